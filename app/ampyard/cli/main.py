@@ -1,58 +1,62 @@
-"""The `ampyard` command. Each subcommand imports what it needs when it runs, so help is quick."""
+"""The `ampyard` command. Only the subcommand that runs is imported, so that it starts quickly."""
 
 import sys
-from importlib.metadata import version
-from typing import Annotated
+from collections.abc import Iterable
+from importlib import import_module
+from typing import TYPE_CHECKING, Annotated
 
-import typer
-
-from ampyard.cli import credentials
-from ampyard.cli.backup import backup, move, restore
-from ampyard.cli.check import check
-from ampyard.cli.demo import demo
-from ampyard.cli.depot.command import depot
-from ampyard.cli.import_history import import_history
-from ampyard.cli.init import init, schema
-from ampyard.cli.replay import replay
-from ampyard.cli.series import series
-from ampyard.cli.serve import serve
-from ampyard.cli.sessions import sessions
-from ampyard.cli.simulate import simulate
-from ampyard.cli.study import study
-from ampyard.cli.tariff import tariff
+from ampyard.cli.commands import COMMANDS, PURPOSE, Command, overview
 from ampyard.model.errors import InputError
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-for command in (demo, init, check, schema, serve, simulate, replay, sessions, tariff, series):
-    app.command()(command)
-app.command()(depot)
-app.command("import")(import_history)
-for copy in (backup, restore, move):
-    app.command()(copy)
-app.add_typer(study, name="study")
-app.add_typer(credentials.token, name="token")
-app.add_typer(credentials.password, name="password")
+if TYPE_CHECKING:
+    from typer import Typer
 
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"ampyard {version('ampyard')}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    _: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """A real-time controller for EV charging sites."""
+app: "Typer"
+"""All the subcommands. It is built when first asked for."""
 
 
 def main() -> None:
+    first = sys.argv[1] if len(sys.argv) > 1 else None
+    if first in (None, "--help", "-h"):
+        print(overview())
+        sys.exit(0 if first else 2)
     try:
-        app(prog_name="ampyard")
+        # A misspelt name needs them all, to be told the nearest.
+        _app_of([COMMANDS[first]] if first in COMMANDS else COMMANDS.values())(prog_name="ampyard")
     except InputError as error:
         print(error, file=sys.stderr)
         sys.exit(2)
+
+
+def _app_of(commands: Iterable[Command]) -> "Typer":
+    import typer
+
+    def show_version(asked: bool) -> None:
+        if asked:
+            from importlib.metadata import version
+
+            print(f"ampyard {version('ampyard')}")
+            raise typer.Exit
+
+    flag = typer.Option("--version", callback=show_version, is_eager=True, help="Show the version.")
+
+    def options(_: Annotated[bool, flag] = False) -> None:
+        pass
+
+    built = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    built.callback(help=PURPOSE)(options)
+    for command in commands:
+        module, attribute = command.source.split(":")
+        found = getattr(import_module(f"ampyard.cli.{module}"), attribute)
+        if isinstance(found, typer.Typer):
+            built.add_typer(found, name=command.name)
+        else:
+            built.command(command.name)(found)
+    return built
+
+
+def __getattr__(name: str) -> "Typer":
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = built = _app_of(COMMANDS.values())
+    return built

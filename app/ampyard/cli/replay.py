@@ -1,7 +1,6 @@
 """`ampyard replay`"""
 
 import json
-from collections.abc import Collection
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from ampyard.cli.options import check_name, check_policy_name
 from ampyard.cli.outputs import emptied, output
 from ampyard.cli.study_inputs import Inputs, takes_inputs
 from ampyard.model.errors import InputError
@@ -21,7 +21,8 @@ def replay(
         list[str] | None,
         typer.Option(
             envvar="AMPYARD_POLICY",
-            help="In place of the site's policy. Repeat it, or use commas, to compare several.",
+            help="In place of the site's policy: a name, or your own as module:Class. "
+            "Repeat it, or use commas, to compare several.",
         ),
     ] = None,
     worth: Annotated[
@@ -60,7 +61,7 @@ def replay(
 
     names = list(dict.fromkeys(name.strip() for each in policy or () for name in each.split(",")))
     for name in names:
-        _one_of("--policy", name, [*POLICIES, OPTIMUM])
+        check_policy_name(name, [*POLICIES, OPTIMUM])
     if admission and OPTIMUM in names:
         raise InputError("--policy: optimum decides no requests, so it cannot go with --admission")
     if worth is not None and not 0 < worth <= 1e6:
@@ -69,7 +70,7 @@ def replay(
         raise InputError(
             f"--report writes a web page, so name it {page.stem}.html; a browser prints it as PDF"
         )
-    _one_of("--admission", admission, PRICINGS)
+    check_name("--admission", admission, PRICINGS)
     given = inputs.read()
     place, found = given.study.site, given.found
     if admission and (free := next((s for s in found.sessions if s.value is None), None)):
@@ -126,11 +127,6 @@ def replay(
         _print_table(report)
         for line in [*notes, *([f"Wrote {page}"] if page else [])]:
             print(line)
-
-
-def _one_of(option: str, name: str | None, known: Collection[str]) -> None:
-    if name is not None and name not in known:
-        raise InputError(f"{option}: {name!r} is not one of {', '.join(known)}")
 
 
 def _cell(key: str, value: float | None, form: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ampyard.control.policy import Car, Plan, Situation
+from ampyard.control.policy import Car, Plan, Situation, steady_plan
 from ampyard.model.charger import Cable
 from ampyard.model.grid import HOUR_S, SLOT_S, Floats, slot_of
 
@@ -70,8 +70,7 @@ class Allotment:
         return np.asarray(self.amps * self._kw_per_a)
 
     def plan(self) -> Plan:
-        now = self._situation.now
-        return Plan(np.array([now, (slot_of(now) + 1) * SLOT_S], dtype=float), self.kw[:, None])
+        return steady_plan(self._situation, self.kw)
 
     def raise_to(self, i: int, wanted_a: float) -> None:
         """As near as the room allows, unless that is below the charger's minimum."""

@@ -1,12 +1,14 @@
 """The policies that a site file or a replay can name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from functools import partial
 
+from ampyard.control import plug_in
 from ampyard.control.deadlines import MostUrgentFirst, laxity, time_left
 from ampyard.control.fair_share import FairShare
 from ampyard.control.policy import Policy
 from ampyard.control.uncontrolled import Uncontrolled
+from ampyard.model.errors import InputError
 from ampyard.model.site import Site
 
 
@@ -49,13 +51,37 @@ EAGER = ("fair-share", "edf", "llf", "eager")
 """Those that charge a car as soon as there is room."""
 
 
-def is_guarded(site: Site, name: str) -> bool:
+def policy_named(name: str) -> Policy:
+    """One of `POLICIES`, or a user's own as `module:Class`."""
+    if name in POLICIES:
+        return POLICIES[name]()
+    if ":" in name:
+        return plug_in.PlugIn(plug_in.load(name))
+    raise InputError(policy_fault(name))
+
+
+def policy_fault(name: str, known: Collection[str] = POLICIES) -> str | None:
+    """Why this names none of `known` and no policy of the user's, if that is so."""
+    if name in known:
+        return None
+    if name == "value-iteration":
+        return "value-iteration plans the battery; name it as the site's control.battery_policy"
+    if ":" not in name:
+        return f"{name!r} is not one of {', '.join(known)}, nor your own as module:Class"
+    try:
+        plug_in.load(name)
+    except InputError as error:
+        return str(error)
+    return None
+
+
+def is_guarded(site: Site, name: str | Policy) -> bool:
     return name == "robust-peak" or (site.control.peak_guard and name != "uncontrolled")
 
 
-def policy_for(site: Site, name: str) -> Policy:
-    """The named policy for the cars, with whatever else the site needs planned."""
-    policy = POLICIES[name]()
+def policy_for(site: Site, name: str | Policy) -> Policy:
+    """That policy for the cars, with whatever else the site needs planned."""
+    policy = policy_named(name) if isinstance(name, str) else plug_in.PlugIn(name)
     if site.battery and name != "uncontrolled":
         from ampyard.control.battery.policy import WithBattery
 

@@ -4,11 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from ampyard.forecast.history import History
 from ampyard.forecast.outlook import Outlook
 from ampyard.model.battery_state import BatteryState
 from ampyard.model.charger import Charger
-from ampyard.model.grid import Floats
+from ampyard.model.grid import SLOT_S, Floats, slot_of
 from ampyard.model.peak_band import PeakBand
 from ampyard.model.sessions import Promise
 from ampyard.model.site import Site
@@ -100,6 +103,12 @@ class Plan:
     battery_kw: Floats | None = None
     """Power into the battery in each period, negative out of it. Without this it rests."""
     peak_band: PeakBand | None = None
+
+
+def steady_plan(situation: Situation, kw: ArrayLike) -> Plan:
+    """Each car of the situation draws its figure in `kw` until the next quarter hour."""
+    edges = np.array([situation.now, (slot_of(situation.now) + 1) * SLOT_S], dtype=float)
+    return Plan(edges, np.asarray(kw, dtype=float).reshape(-1, 1))
 
 
 class PlanningError(Exception):

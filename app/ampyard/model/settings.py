@@ -20,7 +20,7 @@ class Orchard(Section):
 @dataclass(frozen=True, kw_only=True)
 class Control(Section):
     policy: str = "mpc"
-    """The policy that plans the charging."""
+    """The policy that plans the charging: a name, or your own as `module:Class`."""
     battery_policy: Literal["mpc", "value-iteration"] = "mpc"
     """What plans the battery. `mpc` needs that `policy` too, or else the other stands in."""
     peak_guard: bool = False

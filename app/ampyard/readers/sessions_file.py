@@ -54,7 +54,7 @@ class SessionsFile:
 
 
 def read_sessions(
-    path: Path,
+    path: Path | str,
     timezone: ZoneInfo | None = None,
     hints: Hints | None = None,
     *,
@@ -63,7 +63,7 @@ def read_sessions(
     """`timezone` applies to times for which the file gives neither offset nor zone."""
     hints = hints or Hints()
     score = by_hand_score(hints.columns)
-    sheet = Sheet(path, MAX_BYTES, score, encoding=hints.encoding, sheet=hints.sheet)
+    sheet = Sheet(Path(path), MAX_BYTES, score, encoding=hints.encoding, sheet=hints.sheet)
     columns = Columns(sheet, hints.columns)
     conventions = Conventions(sheet, columns, hints)
     reader = RowReader(columns, conventions, hints, timezone, needs_zone)

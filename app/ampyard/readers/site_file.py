@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from ampyard.control.policies import POLICIES
+from ampyard.control.policies import policy_fault
 from ampyard.market.pricings import PRICINGS
 from ampyard.model.errors import InputError
 from ampyard.model.site import Place, Site
@@ -32,12 +32,10 @@ def read_sites(paths: Sequence[Path]) -> list[Site]:
 
 
 def _unknown_names(site: Site) -> Iterator[tuple[Place, str]]:
-    for place, name, known in (
-        (("control", "policy"), site.control.policy, POLICIES),
-        (("admission", "pricing"), site.admission.pricing, PRICINGS),
-    ):
-        if name not in known:
-            yield place, f"{name!r} is not one of {', '.join(known)}"
+    if cause := policy_fault(site.control.policy):
+        yield ("control", "policy"), cause
+    if (name := site.admission.pricing) not in PRICINGS:
+        yield ("admission", "pricing"), f"{name!r} is not one of {', '.join(PRICINGS)}"
 
 
 def _mixed_up(data: Any) -> Iterator[tuple[Place, str]]:

@@ -6,6 +6,7 @@ from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
 
+from ampyard.control.plug_in import NAME_PATTERN
 from ampyard.control.policies import POLICIES
 from ampyard.market.pricings import PRICINGS
 from ampyard.model.meter import Broker, Device
@@ -26,7 +27,11 @@ def site_schema() -> dict[str, Any]:
     """Faults between entries, such as a cycle of circuits, are beyond a schema."""
     schema = TypeAdapter(Site).json_schema(schema_generator=_ForYaml)
     keys = {name: section["properties"] for name, section in schema["$defs"].items()}
-    keys["Control"]["policy"]["enum"] = list(POLICIES)
+    keys["Control"]["policy"] |= {
+        "if": {"type": "string", "pattern": NAME_PATTERN},
+        "else": {"enum": list(POLICIES)},
+        "examples": list(POLICIES),
+    }
     keys["Admission"]["pricing"]["enum"] = list(PRICINGS)
     for name in ("EnergyRule", "DemandRule"):  # pydantic drops an inherited field's description
         keys[name].update(keys["Rule"])

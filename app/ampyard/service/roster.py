@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from prometheus_client import Counter, Gauge
 
-from ampyard.control.policies import POLICIES
+from ampyard.control.policies import policy_named
 from ampyard.market.market import Market
 from ampyard.model.errors import InputError
 from ampyard.model.site import Site
@@ -63,7 +63,7 @@ class Roster:
         for name, site in service.configured.items():
             self._owned.labels(name).set_function(functools.partial(service.controls, name))
             # These load their solvers, which must not hold up a takeover or its heartbeats.
-            Market(site), POLICIES[site.control.policy]()
+            Market(site), policy_named(site.control.policy)
         if locks:
             self._ownership = Ownership(
                 locks,

@@ -6,12 +6,12 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from ampyard.control.policies import is_guarded, policy_for
-from ampyard.control.policy import PlanningError
+from ampyard.control.policy import PlanningError, Policy
 from ampyard.engine.battery import SiteBattery
 from ampyard.engine.engine import Engine
 from ampyard.engine.parked import Parked
@@ -19,6 +19,7 @@ from ampyard.forecast.history import History
 from ampyard.market.market import Market
 from ampyard.market.offers import Offer
 from ampyard.model.charger import Cable
+from ampyard.model.errors import InputError
 from ampyard.model.grid import DAY_S, HOUR_S, SLOT_S, Floats, slot_of
 from ampyard.model.peak_band import PeakBand
 from ampyard.model.sessions import Promise, Session
@@ -60,7 +61,7 @@ def replay(
     sessions: Sequence[Session],
     *,
     history: Iterable[Session] = (),
-    policy: str | None = None,
+    policy: str | Policy | None = None,
     knowledge: Knowledge = "stated",
     admission: str | None = None,
     series: Recorded | None = None,
@@ -71,6 +72,8 @@ def replay(
     A battery starts at its reserve and runs for the whole of the bill, so all that it gives is
     paid for. Uncontrolled charging has none.
     """
+    if knowledge not in get_args(Knowledge):
+        raise InputError(f"knowledge: {knowledge!r} is not one of {', '.join(get_args(Knowledge))}")
     policy = policy or site.control.policy
     if policy == "uncontrolled" and site.battery:
         site = replace(site, battery=None)
@@ -101,7 +104,7 @@ class _Run:
         self,
         site: Site,
         history: list[Session],
-        policy: str,
+        policy: str | Policy,
         knowledge: Knowledge,
         admission: str | None,
         series: Recorded,

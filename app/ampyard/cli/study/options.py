@@ -1,10 +1,11 @@
 """Options of the studies that replay sessions."""
 
-from collections.abc import Collection
 from typing import Annotated
 
 import typer
 
+from ampyard.cli.options import check_name as check_name
+from ampyard.cli.options import check_policy_name
 from ampyard.model.errors import InputError
 
 MAX_LISTED = 100
@@ -32,16 +33,11 @@ def check_share(share: float) -> None:
     check_range("--share", share, 0.01, 1)
 
 
-def check_name(option: str, name: str | None, known: Collection[str]) -> None:
-    if name is not None and name not in known:
-        raise InputError(f"{option}: {name!r} is not one of {', '.join(known)}")
-
-
 def check_policy(name: str | None) -> None:
     from ampyard.control.policies import POLICIES
 
     # Uncontrolled cars ignore the circuits, so they would make any site look big enough.
-    check_name("--policy", name, [known for known in POLICIES if known != "uncontrolled"])
+    check_policy_name(name, [known for known in POLICIES if known != "uncontrolled"])
 
 
 def numbers(option: str, text: str | None, most: float) -> list[float]:
