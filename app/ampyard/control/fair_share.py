@@ -46,13 +46,11 @@ class Allotment:
 
         self.queue = queue = _queue(cars, ranks)
         self.walk_ins = [i for i in queue if not (cars[i].promise or cars[i].charge_now)]
-        due_a = schedule_kw(situation) / self._kw_per_a
+        due = due_a(situation)
         # Raised to their minimums they may not all fit. Those that can catch up later wait.
         for i in sorted(queue, key=lambda i: _spare_s(cars[i])):
-            if due_a[i] > _TOLERANCE:
-                step_a = cars[i].charger.step_a
-                whole_a = math.ceil(due_a[i] / step_a - 1e-6) * step_a
-                self.raise_to(i, np.clip(whole_a, self.min_a[i], self.max_a[i]))
+            if due[i]:
+                self.raise_to(i, due[i])
         for i in queue:
             if not cars[i].may_pause:
                 self.raise_to(i, self.min_a[i])
@@ -112,6 +110,19 @@ def schedule_kw(situation: Situation) -> Floats:
         kw += (promise.energy_kwh - later_kwh) / max(hours, _TOLERANCE)
         stages[stage], due_kw[first] = (first, kw), max(due_kw[first], kw)
     return due_kw
+
+
+def due_a(situation: Situation) -> Floats:
+    """The least setpoints that give `schedule_kw`."""
+    amps = np.zeros(len(situation.cars))
+    due_kw = schedule_kw(situation)
+    for i in np.flatnonzero(due_kw).tolist():
+        car = situation.cars[i]
+        kw_per_a, step_a = situation.site.kw_per_a(car.charger, car.phases), car.charger.step_a
+        if due_kw[i] / kw_per_a > _TOLERANCE:
+            whole_a = math.ceil(due_kw[i] / kw_per_a / step_a - 1e-6) * step_a
+            amps[i] = max(min(whole_a, car.max_kw / kw_per_a), car.min_kw / kw_per_a)
+    return amps
 
 
 def _spare_s(car: Car) -> float:

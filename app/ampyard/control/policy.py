@@ -87,6 +87,8 @@ class Situation:
     """Absent at a site without one, and while its charge is unknown or stale."""
     today: Today | None = None
     """Only under the peak guard."""
+    members_kw: float = 0.0
+    """What a shared battery takes for its members now. `room` has allowed for it."""
 
 
 @dataclass(frozen=True, slots=True)

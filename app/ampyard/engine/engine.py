@@ -22,6 +22,7 @@ from ampyard.model.cap import Cap
 from ampyard.model.charger import Cable
 from ampyard.model.errors import InputError
 from ampyard.model.grid import HOUR_S, SLOT_S, Floats, slot_of
+from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.sessions import Promise, Session
 from ampyard.model.site import Site
 from ampyard.model.wiring import Wiring
@@ -77,6 +78,13 @@ class Engine:
     def outlook(self, now: float) -> Outlook:
         caps = tuple(cap for cap in self.caps.values() if cap.end > now)
         return Outlook(caps=caps, series=self.series, usual=self.observed.usual(now))
+
+    def book_battery(self, schedule: NetSchedule) -> None:
+        """Replace what members have booked of the battery."""
+        if not (self.battery and self.battery.members):
+            raise InputError(f"site {self.site.id} does not share a battery")
+        self.battery.members.schedule = schedule
+        self.outdate()
 
     def book(self, promise: Promise, now: float) -> Parked | None:
         """Take on a promise. Returns the driver's car if it is already waiting at that charger."""
@@ -160,7 +168,7 @@ class Engine:
             for car in self.parked.values()
             if car.full or car.charger.id in out_of_reach
         )
-        return Situation(
+        situation = Situation(
             site=self.site,
             wiring=self.wiring,
             now=now,
@@ -171,9 +179,10 @@ class Engine:
             peaks_kw=self.demand.peaks_kw(now),
             history=self.history,
             outlook=self.outlook(now),
-            battery=self.battery.state() if self.battery else None,
+            battery=self.battery.state(now) if self.battery else None,
             today=self.peak_guard.today(now, unplanned) if self.peak_guard else None,
         )
+        return self.battery.beside_members(situation) if self.battery else situation
 
     def adopt(self, situation: Situation, plan: Plan | None) -> None:
         """Act on a policy's plan, or on a fair share if the policy gave none."""
@@ -217,6 +226,8 @@ class Engine:
     def set_points(self, now: float, room: Floats) -> None:
         """Update every car's `offered_a`, for chargers that obey at once."""
         claims = self.claims(now)
+        if self.battery:
+            room = self.battery.room_for_cars(now, room)
         amps = clamp([claim for _, claim in claims], room)
         granted = {car.session_id: value for (car, _), value in zip(claims, amps, strict=True)}
         for car in self.parked.values():

@@ -10,6 +10,7 @@ from ampyard.forecast.solar import clear_sky_kw, solar_band
 from ampyard.forecast.usual import Usual
 from ampyard.model.cap import Cap
 from ampyard.model.grid import SLOT_S, Floats, calendar, hours_in_slots
+from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.site import Site
 
 SeriesName = Literal[
@@ -47,6 +48,8 @@ class Outlook:
     series: Mapping[str, Series] = field(default_factory=dict)
     """What was pushed, by name. Slot by slot, it outranks the tariff and what was learned."""
     usual: Usual | None = None
+    members: NetSchedule | None = None
+    """What is booked of a shared battery. No plan can move it, so it counts as other load."""
 
     def over(self, site: Site, slots: range, now: float) -> Conditions:
         cap_kw = np.full(len(slots), np.inf)
@@ -55,6 +58,8 @@ class Outlook:
             cap_kw[capped] = np.minimum(cap_kw[capped], cap.max_kw)
         load, solar = self.load_kw(slots), self.solar_kw(site, slots, now)
         other = Band(load.low - solar.high, load.mid - solar.mid, load.high - solar.low)
+        if self.members:
+            other = Band(*(np.array(other) + self.members.kw(slots)))
         export = self._priced(
             "export_price", slots, np.full(len(slots), site.tariff.export_per_kwh)
         )

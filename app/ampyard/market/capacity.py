@@ -8,6 +8,7 @@ from ampyard.market.ledger import Draws, Stays
 from ampyard.model.cap import Cap
 from ampyard.model.charger import MIN_A
 from ampyard.model.grid import SLOT_S, Floats, Ints
+from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.site import Site
 from ampyard.model.wiring import Wiring
 
@@ -48,6 +49,9 @@ class Capacity:
             (self.charger_kw / self._kw_per_a @ np.array(loads) <= wiring.firm_limits + 1e-9).all()
         )
         """No circuit can bind, even with every charger at its most."""
+        self.members: NetSchedule | None = None
+        """What is booked of a shared battery. Its charging takes room on its circuits."""
+        self._battery_per_kw = np.append(wiring.battery_per_kw, 0.0)
 
     def kind(self, charger: int) -> object:
         """Equal for chargers that could take each other's place in any schedule."""
@@ -72,8 +76,25 @@ class Capacity:
         free: Floats = self._cables - held
         return free
 
+    def can_bind(self, caps: Iterable[Cap], now: float) -> bool:
+        """Whether any circuit could limit the chargers from now on."""
+        charges = self.members is not None and self.members.charges_after(now)
+        return not self.roomy or charges or any(cap.end > now for cap in caps)
+
+    def changes(self, caps: Iterable[Cap]) -> list[float]:
+        """The times at which a limit changes."""
+        times = [at for cap in caps for at in (cap.start, cap.end)]
+        return times + self.members.changes().tolist() if self.members else times
+
     def limits_between(self, edges: Floats, caps: Iterable[Cap]) -> Floats:
-        """By row and span."""
+        """What is the cars', by row and span."""
+        limits = self.capped_between(edges, caps)
+        if self.members:
+            limits -= np.outer(self._battery_per_kw, self.members.most_charge_kw(edges))
+        return limits
+
+    def capped_between(self, edges: Floats, caps: Iterable[Cap]) -> Floats:
+        """What cars and members have between them, by row and span."""
         limits = self._limits[:, None].repeat(len(edges) - 1, axis=1)
         for cap in caps:
             capped = (cap.start < edges[1:]) & (edges[:-1] < cap.end)
@@ -92,22 +113,28 @@ class Capacity:
         drawn_kw = _peaks(charger * count + slot, start, end, kw, len(self.index) * count)
         on_charger = self.charger_kw[:, None] - drawn_kw.reshape(-1, count)
 
-        # A trickle is delivered as a spell at the least setpoint, so circuits hold room for that.
-        held_a = _setpoint_above(kw / self._kw_per_a[charger])
-        depth = self.rows.shape[1]
-        loads = _peaks(
-            (self.rows[charger] * count + slot[:, None]).ravel(),
-            start.repeat(depth),
-            end.repeat(depth),
-            (self._per_amp[charger] * held_a[:, None]).ravel(),
-            len(self._limits) * count,
-        )
         limits = self.limits_between(np.arange(slots.start, slots.stop + 1.0) * SLOT_S, caps)
-        room = limits - loads.reshape(-1, count)
+        room = limits - self.loads(draws, slots)
         room_a = (room[self.rows] / self._per_amp[:, :, None]).min(axis=1)
         on_circuits = _setpoint_within(room_a) * self._kw_per_a[:, None]
         spare: Floats = np.clip(np.minimum(on_charger, on_circuits), 0, self.cable_kw[:, None])
         return spare
+
+    def loads(self, draws: Draws, slots: range) -> Floats:
+        """By row and slot, the most that the draws add up to at any instant."""
+        charger, start, end, kw = draws
+        slot = (start // SLOT_S).astype(np.int64) - slots.start
+        # A trickle is delivered as a spell at the least setpoint, so circuits hold room for that.
+        held_a = _setpoint_above(kw / self._kw_per_a[charger])
+        depth = self.rows.shape[1]
+        loads = _peaks(
+            (self.rows[charger] * len(slots) + slot[:, None]).ravel(),
+            start.repeat(depth),
+            end.repeat(depth),
+            (self._per_amp[charger] * held_a[:, None]).ravel(),
+            len(self._limits) * len(slots),
+        )
+        return loads.reshape(-1, len(slots))
 
 
 def _setpoint_within(amps: Floats) -> Floats:

@@ -46,12 +46,12 @@ def on_circuits(
 class _Program:
     """A variable is one job's steady kW through a run of whole slots, as far as it is parked.
 
-    A limit holds in each span between two successive starts, ends or caps.
+    A limit holds in each span between two successive starts, ends or changes of a limit.
     """
 
     def __init__(self, jobs: Sequence[Job], capacity: Capacity, caps: list[Cap]) -> None:
         charger, start, end, self._kwh = np.array(jobs).T
-        events = np.clip([at for c in caps for at in (c.start, c.end)], start.min(), end.max())
+        events = np.clip(capacity.changes(caps), start.min(), end.max())
         events = np.concatenate([start, end, events])
         runs = np.unique([np.floor(events / SLOT_S), np.ceil(events / SLOT_S)]) * SLOT_S
         self.job, run = np.nonzero((start[:, None] < runs[1:]) & (runs[:-1] < end[:, None]))

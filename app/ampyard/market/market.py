@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ampyard.forecast.outlook import Outlook, Series
+from ampyard.market.battery_room import BatteryRoom, battery_room
 from ampyard.market.capacity import Capacity
 from ampyard.market.ledger import Booking, Ledger
 from ampyard.market.offers import Offer, Prices, Refusal, impossible, too_dear
@@ -23,6 +24,7 @@ from ampyard.market.usage import Usage
 from ampyard.model.cap import Cap
 from ampyard.model.errors import InputError
 from ampyard.model.grid import Floats, Ints, hours_in_slots, slots_between
+from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.sessions import Request, Session
 from ampyard.model.site import Site
 
@@ -161,6 +163,14 @@ class Market:
                 ledger.put(key, booking)
 
         return undo
+
+    def book_battery(self, schedule: NetSchedule) -> None:
+        """Replace what members have booked of the battery. Cars are not sold the room it takes."""
+        self._capacity.members = schedule
+
+    def battery_room(self, slots: range, caps: Collection[Cap] = ()) -> BatteryRoom:
+        """What the members' net flow may be, beside the reservations' schedules as they stand."""
+        return battery_room(self._site, self._capacity, self._ledger, slots, caps)
 
     def release(self, reservation_id: str, at: float) -> None:
         """Free whatever the reservation holds after `at`, if it holds anything."""

@@ -68,7 +68,7 @@ class Placing:
         order = order[
             capacity.cable_kw[order] * (self.end - self.start) / HOUR_S >= kwh - SLACK_KWH
         ]
-        if capacity.roomy and not any(cap.end > self.now for cap in self.caps):
+        if not capacity.can_bind(self.caps, self.now):
             return next(filter(None, (self._on_charger(c, kwh) for c in order.tolist())), None)
 
         room_kwh = self.unmoved_kwh()

@@ -9,6 +9,7 @@ from annotated_types import Ge, Le, Len
 
 from ampyard.model.fields import Id, NonNegative, Positive, Section
 from ampyard.model.meter import Address, Broker, Device, Text, Topic
+from ampyard.model.sharing import Shared
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +70,8 @@ class Battery(Section):
     """Reach it through an MQTT broker."""
     modbus: BatteryModbus | None = None
     """Reach it over Modbus TCP."""
+    shared: Shared | None = None
+    """Let members book it."""
 
     def __post_init__(self) -> None:
         if self.mqtt and self.modbus:
@@ -84,6 +87,16 @@ class Battery(Section):
             raise ValueError(f"max_kw does not fit setpoint_w's {at.type} at its scale")
         if len(set(self.phases)) < len(self.phases):
             raise ValueError("phases names a phase twice")
+        if self.shared_kwh > self.capacity_kwh - self.reserve_kwh + 1e-9:
+            most_kwh = self.capacity_kwh - self.reserve_kwh
+            raise ValueError(
+                f"shared has a capacity_kwh of {self.shared_kwh:g}, "
+                f"but the battery holds only {most_kwh:g} above its reserve"
+            )
+        if self.shared_kw > self.max_kw:
+            raise ValueError(
+                f"shared has a max_kw of {self.shared_kw:g}, but the battery's is {self.max_kw:g}"
+            )
 
     def doubts(self, lease_s: float) -> Iterator[str]:
         """What is allowed, but is more often a slip."""
@@ -91,11 +104,27 @@ class Battery(Section):
             yield f"max_kw is {self.max_kw:g}; is that in watts?"
         if self.capacity_kwh > 100 * self.max_kw:
             yield f"capacity_kwh is {self.capacity_kwh:g}; is that in Wh?"
-        if self.timeout_s is None or self.timeout_s > lease_s / 2:
+        if not self.lapses(lease_s):
             yield (
                 f"with no timeout_s of {lease_s / 2:g} or less (half of safety.lease_s), "
                 "it charges only in what the fallbacks leave"
             )
+
+    def lapses(self, lease_s: float) -> bool:
+        """Otherwise a setpoint counts for ever, and must fit beside the chargers' fallbacks too."""
+        return self.timeout_s is not None and self.timeout_s <= lease_s / 2
+
+    @property
+    def shared_kwh(self) -> float:
+        """The most that members may hold."""
+        if self.shared is None:
+            return 0.0
+        return self.shared.capacity_kwh or self.capacity_kwh - self.reserve_kwh
+
+    @property
+    def shared_kw(self) -> float:
+        """The most that their net flow may be."""
+        return (self.shared.max_kw or self.max_kw) if self.shared else 0.0
 
     @property
     def one_way(self) -> float:

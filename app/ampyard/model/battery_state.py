@@ -6,8 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ampyard.model.battery import Battery
-from ampyard.model.grid import Floats
+from ampyard.model.grid import Floats, slot_of
+from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.wiring import Wiring
+
+READING_SHARE = 0.01
+"""A battery may report its charge in whole percent. The site keeps this far from members' parts."""
 
 
 class Limits(NamedTuple):
@@ -25,7 +29,8 @@ class BatteryState:
     battery: Battery
     wiring: Wiring
     charge_kwh: float
-    """It can lie outside the limits, such as below the reserve."""
+    """Without the members' energy. It can lie outside the limits, such as below the reserve."""
+    members: NetSchedule | None = None
 
     def limits(self, slots: range) -> Limits:
         battery = self.battery
@@ -35,7 +40,22 @@ class BatteryState:
             battery.reserve_kwh,
             battery.capacity_kwh,
         )
-        return Limits(*(np.full(len(slots), value) for value in values))
+        limits = Limits(*(np.full(len(slots), value) for value in values))
+        if self.members is None:
+            return limits
+        kw, kept_kwh = self.members.kw(slots), self.members.kept_kwh(slots)
+        margin_kwh = READING_SHARE * battery.capacity_kwh * (kept_kwh > 0)
+        most_kwh = np.maximum(limits.most_kwh - kept_kwh - margin_kwh, limits.least_kwh)
+        return Limits(
+            np.clip(limits.charge_kw - kw, 0, limits.charge_kw),
+            np.clip(limits.discharge_kw + kw, 0, limits.discharge_kw),
+            np.minimum(limits.least_kwh + margin_kwh, most_kwh),
+            most_kwh,
+        )
+
+    def limits_at(self, now: float) -> tuple[float, ...]:
+        """The present slot's, in the same order."""
+        return tuple(float(each[0]) for each in self.limits(range(slot_of(now), slot_of(now) + 1)))
 
 
 def discharge_limit_kw(battery: Battery, wiring: Wiring) -> float:

@@ -11,6 +11,7 @@ from annotated_types import Ge, Le, Len
 from ampyard.model.admission import Admission
 from ampyard.model.battery import Battery
 from ampyard.model.charger import Charger
+from ampyard.model.daily_prices import DailyPrices
 from ampyard.model.fields import Id, Positive, Section
 from ampyard.model.meter import Meter
 from ampyard.model.settings import Access, Control, Retention, Safety
@@ -71,6 +72,8 @@ class Site(Section):
     """How long records are kept."""
     webhooks: Annotated[tuple[Webhook, ...], Len(0, 10)] = ()
     """Receivers of alarms and finished sessions."""
+    daily_prices: DailyPrices | None = None
+    """Post each day's prices, so that flexible load follows a target."""
 
     def __post_init__(self) -> None:
         chargers = tuple(charger.on_grid(self.voltage_v) for charger in self.chargers)

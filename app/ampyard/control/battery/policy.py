@@ -10,6 +10,7 @@ from ampyard.control.battery.value_iteration import Cells, value_iteration
 from ampyard.control.policy import Plan, Policy, Situation
 from ampyard.model.battery_state import BatteryState
 from ampyard.model.grid import HOUR_S, SLOT_H, SLOT_S, SLOTS_PER_DAY, Floats, calendar, slot_of
+from ampyard.model.net_schedule import NetSchedule
 
 DISCOUNT = 0.9999
 """For each quarter hour, so about 1% a day."""
@@ -81,12 +82,14 @@ class _Learned:
     cases_kw: Floats
     levels_kwh: Floats
     later: Floats
+    members: NetSchedule | None
 
     def holds(self, situation: Situation) -> bool:
-        """Until it is hours old, a price changes or a peak passes its level."""
+        """Until it is hours old, a price or a booking changes, or a peak passes its level."""
         age = slot_of(situation.now) - self.slots.start
         return (
             0 <= age < RELEARN_SLOTS
+            and situation.outlook.members is self.members
             and np.array_equal(
                 situation.outlook.per_kwh(situation.site, self.slots), self.bill.per_kwh
             )
@@ -143,7 +146,10 @@ def _reached_kw(situation: Situation) -> Floats:
 def _learn(situation: Situation, state: BatteryState, eager: bool) -> _Learned:
     site, battery, first = situation.site, state.battery, slot_of(situation.now)
     week, day = range(first, first + 7 * SLOTS_PER_DAY), slice(SLOTS_PER_DAY)
-    ahead, reach = situation.outlook.over(site, week, situation.now), reach_of(state, situation.now)
+    ahead = situation.outlook.over(site, week, situation.now)
+    # The table has one power for all slots, and the members' flow of this moment will not last.
+    whole = reach_of(replace(state, members=None), situation.now)
+    reach = reach_of(state, situation.now)._replace(in_kw=whole.in_kw, out_kw=whole.out_kw)
     cases_kw = net_cases_kw(situation, week, ahead.other_kw, eager)
     rules, local = site.tariff.demand, calendar(site.timezone, week)
     # Shaving a quiet day saves nothing, so the level is what it could hold through a busy week.
@@ -183,4 +189,5 @@ def _learn(situation: Situation, state: BatteryState, eager: bool) -> _Learned:
     )
     slots = range(first, first + SLOTS_PER_DAY)
     least_kwh = state.limits(slots).least_kwh[0]
-    return _Learned(slots, bill, cases_kw[day], least_kwh + cells.levels_kwh, values.later)
+    levels_kwh = least_kwh + cells.levels_kwh
+    return _Learned(slots, bill, cases_kw[day], levels_kwh, values.later, state.members)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ampyard.model.battery_state import BatteryState
-from ampyard.model.grid import SLOT_H, Bools, Floats, slot_of
+from ampyard.model.grid import SLOT_H, Bools, Floats
 
 LEVELS = 129
 
@@ -25,8 +25,7 @@ class Reach(NamedTuple):
 def reach_of(state: BatteryState | None, now: float) -> Reach:
     if state is None:
         return Reach()
-    limits = state.limits(range(slot_of(now), slot_of(now) + 1))
-    in_kw, out_kw, least_kwh, most_kwh = (float(each[0]) for each in limits)
+    in_kw, out_kw, least_kwh, most_kwh = state.limits_at(now)
     full_kwh, left_kwh = (
         max(kwh - least_kwh, 0) * state.battery.one_way for kwh in (most_kwh, state.charge_kwh)
     )

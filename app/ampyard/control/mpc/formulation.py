@@ -72,13 +72,26 @@ def _limits(situation: Situation, horizon: Horizon, loads: Loads) -> tuple[csr_a
             own_row = shared.setdefault(charger.id, len(situation.room) + len(shared))
             entries.append(np.array([[own_row], [i], [1 / loads.max_kw[i]]]))
     rows, columns, values = np.hstack(entries)
-    room = np.append(situation.room, np.ones(len(shared)))[:, None].repeat(len(horizon.hours), 1)
-
-    # Caps and other loads come and go. What else narrows the grid connection is taken to stay.
-    grid, (_, other_kw, high_kw) = situation.wiring.grid_row, horizon.other_kw
-    limit_kw = np.minimum(situation.wiring.limits[grid], horizon.cap_kw)
-    lost_kw = max(0.0, limit_kw[0] - max(other_kw[0], 0) - situation.room[grid])
-    room[grid, 1:] = (limit_kw - np.maximum(high_kw, 0) - lost_kw)[1:]
-    room = np.maximum(room, 0)
+    room = np.vstack([_room(situation, horizon), np.ones((len(shared), len(horizon.hours)))])
     shape = len(room), len(loads.charger)
     return csr_array((values, (rows.astype(int), columns.astype(int))), shape=shape), room
+
+
+def _room(situation: Situation, horizon: Horizon) -> Floats:
+    """By row of the wiring and period."""
+    wiring, members = situation.wiring, situation.outlook.members
+    members_kw = np.zeros(len(horizon.hours))
+    if members:
+        members_kw[:] = [members.kw_at(start) for start in horizon.edges[:-1]]
+    whole = situation.room + situation.members_kw * wiring.battery_per_kw
+    room = whole[:, None].repeat(len(horizon.hours), 1)
+
+    # Caps and other loads come and go. What else narrows the grid connection is taken to stay.
+    grid, (_, other_kw, high_kw) = wiring.grid_row, np.array(horizon.other_kw) - members_kw
+    limit_kw = np.minimum(wiring.limits[grid], horizon.cap_kw)
+    lost_kw = max(0.0, limit_kw[0] - max(other_kw[0], 0) - whole[grid])
+    room[grid] = limit_kw - np.maximum(high_kw, 0) - lost_kw
+    # The members' charging takes room. Their discharging gives none, as it may stop.
+    room -= np.outer(wiring.battery_per_kw, np.maximum(members_kw, 0))
+    room[:, 0] = situation.room
+    return np.asarray(np.maximum(room, 0))

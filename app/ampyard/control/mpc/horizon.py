@@ -84,6 +84,8 @@ def horizon(situation: Situation) -> Horizon:
     opens = index % _PERIOD_SLOTS[np.digitize(index - slots.start, _COARSER_AFTER_SLOTS)] == 0
     opens[1:] |= np.diff(np.vstack([month, applies, np.minimum(ahead.cap_kw, 1e9)])).any(axis=0)
     opens[1:] |= np.abs(np.diff(ahead.per_kwh)) > PRICE_JUMP * np.ptp(ahead.per_kwh)
+    if members := situation.outlook.members:
+        opens[1:] |= np.diff(members.kw(slots)) != 0
     for promise in promises:
         start, due = slots_between(now, promise.arrival).stop, slot_of(promise.departure)
         opens[[s - slots.start for s in (start, due - 1, due) if s in slots]] = True
