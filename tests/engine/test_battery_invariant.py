@@ -45,10 +45,10 @@ def site_with_battery(rng):
 class BatteryWorld(World):
     """The building's load is steady, since no controller can foresee a rise."""
 
-    def __init__(self, rng):
+    def __init__(self, rng, site=None):
         self.setpoint_kw, self.lapses_at, self.stopped, self.on_the_way = 0.0, math.inf, False, []
         self.echoes, self.extremes_kw = rng.random() < 0.8, set()
-        super().__init__(rng, site_with_battery(rng))
+        super().__init__(rng, site or site_with_battery(rng))
 
     def restart(self):
         super().restart()
@@ -116,9 +116,9 @@ class BatteryWorld(World):
         self.extremes_kw.add(self.power_kw())
 
 
-def live_through(seed):
+def live_through(seed, kind=BatteryWorld):
     rng = random.Random(seed)
-    world = BatteryWorld(rng)
+    world = kind(rng)
     for _ in range(400):
         place, chance = rng.choice(world.cables), rng.random()
         if world.flying and rng.random() < 0.6:

@@ -171,6 +171,8 @@ class BatteryGuard:
             free = np.minimum(free, room.far - sum(stage.far for stage in stages))
         kw = min(wanted_kw, most_kw(self._per_kw, free))
         self._granted_kw = math.trunc(kw * STEPS_PER_KW * (1 + EPSILON / 100)) / STEPS_PER_KW
+        if self.own.members and abs(kw - self.own.members.schedule.kw_at(now)) < EPSILON:
+            self._granted_kw = self.own.members.schedule.kw_at(now)  # to the watt, as it was booked
         return np.where(room.blind, 0.0, free)
 
     def at_risk(self, now: float) -> str | None:

@@ -168,6 +168,7 @@ class Engine:
             for car in self.parked.values()
             if car.full or car.charger.id in out_of_reach
         )
+        members = self.battery.members if self.battery else None
         situation = Situation(
             site=self.site,
             wiring=self.wiring,
@@ -180,7 +181,7 @@ class Engine:
             history=self.history,
             outlook=self.outlook(now),
             battery=self.battery.state(now) if self.battery else None,
-            today=self.peak_guard.today(now, unplanned) if self.peak_guard else None,
+            today=self.peak_guard.today(now, unplanned, members) if self.peak_guard else None,
         )
         return self.battery.beside_members(situation) if self.battery else situation
 

@@ -84,9 +84,10 @@ class Members:
             return
         kw, slots = kwh * HOUR_S / (end - start) + self.offset_kw, slots_between(start, end)
         for slot, hours in zip(slots, hours_in_slots(start, end, slots).tolist(), strict=True):
-            if booked_kw := self.schedule.kw_at(slot * SLOT_S):
-                theirs_kw = min(max(kw, min(booked_kw, 0.0)), max(booked_kw, 0.0))
-                self.delivered_kwh[slot] = self.delivered_kwh.get(slot, 0.0) + theirs_kw * hours
+            if booked_kwh := self.schedule.kw_at(slot * SLOT_S) * SLOT_H:
+                so_far_kwh = self.delivered_kwh.get(slot, 0.0) + kw * hours
+                low_kwh, high_kwh = sorted((booked_kwh, 0.0))
+                self.delivered_kwh[slot] = min(max(so_far_kwh, low_kwh), high_kwh)
         for slot in [slot for slot in self.delivered_kwh if slot < slot_of(end) - KEPT_SLOTS]:
             del self.delivered_kwh[slot]
 

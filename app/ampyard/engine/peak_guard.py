@@ -7,6 +7,7 @@ import numpy as np
 
 from ampyard.control.policy import Car, Plan, Today
 from ampyard.engine.demand import Demand
+from ampyard.engine.members import Members
 from ampyard.forecast.intervals import day_slots
 from ampyard.forecast.usual import Observed
 from ampyard.model.grid import SLOT_H, slot_of
@@ -22,13 +23,16 @@ class GuardedDay:
         self.latest: PeakBand | None = None
         """None while the guard has no forecast, or a fair share stands in."""
 
-    def today(self, now: float, unplanned: Iterable[Car]) -> Today:
+    def today(self, now: float, unplanned: Iterable[Car], members: Members | None = None) -> Today:
         past = range(self._first_slot(now), slot_of(now))
         seen = (self._observed.slots.get(slot, (0.0, 0.0, 0.0)) for slot in past)
+        other_kwh = np.array([load - solar for _, load, solar in seen], dtype=float)
+        if members:
+            other_kwh += [members.delivered_kwh.get(slot, 0.0) for slot in past]
         return Today(
             unplanned=tuple(unplanned),
             net_kw=np.array([self._demand.slot_kwh.get(slot, 0.0) for slot in past]) / SLOT_H,
-            other_kw=np.array([load - solar for _, load, solar in seen]) / SLOT_H,
+            other_kw=other_kwh / SLOT_H,
         )
 
     def adopt(self, now: float, plan: Plan | None) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ampyard.control.battery.cases import net_cases_kw
-from ampyard.control.battery.shaving import holdable_kw, reach_of
+from ampyard.control.battery.shaving import holdable_kw, lasting_reach, reach_of
 from ampyard.control.battery.value_iteration import Cells, value_iteration
 from ampyard.control.policy import Plan, Policy, Situation
 from ampyard.model.battery_state import BatteryState
@@ -147,9 +147,7 @@ def _learn(situation: Situation, state: BatteryState, eager: bool) -> _Learned:
     site, battery, first = situation.site, state.battery, slot_of(situation.now)
     week, day = range(first, first + 7 * SLOTS_PER_DAY), slice(SLOTS_PER_DAY)
     ahead = situation.outlook.over(site, week, situation.now)
-    # The table has one power for all slots, and the members' flow of this moment will not last.
-    whole = reach_of(replace(state, members=None), situation.now)
-    reach = reach_of(state, situation.now)._replace(in_kw=whole.in_kw, out_kw=whole.out_kw)
+    reach = lasting_reach(state, situation.now)
     cases_kw = net_cases_kw(situation, week, ahead.other_kw, eager)
     rules, local = site.tariff.demand, calendar(site.timezone, week)
     # Shaving a quiet day saves nothing, so the level is what it could hold through a busy week.

@@ -1,5 +1,6 @@
 """How far a battery can lower a peak."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,12 @@ def reach_of(state: BatteryState | None, now: float) -> Reach:
         max(kwh - least_kwh, 0) * state.battery.one_way for kwh in (most_kwh, state.charge_kwh)
     )
     return Reach(full_kwh, left_kwh, in_kw, out_kw, state.battery.efficiency)
+
+
+def lasting_reach(state: BatteryState | None, now: float) -> Reach:
+    """For the days ahead. The power that members take at this moment will be free again."""
+    whole = reach_of(state and replace(state, members=None), now)
+    return reach_of(state, now)._replace(in_kw=whole.in_kw, out_kw=whole.out_kw)
 
 
 def holdable_kw(net_kw: Floats, billed: Bools, reach: Reach) -> float:

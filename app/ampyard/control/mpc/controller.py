@@ -67,7 +67,7 @@ class Mpc:
         return self._expected[1]
 
     def _daily_value(self, situation: Situation, worth: float) -> DailyValue:
-        """Learned once a day."""
+        """Learned once a day, and when what is booked of the battery changes."""
         day = datetime.fromtimestamp(situation.now, situation.site.timezone).date()
         foresight = all(car.exact for car in situation.cars)
         key = (
@@ -76,6 +76,7 @@ class Mpc:
             bool(len(situation.history)),
             foresight,
             not situation.battery,
+            situation.outlook.members,
         )
         if self._value is None or key != self._value[0]:
             self._value = key, daily_value(situation, worth, foresight)

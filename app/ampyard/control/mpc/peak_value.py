@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ampyard.control.battery.shaving import Reach, holdable_kw, reach_of
+from ampyard.control.battery.shaving import Reach, holdable_kw, lasting_reach
 from ampyard.control.policy import Situation
 from ampyard.forecast.history import local_days
 from ampyard.forecast.outlook import Conditions
@@ -55,7 +55,7 @@ def daily_value(situation: Situation, worth: float, foresight: bool) -> DailyVal
     levels_kw = np.linspace(other_kw.min(), max(top_kw, other_kw.min() + 1), LEVELS + 1)
     gains, weights = np.zeros((len(windows), 2, LEVELS)), np.zeros(2)
 
-    reach, held_kw = reach_of(situation.battery, now), np.zeros(len(windows))
+    reach, held_kw = lasting_reach(situation.battery, now), np.zeros(len(windows))
     if situation.battery:
         building_kw = (ahead.other_kw.mid + ahead.other_kw.high) / 2
         held_kw[:] = [holdable_kw(building_kw, window, reach) for window in windows]

@@ -56,8 +56,10 @@ def day_ahead(situation: Situation, beliefs: Sequence[Belief]) -> DayAhead | Non
     cars = cars_ahead(_visits(situation, beliefs, 0.0), outlook, day, site.timezone)
     if cars is None:
         return None
-    other, width = other_ahead(site, outlook, day_slots(day, site.timezone))
-    low, high = Demand(other.low, cars.low), Demand(other.high, cars.high)
+    slots = day_slots(day, site.timezone)
+    other, width = other_ahead(site, outlook, slots)
+    booked_kw = outlook.members.kw(slots) if outlook.members else 0.0
+    low, high = Demand(other.low + booked_kw, cars.low), Demand(other.high + booked_kw, cars.high)
     intervals = Intervals(low, high, Demand(width, cars.high - cars.low), LEAD_SLOTS)
     return DayAhead(cars.mid, intervals, optimal_ratio(intervals))
 

@@ -77,7 +77,7 @@ class PeakGuard:
         return replace(plan, peak_band=band)
 
     def _day_ahead(self, situation: Situation, beliefs: list[Belief]) -> DayAhead | None:
-        """Made once a day, and again, at most once a slot, if a day-ahead forecast is pushed."""
+        """Made once a day, and again, at most once a slot, if a forecast or a booking changes."""
         day, series = local_day(situation), situation.outlook.series
         slots, slot = day_slots(day, situation.site.timezone), slot_of(situation.now)
         pushed = [
@@ -85,7 +85,7 @@ class PeakGuard:
             for name in ("load", "solar", "arrivals")
             if name in series
         ]
-        key = day, pushed, situation.outlook.usual is None
+        key = day, pushed, situation.outlook.usual is None, situation.outlook.members
         if key != self._ahead_for and (slot != self._ahead_slot or self._ahead is None):
             try:
                 self._ahead = day_ahead(situation, beliefs)
