@@ -1,7 +1,7 @@
 """Options that several commands share."""
 
 from collections.abc import Collection
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -16,6 +16,17 @@ DatabaseUrl = Annotated[
         envvar="AMPYARD_DATABASE_URL", metavar="URL", help="sqlite:///PATH or postgresql://..."
     ),
 ]
+
+
+def panel_option(panel: str, name: str, metavar: str, text: str) -> Any:
+    """`--name` or `AMPYARD_NAME`, shown in the help under `panel`."""
+    return typer.Option(
+        f"--{name}",
+        envvar=f"AMPYARD_{name.upper().replace('-', '_')}",
+        metavar=metavar,
+        help=text,
+        rich_help_panel=panel,
+    )
 
 
 def check_name(option: str, name: str | None, known: Collection[str]) -> None:

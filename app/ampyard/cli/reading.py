@@ -2,26 +2,19 @@
 
 import sys
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 from zoneinfo import ZoneInfo
 
-import typer
-
+from ampyard.cli.options import panel_option
 from ampyard.model.errors import InputError
 
 if TYPE_CHECKING:
     from ampyard.readers.sessions_file import SessionsFile
 
 
-def _option(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(
-        f"--{name}",
-        envvar=f"AMPYARD_{name.upper().replace('-', '_')}",
-        metavar=metavar,
-        help=text,
-        rich_help_panel="Reading files",
-    )
+_option = partial(panel_option, "Reading files")
 
 
 Timezone = Annotated[

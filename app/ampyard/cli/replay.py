@@ -4,7 +4,7 @@ import json
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -53,6 +53,7 @@ def replay(
     from rich.console import Console
     from rich.progress import Progress, TimeElapsedColumn
 
+    from ampyard.cli.replay_table import print_table
     from ampyard.control.policies import POLICIES
     from ampyard.market.pricings import PRICINGS
     from ampyard.studies import replay_files
@@ -124,62 +125,6 @@ def replay(
     if as_json:
         print(json.dumps(report | {"skipped": dict(found.skipped), "notes": given.notes + notes}))
     else:
-        _print_table(report)
+        print_table(report)
         for line in [*notes, *([f"Wrote {page}"] if page else [])]:
             print(line)
-
-
-def _cell(key: str, value: float | None, form: str) -> str:
-    if value is None:
-        return "-"
-    # A loss as a share of a small gain runs to thousands of per cent, and says nothing.
-    return "a loss" if key == "of_optimum" and value < 0 else format(value, form)
-
-
-def _print_table(report: dict[str, Any]) -> None:
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    money = report["currency"]
-    table = Table("", box=None, pad_edge=False)
-    policies = report.get("policies", {report["policy"]: report})
-    columns = {**policies, "uncontrolled": report["uncontrolled"]}
-    for name in columns:
-        table.add_column(name, justify="right")
-    for label, key, form in (
-        ("Energy delivered (kWh)", "energy_kwh", ",.1f"),
-        ("  of what cars wanted", "energy_share", ".1%"),
-        ("Drivers served (90% or more)", "served_90", ".1%"),
-        ("Peak (kW)", "peak_kw", ",.1f"),
-        (f"Energy cost ({money})", "energy_cost", ",.2f"),
-        (f"Demand charges ({money})", "demand_cost", ",.2f"),
-        (f"Bill ({money})", "bill", ",.2f"),
-        ("Battery gave (kWh)", "battery_kwh", ",.1f"),
-        (f"  its wear ({money})", "wear_cost", ",.2f"),
-        ("Pauses per session", "mean_pauses", ".2f"),
-        ("  at most", "most_pauses", ","),
-        ("Of the optimum", "of_optimum", ".1%"),
-    ):
-        if key in report:
-            values = (of[key] for of in columns.values())
-            table.add_row(Text(label), *(_cell(key, value, form) for value in values))
-    # Wide enough for any number of policies: a line may wrap, but no figure is cut short.
-    Console(width=32 + 20 * len(columns)).print(table)
-    print(f"\n{report['sessions']:,} sessions, knowledge {report['knowledge']}.", end="")
-    if report["bill_share"] is not None:
-        whose = f" under {report['policy']}" if len(policies) > 1 else ""
-        print(f" The bill{whose} is {report['bill_share']:.1%} of the uncontrolled one.", end="")
-    print()
-    if "worth_per_kwh" in report:
-        print(f"To the optimum, a kWh in a car is worth {report['worth_per_kwh']:g} {money}.")
-    if report["admission"]:
-        print(
-            f"Admitted {report['parked']:,}, who paid {report['revenue']:,.2f} {money}. "
-            f"Their value less the bill is {report['welfare']:,.2f} {money}."
-        )
-        if report["of_offline_welfare"] is not None:
-            print(
-                f"That is {report['of_offline_welfare']:.1%} of "
-                f"{report['offline_welfare']:,.2f} {money}, which not even hindsight could exceed."
-            )

@@ -21,8 +21,7 @@ from ampyard.cli.reading import (
 from ampyard.model.errors import InputError
 
 if TYPE_CHECKING:
-    from ampyard.model.sessions import Session
-    from ampyard_sim import Lot, Visit
+    from ampyard_sim import Lot
 
 REPORT_EVERY_S = 5
 WORKPLACE_DAYS = 90
@@ -70,6 +69,7 @@ def simulate(
     from dataclasses import replace
 
     import ampyard_sim
+    from ampyard.cli.simulated_visits import from_busy_morning, recorded_visits
     from ampyard.cli.until_stopped import run_until_stopped
     from ampyard.readers.passwords_file import read_passwords
     from ampyard.readers.site_file import read_site
@@ -89,11 +89,11 @@ def simulate(
         found = reading.sessions(sessions, zone)
         for reason, count in found.skipped.most_common():
             typer.echo(f"{sessions}: skipped {count:,}: {reason}", err=True)
-        visits = _visits(found.sessions, time.time())
+        visits = recorded_visits(found.sessions, time.time())
         if not visits:
             raise InputError(f"{sessions}: no sessions to play")
     else:
-        visits = _workplace(
+        visits = from_busy_morning(
             ampyard_sim.workplace(wiring, time.time(), WORKPLACE_DAYS, seed), time.time()
         )
     configure_logs("warning")
@@ -141,38 +141,6 @@ def _check_url(url: str) -> None:
         valid = False
     if not valid:
         raise InputError(f"--url: {url!r} is not like ws://127.0.0.1:{DEFAULT_PORT}/ocpp")
-
-
-def _visits(stays: "list[Session]", now: float) -> "list[Visit]":
-    """A file that is about the present keeps its times. Any other is moved to start now."""
-    from ampyard_sim import Visit
-
-    if not stays:
-        return []
-    is_current = stays[0].arrival < now + 3600 and max(stay.departure for stay in stays) > now
-    shift = 0.0 if is_current else now + 1 - stays[0].arrival
-    return [
-        Visit(
-            arrival=stay.arrival + shift,
-            departure=stay.departure + shift,
-            energy_kwh=stay.energy_kwh,
-            tag=(stay.driver_id or stay.session_id)[:20],
-            charger_id=stay.charger_id,
-        )
-        for stay in stays
-    ]
-
-
-def _workplace(visits: "list[Visit]", now: float) -> "list[Visit]":
-    """Start amid the first busy morning, whatever the hour, so there is something to see."""
-    from dataclasses import replace
-
-    def company(visit: "Visit") -> int:
-        return sum(abs(other.arrival - visit.arrival) < 3600 for other in first_week)
-
-    first_week = [visit for visit in visits if visit.arrival < visits[0].arrival + 7 * 86_400][:500]
-    shift = now - max(first_week, key=company).arrival if visits else 0
-    return [replace(v, arrival=v.arrival + shift, departure=v.departure + shift) for v in visits]
 
 
 async def _play_battery(lot: "Lot", url: str, token: str | None) -> None:

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
-import typer
-
+from ampyard.cli.options import panel_option
 from ampyard.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -19,14 +19,7 @@ LEARN_FROM_DAYS = 35
 """How much load and solar from before the sessions the forecasts can use."""
 
 
-def _option(name: str, metavar: str, text: str) -> Any:
-    return typer.Option(
-        f"--{name}",
-        envvar=f"AMPYARD_{name.upper().replace('-', '_')}",
-        metavar=metavar,
-        help=text,
-        rich_help_panel="Tariff, load and solar",
-    )
+_option = partial(panel_option, "Tariff, load and solar")
 
 
 TariffFile = Annotated[

@@ -9,6 +9,11 @@ from ampyard.forecast.scenarios import scenarios
 from ampyard.forecast.stays import PlugIn, Stays, likely_stays
 from ampyard.model.grid import Floats
 
+EARLY_H = 0.25
+"""Cars are due this long before they leave, which covers rounding and a paused car's rest."""
+EARLY_LEAVER_CHANCE = 0.2
+"""A policy that fills cars just in time takes an unknown departure at this quantile."""
+
 
 class Belief(NamedTuple):
     departures: Floats
@@ -19,6 +24,12 @@ class Belief(NamedTuple):
     @property
     def departure(self) -> float:
         return float(self.departures @ self.chances)
+
+    def early_departure(self, car: Car, now: float) -> float:
+        """When it may well leave, or when its driver said, if that is sooner and still to come."""
+        early = float(self.departures[np.searchsorted(self.chances.cumsum(), EARLY_LEAVER_CHANCE)])
+        stated = car.stated_departure
+        return min(early, stated) if stated is not None and stated > now else early
 
 
 class Beliefs:
@@ -32,7 +43,7 @@ class Beliefs:
         cars, zone = situation.cars, situation.site.timezone
         beliefs = {i: known for i, car in enumerate(cars) if (known := _certain(car))}
         unsure = [i for i in range(len(cars)) if i not in beliefs]
-        keys = [_plug_in(cars[i]) for i in unsure]
+        keys = [plug_in(cars[i]) for i in unsure]
         self._stays = {
             key: self._stays.get(key) or likely_stays(situation.history, zone, key) for key in keys
         }
@@ -45,7 +56,7 @@ class Beliefs:
         return [beliefs[i] for i in range(len(cars))]
 
 
-def _plug_in(car: Car) -> PlugIn:
+def plug_in(car: Car) -> PlugIn:
     return PlugIn(car.arrival, car.driver_id, car.stated_departure, car.stated_kwh)
 
 

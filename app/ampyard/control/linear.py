@@ -19,7 +19,7 @@ class Program:
         self._width = self._height = 0
 
     def columns(self, cost: ArrayLike, high: ArrayLike, low: ArrayLike = 0.0) -> Ints:
-        self._columns.append(block := _stacked(cost, low, high))
+        self._columns.append(block := stacked(cost, low, high))
         self._width += block.shape[1]
         return np.arange(self._width - block.shape[1], self._width)
 
@@ -30,7 +30,7 @@ class Program:
 
     def add(self, rows: ArrayLike, columns: ArrayLike, values: ArrayLike) -> None:
         """The three are broadcast together."""
-        self._entries.append(_stacked(rows, columns, values))
+        self._entries.append(stacked(rows, columns, values))
 
     def solve(self, time_limit_s: float) -> Floats:
         cost, low, high = np.hstack(self._columns)
@@ -50,5 +50,6 @@ class Program:
         return np.asarray(np.clip(result.x, low, high))
 
 
-def _stacked(*parts: ArrayLike) -> Floats:
+def stacked(*parts: ArrayLike) -> Floats:
+    """The parts broadcast together, one flat row each."""
     return np.array(np.broadcast_arrays(*parts), dtype=float).reshape(len(parts), -1)

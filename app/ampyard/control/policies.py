@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection
 from functools import partial
 
-from ampyard.control import plug_in
+from ampyard.control import own_policy
 from ampyard.control.deadlines import MostUrgentFirst, laxity, time_left
 from ampyard.control.fair_share import FairShare
 from ampyard.control.policy import Policy
@@ -56,7 +56,7 @@ def policy_named(name: str) -> Policy:
     if name in POLICIES:
         return POLICIES[name]()
     if ":" in name:
-        return plug_in.PlugIn(plug_in.load(name))
+        return own_policy.OwnPolicy(own_policy.load(name))
     raise InputError(policy_fault(name))
 
 
@@ -69,7 +69,7 @@ def policy_fault(name: str, known: Collection[str] = POLICIES) -> str | None:
     if ":" not in name:
         return f"{name!r} is not one of {', '.join(known)}, nor your own as module:Class"
     try:
-        plug_in.load(name)
+        own_policy.load(name)
     except InputError as error:
         return str(error)
     return None
@@ -81,7 +81,7 @@ def is_guarded(site: Site, name: str | Policy) -> bool:
 
 def policy_for(site: Site, name: str | Policy) -> Policy:
     """That policy for the cars, with whatever else the site needs planned."""
-    policy = policy_named(name) if isinstance(name, str) else plug_in.PlugIn(name)
+    policy = policy_named(name) if isinstance(name, str) else own_policy.OwnPolicy(name)
     if site.battery and name != "uncontrolled":
         from ampyard.control.battery.policy import WithBattery
 

@@ -47,7 +47,7 @@ def _filled(cells: dict[str, str], *roles: str) -> bool:
 
 class Conventions:
     def __init__(self, sheet: Sheet, columns: Columns, hints: Hints) -> None:
-        self._sheet, self._columns, self._hints = sheet, columns, hints
+        self._sheet, self._columns = sheet, columns
         self.assumptions: list[str] = []
         self.warnings: list[str] = []
         self.unit = dict(columns.unit)

@@ -1,24 +1,28 @@
 """One row of an export as a session, or the reason why it is none."""
 
-import re
 import sys
 from collections import Counter
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import datetime
+from functools import partial
 from math import inf
 from zoneinfo import ZoneInfo
 
 from ampyard.model.charger import charger_id_of
 from ampyard.model.grid import DAY_S, HOUR_S
 from ampyard.model.sessions import Session
-from ampyard.readers.date_swaps import swapped
+from ampyard.readers.cell_error import CellError as CellError
+from ampyard.readers.cell_error import ZoneError as ZoneError
+from ampyard.readers.cell_error import cell_error
 from ampyard.readers.durations import read_duration
 from ampyard.readers.numbers import DecimalMarkError, read_number
 from ampyard.readers.session_columns import ABSENT, Columns
 from ampyard.readers.session_conventions import Conventions, Hints
-from ampyard.readers.sheet import quoted
+from ampyard.readers.session_times import ALL_YEAR as ALL_YEAR
+from ampyard.readers.session_times import CLOCK_CHANGE as CLOCK_CHANGE
+from ampyard.readers.session_times import ZONELESS as ZONELESS
+from ampyard.readers.session_times import TimeReader
 from ampyard.readers.spreadsheet import plain_text
-from ampyard.readers.times import NO_ZONE, DateOrderError, at_time_of_day, read_date, read_datetime
-from ampyard.readers.zones import goes_by, read_zone, zone_in_heading
+from ampyard.readers.times import NO_ZONE
 
 MAX_STAY_DAYS = 31
 MAX_KWH = 1000
@@ -27,10 +31,6 @@ ASSUMED_KW = 7.0
 BRIEF_KWH = 1.0
 """Less than this can flow within the minute that an export rounds both its times to."""
 
-CLOCK_CHANGE = (
-    "Sessions with a local time that a clock change repeats or leaves out, which may be off "
-    "by an hour: {}."
-)
 BRIEF = "Sessions that begin and end in the same minute, and were given one: {}."
 NO_END = (
     "Sessions with no end or duration: {}. Each lasts as long as its energy takes at "
@@ -41,18 +41,7 @@ CHARGING_ONLY = (
     "Sessions that end with their charging, for want of an unplugging time: {}. A replay then "
     "has little charging to move, and may understate savings."
 )
-ALL_YEAR = (
-    "Sessions at the offset that their heading names, in summer and winter alike: {}. If their "
-    "clocks change, give that --timezone."
-)
-ZONELESS = "Sessions without a time zone: {}. The totals hold; for the times, give --timezone."
 AT_MIDNIGHT = "Sessions that begin at midnight sharp: {}."
-
-
-class CellError(Exception):
-    def __init__(self, role: str, heading: str, cell: str, cause: str, *, ambiguous: bool) -> None:
-        super().__init__(f"{heading[:60]} {quoted(cell)} {cause}")
-        self.role, self.ambiguous = role, ambiguous
 
 
 class RowReader:
@@ -67,21 +56,23 @@ class RowReader:
         needs_zone: bool,
     ) -> None:
         self._columns, self._conventions = columns, conventions
-        self._zone, self._needs_zone = zone, needs_zone
-        self._year_first = hints.date_order == "ymd"
+        self._times = TimeReader(columns, conventions, hints, zone, needs_zone)
+        self._error = partial(cell_error, columns)
         self._has_end = conventions.has_end
-        self._heading_zones = _heading_zones(columns, zone)
         self._charging_only = not self._has_end and columns.says("duration", "charging")
         self._charger_ids: dict[str, str | None] = {}
-        self._notes: set[str] = set()
+        self._notes = self._times.notes
         self.noted: Counter[str] = Counter()
-        self.named_zone: ZoneInfo | None = None
+
+    @property
+    def named_zone(self) -> ZoneInfo | None:
+        return self._times.named_zone
 
     def session(self, number: int, cells: dict[str, str]) -> Session | str:
         if not cells:
             return "totals row"
         self._notes.clear()
-        if not (start := self._moment("arrival", cells)):
+        if not (start := self._times.moment("arrival", cells)):
             return "no arrival"
         energy_kwh = self._energy_kwh(cells)
         if not energy_kwh:
@@ -95,7 +86,7 @@ class RowReader:
             return "departure not after arrival"
         if departure - arrival > MAX_STAY_DAYS * DAY_S:
             return f"stay longer than {MAX_STAY_DAYS} days"
-        stated = self._moment("stated_departure", cells)
+        stated = self._times.moment("stated_departure", cells)
         session = Session(
             session_id=plain_text(cells.get("session_id", "")) or f"row-{number}",
             charger_id=self._charger_id(cells.get("charger_id", "")),
@@ -103,7 +94,7 @@ class RowReader:
             arrival=arrival,
             departure=departure,
             energy_kwh=energy_kwh,
-            stated_departure=self._instants(stated)[0] if stated else None,
+            stated_departure=self._times.instants(stated)[0] if stated else None,
             stated_kwh=self._amount("stated", cells, 0, MAX_KWH),
             value=self._amount("value", cells, 0, MAX_VALUE),
         )
@@ -128,13 +119,13 @@ class RowReader:
     def _stay(
         self, start: datetime, kwh: float, cells: dict[str, str]
     ) -> tuple[float, float | None]:
-        arrivals = self._instants(start)
+        arrivals = self._times.instants(start)
         arrival = arrivals[0]
-        if end := self._moment("departure", cells, start):
+        if end := self._times.moment("departure", cells, start):
             if (start.tzinfo is None) != (end.tzinfo is None):
                 role = "departure" if start.tzinfo else "arrival"
                 raise self._error(role, cells, ValueError(NO_ZONE), ambiguous=True)
-            departures = self._instants(end)
+            departures = self._times.instants(end)
             for begins in arrivals:
                 for ends in departures:
                     if ends > begins:
@@ -167,71 +158,6 @@ class RowReader:
                 return None
             raise self._error("duration", cells, error) from None
 
-    def _instants(self, when: datetime) -> tuple[float, ...]:
-        """Two where a clock change makes a local time ambiguous."""
-        if when.tzinfo is None:
-            self._notes.add(ZONELESS)
-            return (when.replace(tzinfo=UTC).timestamp(),)
-        if isinstance(when.tzinfo, ZoneInfo):
-            other = when.replace(fold=1)
-            if other.utcoffset() != when.utcoffset():
-                self._notes.add(CLOCK_CHANGE)
-                return when.timestamp(), other.timestamp()
-        return (when.timestamp(),)
-
-    def _moment(
-        self, role: str, cells: dict[str, str], start: datetime | None = None
-    ) -> datetime | None:
-        cell, clock = cells.get(role), cells.get(f"{role}_time")
-        if cell is None and clock is None:
-            return None
-        if any(part is not None and part.lower() in ABSENT for part in (cell, clock)):
-            return None
-        day_first, blamed = self._conventions.day_first, role
-        if cell and self._year_first and re.match(r"\d\d[-/.]", cell):
-            cell = f"20{cell}"
-        try:
-            if clock is None:
-                when = read_datetime(cell or "", day_first)
-                if self._conventions.swap:
-                    when = datetime.combine(swapped(when.date()), when.timetz())
-            else:
-                day = start.date() if start and not cell else read_date(cell or "", day_first)
-                day = swapped(day) if cell and self._conventions.swap else day
-                blamed = f"{role}_time"
-                when = at_time_of_day(day, clock)
-                if start and not cell and when.time() < start.time():
-                    when += timedelta(days=1)
-            if when.tzinfo is None and (zone := self._zone_of(role, cells, when)):
-                return when.replace(tzinfo=zone)
-        except ValueError as error:
-            raise self._error(blamed, cells, error) from None
-        if when.tzinfo is None and self._needs_zone:
-            raise self._error(blamed, cells, ValueError(NO_ZONE), ambiguous=True)
-        if not self.named_zone and "/" in (name := cells.get("arrival_zone", "")):
-            self.named_zone = _region(name)
-        return when
-
-    def _zone_of(self, role: str, cells: dict[str, str], when: datetime) -> tzinfo | None:
-        if role in self._heading_zones:
-            zone, note = self._heading_zones[role]
-            self._notes.update(note)
-            return zone
-        name = cells.get(f"{role}_zone") or cells.get("arrival_zone", "")
-        if name.lower() in ABSENT:
-            return self._zone
-        try:
-            named = read_zone(name)
-        except ValueError as error:
-            if self._zone or not self._needs_zone:
-                return self._zone
-            raise ZoneError(f"{error}; give --timezone") from None
-        if isinstance(named, ZoneInfo):
-            self.named_zone = self.named_zone or named
-        elif self._zone and self._zone.tzname(when) == name.upper():  # CST is also China's
-            return timezone(when.replace(tzinfo=self._zone).utcoffset() or timedelta())
-        return named
-
     def _energy_kwh(self, cells: dict[str, str]) -> float | None:
         if "energy" in cells:
             return self._amount("energy", cells, -inf, MAX_KWH)
@@ -260,41 +186,3 @@ class RowReader:
         except ValueError as error:
             raise self._error(role, cells, error) from None
         return amount
-
-    def _error(
-        self, role: str, cells: dict[str, str], error: ValueError, ambiguous: bool = False
-    ) -> CellError:
-        role = role if role in cells else f"{role}_time"
-        ambiguous |= isinstance(error, DateOrderError | ZoneError)
-        heading = self._columns.heading(role)
-        return CellError(role, heading, cells[role], str(error), ambiguous=ambiguous)
-
-
-class ZoneError(ValueError):
-    """A zone that only the user can name."""
-
-
-def _heading_zones(columns: Columns, own: ZoneInfo | None) -> dict[str, tuple[tzinfo, list[str]]]:
-    """By role, the zone that a heading names, and what to note of it."""
-    zones: dict[str, tuple[tzinfo, list[str]]] = {}
-    for role in ("arrival", "departure", "stated_departure"):
-        for part in filter(columns.index.__contains__, (role, f"{role}_time")):
-            name = zone_in_heading(columns.heading(part))
-            if not name or name.lower() in ("utc", "gmt", "z"):
-                if name or columns.says(part, "utc"):
-                    zones[role] = UTC, []
-            elif own and goes_by(own, name):  # a heading says CET in summer too
-                zones[role] = own, []
-            else:
-                zones[role] = read_zone(name), [ALL_YEAR] * name.isalpha()
-    if "arrival" in zones and "departure" not in columns.index:
-        zones.setdefault("departure", zones["arrival"])
-    return zones
-
-
-def _region(name: str) -> ZoneInfo | None:
-    try:
-        zone = read_zone(name)
-    except ValueError:
-        return None
-    return zone if isinstance(zone, ZoneInfo) else None

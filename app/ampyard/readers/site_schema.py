@@ -6,7 +6,7 @@ from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
 
-from ampyard.control.plug_in import NAME_PATTERN
+from ampyard.control.own_policy import NAME_PATTERN
 from ampyard.control.policies import POLICIES
 from ampyard.market.pricings import PRICINGS
 from ampyard.model.meter import Broker, Device

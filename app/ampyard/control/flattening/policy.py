@@ -5,18 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ampyard.control.beliefs import Belief, Beliefs
+from ampyard.control.beliefs import EARLY_H, Belief, Beliefs
+from ampyard.control.beliefs import EARLY_LEAVER_CHANCE as EARLY_LEAVER_CHANCE
 from ampyard.control.fair_share import Allotment
 from ampyard.control.flattening import online
 from ampyard.control.flattening.schedule import Cars
 from ampyard.control.policy import Car, Plan, Situation
 from ampyard.forecast.arrivals import expected_arrivals
 from ampyard.model.grid import DAY_S, HOUR_S, SLOT_H, SLOT_S, SLOTS_PER_DAY, Floats, slot_of
-
-EARLY_H = 0.25
-"""Cars are due this long before they leave, which covers rounding and a paused car's rest."""
-EARLY_LEAVER_CHANCE = 0.2
-"""These rules fill a car just in time, so an unknown departure is taken at this quantile."""
 
 FIT_DAYS = 14
 FIT_STAY_H = 72
@@ -165,10 +161,7 @@ def _expected(situation: Situation, parked: Cars, edges: Floats) -> Cars:
 
 
 def _stay_h(car: Car, belief: Belief, now: float) -> float:
-    departure = belief.departures[np.searchsorted(belief.chances.cumsum(), EARLY_LEAVER_CHANCE)]
-    if car.stated_departure is not None and car.stated_departure > now:
-        departure = min(departure, car.stated_departure)
-    return float(departure - now) / HOUR_S
+    return (belief.early_departure(car, now) - now) / HOUR_S
 
 
 def _usual_kw(situation: Situation) -> float:

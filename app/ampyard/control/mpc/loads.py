@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ampyard.control.beliefs import plug_in as plug_in
 from ampyard.control.mpc.horizon import SHORTEST_S, Horizon
 from ampyard.control.policy import Car, Situation
 from ampyard.forecast.arrivals import Arrivals
@@ -47,10 +48,6 @@ class _Load(NamedTuple):
     max_kw: float
     owed_kwh: float
     need_kwh: float
-
-
-def plug_in(car: Car) -> PlugIn:
-    return PlugIn(car.arrival, car.driver_id, car.stated_departure, car.stated_kwh)
 
 
 def is_certain(car: Car, now: float) -> bool:

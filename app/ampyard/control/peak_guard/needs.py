@@ -5,15 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ampyard.control.beliefs import Belief
-from ampyard.control.policy import Car, Situation
+from ampyard.control.beliefs import EARLY_H, Belief
+from ampyard.control.beliefs import EARLY_LEAVER_CHANCE as EARLY_LEAVER_CHANCE
+from ampyard.control.policy import Situation
 from ampyard.model.charger import Cable
 from ampyard.model.grid import HOUR_S, Floats
 
-EARLY_H = 0.25
-"""Cars are due this long before they leave, which covers rounding and a paused car's rest."""
-EARLY_LEAVER_CHANCE = 0.2
-"""A flat day fills cars just in time, so an unknown departure is taken at this quantile."""
 LEAST_NEED_KWH = 0.01
 
 
@@ -36,7 +33,12 @@ def needs_of(situation: Situation, beliefs: Sequence[Belief]) -> Needs:
     cars = situation.cars
     max_kw = np.array([max(car.max_kw, car.min_kw) for car in cars])
     kwh = np.maximum([belief.need_kwh for belief in beliefs], LEAST_NEED_KWH)
-    leaves = np.array([_leaves(*pair, situation.now) for pair in zip(cars, beliefs, strict=True)])
+    leaves = np.array(
+        [
+            belief.early_departure(car, situation.now)
+            for car, belief in zip(cars, beliefs, strict=True)
+        ]
+    )
     left_h = (leaves - situation.now) / HOUR_S
     left_h -= np.minimum(EARLY_H, left_h / 2)
     # Cars that take turns must each be done before the next one has to start.
@@ -47,9 +49,3 @@ def needs_of(situation: Situation, beliefs: Sequence[Belief]) -> Needs:
         next_start_h[stage] = left_h[i] - kwh[i] / max_kw[i]
     grid_per_kwh = np.array([car.charger.grid_per_kwh for car in cars])
     return Needs(kwh, np.maximum(left_h, kwh / max_kw), max_kw, grid_per_kwh)
-
-
-def _leaves(car: Car, belief: Belief, now: float) -> float:
-    early = float(belief.departures[np.searchsorted(belief.chances.cumsum(), EARLY_LEAVER_CHANCE)])
-    stated = car.stated_departure
-    return min(early, stated) if stated is not None and stated > now else early

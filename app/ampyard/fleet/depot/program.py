@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.sparse import csc_array
 
+from ampyard.control.linear import stacked
 from ampyard.fleet.depot.values import Day
 from ampyard.model.grid import SLOT_H, Floats, Ints
 
@@ -39,7 +40,7 @@ class Program:
     ) -> Ints:
         """The arguments are broadcast together, here and below."""
         shape = np.broadcast(cost, low, high).shape
-        self._columns.append(block := _stacked(cost, low, high, whole))
+        self._columns.append(block := stacked(cost, low, high, whole))
         self._whole |= whole
         self.width += block.shape[1]
         return np.arange(self.width - block.shape[1], self.width).reshape(shape)
@@ -47,7 +48,7 @@ class Program:
     def rows(self, low: ArrayLike, high: ArrayLike, *terms: tuple[ArrayLike, ArrayLike]) -> Ints:
         """Each term is columns and their factors. Terms are broadcast with the limits."""
         shape = np.broadcast(low, high, *(part for term in terms for part in term)).shape
-        self._rows.append(block := _stacked(np.broadcast_to(low, shape), high))
+        self._rows.append(block := stacked(np.broadcast_to(low, shape), high))
         self._height += block.shape[1]
         rows = np.arange(self._height - block.shape[1], self._height).reshape(shape)
         for columns, factors in terms:
@@ -55,16 +56,16 @@ class Program:
         return rows
 
     def add(self, rows: ArrayLike, columns: ArrayLike, factors: ArrayLike) -> None:
-        self._entries.append(_stacked(rows, columns, factors))
+        self._entries.append(stacked(rows, columns, factors))
 
     def limit_columns(self, columns: ArrayLike, low: ArrayLike, high: ArrayLike) -> None:
         self._pass()
-        places, lows, highs = _stacked(columns, low, high)
+        places, lows, highs = stacked(columns, low, high)
         self._highs.changeColsBounds(len(places), places.astype(np.int32), lows, highs)
 
     def limit_rows(self, rows: ArrayLike, low: ArrayLike, high: ArrayLike) -> None:
         self._pass()
-        places, lows, highs = _stacked(rows, low, high)
+        places, lows, highs = stacked(rows, low, high)
         for place, lowest, highest in zip(places.astype(int), lows, highs, strict=True):
             self._highs.changeRowBounds(place, lowest, highest)
 
@@ -105,10 +106,6 @@ class Program:
             matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data,
             whole.astype(np.int32),
         )  # fmt: skip
-
-
-def _stacked(*parts: ArrayLike) -> Floats:
-    return np.array(np.broadcast_arrays(*parts), dtype=float).reshape(len(parts), -1)
 
 
 def supply_kw(day: Day) -> Floats:

@@ -42,7 +42,7 @@ def load(name: str) -> Policy:
     return policy
 
 
-class PlugIn:
+class OwnPolicy:
     """Shows a user's policy copies of what the envelope relies on, and checks its plans."""
 
     def __init__(self, policy: Policy) -> None:

@@ -1,0 +1,35 @@
+"""The cars that `ampyard simulate` plays, moved to the present."""
+
+from dataclasses import replace
+
+from ampyard.model.sessions import Session
+from ampyard_sim import Visit
+
+
+def recorded_visits(stays: list[Session], now: float) -> list[Visit]:
+    """A file that is about the present keeps its times. Any other is moved to start now."""
+    if not stays:
+        return []
+    is_current = stays[0].arrival < now + 3600 and max(stay.departure for stay in stays) > now
+    shift = 0.0 if is_current else now + 1 - stays[0].arrival
+    return [
+        Visit(
+            arrival=stay.arrival + shift,
+            departure=stay.departure + shift,
+            energy_kwh=stay.energy_kwh,
+            tag=(stay.driver_id or stay.session_id)[:20],
+            charger_id=stay.charger_id,
+        )
+        for stay in stays
+    ]
+
+
+def from_busy_morning(visits: list[Visit], now: float) -> list[Visit]:
+    """Start amid the first busy morning, whatever the hour, so there is something to see."""
+
+    def company(visit: Visit) -> int:
+        return sum(abs(other.arrival - visit.arrival) < 3600 for other in first_week)
+
+    first_week = [visit for visit in visits if visit.arrival < visits[0].arrival + 7 * 86_400][:500]
+    shift = now - max(first_week, key=company).arrival if visits else 0
+    return [replace(v, arrival=v.arrival + shift, departure=v.departure + shift) for v in visits]
