@@ -20,6 +20,16 @@ class Curve:
         price: Floats = self.low * np.exp(np.log(self.high / self.low) * np.clip(share, 0, 1))
         return price
 
+    def signed(self, share: Floats) -> Floats:
+        """For a flow, whose share runs down to -1 when the opposite flow is fully booked."""
+        price: Floats = self.low * np.exp(np.log(self.high / self.low) * np.clip(share, -1, 1))
+        return price
+
+    def area(self, before: Floats, after: Floats) -> Floats:
+        """Under the signed curve, between two shares. `high` must be above `low`."""
+        area: Floats = (self.signed(after) - self.signed(before)) / np.log(self.high / self.low)
+        return area
+
 
 def fill_cheapest(prices: Floats, room: Floats, amount: float) -> Floats:
     """What each row buys from each column to gather `amount`, or as much as it has room for.

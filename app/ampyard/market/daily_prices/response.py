@@ -24,7 +24,9 @@ class Response:
         self.base_sd_kw = np.abs(self.base_kw) * [node.spread for node in nodes]
         weights = self._by_period(each.weights for each in programme.sensitivities)
         self._weights = weights / weights.sum(axis=0)
-        self._stays = [_stay(programme, cluster) for cluster in clusters]
+        stays = np.array([_stay(programme, cluster) for cluster in clusters])
+        self._reached, self._room_kwh = stays.transpose(1, 2, 0)
+        self._energy_kwh = np.array([cluster.energy_kwh for cluster in clusters])
 
     def turnout(self, prices: Floats) -> Floats:
         """By price vector and sensitivity: what multiplies every count."""
@@ -37,13 +39,12 @@ class Response:
 
     def profiles_kw(self, prices: Floats) -> Floats:
         """By price vector, period and cluster: one load fills its cheapest periods first."""
-        kwh = np.zeros((*prices.shape, len(self._stays)))
-        rows = np.arange(len(prices))[:, None]
-        for index, cluster in enumerate(self.programme.clusters):
-            periods, room_kwh = self._stays[index]
-            order = np.argsort(prices[:, periods], axis=1, kind="stable")
-            filled = np.minimum(room_kwh[order].cumsum(axis=1), cluster.energy_kwh)
-            kwh[rows, np.array(periods)[order], index] = np.diff(filled, prepend=0)
+        reached, price, room_kwh = np.broadcast_arrays(
+            self._reached, prices[:, :, None], self._room_kwh
+        )
+        order = np.lexsort((reached, price), axis=1)
+        filled = np.minimum(np.take_along_axis(room_kwh, order, 1).cumsum(axis=1), self._energy_kwh)
+        kwh = np.take_along_axis(np.diff(filled, axis=1, prepend=0), order.argsort(axis=1), 1)
         return kwh / self.programme.period_h[:, None]
 
     def moments(self, profiles_kw: Floats, gains: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -73,10 +74,11 @@ class Response:
         return np.array([np.broadcast_to(column, periods) for column in columns], dtype=float).T
 
 
-def _stay(programme: Programme, cluster: Cluster) -> tuple[list[int], Floats]:
-    """Its periods from arrival on, which is how ties in price fall, and the most kWh in each."""
+def _stay(programme: Programme, cluster: Cluster) -> tuple[Floats, Floats]:
+    """By period: how soon after arrival it comes, which settles ties, and the most kWh in it."""
     present = quarters_of(cluster.hours)
     arrival = int(np.argmax(present & ~np.roll(present, 1)))
-    stay = np.roll(programme.period_of_quarter, -arrival)[np.roll(present, -arrival)]
-    periods = list(dict.fromkeys(stay.tolist()))
-    return periods, np.bincount(stay)[periods] * SLOT_H * cluster.max_kw
+    periods = np.roll(programme.period_of_quarter, -arrival)
+    reached = np.unique(periods, return_index=True)[1].astype(float)
+    quarters = np.bincount(programme.period_of_quarter, weights=present).astype(float)
+    return reached, quarters * SLOT_H * cluster.max_kw

@@ -1,7 +1,8 @@
 """Members book a battery at posted prices, after chapter 3 of Tucker's thesis."""
 
 from ampyard.market.offers import Refusal
-from ampyard.market.shared_battery.battery import Award, BatteryPrices, Room, SharedBattery
+from ampyard.market.shared_battery.battery import Award, BatteryPrices, SharedBattery
+from ampyard.market.shared_battery.limits import Room
 from ampyard.market.shared_battery.pricing import Bounds, default_bounds
 from ampyard.market.shared_battery.schedule import Schedule, horizon, remembered_since
 from ampyard.market.shared_battery.simple import simple_schedules

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ampyard.market.offers import Refusal
-from ampyard.model.grid import DAY_S, SLOT_H, SLOT_S, SLOTS_PER_DAY, Floats, slot_of
+from ampyard.model.grid import DAY_S, SLOT_H, SLOT_S, SLOTS_PER_DAY, Bools, Floats, slot_of
 
 MAX_SCHEDULES = 100
 HORIZON_DAYS = 7
 MAX_SLOTS = HORIZON_DAYS * SLOTS_PER_DAY
-MEMORY_DAYS = 14
+MEMORY_DAYS = 7
 MAX_KW = 1e6
 MAX_VALUE = 1e9
 MAX_LEFT_SHARE = 0.05
@@ -102,18 +102,18 @@ def unbalanced(kw: Floats, efficiency: float) -> Refusal | None:
     stored, one_way = stored_kwh(kw, efficiency), math.sqrt(efficiency)
     if rows := _rows(stored < -TOLERANCE):
         detail = (
-            f"Schedule {rows[0] + 1} takes out {-stored[rows[0]].min() * one_way:.3g} kWh more "
+            f"Schedule {rows[0] + 1} takes out {-stored[rows[0]].min() * one_way:.6g} kWh more "
             f"than it has stored by then. Of each kWh put in, {efficiency:g} kWh comes back."
         )
         return Refusal("overdrawn", detail)
     if rows := _rows(stored[:, -1:] > MAX_LEFT_SHARE * one_way * in_kwh[:, None] + TOLERANCE):
         detail = (
             f"Schedule {rows[0] + 1} leaves energy in the battery. "
-            f"It must take out {stored[rows[0], -1] * one_way:.3g} kWh more."
+            f"It must take out {stored[rows[0], -1] * one_way:.6g} kWh more."
         )
         return Refusal("left_behind", detail)
     return None
 
 
-def _rows(faults: np.ndarray) -> list[int]:
+def _rows(faults: Bools) -> list[int]:
     return [int(row) for row in np.flatnonzero(faults.any(axis=1))]

@@ -22,12 +22,12 @@ class Totals:
                 self._days[day] = np.zeros((self._rows, SLOTS_PER_DAY), dtype=np.int64)
             self._days[day][:, of_day] += units[:, of_run]
 
-    def over(self, slots: range) -> Floats:
+    def over(self, slots: range, without: Floats | float = 0.0) -> Floats:
         totals = np.zeros((self._rows, len(slots)))
         for day, of_day, of_run in _pieces(slots):
             if day in self._days:
                 totals[:, of_run] = self._days[day][:, of_day]
-        return totals * UNIT
+        return (totals - np.rint(without / UNIT)) * UNIT
 
 
 def _pieces(slots: range) -> Iterator[tuple[int, slice, slice]]:
