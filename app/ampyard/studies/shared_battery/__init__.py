@@ -1,0 +1,1 @@
+"""The shared battery against first come, first served and the offline optimum."""
