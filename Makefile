@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PIP := $(BIN)/pip
 READY := .venv/.installed
 
 .PHONY: install demo test test-stack lint format pin
@@ -9,7 +10,7 @@ install: $(READY)
 $(READY): pyproject.toml requirements.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Ampyard needs Python 3.11 or newer; try make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint requirements.txt --editable '.[dev]'
+	$(PIP) install --quiet --constraint requirements.txt --editable '.[dev]'
 	touch $@
 
 demo: $(READY)
