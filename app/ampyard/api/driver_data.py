@@ -36,12 +36,15 @@ async def erase_driver(driver_id: Name, service: TheService, peers: ThePeers) ->
     except erasure.StillOpen as open_:
         steps = ["Stop their session"] * bool(open_.session_ids)
         steps += ["cancel their reservations"] * bool(open_.reservation_ids)
+        booked = open_.battery_booking_ids
+        steps += ["cancel their battery bookings, or let them end,"] * bool(booked)
+        what = "a battery booking" if booked else "a session or a reservation"
         raise Problem(
             409,
-            f"{driver_id!r} has a session or a reservation open."
-            f" {' and '.join(steps).capitalize()} first.",
+            f"{driver_id!r} has {what} open. {' and '.join(steps).capitalize()} first.",
             session_ids=open_.session_ids,
             reservation_ids=open_.reservation_ids,
+            **({"battery_booking_ids": booked} if booked else {}),
         ) from None
     except erasure.NotEverywhere:
         raise Problem(503, "Another instance did not answer. Try again.") from None

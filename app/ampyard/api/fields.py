@@ -1,5 +1,6 @@
 """The types that requests and responses are made of."""
 
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Annotated
 from urllib.parse import quote, urlencode
@@ -55,8 +56,16 @@ def maybe_moment(at: float | None, zone: ZoneInfo | None = None) -> datetime | N
     return None if at is None else moment(at, zone)
 
 
+def rounded(values: Iterable[float], digits: int = 6) -> list[float]:
+    return [round(float(value), digits) + 0.0 for value in values]
+
+
+def path_of(request: Request) -> str:
+    return quote(request.scope["path"])
+
+
 def next_page(request: Request, **cursor: object) -> str:
-    return f"{quote(request.scope['path'])}?{urlencode({**request.query_params, **cursor})}"
+    return f"{path_of(request)}?{urlencode({**request.query_params, **cursor})}"
 
 
 def period_views(periods: list[Period], zone: ZoneInfo) -> list[PeriodView]:

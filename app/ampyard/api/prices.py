@@ -7,8 +7,8 @@ from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from ampyard.api.context import Anyone, TheSite
-from ampyard.api.fields import Time, moment
-from ampyard.model.grid import SLOT_S, Floats, slot_of
+from ampyard.api.fields import Time, moment, rounded
+from ampyard.model.grid import SLOT_S, slot_of
 
 router = APIRouter(tags=["reservations"])
 
@@ -48,15 +48,11 @@ async def read_prices(
         pricing=live.market.name,
         worst_case_ratio=live.market.worst_case_ratio(),
         slots=[moment(slot * SLOT_S, live.site.timezone) for slot in slots],
-        grid_per_kwh=_shown(prices.grid_per_kwh),
+        grid_per_kwh=rounded(prices.grid_per_kwh),
         chargers={
             name: ChargerPrices(
-                cable_per_slot=_shown(cable), energy_per_kwh=_shown(prices.energy_per_kwh[name])
+                cable_per_slot=rounded(cable), energy_per_kwh=rounded(prices.energy_per_kwh[name])
             )
             for name, cable in prices.cable_per_slot.items()
         },
     )
-
-
-def _shown(prices: Floats) -> list[float]:
-    return [round(price, 6) for price in prices.tolist()]

@@ -11,6 +11,7 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel, ConfigDict
 from starlette.exceptions import HTTPException
 
+from ampyard.market.offers import Refusal
 from ampyard.model.errors import InputError
 from ampyard.service.access import Throttled
 from ampyard.service.throttle import WINDOW_S
@@ -39,6 +40,13 @@ class Problem(HTTPException):
         self.members = members
 
 
+def refused(refusal: Refusal) -> Problem:
+    """A request that makes no sense is a 422, and one that cannot be met a 409."""
+    price = {} if refusal.price is None else {"price": float(refusal.price)}
+    status = 422 if refusal.reason == "invalid" else 409
+    return Problem(status, refusal.detail, reason=refusal.reason, **price)
+
+
 DOCUMENTED: dict[int | str, dict[str, Any]] = {
     kind: {
         "description": "A problem document",
@@ -58,7 +66,7 @@ def problem(
 
 def answer_with_problems(app: FastAPI) -> None:
     @app.exception_handler(HTTPException)
-    async def refused(_: Request, error: HTTPException) -> JSONResponse:
+    async def raised(_: Request, error: HTTPException) -> JSONResponse:
         members = error.members if isinstance(error, Problem) else {}
         return problem(error.status_code, error.detail, error.headers, **members)
 

@@ -29,7 +29,7 @@ IdempotencyKey = Annotated[
         min_length=1,
         max_length=255,
         pattern=r"^[ -~]+$",
-        description="With the same key and body, a retry is answered with the same reservation.",
+        description="With the same key and body, a retry is answered as the first was.",
     ),
 ]
 

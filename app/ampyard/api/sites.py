@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 from datetime import datetime
+from operator import not_
 
 from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
@@ -17,6 +18,7 @@ from ampyard.engine.reasons import Code, Reasons
 from ampyard.gateway.events import Status
 from ampyard.service.live import LiveSite
 from ampyard.service.notices import Standing
+from ampyard.service.peers import Card
 from ampyard.store.chargers import Nameplate
 
 router = APIRouter(tags=["sites"])
@@ -26,6 +28,8 @@ class SiteName(BaseModel):
     id: str
     timezone: str
     currency: str
+    shared_battery: bool = Field(False, exclude_if=not_, description="Left out unless it has one.")
+    daily_prices: bool = Field(False, exclude_if=not_, description="Left out unless it posts them.")
 
 
 class Sites(BaseModel):
@@ -201,7 +205,7 @@ def alarm_view(live: LiveSite, standing: Standing) -> AlarmView:
 
 
 def _name(live: LiveSite) -> SiteName:
-    return SiteName(id=live.site.id, timezone=str(live.site.timezone), currency=live.site.currency)
+    return SiteName(**Card.of(live.site)._asdict())
 
 
 def charger_view(live: LiveSite, charger_id: str, reasons: Reasons) -> ChargerView:

@@ -17,7 +17,7 @@ def check(
     """Check a site file, and show what it describes."""
     from ampyard.market.market import Market
     from ampyard.model.wiring import Wiring
-    from ampyard.readers.site_file import read_site
+    from ampyard.readers.site_file import programme_of, read_site
     from ampyard.readers.site_starter import GUESS
     from ampyard.readers.text import read_text
     from ampyard.readers.yaml_file import MAX_BYTES
@@ -45,6 +45,18 @@ def check(
         parts["battery"] = (
             f"{battery.capacity_kwh:g} kWh at {battery.max_kw:g} kW over {route}, "
             f"planned by {planner or 'value-iteration'}"
+        )
+        if battery.shared:
+            parts["shared"] = (
+                f"{battery.shared_kwh:g} kWh at {battery.shared_kw:g} kW "
+                f"(members: {len(battery.shared.members)}), pricing {battery.shared.pricing}"
+            )
+    if found.daily_prices:
+        programme = programme_of(found.daily_prices)
+        parts["programme"] = (
+            f"{found.daily_prices.programme}: {len(programme.periods)} periods, "
+            f"{len(programme.prices)} prices, {len(programme.sensitivities)} sensitivities, "
+            f"{len(programme.feeder.nodes)} nodes, constraints {programme.constraints}"
         )
     print(f"{site} is valid.")
     for name, value in parts.items():

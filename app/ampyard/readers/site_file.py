@@ -1,23 +1,43 @@
 """Read and check site files."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from ampyard.control.policies import policy_fault
 from ampyard.market.pricings import PRICINGS
+from ampyard.model.daily_prices import DailyPrices
 from ampyard.model.errors import InputError
 from ampyard.model.site import Place, Site
 from ampyard.readers.sections import read_sections
 from ampyard.readers.yaml_file import YamlFile
 
+if TYPE_CHECKING:
+    from ampyard.model.programme import Programme
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Read(DailyPrices):
+    """Holds the programme, so that an edit of it makes another edition of the site."""
+
+    read: "Programme"
+
 
 def read_site(path: Path | str) -> Site:
     """Raises `InputError`, naming each fault with its line and key."""
     file = YamlFile(Path(path))
-    return read_sections(
+    site = read_sections(
         file, Site, lambda site: [*site.faults(), *_unknown_names(site), *_mixed_up(file.data)]
     )
+    return _with_programme(site, site.daily_prices, file) if site.daily_prices else site
+
+
+def programme_of(settings: DailyPrices) -> "Programme":
+    """As it was read with the site file. A site that was built in Python names its path."""
+    from ampyard.readers.programme_file import read_programme
+
+    return settings.read if isinstance(settings, _Read) else read_programme(settings.programme)
 
 
 def read_sites(paths: Sequence[Path]) -> list[Site]:
@@ -29,6 +49,17 @@ def read_sites(paths: Sequence[Path]) -> list[Site]:
             if (first := owners.setdefault((kind, name), index)) != index:
                 raise InputError(f"{paths[index]}: {kind} id {name!r} is also in {paths[first]}")
     return sites
+
+
+def _with_programme(site: Site, settings: DailyPrices, file: YamlFile) -> Site:
+    from ampyard.readers.programme_file import read_programme
+
+    try:
+        programme = read_programme(file.path.parent / settings.programme)
+    except InputError as error:
+        place = file.describe(("daily_prices", "programme"), "this file cannot be used")
+        raise InputError(f"{place}\n{error}") from None
+    return replace(site, daily_prices=_Read(programme=settings.programme, read=programme))
 
 
 def _unknown_names(site: Site) -> Iterator[tuple[Place, str]]:

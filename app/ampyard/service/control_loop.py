@@ -53,7 +53,7 @@ class ControlLoop:
             return BUSY_TICK_S
         due = [now + SLOT_S, live.guard.all_back_at, live.supply.next_change(now)]
         if live.battery:
-            due.append(now + live.battery.own.battery.stale_s / 3)
+            due.append(live.battery.next_change(now))
         if live.open_at:
             due += [now + live.guard.terms.renew_s / 2, live.engine.plan_due_at]
             due += (live.guard.cable(place).lease_after for place in live.open_at)
@@ -71,6 +71,8 @@ class ControlLoop:
         alarms = [*charger_alarms(guard, now), *supply_alarms(guard, live.supply, now)]
         alarms += _faults(live)
         alarms += live.battery.alarms(now) if live.battery else ()
+        alarms += live.holdings.alarms(now) if live.holdings else ()
+        alarms += live.poster.alarms() if live.poster else ()
         short = [live.reservations.get(a.subject) for a in alarms if a.kind == "promise_at_risk"]
         if any(reservation and not reservation.at_risk for reservation in short):
             live.comings_and_goings.set()

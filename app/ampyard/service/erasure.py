@@ -2,13 +2,14 @@
 
 import contextlib
 import json
+from collections.abc import Sequence
 from typing import Any
 
 from ampyard.gateway.transcript import Transcript
 from ampyard.service.live import LiveSite
 from ampyard.service.peers import Peers
 from ampyard.service.service import Service
-from ampyard.store import personal
+from ampyard.store import battery_bookings, personal
 from ampyard.store.database import Db, StoreError
 from ampyard.store.drivers import fold
 from ampyard.store.personal import Names
@@ -17,8 +18,14 @@ FORGET = "forget-driver"
 
 
 class StillOpen(Exception):
-    def __init__(self, session_ids: list[int], reservation_ids: list[str]) -> None:
+    def __init__(
+        self,
+        session_ids: list[int],
+        reservation_ids: list[str],
+        battery_booking_ids: Sequence[str] = (),
+    ) -> None:
         self.session_ids, self.reservation_ids = session_ids, reservation_ids
+        self.battery_booking_ids = battery_booking_ids
 
 
 class NotEverywhere(Exception):
@@ -42,22 +49,24 @@ async def erase(service: Service, peers: Peers, driver_id: str) -> bool:
     for keeper in list(service.keepers.values()):
         await keeper.catch_up()
     async with service.database.transaction() as db:
-        if (names := await _erasable(db, driver_id)) is None:
+        if (names := await _erasable(db, driver_id, service.clock.now())) is None:
             return False
     if not await _forget_everywhere(service, peers, names):
         raise NotEverywhere
     async with service.database.transaction() as db:
-        names = await _erasable(db, driver_id) or names
+        names = await _erasable(db, driver_id, service.clock.now()) or names
         await personal.erase(db, names)
     with contextlib.suppress(StoreError):
         await _forget_everywhere(service, peers, names)
     return True
 
 
-async def _erasable(db: Db, driver_id: str) -> Names | None:
-    names = await personal.names_of(db, driver_id)
-    if names and any(found := await personal.still_open(db, names)):
-        raise StillOpen(*found)
+async def _erasable(db: Db, driver_id: str, now: float) -> Names | None:
+    if (names := await personal.names_of(db, driver_id)) is None:
+        return None
+    booked = await battery_bookings.ending_after(db, now, driver_id=driver_id)
+    if any(found := await personal.still_open(db, names)) or booked:
+        raise StillOpen(*found, [booking.id for booking in booked])
     return names
 
 
@@ -92,6 +101,8 @@ def _forget_at(live: LiveSite, names: Names) -> None:
     keys = {names.driver_id, *(f"/{tag}" for tag in (*names.tags, fold(names.driver_id)))}
     live.engine.history = live.engine.history.anonymised(keys)
     live.priorities.pop(names.driver_id, None)
+    if live.holdings:
+        live.holdings.forget_member(names.driver_id)
     for tag in names.tags:
         live.unknown_tags.forget(tag)
     live.engine.outdate()  # the latest plan may have been made with their car in it

@@ -1,6 +1,7 @@
 """The metrics that are read from the sites at the moment of a scrape."""
 
 import asyncio
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
@@ -51,6 +52,16 @@ GAUGES = {
     **{f"circuit_{k}_a": (f"{v}, in amps.", "circuit", "phase") for k, v in _CIRCUIT.items()},
 }
 """Each one's meaning, and then its labels after `site`."""
+WHERE_USED = {
+    "battery_bookings_open": ("Battery bookings that have not ended.",),
+    "battery_bookings_at_risk": ("Battery bookings that may not be kept.",),
+    "battery_booked_kw": ("The members' net flow in this quarter hour, positive to charge.",),
+    "battery_booked_kwh": ("What the battery must hold for its members.",),
+    "daily_prices_posted_days": ("Days with posted prices, from today on.",),
+    "daily_price_per_kwh": ("The daily price of this period.",),
+    "daily_target_kw": ("The operator's target for this period.",),
+}
+"""These are not even listed unless a site has a reading for them."""
 
 Reading = tuple[str, float, *tuple[str, ...]]
 
@@ -74,15 +85,15 @@ class Gauges(Collector):
             self._watch = self._tasks.spawn(self._watch_lag())
         families = {
             name: GaugeMetricFamily(f"ampyard_{name}", meaning, labels=["site", *labels])
-            for name, (meaning, *labels) in GAUGES.items()
+            for name, (meaning, *labels) in (GAUGES | WHERE_USED).items()
         }
         for site_id, live in list(self._sites.items()):
             now = live.clock.now()
-            for part in (_power, _battery, _cars, _circuits, _prices):
+            for part in (_power, _battery, _cars, _circuits, _prices, _bookings, _daily_prices):
                 for name, value, *labels in part(live, now):
                     families[name].add_metric([site_id, *labels], round(float(value), 6))
             await asyncio.sleep(0)
-        self._families = list(families.values())
+        self._families = [each for name, each in families.items() if each.samples or name in GAUGES]
 
     async def _watch_lag(self) -> None:
         loop = asyncio.get_running_loop()
@@ -110,6 +121,24 @@ def _battery(live: LiveSite, now: float) -> Iterator[Reading]:
         if reading := ledger.fresh(now):
             yield "battery_charge_kwh", reading.charge_kwh
             yield "battery_power_kw", reading.kw
+
+
+def _bookings(live: LiveSite, now: float) -> Iterator[Reading]:
+    if live.holdings:
+        bookings = live.holdings.open()
+        yield "battery_bookings_open", len(bookings)
+        yield "battery_bookings_at_risk", sum(bool(live.holdings.at_risk(b)) for b in bookings)
+    if live.battery and (members := live.battery.own.members):
+        yield "battery_booked_kw", members.schedule.kw_at(now)
+        yield "battery_booked_kwh", members.schedule.held_kwh(now)
+
+
+def _daily_prices(live: LiveSite, now: float) -> Iterator[Reading]:
+    if live.poster:
+        yield "daily_prices_posted_days", len(standing := live.poster.standing())
+        if standing and (period := bisect_right(standing[0].edges, now) - 1) >= 0:
+            yield "daily_price_per_kwh", standing[0].per_kwh[period]
+            yield "daily_target_kw", standing[0].target_kw[period]
 
 
 def _cars(live: LiveSite, now: float) -> Iterator[Reading]:

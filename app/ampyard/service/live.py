@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from ampyard.engine.alarms import Alarm
 from ampyard.engine.battery_guard import BatteryGuard
@@ -31,6 +32,10 @@ from ampyard.store.drivers import fold
 from ampyard.store.owners import Fenced
 from ampyard.store.reservations import Reservation
 from ampyard.store.sessions import Record
+
+if TYPE_CHECKING:
+    from ampyard.service.daily_prices.poster import Poster
+    from ampyard.service.shared_battery.holdings import Holdings
 
 
 @dataclass(kw_only=True, eq=False)
@@ -76,6 +81,10 @@ class LiveSite:
     """Each is called after every stored change of a reservation, its last one too."""
     news: asyncio.Event = field(default_factory=asyncio.Event)
     """Set when something has happened that may call for new setpoints."""
+    holdings: "Holdings | None" = None
+    """Where the battery is shared, or bookings remain from when it was."""
+    poster: "Poster | None" = None
+    """Where daily prices are posted."""
 
     def place(self, charger_id: str, cable: int | None) -> Cable | None:
         """None for a cable that the site file does not have."""

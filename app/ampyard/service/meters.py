@@ -38,7 +38,10 @@ class CircuitMeter:
     ) -> None:
         live, row = self._live, self._live.engine.wiring.grid_row
         own_kw = float(chargers[0][row]), float(chargers[1][row])
-        if not live.supply.others[self._circuit_id].meter.includes_chargers:
+        meter = live.supply.others[self._circuit_id].meter
+        if live.poster:
+            live.poster.read_meter(meter, net_w / 1000, at)
+        if not meter.includes_chargers:
             own_kw = 0.0, 0.0
             if live.battery:
                 live.battery.follow(net_w / 1000 + live.metering.reported()[row], own_kw)

@@ -58,6 +58,18 @@ class Metrics:
             "event_loop_lag_seconds", "How late the event loop runs a timer.", LAG_BUCKETS_S
         )
 
+    @functools.cached_property
+    def battery_bookings(self) -> Counter:
+        """Like the next, it is made on first use, so that other services do not list it."""
+        return self._by_outcome("battery_bookings", "Requests to book a shared battery.")
+
+    @functools.cached_property
+    def daily_prices_days(self) -> Counter:
+        return self._by_outcome("daily_prices_days", "Days with posted prices that have ended.")
+
+    def _by_outcome(self, name: str, meaning: str) -> Counter:
+        return Counter(f"ampyard_{name}", meaning, ["site", "outcome"], registry=self.registry)
+
     def start_at_zero(self, site_id: str) -> None:
         """Prometheus misses the first step of a counter that it has not seen before."""
         for metric in (self.energy_kwh, self.fallbacks, self.plan_seconds):

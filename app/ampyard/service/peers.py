@@ -31,6 +31,8 @@ class Card(NamedTuple):
     currency: str
     charger_ids: Collection[str]
     groups: Collection[str]
+    shared_battery: bool = False
+    daily_prices: bool = False
 
     def plain(self) -> "Card":
         return self._replace(charger_ids=list(self.charger_ids))
@@ -38,7 +40,8 @@ class Card(NamedTuple):
     @classmethod
     def of(cls, site: Site) -> "Card":
         groups = [g.id for g in site.admission.shadow.groups] if site.admission.shadow else []
-        return cls(site.id, str(site.timezone), site.currency, site.charger.keys(), groups)
+        uses = bool(site.battery and site.battery.shared), bool(site.daily_prices)
+        return cls(site.id, str(site.timezone), site.currency, site.charger.keys(), groups, *uses)
 
 
 class Peers:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ampyard.control.leases.grant import Grant, Kind
+from ampyard.model.battery import Battery
 from ampyard.model.charger import Charger
 from ampyard.model.errors import InputError
 from ampyard.model.site import Site
@@ -51,6 +52,11 @@ def check_change(live: LiveSite, site: Site) -> None:
     """A cable that left the file would leave the sums too, while its car went on drawing."""
     if live.battery and not site.battery and live.battery.ledger.fresh(live.clock.now()):
         raise InputError(f"site {site.id}: battery: it is reporting, so it cannot be removed")
+    if live.holdings:
+        live.holdings.check_change(site)
+    if live.poster and not site.daily_prices and (posted := live.poster.standing()):
+        cause = f"prices are posted up to {posted[-1].day}, so it cannot be removed before then"
+        raise InputError(f"site {site.id}: daily_prices: {cause}")
     kept = {place for charger in site.chargers for place in charger.all_cables}
     booked = {reservation.charger_id for reservation in live.reservations.values()}
     for charger in live.site.chargers:
@@ -80,9 +86,18 @@ def carry_over(old: LiveSite, new: LiveSite) -> None:
         if new.place(place.charger_id, place.number or 1)
     )
     new.unknown_tags = old.unknown_tags
-    if old.battery and new.battery and old.site.battery == new.site.battery:
+    if old.poster and new.poster:
+        new.poster.load = old.poster.load
+    if old.battery and new.battery and _unshared(old.site) == _unshared(new.site):
         new.battery.ledger = old.battery.ledger
+        if old.battery.own.members and new.battery.own.members:
+            new.battery.own.members.delivered_kwh = old.battery.own.members.delivered_kwh
     if (old.engine.wiring.rows, old.site.voltage_v) == (new.engine.wiring.rows, new.site.voltage_v):
         for name, load in old.supply.others.items():
             if load.meter == new.site.circuit[name].meter:
                 new.supply.others[name] = load
+
+
+def _unshared(site: Site) -> Battery | None:
+    """A change of members leaves it the same battery."""
+    return site.battery and replace(site.battery, shared=None)

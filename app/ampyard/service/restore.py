@@ -15,6 +15,7 @@ from ampyard.market.market import Market
 from ampyard.model.grid import DAY_S, slot_of
 from ampyard.model.sessions import Session
 from ampyard.model.site import Site
+from ampyard.readers.site_file import programme_of
 from ampyard.service import cars
 from ampyard.service.bookings import recall
 from ampyard.service.clock import LoopClock
@@ -26,7 +27,17 @@ from ampyard.service.ordered import OrderedJobs
 from ampyard.service.receipts import MOST_AVERAGED_S
 from ampyard.service.tenure import Tenure
 from ampyard.service.webhooks.outbox import Outbox
-from ampyard.store import caps, chargers, demand, drivers, imported, learning, series, sessions
+from ampyard.store import (
+    battery_bookings,
+    caps,
+    chargers,
+    demand,
+    drivers,
+    imported,
+    learning,
+    series,
+    sessions,
+)
 from ampyard.store.database import Db
 from ampyard.store.owners import Fenced
 from ampyard.store.sessions import Record
@@ -59,6 +70,7 @@ async def restore(
         engine.observed.restore(dict(observed))
         priorities = await drivers.priorities(db)
         open_records = await sessions.still_open(db, site.id)
+        was_shared = bool(await battery_bookings.ending_after(db, now, site_id=site.id))
 
     market = Market(site, history=asked, state=learned)
     guard = Guard(engine, now, [state for state, _ in known])
@@ -93,6 +105,15 @@ async def restore(
     for record in open_records:
         cars.park(live, record)
     recall.resume(live)
+    if was_shared or (site.battery and site.battery.shared):
+        from ampyard.service.shared_battery.holdings import Holdings
+
+        live.holdings = await Holdings.recall(live)
+    if site.daily_prices:
+        from ampyard.service.daily_prices.poster import Poster
+
+        live.poster = Poster(live, programme_of(site.daily_prices))
+        await live.poster.recall()
     return live
 
 

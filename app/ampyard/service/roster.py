@@ -182,6 +182,10 @@ class Roster:
         if old:
             carry_over(old, live)
         service.metrics.start_at_zero(site.id)
+        if live.holdings:
+            service.metrics.battery_bookings.labels(site.id, "admitted")
+        if live.poster:
+            service.metrics.daily_prices_days.labels(site.id, "learned")
         running = RunningSite(live, service.access, service.turns, service.tasks)
         await running.start(self._solvers)
         self.running[site.id] = running

@@ -58,6 +58,8 @@ class RunningSite:
                 tasks.spawn(CircuitMeter(live, circuit.id).follow(circuit.meter))
         if live.battery:
             tasks.spawn(BatteryLink(live, live.battery).run())
+        if live.poster:
+            tasks.spawn(live.poster.run())
         if live.tenure.contested:
             tasks.spawn(self._allow_for_former_owner())
 

@@ -4,10 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-import sqlalchemy as sa
-
-from ampyard.model.errors import InputError
 from ampyard.store.database import Db, columns_of, upsert
+from ampyard.store.decisions import newest_first, repeated
 from ampyard.store.tables import dispatches
 
 Action = Literal["charge", "drive", "depot"]
@@ -58,10 +56,7 @@ async def find(db: Db, **columns: str) -> StoredDispatch | None:
 
 async def earlier(db: Db, driver_id: str, key: str, digest: str) -> StoredDispatch | None:
     """The one that this request repeats."""
-    found = await find(db, driver_id=driver_id, idempotency_key=key)
-    if found and found.request_digest != digest:
-        raise InputError("Idempotency-Key: this key was used for a request with another body")
-    return found
+    return repeated(await find(db, driver_id=driver_id, idempotency_key=key), digest)
 
 
 async def holding(db: Db, since: float, **columns: str) -> list[StoredDispatch]:
@@ -88,8 +83,5 @@ async def page(
         query = query.where(c.status == status, c.ends_at > now)
     elif status:
         query = query.where(c.status == status)
-    if before is not None:
-        tied = sa.and_(c.created_at == before.created_at, c.id < before.id)
-        query = query.where(sa.or_(c.created_at < before.created_at, tied))
-    rows = await db.execute(query.order_by(c.created_at.desc(), c.id.desc()).limit(limit))
+    rows = await db.execute(newest_first(query, before).limit(limit))
     return [StoredDispatch(**row) for row in rows.mappings()]

@@ -10,16 +10,19 @@ import sqlalchemy as sa
 from ampyard.model.grid import iso
 from ampyard.model.webhook import ENDED
 from ampyard.store import drivers as known
+from ampyard.store.battery_bookings import NOBODYS
 from ampyard.store.database import Db
 from ampyard.store.sessions import Row
 from ampyard.store.tables import (
     Moment,
     allocations,
+    battery_bookings,
     deliveries,
     dispatches,
     drivers,
     imported_sessions,
     invitations,
+    metadata,
     orphan_stops,
     reservations,
     samples,
@@ -69,7 +72,7 @@ async def still_open(db: Db, names: Names) -> tuple[list[int], list[str]]:
 
 
 async def erase(db: Db, names: Names) -> None:
-    """Sessions stay, with their energy and receipts, and belong to nobody."""
+    """Sessions and battery bookings stay, with their energy and money, and belong to nobody."""
     theirs = await _sessions_of(db, names)
     ids = sa.select(sessions.c.id).where(theirs)
     await _erase_deliveries(db, names.driver_id)
@@ -86,6 +89,7 @@ async def erase(db: Db, names: Names) -> None:
     await db.execute(orphan_stops.update().where(shown).values(tag=None))
     earlier = await _imported_of(db, names)
     await db.execute(imported_sessions.update().where(earlier).values(driver_id=None))
+    await db.execute(battery_bookings.update().filter_by(driver_id=names.driver_id).values(NOBODYS))
 
     booked = sa.select(reservations.c.id).filter_by(driver_id=names.driver_id)
     issued = sa.select(tokens.c.id).filter_by(role="driver", name=names.driver_id)
@@ -115,8 +119,8 @@ async def details(db: Db, driver_id: str) -> dict[str, list[Row]]:
 
 
 async def page(db: Db, name: str, after: object, limit: int, **columns: object) -> list[Row]:
-    """Of `reservations`, `dispatches`, `sessions` or `samples`, by id."""
-    table = {each.name: each for each in (reservations, dispatches, sessions, samples)}[name]
+    """Of `reservations`, `dispatches`, `battery_bookings`, `sessions` or `samples`, by id."""
+    table = metadata.tables[name]
     query = _shown(table).filter_by(**columns).order_by(table.c.id).limit(limit)
     return await _rows(db, query if after is None else query.where(table.c.id > after))
 

@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from ampyard.market.offers import Prices
 from ampyard.model.receipt import NOTHING, Deal, whole_wh
 from ampyard.store.database import Db, columns_of, upsert
+from ampyard.store.decisions import newest_first
 from ampyard.store.tables import allocations, dual_prices, reservations, sessions
 
 Status = Literal["admitted", "active", "completed", "missed", "cancelled"]
@@ -111,10 +112,7 @@ async def page(
         query = query.where(c.departure > start)
     if end is not None:
         query = query.where(c.arrival < end)
-    if before is not None:
-        tied = sa.and_(c.created_at == before.created_at, c.id < before.id)
-        query = query.where(sa.or_(c.created_at < before.created_at, tied))
-    rows = await db.execute(query.order_by(c.created_at.desc(), c.id.desc()).limit(limit))
+    rows = await db.execute(newest_first(query, before).limit(limit))
     return [Reservation(**row) for row in rows.mappings()]
 
 

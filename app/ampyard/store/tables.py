@@ -396,3 +396,69 @@ deliveries = Table(
     Column("attempts", sa.Integer, nullable=False),
     Index(None, "site_id", "webhook_id", "due_at"),
 )
+
+battery_bookings = Table(
+    "battery_bookings",
+    metadata,
+    Column("id", sa.Text, primary_key=True),
+    Column("site_id", sa.Text, nullable=False),
+    Column("driver_id", sa.Text, ForeignKey("drivers.id")),
+    Column("start", Moment, nullable=False),
+    Column("end", Moment, nullable=False),
+    Column("kw", sa.JSON, nullable=False),
+    Column("value", sa.Double, nullable=False),
+    Column("price", Cents, nullable=False),
+    Column("refund", Cents),
+    Column("currency", sa.Text, nullable=False),
+    Column("created_at", Moment, nullable=False),
+    Column("cancelled_at", Moment),
+    Column("idempotency_key", sa.Text),
+    Column("request_digest", sa.Text),
+    UniqueConstraint("driver_id", "idempotency_key"),
+    Index(None, "site_id", "end"),
+    Index(None, "site_id", "created_at", "id"),
+)
+
+battery_prices = Table(
+    "battery_prices",
+    metadata,
+    Column("site_id", sa.Text, primary_key=True),
+    Column("slot", sa.Integer, primary_key=True),
+    Column("capacity_per_kwh", sa.Double, nullable=False),
+    Column("charge_per_kwh", sa.Double, nullable=False),
+    Column("discharge_per_kwh", sa.Double, nullable=False),
+)
+
+daily_prices = Table(
+    "daily_prices",
+    metadata,
+    Column("site_id", sa.Text, primary_key=True),
+    Column("day", sa.Text, primary_key=True),
+    Column("periods", sa.JSON, nullable=False),
+    Column("edges", sa.JSON, nullable=False),
+    Column("per_kwh", sa.JSON, nullable=False),
+    Column("currency", sa.Text, nullable=False),
+    Column("target_kw", sa.JSON, nullable=False),
+    Column("expected_kw", sa.JSON, nullable=False),
+    Column("safe", sa.Boolean, nullable=False),
+    Column("risk", sa.Double, nullable=False),
+    Column("posted_at", Moment, nullable=False),
+    Column("load_kw", sa.JSON(none_as_null=True)),
+    Column("outcome", sa.Text),
+)
+
+posteriors = Table(
+    "posteriors",
+    metadata,
+    Column("site_id", sa.Text, primary_key=True),
+    Column("probabilities", sa.JSON, nullable=False),
+)
+
+metered_loads = Table(
+    "metered_loads",
+    metadata,
+    Column("site_id", sa.Text, primary_key=True),
+    Column("slot", sa.Integer, primary_key=True),
+    Column("hours", sa.Double, nullable=False),
+    Column("energy_kwh", sa.Double, nullable=False),
+)

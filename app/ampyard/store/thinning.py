@@ -12,6 +12,7 @@ from ampyard.store.database import Db, upsert
 from ampyard.store.tables import (
     actions,
     allocations,
+    battery_prices,
     caps,
     dispatches,
     dual_prices,
@@ -82,8 +83,11 @@ async def _allocations(db: Db, site: Site, now: float) -> bool:
 
 
 async def _dual_prices(db: Db, site: Site, now: float) -> bool:
-    old = dual_prices.c.slot < slot_of(now - WORKINGS_KEPT_S)
-    return await _delete(db, dual_prices, dual_prices.c.site_id == site.id, old)
+    since = slot_of(now - WORKINGS_KEPT_S)
+    for table in (dual_prices, battery_prices):
+        if await _delete(db, table, table.c.site_id == site.id, table.c.slot < since):
+            return True
+    return False
 
 
 async def _forecasts(db: Db, site: Site, now: float) -> bool:

@@ -7,6 +7,9 @@ from typing import NamedTuple
 MAX_WAITING = 50_000
 """For one listener. They are references to events that all listeners share."""
 
+EVERYONE = ""
+"""In place of a driver's id, which is never empty."""
+
 Key = tuple[str, ...]
 
 
@@ -15,7 +18,7 @@ class Event(NamedTuple):
     key: Key
     """What it is about. It makes every earlier event with this site and key needless."""
     driver_id: str | None
-    """The one driver who may see it, beside operators."""
+    """The one driver who may see it beside operators, or `EVERYONE`."""
     text: str
     last: bool = False
     """Its subject is over, so it has no place in a snapshot."""
@@ -83,7 +86,7 @@ class Hub:
             audience = self._listeners.setdefault(site_id, {})
             audience.setdefault(listener.driver_id, set()).add(listener)
             for event in self._present.get(site_id, {}).values():
-                if listener.driver_id in (None, event.driver_id):
+                if listener.driver_id in (None, event.driver_id) or event.driver_id == EVERYONE:
                     _deliver(event, [listener])
 
     def leave(self, listener: Listener) -> None:
@@ -99,7 +102,9 @@ class Hub:
     def wants(self, site_id: str, driver_id: str | None) -> bool:
         """Whether anyone would get an event for this driver, or for none."""
         audience = self._listeners.get(site_id, {})
-        return None in audience or driver_id in audience
+        return (
+            bool(audience) if driver_id == EVERYONE else None in audience or driver_id in audience
+        )
 
     def publish(self, event: Event) -> None:
         if event.last:
@@ -107,7 +112,7 @@ class Hub:
         else:
             self._present.setdefault(event.site_id, {})[event.key] = event
         audience = self._listeners.get(event.site_id, {})
-        for driver_id in {None, event.driver_id}:
+        for driver_id in audience if event.driver_id == EVERYONE else {None, event.driver_id}:
             _deliver(event, audience.get(driver_id, ()))
 
     def drop(self, site_id: str, why: Ended) -> None:

@@ -2,19 +2,25 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydantic import BaseModel
 
 from ampyard.api import reservations
-from ampyard.api.events.hub import Key
+from ampyard.api.battery_booking_bodies import booking_view
+from ampyard.api.daily_prices import day_prices
+from ampyard.api.events.hub import EVERYONE, Key
 from ampyard.api.session import session_detail
 from ampyard.api.sites import alarm_view, charger_view, site_state
 from ampyard.control.leases.state import CableState
 from ampyard.engine.reasons import Reasons
 from ampyard.service.live import LiveSite
+from ampyard.store.battery_bookings import BatteryBooking
 from ampyard.store.reservations import Reservation
 from ampyard.store.sessions import Record
+
+if TYPE_CHECKING:
+    from ampyard.service.shared_battery.holdings import Holdings
 
 DRIFTING: dict[str, Any] = {
     "site": {"now": True},
@@ -52,6 +58,11 @@ class Subjects:
         for name in list(live.reservations):
             if reservation := live.reservations.get(name):
                 yield self.reservation(reservation, charged.get(name))
+        if holdings := live.holdings:
+            yield from (self._booking(holdings, booking) for booking in holdings.open())
+        for posted in live.poster.standing() if live.poster else ():
+            view = partial(day_prices, live, posted)
+            yield Subject(("daily_prices", posted.day), EVERYONE, posted.posted_at, view)
         for key, standing in list(live.notices.standing.items()):
             yield Subject(("alarm", *key), None, standing, partial(alarm_view, live, standing))
 
@@ -75,6 +86,13 @@ class Subjects:
         view = partial(reservations.view, reservation, self._live)
         key = "reservation", reservation.id
         return Subject(key, reservation.driver_id, (reservation, progress), view)
+
+    def _booking(self, holdings: "Holdings", booking: BatteryBooking) -> Subject:
+        def view() -> BaseModel:
+            return booking_view(self._live, holdings.latest(booking))
+
+        mark = booking.status(self._live.clock.now()), holdings.at_risk(booking)
+        return Subject(("battery_booking", booking.id), booking.driver_id, mark, view)
 
     def _charger(self, charger_id: str) -> Subject:
         live = self._live

@@ -24,6 +24,8 @@ VIEWS_AT_ONCE = 10
 """Then chargers get their turn."""
 REFRESH_LOOKS = 10
 """A reason or a plan can change with no change of mark, so each view is also remade in turn."""
+TOLD_WHEN_OVER = ("battery_booking", "daily_prices")
+"""Once more, which also takes them out of other instances' snapshots."""
 
 log = logging.getLogger(__name__)
 
@@ -95,6 +97,8 @@ class Watcher:
             self._hub.forget(self._site_id, key)
             if key[0] == "alarm" and key[1:] not in self._live.notices.standing:
                 self._publish("alarm_cleared", subject, subject.view(), last=True)
+            elif key[0] in TOLD_WHEN_OVER and self._hub.wants(self._site_id, subject.driver_id):
+                self._publish(key[0], subject, subject.view(), last=True)
 
     def _tell(self, subject: Subject, told: _Told | None) -> None:
         kind, view = subject.key[0], subject.view()

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from ampyard.engine.engine import EARLY_S
 from ampyard.market.offers import Offer, Refusal
-from ampyard.model.errors import InputError
 from ampyard.model.receipt import NOTHING
 from ampyard.model.sessions import Request, Session
 from ampyard.model.site import Site
@@ -21,6 +20,7 @@ from ampyard.service.bookings.turns import Turns
 from ampyard.service.live import LiveSite
 from ampyard.store import reservations
 from ampyard.store.database import Database
+from ampyard.store.decisions import repeated
 from ampyard.store.reservations import Reservation
 
 SEARCH_S = 1.0
@@ -179,9 +179,7 @@ async def _refused(asks: Mapping[LiveSite, Ask], refusals: Mapping[LiveSite, Ref
 async def earlier(database: Database, driver_id: str, retry: Retry) -> Reservation | None:
     async with database.transaction() as db:
         found = await reservations.find(db, driver_id=driver_id, idempotency_key=retry.key)
-    if found and found.request_digest != retry.digest:
-        raise InputError("Idempotency-Key: this key was used for a request with another body")
-    return found
+    return repeated(found, retry.digest)
 
 
 async def _observed(draft: Draft, ask: Ask, found: Offer | Refusal) -> Draft:

@@ -1,12 +1,26 @@
-"""Reservations change one at a time, and each change is stored before anyone hears of it."""
+"""Reservations and battery bookings change one at a time, each stored before it is heard of."""
 
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator
+from typing import Protocol
 
-from ampyard.service.bookings.draft import Draft
-from ampyard.store.database import Database
+from ampyard.service.live import LiveSite
+from ampyard.store.database import Database, Db
 from ampyard.store.owners import NotOwner, fence
+
+
+class Change(Protocol):
+    """What has been tried on a site's market, and is yet to be stored."""
+
+    live: LiveSite
+
+    @property
+    def is_empty(self) -> bool: ...
+    async def write(self, db: Db) -> None: ...
+    def apply(self) -> None: ...
+    def undo(self) -> None: ...
+    async def unwrite(self, db: Db) -> None: ...
 
 
 class Turns:
@@ -15,7 +29,7 @@ class Turns:
     def __init__(self, database: Database) -> None:
         self._database = database
         self._lock = asyncio.Lock()
-        self._in_doubt: list[Draft] = []
+        self._in_doubt: list[Change] = []
 
     @contextlib.asynccontextmanager
     async def turn(self) -> AsyncIterator[None]:
@@ -30,7 +44,7 @@ class Turns:
                 self._in_doubt.pop()
             yield
 
-    async def commit(self, *drafts: Draft) -> None:
+    async def commit(self, *drafts: Change) -> None:
         """Within a turn, which ends if this fails."""
         if not (due := [draft for draft in drafts if not draft.is_empty]):
             return

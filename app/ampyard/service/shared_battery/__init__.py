@@ -1,0 +1,1 @@
+"""A site's shared battery. Only a site that has one imports this."""
