@@ -4,6 +4,7 @@ import typer
 
 from ampyard.cli.study.battery import battery
 from ampyard.cli.study.charger_prices import charger_prices
+from ampyard.cli.study.daily_prices import daily_prices
 from ampyard.cli.study.dispatch import dispatch
 from ampyard.cli.study.flattening import flattening
 from ampyard.cli.study.limit import limit
@@ -11,5 +12,5 @@ from ampyard.cli.study.peak_ratio import peak_ratio
 from ampyard.cli.study.sizing import sizing
 
 study = typer.Typer(no_args_is_help=True, help="Answer a question by simulation, with plots.")
-for command in (limit, sizing, battery, charger_prices, flattening, peak_ratio, dispatch):
+for command in (limit, sizing, battery, charger_prices, flattening, peak_ratio, dispatch, daily_prices):
     study.command()(command)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ampyard.market.daily_prices.learner import Learner
-from ampyard.studies.daily_prices import Result
+from ampyard.studies.daily_prices.year import Result
 from ampyard.studies.plots import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, panels
 
 _LINES = (BLUE, "-"), (GREEN, "-"), (ORANGE, "-"), (PURPLE, ":"), (PURPLE, "--"), (PURPLE, "-")

@@ -9,9 +9,9 @@ import numpy as np
 from ampyard.market.daily_prices.flow import Flow
 from ampyard.market.daily_prices.learner import Learner
 from ampyard.model.grid import Floats, Ints
-from ampyard.studies.daily_prices_rules import rules_of
+from ampyard.studies.daily_prices.rules import rules_of
 
-BUNDLED = Path(__file__).with_suffix(".yaml")
+BUNDLED = Path(__file__).with_name("programme.yaml")
 TARGET_SHARES = 0.8, 1.4
 
 

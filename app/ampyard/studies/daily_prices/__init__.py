@@ -1,0 +1,1 @@
+"""Daily prices that learn, against unconstrained sampling and learn-then-optimise."""

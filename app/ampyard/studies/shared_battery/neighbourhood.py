@@ -1,0 +1,53 @@
+"""Buildings ask to store each hour's surplus solar, as in the thesis's Californian case."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ampyard.model.grid import Floats, calendar, slot_of
+from ampyard.model.site import Site
+from ampyard.studies.shared_battery.compare import HOUR_SLOTS, Request, Terms
+
+RETURN_WITHIN_H = 96
+LARGEST_SHARE = 0.2
+"""Of what the battery takes in an hour. A larger surplus is offered in equal parts."""
+
+
+@dataclass(frozen=True)
+class Neighbourhood:
+    net_kw: Floats
+    """Load less solar, by building and hour."""
+    terms: Terms
+    saving_per_kwh: Floats
+    """By the hour of its return, what a kWh that is stored gains over being exported."""
+
+    def requests(self) -> list[Request]:
+        """In order of time. Buildings take turns to be first."""
+        buildings, hours = self.net_kw.shape
+        return [
+            request
+            for hour in range(hours)
+            for turn in range(buildings)
+            for request in self._asked(self.net_kw[(hour + turn) % buildings, : hour + 1])
+        ]
+
+    def _asked(self, so_far_kw: Floats) -> list[Request]:
+        hour, most_kwh = len(so_far_kw) - 1, min(self.terms.max_kw, self.terms.capacity_kwh)
+        if (kwh := min(-float(so_far_kw[-1]), most_kwh)) <= 0:
+            return []
+        back = hour + 1 + np.arange(RETURN_WITHIN_H)
+        # It has no use for energy at a time of day when it last had a surplus.
+        last_seen = back - 24 * np.ceil((back - hour) / 24).astype(int)
+        draws = (last_seen < 0) | (so_far_kw[np.maximum(last_seen, 0)] > 0)
+        back = back[draws & (self.saving_per_kwh[back] > 0)]
+        parts = math.ceil(kwh / (LARGEST_SHARE * most_kwh))
+        request = Request(kwh / parts, hour, back, kwh / parts * self.saving_per_kwh[back])
+        return [request] * parts if len(back) else []
+
+
+def saving_per_kwh(site: Site, terms: Terms) -> Floats:
+    first = slot_of(terms.start)
+    slots = range(first, first + terms.hours * HOUR_SLOTS)
+    per_kwh = site.tariff.per_kwh(calendar(site.timezone, slots)).reshape(-1, HOUR_SLOTS)
+    return np.asarray(terms.efficiency * per_kwh.mean(axis=1) - site.tariff.export_per_kwh)
