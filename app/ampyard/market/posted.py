@@ -13,7 +13,7 @@ from ampyard.model.grid import SLOT_H, Floats
 class Curve:
     """`low * (high / low) ** share`, for the share of a resource that is booked."""
 
-    low: float
+    low: float | Floats
     high: float | Floats
 
     def at(self, share: Floats) -> Floats:

@@ -9,8 +9,19 @@ from ampyard.cli.study.dispatch import dispatch
 from ampyard.cli.study.flattening import flattening
 from ampyard.cli.study.limit import limit
 from ampyard.cli.study.peak_ratio import peak_ratio
+from ampyard.cli.study.shared_battery import shared_battery
 from ampyard.cli.study.sizing import sizing
 
 study = typer.Typer(no_args_is_help=True, help="Answer a question by simulation, with plots.")
-for command in (limit, sizing, battery, charger_prices, flattening, peak_ratio, dispatch, daily_prices):
+for command in (
+    limit,
+    sizing,
+    battery,
+    charger_prices,
+    flattening,
+    peak_ratio,
+    dispatch,
+    shared_battery,
+    daily_prices,
+):
     study.command()(command)

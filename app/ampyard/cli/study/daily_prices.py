@@ -34,9 +34,9 @@ def daily_prices(
     """Learn daily prices within a feeder's limits, against two simpler ways to learn them."""
     from ampyard.market.daily_prices.learner import Learner
     from ampyard.readers.programme_file import read_programme
-    from ampyard.studies.daily_prices.year import BUNDLED, study_daily_prices, truths_of
     from ampyard.studies.daily_prices.plot import figure_of
     from ampyard.studies.daily_prices.rules import UNCONSTRAINED
+    from ampyard.studies.daily_prices.year import BUNDLED, study_daily_prices, truths_of
     from ampyard.studies.plots import save
 
     check_plot(plot)

@@ -19,8 +19,8 @@ RENT_PER_H = 0.03
 """The share of a kWh's worth that holding it costs: a battery turns over about once a day."""
 BUSY_SHARE = 2 / 3
 """Where the battery fills every day, its first kWh costs this share of its last."""
-RIVAL_SHARE = 0.9
-"""A full slot costs at least this share of what it is worth to the bookings that hold it."""
+RIVAL_SHARES = 0.15, 0.9
+"""Of what a slot is worth to the bookings that hold it: the least its curve starts and ends at."""
 POWER_SHARE = 0.02
 """Of a kWh's worth, at full power. Enough to spread flows: power left unsold is lost for good."""
 
@@ -63,11 +63,10 @@ def scarcity(bounds: Bounds, fullness: float, rivals_per_kwh: Floats) -> Curves:
     busy = BUSY_SHARE * bounds.max_per_kwh
     idle = min(bounds.min_per_kwh, busy)
     rent = RENT_PER_H * SLOT_H
-    high = np.maximum(rent * bounds.max_per_kwh, RIVAL_SHARE * rivals_per_kwh)
+    low = np.maximum(rent * idle * (busy / idle) ** fullness, RIVAL_SHARES[0] * rivals_per_kwh)
+    high = np.maximum(rent * bounds.max_per_kwh, RIVAL_SHARES[1] * rivals_per_kwh)
     power = POWER_SHARE * bounds.max_per_kwh
-    return Curves(
-        Curve(rent * idle * (busy / idle) ** fullness, high), Curve(power / DEFAULT_SPREAD, power)
-    )
+    return Curves(Curve(low, high), Curve(power / DEFAULT_SPREAD, power))
 
 
 def threshold(bounds: Bounds, *_: object) -> Curves:

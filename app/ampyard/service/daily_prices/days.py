@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def edges_of(programme: Programme, day: date, zone: ZoneInfo) -> list[float]:
-    """A period starts when the clock first reaches it, so one that a clock change skips is empty."""
+    """A period starts when the clock first reaches it. One that a clock change skips is empty."""
     start, end = (datetime.combine(day + timedelta(n), time(), zone).timestamp() for n in (0, 1))
     slots = slots_between(start, end)
     reached = np.maximum.accumulate(programme.period_of_quarter[calendar(zone, slots).quarter])

@@ -5,13 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from ampyard.engine.alarms import Alarm
-from ampyard.market.shared_battery import (
-    Room,
-    Schedule,
-    SharedBattery,
-    default_bounds,
-    remembered_since,
-)
+from ampyard.market.shared_battery import Room, Schedule, SharedBattery, remembered_since
 from ampyard.model.grid import slot_of
 from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.site import Site
@@ -37,7 +31,9 @@ class Holdings:
         self._cancelled: deque[BatteryBooking] = deque(maxlen=KEPT_CANCELLED)
         self._risks: dict[str, str] = {}
         self._risks_of: object = None
-        self.market = _market(live.site, map(schedule_of, self._booked.values()))
+        site, schedules = live.site, map(schedule_of, self._booked.values())
+        shared = site.battery and site.battery.shared
+        self.market = SharedBattery.of(site, schedules) if shared else None
         """None if the site was started from a file that no longer shares the battery."""
         self._publish()
 
@@ -123,17 +119,3 @@ class Holdings:
                 facts,
             )
         return self._risks
-
-
-def _market(site: Site, booked: Iterable[Schedule]) -> SharedBattery | None:
-    if not ((battery := site.battery) and (shared := battery.shared)):
-        return None
-    return SharedBattery(
-        battery.shared_kwh,
-        battery.shared_kw,
-        default_bounds(site.tariff, shared.bounds.min_per_kwh, shared.bounds.max_per_kwh),
-        efficiency=battery.efficiency,
-        wear_per_kwh=battery.wear_per_kwh,
-        pricing=shared.pricing,
-        booked=booked,
-    )

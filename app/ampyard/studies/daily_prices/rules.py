@@ -54,7 +54,9 @@ class LearnThenOptimise(Sampling):
             belief = np.array(list(self.posterior.values()))
             costs = belief @ [learner.costs(each, target_kw) for each in range(len(belief))]
         chosen = learner.best(costs, belief)
-        return tuple(learner.vectors[chosen]), learner.risk[chosen] @ belief <= learner.programme.risk
+        return tuple(learner.vectors[chosen]), learner.risk[
+            chosen
+        ] @ belief <= learner.programme.risk
 
     def learn(self, prices: Prices, load_kw: Floats) -> None:
         if self._days_left:

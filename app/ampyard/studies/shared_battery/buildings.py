@@ -1,16 +1,19 @@
 """Ten made-up buildings with solar, under a made-up tariff."""
 
-from datetime import UTC, datetime
+from datetime import date
 
 import numpy as np
 
+from ampyard.model.battery import Battery
 from ampyard.model.grid import Floats
 from ampyard.model.tariff import EnergyRule, Tariff
 
 BUILDINGS = 10
+BATTERY = Battery(capacity_kwh=2500, max_kw=500, efficiency=1)
+"""The thesis's, which loses nothing."""
 SOLAR_OF_PEAK = 0.8
 """Each array's rating over its building's highest load, as in the thesis."""
-START = datetime(2030, 4, 1, tzinfo=UTC)
+START = date(2030, 4, 1)
 TARIFF = Tariff(
     energy=(
         EnergyRule(days="mon-fri", hours="16:00-21:00", per_kwh=0.30),
@@ -28,13 +31,18 @@ _KINDS = (
 )
 
 
+def made_up_sun(days: int, rng: np.random.Generator) -> Floats:
+    """An array's output over its rating, by hour from a midnight."""
+    hour = np.arange(days * 24) % 24 + 0.5
+    clear = np.maximum(np.cos((hour - 12.5) / 13 * np.pi), 0) ** 1.3
+    return np.asarray(clear * rng.beta(4, 1.2, days).repeat(24))
+
+
 def net_loads(days: int, seed: int) -> Floats:
     """Load less solar in kW, by building and hour from `START`, a Monday."""
     rng = np.random.default_rng(seed)
     day, hour = np.divmod(np.arange(days * 24) + 0.5, 24)
-    clear = np.maximum(np.cos((hour - 12.5) / 13 * np.pi), 0) ** 1.3
-    sun = clear * rng.beta(4, 1.2, days).repeat(24)
-    rows = []
+    sun, rows = made_up_sun(days, rng), []
     for building in range(BUILDINGS):
         opens, closes, closed, weekend = _KINDS[building % len(_KINDS)]
         late = rng.normal(0, 0.7)

@@ -2,11 +2,16 @@
 
 import math
 from dataclasses import dataclass
+from typing import Self
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from ampyard.market.shared_battery import default_bounds
+from ampyard.model.battery import Battery
 from ampyard.model.grid import Floats, calendar, slot_of
-from ampyard.model.site import Site
+from ampyard.model.sharing import ValueBounds
+from ampyard.model.tariff import Tariff
 from ampyard.studies.shared_battery.compare import HOUR_SLOTS, Request, Terms
 
 RETURN_WITHIN_H = 96
@@ -21,6 +26,26 @@ class Neighbourhood:
     terms: Terms
     saving_per_kwh: Floats
     """By the hour of its return, what a kWh that is stored gains over being exported."""
+
+    @classmethod
+    def of(
+        cls, net_kw: Floats, start: float, zone: ZoneInfo, tariff: Tariff, battery: Battery
+    ) -> Self:
+        """A battery that is not shared yet counts as shared in full."""
+        given = battery.shared.bounds if battery.shared else ValueBounds()
+        terms = Terms(
+            start=start,
+            hours=net_kw.shape[1] + RETURN_WITHIN_H + 1,
+            capacity_kwh=battery.shared_kwh or battery.capacity_kwh - battery.reserve_kwh,
+            max_kw=battery.shared_kw or battery.max_kw,
+            bounds=default_bounds(tariff, given.min_per_kwh, given.max_per_kwh),
+            efficiency=battery.efficiency,
+            wear_per_kwh=battery.wear_per_kwh,
+        )
+        first = slot_of(terms.start)
+        slots = range(first, first + terms.hours * HOUR_SLOTS)
+        per_kwh = tariff.per_kwh(calendar(zone, slots)).reshape(-1, HOUR_SLOTS).mean(axis=1)
+        return cls(net_kw, terms, terms.efficiency * per_kwh - tariff.export_per_kwh)
 
     def requests(self) -> list[Request]:
         """In order of time. Buildings take turns to be first."""
@@ -44,10 +69,3 @@ class Neighbourhood:
         parts = math.ceil(kwh / (LARGEST_SHARE * most_kwh))
         request = Request(kwh / parts, hour, back, kwh / parts * self.saving_per_kwh[back])
         return [request] * parts if len(back) else []
-
-
-def saving_per_kwh(site: Site, terms: Terms) -> Floats:
-    first = slot_of(terms.start)
-    slots = range(first, first + terms.hours * HOUR_SLOTS)
-    per_kwh = site.tariff.per_kwh(calendar(site.timezone, slots)).reshape(-1, HOUR_SLOTS)
-    return np.asarray(terms.efficiency * per_kwh.mean(axis=1) - site.tariff.export_per_kwh)

@@ -9,7 +9,7 @@ from ampyard.market.shared_battery.pricing import PRICINGS
 from ampyard.studies.shared_battery.compare import OFFLINE, Request, Terms, offline, online
 
 USERS, LEAST, MOST = 10, 1.0, 10.0
-RANDOM_ORDERS = 100
+RANDOM_ORDERS = 40
 TERMS = Terms(start=0.0, hours=3, capacity_kwh=5, max_kw=5, bounds=Bounds(LEAST, MOST))
 
 
@@ -36,7 +36,7 @@ def _shares(orders: Iterable[Iterable[float]]) -> dict[str, float]:
         welfare[OFFLINE] += offline(TERMS, requests).welfare.sum()
         for name in PRICINGS:
             welfare[name] += online(TERMS, requests, name).welfare.sum()
-    return {name: welfare[name] / welfare[OFFLINE] for name in PRICINGS}
+    return {name: float(welfare[name] / welfare[OFFLINE]) for name in PRICINGS}
 
 
 def _adversary(pricing: str) -> list[float]:
