@@ -1,5 +1,4 @@
 import json
-import sys
 from datetime import UTC, date, datetime, time, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -7,27 +6,17 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from ampyard.cli.main import main
 from ampyard.model.grid import slot_of
 from ampyard.studies import peak_ratio
 from ampyard.studies.peak_days import Cars, Loads, day_of
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "excepthook", sys.excepthook)  # Typer replaces it
+def run(ampyard, monkeypatch):
     monkeypatch.setattr(peak_ratio, "WIDTHS", (0.0, 1.0))
     monkeypatch.setattr(peak_ratio, "INTRA_DAY_WIDTHS", (0.0,))
     monkeypatch.setattr(peak_ratio, "LEADS_H", (0, 18))
-
-    def run(words):
-        monkeypatch.setattr(sys, "argv", f"ampyard study peak-ratio {words}".split())
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return stopped.value.code, *capsys.readouterr()
-
-    return run
+    return lambda words: ampyard(f"study peak-ratio {words}")
 
 
 def write_load(days):

@@ -1,13 +1,11 @@
 import csv
 import json
 import shutil
-import sys
 from datetime import datetime
 from pathlib import Path
 
 import pytest
 
-from ampyard.cli.main import main
 from ampyard.studies import comparison
 from tests.support.hurried import Hurried
 
@@ -15,19 +13,10 @@ EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
+def run(ampyard, tmp_path):
     """Replays copies of the examples. Returns the exit code, the output and the errors."""
     shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "excepthook", sys.excepthook)  # Typer replaces it
-
-    def run(words):
-        monkeypatch.setattr(sys, "argv", f"ampyard replay --site site.yaml {words}".split())
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return stopped.value.code, *capsys.readouterr()
-
-    return run
+    return lambda words: ampyard(f"replay --site site.yaml {words}")
 
 
 def rows(name):

@@ -1,12 +1,9 @@
 """`study limit` and `study sizing`, on a day that can be worked out by hand."""
 
 import json
-import sys
 from pathlib import Path
 
 import pytest
-
-from ampyard.cli.main import main
 
 SITE = """
 id: yard
@@ -23,19 +20,10 @@ DAYS = 2 * 365.25
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "excepthook", sys.excepthook)  # Typer replaces it
+def run(ampyard):
     Path("site.yaml").write_text(SITE)
     Path("day.csv").write_text(f"arrival,departure,energy_kwh\n{STAY}\n{STAY}\n")
-
-    def run(words):
-        monkeypatch.setattr(sys, "argv", f"ampyard study {words} day.csv --site site.yaml".split())
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return stopped.value.code, *capsys.readouterr()
-
-    return run
+    return lambda words: ampyard(f"study {words} day.csv --site site.yaml")
 
 
 def test_the_smallest_connection_carries_the_cars_and_the_building(run):

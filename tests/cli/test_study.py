@@ -1,24 +1,12 @@
 import json
-import sys
 from pathlib import Path
 
 import pytest
 
-from ampyard.cli.main import main
-
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "excepthook", sys.excepthook)  # Typer replaces it
-
-    def run(words):
-        monkeypatch.setattr(sys, "argv", f"ampyard study charger-prices {words}".split())
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return stopped.value.code, *capsys.readouterr()
-
-    return run
+def run(ampyard):
+    return lambda words: ampyard(f"study charger-prices {words}")
 
 
 def test_the_papers_findings_hold(run):

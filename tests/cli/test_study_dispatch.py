@@ -1,31 +1,20 @@
 import json
-import sys
 from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 
-from ampyard.cli.main import main
 from ampyard.studies import dispatch
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "excepthook", sys.excepthook)  # Typer replaces it
+def run(ampyard, monkeypatch):
     monkeypatch.setattr(
         dispatch, "all_cores", lambda work, _: nullcontext(lambda jobs: list(map(work, jobs)))
     )
-
-    def run(*words):
-        monkeypatch.setattr(sys, "argv", ["ampyard", "study", "dispatch", *map(str, words)])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return stopped.value.code, *capsys.readouterr()
-
-    return run
+    return lambda *words: ampyard("study dispatch", *words)
 
 
 def test_prices_beat_every_threshold_rule_and_stay_under_the_bound(run):

@@ -1,23 +1,11 @@
 import json
-import sys
 
 import pytest
 
-from ampyard.cli.main import main
-
 
 @pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "excepthook", sys.excepthook)  # Typer replaces it
-
-    def run(words):
-        monkeypatch.setattr(sys, "argv", f"ampyard study flattening {words}".split())
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return stopped.value.code, *capsys.readouterr()
-
-    return run
+def run(ampyard):
+    return lambda words: ampyard(f"study flattening {words}")
 
 
 def test_it_reports_each_scenario_beside_the_book(run, tmp_path):
