@@ -94,8 +94,9 @@ async def list_daily_prices(
 ) -> Days:
     """The latest day first."""
     _poster(live)
+    last = before.isoformat() if before else None
     async with live.database.transaction() as db:
-        found = await daily_prices.page(db, live.site.id, before and str(before), limit + 1)
+        found = await daily_prices.page(db, live.site.id, last, limit + 1)
     items = [_shown(live, posted, caller) for posted in found[:limit]]
     more = len(found) > limit
     return Days(items=items, next=next_page(request, before=items[-1].day) if more else None)

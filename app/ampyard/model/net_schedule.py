@@ -66,7 +66,7 @@ class NetSchedule:
 
     def changes(self) -> Floats:
         """The times at which the net flow changes."""
-        return self._edges[1:-1][np.diff(self._kw) != 0]
+        return np.asarray(self._edges[1:-1][np.diff(self._kw) != 0])
 
     def charges_after(self, at: float) -> bool:
         return bool((self._kw[self._edges[1:] > at] > 0).any())
@@ -81,7 +81,7 @@ class NetSchedule:
         slots = range(slot_of(edges[0]), slot_of(edges[-1]) + 1)
         kw, at = np.maximum(self.kw(slots), 0), edges / SLOT_S - slots.start
         first, last = at[:-1].astype(int), np.ceil(at[1:]).astype(int) - 1
-        return np.maximum(np.maximum.reduceat(kw[: last[-1] + 1], first), kw[last])
+        return np.asarray(np.maximum(np.maximum.reduceat(kw[: last[-1] + 1], first), kw[last]))
 
     def _over(self, values: Floats, slots: range) -> Floats:
         """The first and the last slot have no flow, and stand for all before and after."""

@@ -159,11 +159,11 @@ class Programme(Section):
     @cached_property
     def period_of_quarter(self) -> Ints:
         """Indexed by the quarter hour of the local day, as in a `Calendar`."""
-        return np.array([quarters_of(span) for span in self.periods]).argmax(axis=0)
+        return np.asarray(np.array([quarters_of(span) for span in self.periods]).argmax(axis=0))
 
     @cached_property
     def period_h(self) -> Floats:
-        return np.bincount(self.period_of_quarter).astype(float) * SLOT_H
+        return np.asarray(np.bincount(self.period_of_quarter).astype(float) * SLOT_H)
 
     def faults(self) -> Faults:
         """What is wrong between entries that are each valid alone, and where."""

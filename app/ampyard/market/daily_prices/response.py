@@ -45,7 +45,7 @@ class Response:
         order = np.lexsort((reached, price), axis=1)
         filled = np.minimum(np.take_along_axis(room_kwh, order, 1).cumsum(axis=1), self._energy_kwh)
         kwh = np.take_along_axis(np.diff(filled, axis=1, prepend=0), order.argsort(axis=1), 1)
-        return kwh / self.programme.period_h[:, None]
+        return np.asarray(kwh / self.programme.period_h[:, None])
 
     def moments(self, profiles_kw: Floats, gains: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         """Of sums over the nodes, each weighted by a column of `gains`.

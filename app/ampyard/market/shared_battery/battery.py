@@ -109,7 +109,7 @@ class SharedBattery:
         if not len(fitting):
             return no_room(wanted, free, slots, self._zone)
         costs = self._costs(kwh[fitting], kw[fitting], totals, now)
-        values = np.array([schedules[index].value for index in fitting])
+        values = np.array([schedules[index].value for index in fitting.tolist()])
         affordable = _in_cents(costs) <= values
         if not affordable.any():
             price = payment(_in_cents(costs).min())

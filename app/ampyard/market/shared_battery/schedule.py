@@ -56,7 +56,7 @@ def remembered_since(now: float) -> float:
 def stored_kwh(kw: Floats, efficiency: float) -> Floats:
     """The running total along the last axis. The loss is the same on each way."""
     one_way = math.sqrt(efficiency)
-    return np.cumsum(np.where(kw > 0, kw * one_way, kw / one_way), axis=-1) * SLOT_H
+    return np.asarray(np.cumsum(np.where(kw > 0, kw * one_way, kw / one_way), axis=-1) * SLOT_H)
 
 
 def misplaced(schedules: Sequence[Schedule], now: float) -> Refusal | None:

@@ -73,7 +73,8 @@ def _ways(gain: Floats) -> list[Floats]:
     ways = [np.isin(np.arange(len(gain)), part) for part in (best, *np.array_split(best, PARTS))]
     ways += [gain >= ranked[(len(gain) - 1) // share] for share in (8, 4, 2, 1)]
     return [
-        _evenly(way * 1.0) for way in {way.tobytes(): way for way in ways if way.any()}.values()
+        _evenly(way.astype(float))
+        for way in {way.tobytes(): way for way in ways if way.any()}.values()
     ]
 
 

@@ -34,7 +34,8 @@ class Meters:
         def read(path: Path, kind: Kind) -> tuple[Path, Power]:
             return path, read_power(path, zone, PowerHints(kind=kind))
 
-        return cls([read(path, "load") for path in loads], solar and read(solar, "solar"), zone)
+        sun = read(solar, "solar") if solar else None
+        return cls([read(path, "load") for path in loads], sun, zone)
 
     @property
     def _files(self) -> list[tuple[Path, Power]]:
