@@ -17,7 +17,7 @@ def test_a_year_of_daily_prices_finds_the_truth_and_keeps_the_limits(ampyard):
 
 
 def test_posted_prices_beat_first_come_first_served(ampyard):
-    code, out, errors = ampyard("study shared-battery --days 4 --seed 5 --json")
+    code, out, errors = ampyard("study shared-battery --seed 5 --json")
     report = json.loads(out)
     assert (code, errors) == (0, "")
     assert 0 < report["fcfs_welfare"] < report["welfare"] <= report["offline_welfare"]

@@ -56,11 +56,8 @@ def test_it_agrees_with_a_full_power_flow_up_to_the_limits(path, seed, sign):
 
     voltage_pu, line_kva = exact(feeder, kw, kvar)
 
-    assert np.abs(feeder.head_pu - voltage_pu).max() > 0.005
-    assert flow.voltage_pu(kw, kvar) == pytest.approx(voltage_pu, abs=0.1)
-    assert flow.line_kva(kw, kvar) == pytest.approx(line_kva, rel=0.3)
-    print(
-        np.abs(flow.voltage_pu(kw, kvar) - voltage_pu).max(),
-        np.abs(feeder.head_pu - voltage_pu).max(),
-        np.abs(flow.line_kva(kw, kvar) / line_kva - 1).max(),
-    )
+    # It leaves out losses, so flows err in proportion to the drop, and voltages to its square.
+    drop = np.abs(feeder.head_pu - voltage_pu).max()
+    assert drop > 0.004
+    assert flow.voltage_pu(kw, kvar) == pytest.approx(voltage_pu, abs=1.5 * drop**2)
+    assert flow.line_kva(kw, kvar) == pytest.approx(line_kva, rel=1.2 * drop)
