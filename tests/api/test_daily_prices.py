@@ -95,3 +95,18 @@ async def test_the_meter_teaches_it_only_what_was_seen(
     assert after["all"] > 0.9 if outcome == "learned" else after == {"few": 0.5, "all": 0.5}
     await yard.restart()
     assert await chances(yard) == after
+
+
+async def test_a_walk_in_pays_the_posted_price(open_yard, tmp_path):
+    """Half of the stay is before the posted day, at the site's own price."""
+    keys = pricing(tmp_path, admission={"walk_in_per_kwh": 0.5})
+    yard = await open_yard(keys, start=MIDNIGHT - 600)
+    posted = (await yard.api.put(f"{DAILY}/tomorrow", json=TARGET)).json()["periods"][0]["per_kwh"]
+    await yard.restart()
+    peer = await yard.peer()
+    transaction = await peer.start()
+    await asyncio.sleep(2 * (MIDNIGHT - yard.clock.now()))
+    await peer.stop(transaction, 1000)
+    (session,) = await yard.sessions()
+    per_kwh = float(session["receipt"]["walk_in_per_kwh"])
+    assert per_kwh == pytest.approx((0.5 + posted) / 2, abs=0.002)

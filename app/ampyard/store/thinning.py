@@ -16,6 +16,7 @@ from ampyard.store.tables import (
     caps,
     dispatches,
     dual_prices,
+    metered_loads,
     requests,
     reservations,
     samples,
@@ -27,7 +28,7 @@ from ampyard.store.tables import (
 ROWS_AT_ONCE = 500
 SESSIONS_AT_ONCE = 10
 WORKINGS_KEPT_S = 14 * DAY_S
-"""Of schedules, dual prices and forecasts. A restart reads back a week at most."""
+"""Of schedules, prices, metered loads and forecasts. A restart reads back a week at most."""
 CAPS_KEPT_S = 400 * DAY_S
 DISPATCHES_KEPT_S = 90 * DAY_S
 KEPT_ACTIONS = 1000
@@ -82,9 +83,9 @@ async def _allocations(db: Db, site: Site, now: float) -> bool:
     return await _delete(db, allocations, *old)
 
 
-async def _dual_prices(db: Db, site: Site, now: float) -> bool:
+async def _by_slot(db: Db, site: Site, now: float) -> bool:
     since = slot_of(now - WORKINGS_KEPT_S)
-    for table in (dual_prices, battery_prices):
+    for table in (dual_prices, battery_prices, metered_loads):
         if await _delete(db, table, table.c.site_id == site.id, table.c.slot < since):
             return True
     return False
@@ -123,7 +124,7 @@ STEPS: tuple[Step, ...] = (
     _samples_between_sessions,
     _requests,
     _allocations,
-    _dual_prices,
+    _by_slot,
     _forecasts,
     _caps,
     _dispatches,

@@ -20,9 +20,12 @@ def demo(
     speed: Annotated[
         float, typer.Option(envvar="AMPYARD_SPEED", min=1, max=3600, help="Times real time.")
     ] = 60,
+    battery: Annotated[
+        bool, typer.Option("--battery", envvar="AMPYARD_BATTERY", help="Add a battery and solar.")
+    ] = False,
 ) -> None:
     """Run the service and a simulated workplace garage together, until Ctrl-C."""
     from ampyard.cli.demo.run import run_demo
     from ampyard.cli.until_stopped import run_until_stopped
 
-    run_until_stopped(lambda: run_demo(port, speed))
+    run_until_stopped(lambda: run_demo(port, speed, battery))

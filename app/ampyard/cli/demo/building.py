@@ -40,7 +40,8 @@ async def report(api: httpx.AsyncClient, lot: Lot, site: Site) -> None:
         made_kw = solar_kw(site, now)
         line_a = (load_kw(site, now) - made_kw) * 1000 / site.voltage_v / len(LINES)
         lot.meter.set_other_load(dict.fromkeys(LINES, line_a))
-        await api.post(path, json={"power_w": 1000 * lot.power_kw(), "solar_w": 1000 * made_kw})
+        solar = {"solar_w": 1000 * made_kw} if site.solar else {}
+        await api.post(path, json={"power_w": 1000 * lot.power_kw(), **solar})
         await lot.clock.sleep(read_every_s(lot))
 
 

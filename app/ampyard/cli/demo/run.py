@@ -4,6 +4,7 @@ import asyncio
 import os
 import socket
 import tempfile
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -30,9 +31,11 @@ SEED = 7
 FLAWS = {"C1": {"ignores-limits"}}
 
 
-async def run_demo(port: int | None, speed: float) -> None:
+async def run_demo(port: int | None, speed: float, battery: bool = True) -> None:
     configure_logs("error")
     site, wiring = read_site(SITE), ampyard_sim.read_site(SITE)
+    if not battery:
+        site, wiring = replace(site, battery=None, solar=None), replace(wiring, battery=None)
     token = os.environ.get("AMPYARD_OPERATOR_TOKEN", "").strip() or new_token()
     midnight = _summer_day(site.timezone)
     start = midnight + 8.5 * HOUR_S

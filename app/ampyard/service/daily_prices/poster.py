@@ -8,6 +8,7 @@ import contextlib
 import logging
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from ampyard.market.daily_prices.learner import Learner
 
 MAX_AHEAD_DAYS = 7
+RECENT_DAYS = 2 * (MAX_AHEAD_DAYS + 1)
 STORE_EVERY_S = 15.0
 
 log = logging.getLogger(__name__)
@@ -44,6 +46,8 @@ class Poster:
         self._learner: Learner | None = None
         self._turn, self._news = asyncio.Lock(), asyncio.Event()
         self._unsettled: list[PostedDay] = []
+        self._recent: dict[str, PostedDay] = {}
+        """By day, for as far back as a receipt looks."""
         self._recall_due = False
         self.load = LoadRecord({})
 
@@ -53,6 +57,7 @@ class Poster:
         async with self._live.database.transaction() as db:
             self.load = LoadRecord(await daily_prices.loads(db, self._site_id, recent))
             self._unsettled = await daily_prices.unsettled(db, self._site_id)
+            self._remember(await daily_prices.page(db, self._site_id, None, RECENT_DAYS))
 
     def today(self) -> date:
         return datetime.fromtimestamp(self._live.clock.now(), self._live.site.timezone).date()
@@ -60,6 +65,15 @@ class Poster:
     def standing(self) -> list[PostedDay]:
         """Today's prices, and those of later days."""
         return [posted for posted in self._unsettled if posted.end > self._live.clock.now()]
+
+    def per_kwh(self) -> dict[int, float]:
+        """By slot, where a price is posted."""
+        return {
+            slot: price
+            for posted in self._recent.values()
+            for (start, end), price in zip(pairwise(posted.edges), posted.per_kwh, strict=True)
+            for slot in slots_between(start, end)
+        }
 
     def alarms(self) -> Iterator[Alarm]:
         for posted in self.standing():
@@ -155,8 +169,13 @@ class Poster:
 
     def _show(self, unsettled: list[PostedDay]) -> None:
         self._unsettled = sorted(unsettled, key=lambda posted: posted.day)
+        self._remember(unsettled)
         self._recall_due = False
         self._live.news.set()
+
+    def _remember(self, days: list[PostedDay]) -> None:
+        known = self._recent | {posted.day: posted for posted in days}
+        self._recent = {day: known[day] for day in sorted(known)[-RECENT_DAYS:]}
 
     def _out_of_reach(self, day: date) -> Refusal | None:
         if day < self.today():

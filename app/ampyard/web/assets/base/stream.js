@@ -11,7 +11,7 @@ const OPEN_RESERVATIONS = ["admitted", "active"];
 
 /**
  * `status` is "connecting", "live" or "lost". `things` has a Map for each of `site`, `charger`,
- * `session`, `reservation` and `alarm`; while the link is lost, they stay as last seen.
+ * `session`, `reservation`, `alarm` and `daily_prices`. While it is lost, they stay as last seen.
  * `onChange(message)` follows each message after the snapshot, and each change of status.
  */
 export function openStream({ site, onChange, onSignedOut }) {
@@ -63,7 +63,7 @@ export function openStream({ site, onChange, onSignedOut }) {
 }
 
 function nothing() {
-  const types = ["site", "charger", "session", "reservation", "alarm"];
+  const types = ["site", "charger", "session", "reservation", "alarm", "daily_prices"];
   return Object.fromEntries(types.map((type) => [type, new Map()]));
 }
 
@@ -71,6 +71,8 @@ function note(things, { type, site_id, data }) {
   if (type.startsWith("alarm")) {
     const key = JSON.stringify([site_id, data.kind, data.subject]);
     type === "alarm" ? things.alarm.set(key, data) : things.alarm.delete(key);
+  } else if (type === "daily_prices") {
+    things[type].set(JSON.stringify([site_id, data.day]), data);
   } else if (Object.hasOwn(things, type)) {
     const over = type === "reservation" ? !OPEN_RESERVATIONS.includes(data.status) : data.ended_at;
     over ? things[type].delete(data.id) : things[type].set(data.id, data);

@@ -12,6 +12,7 @@ const GRAVE = [
   "meter_stale",
   "meter_failed",
   "promise_at_risk",
+  "battery_booking_at_risk",
   "database",
 ];
 

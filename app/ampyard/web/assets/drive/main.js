@@ -10,6 +10,7 @@ import { bookScreen } from "./book.js";
 import { changeScreen, leavingScreen } from "./change.js";
 import { chargingScreen } from "./charging.js";
 import { loadPast } from "./past.js";
+import { pricesScreen } from "./prices.js";
 import { receiptsScreen } from "./receipts.js";
 import { bookings, sessions, state } from "./state.js";
 import { welcome } from "./welcome.js";
@@ -18,6 +19,7 @@ import { welcome } from "./welcome.js";
 const SCREENS = new Map([
   ["charging", chargingScreen],
   ["book", bookScreen],
+  ["prices", pricesScreen],
   ["receipts", receiptsScreen],
   ["change", changeScreen],
   ["leaving", leavingScreen],
@@ -25,6 +27,7 @@ const SCREENS = new Map([
 const TABS = [
   ["charging", "Charging", "M13 2 4.5 13.5H11L10 22l9-12h-6.5z"],
   ["book", "Book", "M4 5h16v16H4zM8 3v4m8-4v4M12 10.5v6m-3-3h6"],
+  ["prices", "Prices", "M3 3h9l9 9-9 9-9-9zM8 8h.01"],
   ["receipts", "Receipts", "M5 3h14v18l-3.5-2-3.5 2-3.5-2L5 21zM9 8h6m-6 4h6"],
 ];
 
@@ -93,9 +96,13 @@ state.redraw = () => {
       ),
     ),
     h("main", { key: screen?.title }, screen?.view() ?? h("p.empty", "Connecting…")),
-    h("nav", TABS.map(tabLink)),
+    h("nav", TABS.filter(isUsed).map(tabLink)),
   );
 };
+
+function isUsed([name]) {
+  return name !== "prices" || [...state.sites.values()].some((site) => site.daily_prices);
+}
 
 function tabLink([name, label, d]) {
   const icon = svg("svg", { viewBox: "0 0 24 24", "aria-hidden": true }, svg("path", { d }));

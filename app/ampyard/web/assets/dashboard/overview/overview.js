@@ -1,7 +1,9 @@
 // The first screen: are we safe, will everyone get their charge, and what does it cost?
 
 import { path } from "../../base/api.js";
+import { now } from "../../base/clock.js";
 import { h } from "../../base/dom.js";
+import { iso } from "../../base/format.js";
 import { alarmList, sortedAlarms } from "../alarms.js";
 import { carTable, parkedCars } from "../cars.js";
 import { card, empty, loaded, shortened } from "../parts.js";
@@ -11,19 +13,27 @@ import { billTable } from "./bill.js";
 import { capsCard } from "./caps.js";
 import { powerChart } from "./chart.js";
 import { circuitList, circuitsOf } from "./circuits.js";
+import { dailyPricesCard } from "./daily-prices.js";
 import { daySlots } from "./day.js";
 import { peakClaim, withBand } from "./peak-guard.js";
+import { sharedBatteryCard } from "./shared-battery.js";
 
 export function overview(page) {
   const read = (name, seconds) => page.poll(() => path`/sites/${page.site.id}/${name}`, seconds);
   const [history, outlook] = [read("history", 10), read("outlook", 10)];
   const [plan, caps] = [read("plan", 10), read("caps", 10)];
   const bill = read("bill", 30);
+  const unended = () => path`/sites/${page.site.id}/battery/bookings?limit=1000&start=${iso(now())}`;
+  const bookings = page.site.shared_battery && page.poll(unended, 10);
+  const posterior =
+    page.site.daily_prices &&
+    page.poll(() => path`/sites/${page.site.id}/daily-prices/posterior`, 60);
   const chart = powerChart(page);
   const few = {
     alarms: shortened(page, 3),
     circuits: shortened(page, 4),
     caps: shortened(page, 3),
+    bookings: shortened(page, 4),
     cars: shortened(page, 12),
   };
 
@@ -75,6 +85,7 @@ export function overview(page) {
               few.alarms.more(alarms),
             ),
           batteryCard(site, alarms),
+          bookings && sharedBatteryCard(bookings, few.bookings),
           card(
             "Circuits",
             null,
@@ -82,6 +93,7 @@ export function overview(page) {
             few.circuits.more(circuits),
           ),
           capsCard(page, site, caps, few.caps),
+          posterior && dailyPricesCard(page, posterior),
           card("Bill so far", null, loaded(bill, billTable)),
         ),
       ),
