@@ -52,9 +52,11 @@ async def open_yard(tmp_path, caplog):
     """Starts the real service on loopback. A test fails if anything logged an error."""
     from contextlib import AsyncExitStack
 
+    from tests.support.routes import sharing_routes
     from tests.support.yard import Yard
 
     async with AsyncExitStack() as stack:
+        stack.enter_context(sharing_routes())
 
         async def open_yard(*sites, **options):
             return await stack.enter_async_context(Yard(tmp_path, *sites, **options))

@@ -97,8 +97,8 @@ async def test_a_booking_that_cannot_be_stored_is_not_made(open_yard, caplog):
 
 
 async def test_the_net_schedule_drives_the_battery(open_yard):
-    """It starts at its reserve, or the site's own part would supply the members."""
-    yard = await open_yard(sharing(reserve_kwh=10))
+    """The site keeps no part, whose opposite flow would cancel the members'."""
+    yard = await open_yard(sharing({"capacity_kwh": 10}, reserve_kwh=10))
     path = await booked(yard, await yard.driver("m1"), schedules((4, 0, -4), 0.25))
     await booked(yard, await yard.driver("m2"), schedules((0.5, -0.5), 0.25))
     lot = await yard.lot(validate=False)

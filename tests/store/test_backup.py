@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from ampyard.model.errors import InputError
 from ampyard.store.backup import copying, file, schema
 from ampyard_sim import Car
+from tests.support.neighbourhood import BOOKINGS, DAILY, pricing, sharing
 from tests.support.process import run
 from tests.support.rows import everything, fill, opened
 from tests.support.virtual import standing_still
@@ -215,3 +216,11 @@ async def test_mistakes_leave_no_file_behind(tmp_path):
         with pytest.raises(InputError, match=cause):
             await work
     assert {each.name for each in tmp_path.iterdir()} == {"ampyard.db", "empty.db"}
+
+
+async def test_released_battery_bookings_and_daily_prices_still_restore(open_yard, tmp_path):
+    (tmp_path / "backup").write_bytes(gzip.compress(RELEASED[1].read_bytes()))
+    await still(copying.restore(tmp_path / "backup", f"sqlite:///{tmp_path}/ampyard.db"))
+    yard = await open_yard(pricing(tmp_path, battery=sharing()["battery"]))
+    assert [booking["kw"] for booking in (await yard.get(BOOKINGS))["items"]] == [[4, -4]]
+    assert (await yard.get(f"{DAILY}/tomorrow"))["target_kw"] == [4, 4]

@@ -3,6 +3,7 @@ import pytest
 from ampyard.gateway import v16, v201
 from ampyard.model.grid import iso
 from tests.support.actions import commands_of
+from tests.support.neighbourhood import BOOKINGS, pricing, schedules, sharing
 from tests.support.yard import Yard, fleet, site
 
 
@@ -13,6 +14,8 @@ async def furnished(tmp_path, database_url, caplog):
     roomy = {"max_open_per_driver": 1000, "max_overlapping_per_driver": 1000}
     chargers = "A", "B", {"id": "C", "cables": 8}
     keys = site(*chargers, circuits=circuits, control={"policy": "mpc"}, admission=roomy)
+    keys["battery"] = sharing({"members": ["ann"]})["battery"]
+    keys["daily_prices"] = pricing(tmp_path)["daily_prices"]
     async with Yard(tmp_path, keys, database_url=database_url, fleet=fleet()) as yard:
         yield yard, *await furnish(yard)
     errors = [record for record in caplog.get_records("call") if record.levelname == "ERROR"]
@@ -36,6 +39,7 @@ async def furnish(yard):
     cap = {"max_kw": 500, "end": iso(yard.clock.now() + 3600)}
     spare = await yard.api.post("/tokens", json={"role": "meter", "name": "spare"})
     sent = (await yard.drop_off(ann, kwh=8)).raise_for_status()
+    stored = await yard.api.post(BOOKINGS, json=schedules(start_h=40), headers=ann)
     return ann, {
         "site": ["yard"],
         "site_id": ["yard"],
@@ -49,6 +53,9 @@ async def furnish(yard):
         "cap_id": [(await yard.api.post("/sites/yard/caps", json=cap)).json()["id"]],
         "token_id": [spare.json()["id"]],
         "dispatch_id": [sent.json()["id"]],
+        "booking_id": [stored.raise_for_status().json()["id"]],
+        "day": ["today", "tomorrow"],
+        "target_kw": [[4, 4]],
         "region": ["hub", "town"],
         "charge_kwh": [0, 2, 8],
         "energy_kwh": [0.5, 8, 30],

@@ -5,6 +5,7 @@ import itertools
 from ampyard.model.grid import SLOT_S, iso
 from tests.api.fuzz.hard_values import as_json, in_place_of, places
 from tests.support.actions import ACTIONS
+from tests.support.neighbourhood import BOOKINGS, DAILY
 from tests.support.yard import TOKEN
 
 
@@ -16,7 +17,13 @@ def sound_requests(now, reservation_id):
     booking = stay | {"offers": [{"site_id": "yard", "preferred_chargers": ["C"], **terms}]}
     series = {"start": start, "step_minutes": 15, "values": [1], "low": [0], "high": [2]}
     reading = {"power_w": 100, "currents_a": [1, 1, 1], "solar_w": 5}
+    schedule = {"start": start, "kw": [0.01, -0.01], "value": 5}
+    later = iso(now // SLOT_S * SLOT_S + 36 * 3600)
+    windows = {"store": {"start": start, "end": end}, "return": {"start": end, "end": later}}
     return [
+        (True, "POST", BOOKINGS, {"schedules": [schedule]}),
+        (True, "POST", BOOKINGS, {"energy_kwh": 0.01, "source": "solar", **windows}),
+        (False, "PUT", f"{DAILY}/tomorrow", {"target_kw": [4, 4]}),
         (True, "POST", "/quotes", booking),
         (True, "PATCH", f"/reservations/{reservation_id}", stay | terms),
         (True, "POST", "/reservations", booking),

@@ -20,7 +20,7 @@ DATABASES = ["postgresql", "sqlite"] if LONG else ["postgresql"]  # it refuses m
 SEED = os.environ.get("AMPYARD_FUZZ_SEED", "1")
 DRIVERS_ROUTES = (
     "^/api/v1/(reservations|quotes|fleet|sessions|drivers/{driver_id}$"
-    "|sites/{site}/(sessions|prices))"
+    "|sites/{site}/(sessions|prices|battery/bookings))"
 )
 
 

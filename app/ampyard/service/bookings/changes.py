@@ -61,10 +61,7 @@ async def _requote(draft: Draft, old: Reservation, ask: Ask) -> Refused | None:
     settled_kwh = min(had_kwh, ask.energy_kwh)
     extra_kwh = whole_wh(max(0.0, settled_kwh - old.energy_kwh))
     settled_price = old.deal.price_for(whole_wh(settled_kwh)) + cents(
-        extra_kwh
-        * receipts.walk_in_per_kwh(
-            site, min(old.booked_from, now), now, live.engine.series.get("price", {})
-        )
+        extra_kwh * receipts.walk_in_price(live, min(old.booked_from, now), now)
     )
     rest = replace(ask, energy_kwh=ask.energy_kwh - settled_kwh)
     limit = ask.limit(site)
