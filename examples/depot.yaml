@@ -1,6 +1,6 @@
 # The bus depot of Stanford's Marguerite Shuttle, after section 5.1 of Tucker's thesis (2022).
 # The thesis gives the buses, ports, rates and routes. The rest is assumed, and marked so.
-# docs/depot.md lists every key.
+# docs/fleets.md lists every key.
 id: marguerite
 timezone: America/Los_Angeles
 currency: USD

@@ -1,4 +1,4 @@
-# A few shared cars that charge at the site of site.yaml. docs/dispatch.md lists every key.
+# A few shared cars that charge at the site of site.yaml. docs/fleets.md lists every key.
 # Money is in that site's currency.
 battery_kwh: 50
 reserve_kwh: 8                # the least that a car may have when it reaches its next region

@@ -177,6 +177,40 @@ tests:
               summary: "A reservation at a may not get its energy"
               description: The dashboard names the driver and the cause.
 
+  - name: AmpyardBatteryBookingAtRisk
+    interval: 1m
+    input_series:
+      - series: ampyard_alarms{site="a",kind="battery_booking_at_risk"}
+        values: _x10 1x60
+      - series: ampyard_alarms{site="b",kind="offline"}
+        values: 1x70
+    alert_rule_test:
+      - {alertname: AmpyardBatteryBookingAtRisk, eval_time: 14m, exp_alerts: []}
+      - alertname: AmpyardBatteryBookingAtRisk
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, site: a}
+            exp_annotations:
+              summary: "A battery booking at a may not be kept"
+              description: The dashboard gives the cause.
+
+  - name: AmpyardNoSafePrice
+    interval: 1m
+    input_series:
+      - series: ampyard_alarms{site="a",kind="no_safe_price"}
+        values: _x10 1x60
+      - series: ampyard_alarms{site="b",kind="offline"}
+        values: 1x70
+    alert_rule_test:
+      - {alertname: AmpyardNoSafePrice, eval_time: 14m, exp_alerts: []}
+      - alertname: AmpyardNoSafePrice
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, site: a}
+            exp_annotations:
+              summary: "No daily prices were safe for the feeder at a"
+              description: The safest are posted. The dashboard names the day.
+
   - name: AmpyardChargersOffline
     interval: 1m
     input_series:

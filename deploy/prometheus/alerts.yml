@@ -73,6 +73,22 @@ groups:
           summary: "A reservation at {{ $labels.site }} may not get its energy"
           description: The dashboard names the driver and the cause.
 
+      - alert: AmpyardBatteryBookingAtRisk
+        expr: max by (site) (ampyard_alarms{kind="battery_booking_at_risk"}) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "A battery booking at {{ $labels.site }} may not be kept"
+          description: The dashboard gives the cause.
+
+      - alert: AmpyardNoSafePrice
+        expr: max by (site) (ampyard_alarms{kind="no_safe_price"}) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "No daily prices were safe for the feeder at {{ $labels.site }}"
+          description: The safest are posted. The dashboard names the day.
+
       - alert: AmpyardChargersOffline
         expr: ampyard_chargers_online < 0.8 * ampyard_chargers
         for: 10m

@@ -29,7 +29,7 @@ class Offer:
 @dataclass(frozen=True, slots=True)
 class Refusal:
     reason: str
-    """A stable code. docs/booking.md lists them."""
+    """A stable code. docs/reservations.md lists them."""
     detail: str
     """One sentence for the driver."""
     price: Decimal | None = None
