@@ -247,8 +247,8 @@ def test_booking_and_cancelling_by_keyboard(driver):
     expect(driver.main).to_contain_text(re.compile(r"15.0\skWh at"))
     press(button(page, "Book for €"))
     expect(page.get_by_role("heading", name="Your charging")).to_be_focused()
-    press(button(page, "Cancel booking"))
-    press(button(page.get_by_role("dialog"), "Cancel booking"))
+    press(button(page, "Cancel reservation"))
+    press(button(page.get_by_role("dialog"), "Cancel reservation"))
     expect(driver.main).to_contain_text("Nothing booked")
     assert [(b["status"], b["energy_kwh"]) for b in driver.bookings()] == [("cancelled", 15)]
 

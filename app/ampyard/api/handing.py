@@ -2,6 +2,9 @@
 
 The caller is identified where the request arrives, so the throttle sees their address and no token
 or cookie travels. The owner runs the request through the same routes, which check the role.
+
+A route that takes `TheSite` or `TheCharger`, or calls `live_site` before it changes anything, is
+handed over with no code of its own.
 """
 
 import asyncio

@@ -1,4 +1,17 @@
-"""Prices from the duals of the offline problem over the site's own past requests."""
+"""Prices from the duals of the offline problem over the site's own past requests.
+
+1. Learn. Each week, and daily at first, it solves the offline problem over the last five weeks of
+   requests, refused ones too. The duals give the worth of a cable and of a kWh in each quarter hour
+   of a working day and of a weekend. It then replays those requests to choose a scale for them.
+2. Correct. The margin above the tariff rises when more is booked than usual by this time, and falls
+   when less is. Where past days had room, the duals are zero and energy sells at about its cost.
+3. Place. The request goes to the charger where it takes least from later ones, which need a cable
+   and energy together. It is admitted whenever all promises can still be kept. Energy that has been
+   delivered early is room to sell.
+
+A request without a value is taken to be worth twice the mean energy price. The price paid would be
+a poor stand-in, since prices would then only confirm themselves.
+"""
 
 from collections.abc import Callable, Sequence
 

@@ -63,7 +63,7 @@ def impossible(request: Request, now: float, most_kw: float) -> Refusal | None:
     if stay_s <= 0:
         return Refusal("stay_too_short", "The departure must be after the arrival.")
     if request.arrival > now + MAX_AHEAD_DAYS * DAY_S:
-        return Refusal("too_far_ahead", f"Bookings open {MAX_AHEAD_DAYS} days ahead.")
+        return Refusal("too_far_ahead", f"Reservations open {MAX_AHEAD_DAYS} days ahead.")
     if stay_s > MAX_STAY_DAYS * DAY_S:
         return Refusal("stay_too_long", f"A stay may last up to {MAX_STAY_DAYS} days.")
     if (most_kwh := most_kw * stay_s / HOUR_S + 1e-6) < request.energy_kwh:

@@ -1,4 +1,21 @@
-"""Prices that rise exponentially with what is booked (Tucker's thesis, section 2.1)."""
+"""Prices that rise exponentially with what is booked (Tucker's thesis, section 2.1).
+
+With `x` the share of a resource that is booked, its margin is `L * (U / L)^x`. A stay pays that for
+a charger's cables, its energy and the site's energy. Departures from the thesis, and why:
+
+- Capacity is checked outright: prices keep it only when each request is small, and one car takes a
+  quarter of a four-cable charger.
+- `L` is a positive margin above the tariff: the printed bound lies below the tariff on realistic
+  input, which leaves (2.17) undefined.
+- `L` and `U` come from the site file or the tariff: the printed bounds need every future request.
+- Options are not enumerated: at fixed prices, filling the cheapest slots is optimal.
+- Every circuit and phase caps a booking, in setpoints of 6 A and up by 0.1 A: a promise must be one
+  that real chargers can keep.
+- Cables and power are counted by true overlap: stays do not fall on quarter hours.
+- Solar lowers prices but adds no capacity: a cloud must not break a promise.
+- Only the unsold solar energy is cheap: at one price a slot, a glimmer of sun would sell a whole
+  slot below cost.
+"""
 
 import numpy as np
 

@@ -1,4 +1,31 @@
-"""Decides, heartbeat by heartbeat, which sites this instance may control. See docs/failover.md."""
+"""Decides, heartbeat by heartbeat, which sites this instance may control.
+
+- Lock: the owner holds an advisory lock for each site, in a session that PostgreSQL ends after 4
+  idle seconds.
+- Heartbeat: twice a second, the owner counts up the site's row in `owners`.
+- Deadline: no frame, not even a reply, goes to a charger over 3.8 s after the last good heartbeat
+  was sent, by the owner's monotonic clock. A frame that is late waits to hear whether the site is
+  still this instance's.
+- Takeover: a standby that has seen the row stand still for 4 s ends all the owner's sessions, takes
+  the lock, raises the row's epoch, and rebuilds the site from the database.
+- Fence: every transaction for a site first checks the epoch, and holds the row until it ends. It
+  commits before the takeover, or not at all.
+
+To the invariant, a takeover is a restart, if the old owner sends nothing that the new one has not
+allowed for.
+
+1. A raise is stored, behind the fence, before it is sent. So the new owner reads every raise that
+   was or could yet be sent, and counts it as applied and just renewed.
+2. The old owner's deadline passes before the standby's 4 s do. A process may still freeze between
+   that check and the write, and a frame may linger in a buffer. Such a frame is within what was
+   stored, and its lease ends at a time that was fixed before the takeover.
+3. The new owner hands on a cable's current only once the charger has confirmed a reduction, on a
+   new socket. A late raise that came before that is replaced by it. One that comes later goes to a
+   socket that the charger has left.
+
+This rests on a charger heeding one socket at a time. One that obeys the old one is caught by its
+meter, like any that draws more than it accepted.
+"""
 
 import asyncio
 import contextlib

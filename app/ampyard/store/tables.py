@@ -1,4 +1,26 @@
-"""The schema. Any change here needs a migration; a test compares the two."""
+"""The schema. Any change here needs a migration; a test compares the two.
+
+- `drivers`, `tags`, `tokens`, `passwords`, `sign_ins`, `invitations`: who may do what, and drivers'
+  priorities; secrets as hashes.
+- `reservations`, `allocations`, `dual_prices`: promises, their kWh by quarter hour, and the prices
+  after each booking.
+- `dispatches`: what a fleet's cars reported and were told; the counts against its caps are rebuilt
+  from these.
+- `requests`, `pricing_states`: what prices learn from, and what they have learned.
+- `sessions`, `samples`, `orphan_stops`: what chargers reported, with their own time and ours; what
+  drivers stated and asked for.
+- `quarter_hours`, `peaks`: the site's net energy, and each billing month's peak by demand window.
+- `series`, `observations`: pushed prices and forecasts; the building's load and solar as metered,
+  by quarter hour.
+- `deliveries`: webhooks that have yet to be taken.
+- `caps`, `actions`: external caps, and what operators asked of chargers.
+- `thinning`: how far each site's old samples have been thinned.
+- `owners`: which instance controls each site, and the epoch that fences its writes.
+- `chargers`: what each was found to accept, and the profiles that it may hold.
+- `battery_bookings`, `battery_prices`: what members have booked, and the prices after each booking.
+- `daily_prices`, `posteriors`, `metered_loads`: posted days, what has been learned, and the
+  readings that it learns from.
+"""
 
 from datetime import UTC, datetime
 from decimal import Decimal

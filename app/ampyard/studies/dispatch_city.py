@@ -1,4 +1,11 @@
-"""A made-up city with the figures of the thesis's section 2.2.4, and days of drop-offs."""
+"""A made-up city with the figures of the thesis's section 2.2.4, and days of drop-offs.
+
+It has the thesis's figures: 46 regions worth $5, $10 or $15 with caps of 40, $2 for each road, 50
+kWh cars, and 8 sites of 10 four-cable chargers with 256 kW each of solar and grid. The sites use
+`threshold` pricing. The map, tariff, travel times, demand, the hour's wait, the 5 kWh reserve and
+the cap of 200 cars out of service are made up. A slot is taken as a quarter hour, which makes the
+chargers 20 kW.
+"""
 
 import itertools
 import math

@@ -1,4 +1,10 @@
-"""The price of uncertainty on one day, and what each online policy makes of its cases."""
+"""The price of uncertainty on one day, and what each online policy makes of its cases.
+
+Each case lays another day's errors on the forecast, with the cars as expected. Easy takes the
+file's best-forecast day, and difficult the one most above its forecast while the cars are parked;
+both are cut to the intervals. Wrong doubles the difficult errors, and is shown if that leaves the
+intervals.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

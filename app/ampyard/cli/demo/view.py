@@ -42,7 +42,7 @@ async def show(api: httpx.AsyncClient, lot: Lot, drivers: Drivers, site_id: str)
                 f"{datetime.fromisoformat(site['now']):%a %H:%M}  "
                 f"{lot.power_kw():5.1f} of {site['limit_kw']:.0f} kW  "
                 f"peak {site['peak_kw']:.1f} kW  "
-                f"cars {len(cars)}  bookings {admitted}  overloads {len(lot.meter.overloads)}"
+                f"cars {len(cars)}  reservations {admitted}  overloads {len(lot.meter.overloads)}"
             )
             if not console.is_terminal:
                 print(headline, flush=True)
@@ -55,7 +55,7 @@ async def show(api: httpx.AsyncClient, lot: Lot, drivers: Drivers, site_id: str)
                 Text("\n" + "".join(bars), "green"),
                 _cars(cars),
                 _bookings(drivers.bookings[-4:], lot),
-                Text("* has a booking. Ctrl-C stops the demo.", "dim"),
+                Text("* has a reservation. Ctrl-C stops the demo.", "dim"),
             )
             live.update(view, refresh=True)
             await asyncio.sleep(REFRESH_S)
@@ -80,7 +80,7 @@ def _cars(cars: list[tuple[str, Json]]) -> Table:
 
 
 def _bookings(bookings: list[Booking], lot: Lot) -> Table:
-    table = Table("Booking", "Stay", "kWh", "Answer", box=None, pad_edge=False)
+    table = Table("Reservation", "Stay", "kWh", "Answer", box=None, pad_edge=False)
     for booking in bookings:
         visit, answer = booking.visit, booking.answer
         times = (

@@ -50,7 +50,7 @@ def depot(
         typer.Option(metavar="URL", help=f"Book the charging there, with {TOKEN_VARIABLE}."),
     ] = None,
     replace: Annotated[
-        bool, typer.Option("--replace", help="Cancel the buses' other bookings for that day.")
+        bool, typer.Option("--replace", help="Cancel the buses' other reservations for that day.")
     ] = False,
     as_json: AsJson = False,
 ) -> None:

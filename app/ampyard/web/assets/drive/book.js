@@ -1,4 +1,4 @@
-// A new booking. Every change is quoted, and a tap books at no more than the price shown.
+// A new reservation. Every change is quoted, and a tap books at no more than the price shown.
 
 import { api } from "../base/api.js";
 import { HOUR, now } from "../base/clock.js";
@@ -8,7 +8,7 @@ import { iso, kwh, money, ms } from "../base/format.js";
 import { actionBar, faultIn, refused, showRefusal } from "./answers.js";
 import { note, span } from "./parts.js";
 import { energyPicker, nextQuarter, sitePicker, timePicker, zoneHint } from "./pickers.js";
-import { bookings, enter, isPaid, learn, sessions, state } from "./state.js";
+import { reservations, enter, isPaid, learn, sessions, state } from "./state.js";
 
 const SETTLE_MS = 250;
 const USUAL = { stayMs: 4 * HOUR, energy: "20" };
@@ -23,7 +23,7 @@ export function bookScreen() {
     departure: nextQuarter(now() + USUAL.stayMs),
     energy: last.energy ?? USUAL.energy,
   };
-  // Each offer keeps its request, so that a second tap or a retry is the same booking.
+  // Each offer keeps its request, so that a second tap or a retry is the same reservation.
   const requests = new WeakMap();
   let answer, timer, booking;
 
@@ -126,8 +126,8 @@ export function bookScreen() {
       ),
       zoneHint(form.siteId),
       !booking &&
-        bookings().some(clashes) &&
-        note("info", "You already have a booking then.", "This would be a second one."),
+        reservations().some(clashes) &&
+        note("info", "You already have a reservation then.", "This would be a second one."),
       answer.quote &&
         isPaid(answer.quote) &&
         h("small.hint", "You pay only for energy that your car gets. Cancelling is free."),

@@ -1,4 +1,4 @@
-// Changing a booking, and saying when a car without one leaves.
+// Changing a reservation, and saying when a car without one leaves.
 
 import { api, path } from "../base/api.js";
 import { HOUR, now } from "../base/clock.js";
@@ -7,11 +7,11 @@ import { h } from "../base/dom.js";
 import { iso, money, ms } from "../base/format.js";
 import { actionBar, faultIn, refused, showRefusal } from "./answers.js";
 import { energyPicker, nextQuarter, timePicker, zoneHint } from "./pickers.js";
-import { bookings, enter, isPaid, learn, sessions, state } from "./state.js";
+import { reservations, enter, isPaid, learn, sessions, state } from "./state.js";
 
 /** It is saved at no more than the price agreed. A higher one comes back to be accepted. */
 export function changeScreen(id) {
-  const old = bookings().find((each) => each.id === id);
+  const old = reservations().find((each) => each.id === id);
   if (!old) return null;
   const form = {
     arrival: ms(old.arrival),
@@ -35,7 +35,7 @@ export function changeScreen(id) {
   }
 
   return editor({
-    title: "Change booking",
+    title: "Change reservation",
     siteId: old.site_id,
     form,
     save,
@@ -43,7 +43,7 @@ export function changeScreen(id) {
     line: () =>
       isPaid(old)
         ? `If it costs more than ${money(old.price)}, you are asked first.`
-        : "If it does not fit, your booking stays as it is.",
+        : "If it does not fit, your reservation stays as it is.",
   });
 }
 
@@ -69,7 +69,7 @@ export function leavingScreen(id) {
     form,
     save,
     energyOptional: true,
-    line: () => "This guides the plan. Only a booking is a promise.",
+    line: () => "This guides the plan. Only a reservation is a promise.",
   });
 }
 

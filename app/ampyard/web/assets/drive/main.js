@@ -12,7 +12,7 @@ import { chargingScreen } from "./charging.js";
 import { loadPast } from "./past.js";
 import { pricesScreen } from "./prices.js";
 import { receiptsScreen } from "./receipts.js";
-import { bookings, sessions, state } from "./state.js";
+import { reservations, sessions, state } from "./state.js";
 import { welcome } from "./welcome.js";
 
 /** Each makes `{ title, view(), reconnected?() }`, or null if what it is about has ended. */
@@ -64,7 +64,7 @@ function onChange({ type, data }) {
 function navigate() {
   if (location.hash.includes("invitation=")) return location.reload();
   if (!state.me || (!screen && state.stream?.status !== "live")) return;
-  const usual = sessions().length || bookings().length ? "charging" : "book";
+  const usual = sessions().length || reservations().length ? "charging" : "book";
   const [asked, id] = location.hash.slice(1).split("/");
   const name = SCREENS.has(asked) ? asked : usual;
   const first = !screen;
@@ -112,7 +112,7 @@ function tabLink([name, label, d]) {
 function leave() {
   ask({
     title: "Sign out?",
-    body: h("p", "Your bookings stay. You will need a new link or your token to come back."),
+    body: h("p", "Your reservations stay. You will need a new link or your token to come back."),
     verb: "Sign out",
     danger: true,
     submit: () => signOut().then(signedOut),

@@ -1,4 +1,4 @@
-// Finished sessions and missed bookings, which the stream does not keep.
+// Finished sessions and missed reservations, which the stream does not keep.
 
 import { api, path, query } from "../base/api.js";
 import { DAY, now } from "../base/clock.js";

@@ -10,7 +10,7 @@ export const pricesScreen = () => ({ title: "Daily prices", view });
 function view() {
   const days = standingDays(state.stream.things);
   if (!days.length) return empty("No prices are posted", "Each day’s show here once they are set.");
-  const how = "Without a booking, you pay the mean of these prices over your stay.";
+  const how = "Without a reservation, you pay the mean of these prices over your stay.";
   return [days.map(dayCard), h("small.hint", how)];
 }
 

@@ -34,7 +34,7 @@ export function receipt(session, open = false) {
   const booked = bill.promised_kwh > 0;
   const energy = kwh(session.energy_kwh);
   const share = `${exact(bill.reserved_kwh)} of ${exact(bill.promised_kwh)}`;
-  const rest = booked ? "Beyond the booking" : "Without a booking";
+  const rest = booked ? "Beyond the reservation" : "Without a reservation";
   const rate = paid ? ` at ${price(bill.walk_in_per_kwh, 4)} a kWh` : "";
   const stay = `${time(started_at)} – ${time(ended_at)}`;
   return h(

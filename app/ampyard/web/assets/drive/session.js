@@ -6,7 +6,7 @@ import { notify } from "../base/dialogs.js";
 import { h, svg } from "../base/dom.js";
 import { kw, kwh, money, ms, number, when } from "../base/format.js";
 import { capital, facts, note, place } from "./parts.js";
-import { bookings, enter, isPaid, learn } from "./state.js";
+import { reservations, enter, isPaid, learn } from "./state.js";
 
 const DRAWING_KW = 0.1;
 const DOUBLE_TAP_MS = 600;
@@ -14,23 +14,23 @@ let tappedAt = -Infinity;
 
 export function sessionCard(session) {
   enter(session.site_id);
-  const booking = bookings().find((each) => each.id === session.reservation_id);
-  const hadKwh = booking?.delivered_kwh ?? session.energy_kwh;
-  const goalKwh = booking?.energy_kwh ?? session.stated_kwh;
-  const departure = booking?.departure ?? session.stated_departure;
+  const reservation = reservations().find((each) => each.id === session.reservation_id);
+  const hadKwh = reservation?.delivered_kwh ?? session.energy_kwh;
+  const goalKwh = reservation?.energy_kwh ?? session.stated_kwh;
+  const departure = reservation?.departure ?? session.stated_departure;
   const done = goalKwh != null && hadKwh >= goalKwh;
   const [tone, status] = statusOf(session, done);
   const finish = !done && session.expected_finish;
-  const changeAt = booking ? `#change/${booking.id}` : `#leaving/${session.id}`;
+  const changeAt = reservation ? `#change/${reservation.id}` : `#leaving/${session.id}`;
   return h(
     "section.card.session",
     { key: session.id, "aria-label": "Your car" },
     h(".top", h("h2", place(session)), h(".badge", { class: tone, role: "status" }, status)),
-    booking && warnings(booking),
+    reservation && warnings(reservation),
     h(
       "p.energy",
       h("span.big", number(hadKwh)),
-      goalKwh == null ? " kWh so far" : ` of ${kwh(goalKwh)}${booking ? " promised" : ""}`,
+      goalKwh == null ? " kWh so far" : ` of ${kwh(goalKwh)}${reservation ? " promised" : ""}`,
     ),
     goalKwh != null && progress(Math.min(1, hadKwh / goalKwh)),
     h("p.reason", session.reason),
@@ -38,7 +38,7 @@ export function sessionCard(session) {
       ["Power", kw(session.power_kw)],
       finish && ["Ready about", capital(when(finish))],
       ["Leave", departure ? capital(when(departure)) : "Not set"],
-      booking && isPaid(booking) && ["Booked price", money(booking.price)],
+      reservation && isPaid(reservation) && ["Booked price", money(reservation.price)],
     ),
     planChart(session.plan, departure),
     h(

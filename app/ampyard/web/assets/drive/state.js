@@ -10,7 +10,7 @@ export const state = {
 };
 
 export const sessions = () => [...state.stream.things.session.values()];
-export const bookings = () => [...state.stream.things.reservation.values()];
+export const reservations = () => [...state.stream.things.reservation.values()];
 
 /** From here on, times and money are written as at that site. */
 export function enter(siteId) {
@@ -21,7 +21,7 @@ export function enter(siteId) {
 export const siteName = (siteId) => (state.sites.size > 1 ? siteId : null);
 
 /** At a site in shadow mode nobody pays, so no money is shown. */
-export const isPaid = (quoteOrBooking) => quoteOrBooking.shadow_price == null;
+export const isPaid = (quoteOrReservation) => quoteOrReservation.shadow_price == null;
 
 /** Shows a reply at once, rather than when the stream repeats it. */
 export function learn(type, thing) {
