@@ -96,9 +96,9 @@ async def test_a_booking_that_cannot_be_stored_is_not_made(open_yard, caplog):
     caplog.clear()
 
 
-async def test_the_net_schedule_drives_the_battery(open_yard):
-    """The site keeps no part, whose opposite flow would cancel the members'."""
-    yard = await open_yard(sharing({"capacity_kwh": 10}, reserve_kwh=10))
+@pytest.mark.parametrize("policy", ["mpc", "fair-share"])
+async def test_the_net_schedule_drives_the_battery(open_yard, policy):
+    yard = await open_yard(sharing() | {"control": {"policy": policy}})
     path = await booked(yard, await yard.driver("m1"), schedules((4, 0, -4), 0.25))
     await booked(yard, await yard.driver("m2"), schedules((0.5, -0.5), 0.25))
     lot = await yard.lot(validate=False)

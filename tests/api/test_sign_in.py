@@ -12,6 +12,7 @@ from websockets.exceptions import ConnectionClosed
 
 from ampyard.api.tls import server_context
 from ampyard.cli import credentials
+from tests.support.neighbourhood import BOOKINGS, DAILY, pricing, schedules, sharing
 from tests.support.yard import TOKEN, bearer, fleet
 
 
@@ -168,8 +169,12 @@ async def test_guesses_are_throttled_but_one_stale_cookie_is_not(open_yard):
     assert guesses == [401] * 9 + [429]
 
 
-async def test_on_every_route_a_viewer_reads_as_an_operator_and_changes_nothing(open_yard):
-    yard = await open_yard(fleet=fleet())
+async def test_on_every_route_a_viewer_reads_as_an_operator_and_changes_nothing(
+    open_yard, tmp_path
+):
+    yard = await open_yard(pricing(tmp_path, battery=sharing()["battery"]), fleet=fleet())
+    stored = await yard.api.post(BOOKINGS, json=schedules(), headers=await yard.driver("m1"))
+    await yard.api.put(f"{DAILY}/today", json={"target_kw": [4, 4]})
     sent = (await yard.drop_off(await yard.driver("car"))).json()
     booked = (await yard.book(await yard.driver("ann", "KNOWN-TAG-1234"))).json()
     peer = await yard.peer()
@@ -178,6 +183,7 @@ async def test_on_every_route_a_viewer_reads_as_an_operator_and_changes_nothing(
     made = (await yard.api.post("/tokens", json={"role": "viewer", "name": "vi"})).json()
     real = {"site": "yard", "charger_id": "A", "driver_id": "ann", "name": "price"}
     real |= {"reservation_id": booked["id"], "token_id": made["id"], "dispatch_id": sent["id"]}
+    real |= {"booking_id": stored.json()["id"], "day": "today"}
     root = f"http://127.0.0.1:{yard.port}"
     paths = (await yard.get(f"{root}/openapi.json"))["paths"]
     del paths["/api/v1/sign-in"], paths["/api/v1/sign-out"]  # they change only one's own cookie

@@ -132,16 +132,16 @@ def test_members_who_book_it_all_get_their_schedule_ahead_of_walk_ins(plan, cont
     assert yard.shortfall_kwh() < 1e-4
 
 
-def test_the_sites_own_use_comes_on_top():
+def test_the_sites_own_use_comes_on_top_but_never_against_them():
     yard = Yard(shared_site(), 5, load_kw=30)
     yard.book(round_trip(1, 10, slots=1, idle=0))
-    assert yard.run(4) == pytest.approx([5, 15, 5 - 8.1, 5])
+    assert yard.run(4) == pytest.approx([5, 15, -8.1, 5])
 
 
 def test_members_get_their_energy_back_even_into_the_grid_but_the_site_exports_none_of_its_own():
     yard = Yard(shared_site(), -20, charge_kwh=20, load_kw=0)
     yard.book((FIRST, [10, -8.1]))
-    assert yard.run(3) == pytest.approx([0, -8.1, 0])
+    assert yard.run(3) == pytest.approx([10, -8.1, 0])
 
 
 def test_the_site_empties_booked_room_in_time_whatever_its_plan():

@@ -98,11 +98,14 @@ class SiteBattery:
         if (state := self.state(now)) is None:
             return 0.0
         if self.members is None:
-            return self._own_kw(state, now, room, site_kw, lasts_s)
+            return self._own_kw(state, now, room, site_kw, lasts_s, self._planned_kw)
         if members_kw is None:
             members_kw = self.members_kw(now, room, lasts_s)
         room = room - max(members_kw, 0.0) * self._wiring.battery_per_kw
-        own_kw = self._own_kw(state, now, room, site_kw + members_kw, lasts_s)
+        # The site works against the members only to hold its peak, and not for a price.
+        opposed = self._planned_kw * self.members.schedule.kw_at(now) < 0
+        planned_kw = 0.0 if opposed else self._planned_kw
+        own_kw = self._own_kw(state, now, room, site_kw + members_kw, lasts_s, planned_kw)
         if leaving_kw := self._leaving_kw(state, now, site_kw + min(members_kw, 0.0), lasts_s):
             own_kw = min(own_kw, -leaving_kw)
         own_kw = min(own_kw, self.battery.max_kw - members_kw)
@@ -110,14 +113,20 @@ class SiteBattery:
         return members_kw + own_kw
 
     def _own_kw(
-        self, state: BatteryState, now: float, room: Floats, site_kw: float, lasts_s: float
+        self,
+        state: BatteryState,
+        now: float,
+        room: Floats,
+        site_kw: float,
+        lasts_s: float,
+        planned_kw: float,
     ) -> float:
         """The plan's power, or less if that holds its peak. It never discharges into the grid."""
         if now >= self._until:
             return 0.0
         charge_kw, discharge_kw, least_kwh, most_kwh = state.limits_at(now)
         hours, one_way = lasts_s / HOUR_S, self.battery.one_way
-        kw = min(self._planned_kw, self._level_kw - site_kw)
+        kw = min(planned_kw, self._level_kw - site_kw)
         if kw > 0:
             fills_kw = (most_kwh - state.charge_kwh) / one_way / hours
             fits_kw = most_kw(self._wiring.battery_per_kw, room)

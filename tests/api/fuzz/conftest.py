@@ -14,7 +14,8 @@ async def furnished(tmp_path, database_url, caplog):
     roomy = {"max_open_per_driver": 1000, "max_overlapping_per_driver": 1000}
     chargers = "A", "B", {"id": "C", "cables": 8}
     keys = site(*chargers, circuits=circuits, control={"policy": "mpc"}, admission=roomy)
-    keys["battery"] = sharing({"members": ["ann"]})["battery"]
+    shared = sharing({"members": ["ann"]})
+    keys |= {"battery": shared["battery"], "tariff": shared["tariff"]}
     keys["daily_prices"] = pricing(tmp_path)["daily_prices"]
     async with Yard(tmp_path, keys, database_url=database_url, fleet=fleet()) as yard:
         yield yard, *await furnish(yard)

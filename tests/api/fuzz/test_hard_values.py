@@ -22,7 +22,7 @@ def sound_requests(now, reservation_id):
     windows = {"store": {"start": start, "end": end}, "return": {"start": end, "end": later}}
     return [
         (True, "POST", BOOKINGS, {"schedules": [schedule]}),
-        (True, "POST", BOOKINGS, {"energy_kwh": 0.01, "source": "solar", **windows}),
+        (True, "POST", BOOKINGS, {"energy_kwh": 1, "source": "solar", **windows}),
         (False, "PUT", f"{DAILY}/tomorrow", {"target_kw": [4, 4]}),
         (True, "POST", "/quotes", booking),
         (True, "PATCH", f"/reservations/{reservation_id}", stay | terms),
