@@ -176,7 +176,7 @@ async def test_on_every_route_a_viewer_reads_as_an_operator_and_changes_nothing(
     stored = await yard.api.post(BOOKINGS, json=schedules(), headers=await yard.driver("m1"))
     await yard.api.put(f"{DAILY}/today", json={"target_kw": [4, 4]})
     sent = (await yard.drop_off(await yard.driver("car"))).json()
-    booked = (await yard.book(await yard.driver("ann", "KNOWN-TAG-1234"))).json()
+    booked = (await yard.book(await yard.driver("ann", "KNOWN-TAG-1234"), kwh=1)).json()
     peer = await yard.peer()
     await peer.start(tag="KNOWN-TAG-1234")
     await peer.call("Authorize", {"idTag": "STRANGE-TAG-5678"})
