@@ -19,8 +19,9 @@ READ_EVERY_S = (5, 60)
 def load_kw(site: Site, at: float) -> float:
     local = datetime.fromtimestamp(at, site.timezone)
     hour = local.hour + local.minute / 60
-    at_work = (math.tanh(hour - 7.5) - math.tanh(hour - 17.5)) / 2 * (local.weekday() < 5)
-    return 5 + at_work * (12 + 2 * _wander(at, 0.4))
+    at_work = (math.tanh(4 * (hour - 6.5)) - math.tanh(hour - 17.5)) / 2 * (local.weekday() < 5)
+    # Steady while cars may fill the connection: they take seconds to make way for a rise.
+    return 5 + at_work * (12 + 2 * _wander(at, 0.4) * bool(site.solar))
 
 
 def solar_kw(site: Site, at: float) -> float:

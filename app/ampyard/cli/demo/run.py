@@ -28,7 +28,6 @@ from ampyard.store.secrets import new_token
 
 SITE = Path(__file__).parent / "site.yaml"
 SEED = 7
-FLAWS = {"C1": {"ignores-limits"}}
 
 
 async def run_demo(port: int | None, speed: float, battery: bool = True) -> None:
@@ -69,7 +68,6 @@ async def run_demo(port: int | None, speed: float, battery: bool = True) -> None
                 clock=ampyard_sim.Clock(clock.now(), speed),
                 passwords=passwords,
                 validate=False,
-                flaws=FLAWS,
             )
             drivers = Drivers(api, lot, site.id)
             try:
