@@ -13,7 +13,7 @@ MOST_AVERAGED_S = 7 * DAY_S
 
 
 def walk_in_per_kwh(
-    site: Site, start: float, end: float, pushed: Series, posted: Series | None = None
+    site: Site, start: float, end: float, pushed: Series, posted: dict[int, float] | None = None
 ) -> Decimal:
     """The mean over the stay of the daily price, or else the site's own, or else energy's cost."""
     start = max(min(start, end - 1), end - MOST_AVERAGED_S)
