@@ -108,6 +108,8 @@ async def test_the_net_schedule_drives_the_battery(open_yard, policy):
             await asyncio.sleep(EIGHT + 900 * quarter + 120 - yard.clock.now())
             assert lot.battery.power_kw == pytest.approx(kw, abs=0.15)
             if quarter == 1:
+                planned = (await yard.get("/sites/yard/plan"))["battery"]
+                assert [period["kw"] for period in planned[:3]] == [4.5, -0.5, -4]
                 assert (await yard.api.delete(path)).json()["reason"] == "started"
     finally:
         reporting.cancel()

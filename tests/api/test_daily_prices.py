@@ -43,6 +43,7 @@ async def test_posted_prices_never_change_and_drivers_see_only_them(
     ("day", "target_kw", "cause"),
     [
         ("tomorrow", [1], "2 figures"),
+        ("tomorrow", [4000, 4000], "watts"),
         ("2030-04-30", [1, 1], "is over"),
         ("2030-06-01", [1, 1], "7 days"),
         ("2030-02-30", [1, 1], "expected a date"),

@@ -1,9 +1,12 @@
 from pathlib import Path
 
 import pytest
+import yaml
 
 from ampyard.model.errors import InputError
 from ampyard.readers.programme_file import read_programme
+from ampyard.readers.site_file import read_site
+from tests.support.neighbourhood import pricing
 
 EXAMPLE = (Path(__file__).parents[2] / "examples/programme.yaml").read_text()
 LAST_LINE = "    - {between: [building, car-park], r_ohm: 0.15, x_ohm: 0.01, max_kva: 22}\n"
@@ -30,3 +33,10 @@ def test_a_fault_is_named(tmp_path, old, new, cause):
     (tmp_path / "programme.yaml").write_text(EXAMPLE.replace(old, new))
     with pytest.raises(InputError, match=cause):
         read_programme(tmp_path / "programme.yaml")
+
+
+def test_a_site_without_a_grid_meter_cannot_learn_prices(tmp_path):
+    keys = pricing(tmp_path) | {"circuits": [{"id": "main", "max_a": 40}]}
+    (tmp_path / "site.yaml").write_text(yaml.safe_dump(keys))
+    with pytest.raises(InputError, match="needs a `meter`"):
+        read_site(tmp_path / "site.yaml")

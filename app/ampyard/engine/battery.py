@@ -147,12 +147,13 @@ class SiteBattery:
         return self.members.schedule.held_kwh(now if self.read_at is None else self.read_at)
 
     def periods(self, now: float) -> list[Period]:
-        """What is left of the latest plan."""
-        if self.plan is None or self.plan.battery_kw is None:
-            return []
-        edges, powers = self.plan.edges.tolist(), self.plan.battery_kw.tolist()
-        spans = zip(edges[:-1], edges[1:], powers, strict=True)
-        return [Period(max(start, now), end, kw) for start, end, kw in spans if end > now]
+        """What is left of the latest plan, with the members' flow."""
+        own: list[Period] = []
+        if self.plan and self.plan.battery_kw is not None:
+            edges, powers = self.plan.edges.tolist(), self.plan.battery_kw.tolist()
+            spans = zip(edges[:-1], edges[1:], powers, strict=True)
+            own = [Period(max(start, now), end, kw) for start, end, kw in spans if end > now]
+        return self.members.beside(own, now, self._level_kw < math.inf) if self.members else own
 
     def flowed(self, start: float, end: float, kwh: float) -> None:
         """Count what went in at its terminals, or out if negative, at the site's meter."""

@@ -1,9 +1,11 @@
 """The members' part of a shared battery: the flow that they are due, and what came of it."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 from ampyard.control.fair_share import due_a
 from ampyard.control.policy import Situation
+from ampyard.engine.planned import Period
 from ampyard.model.battery import Battery
 from ampyard.model.battery_state import READING_SHARE, discharge_limit_kw
 from ampyard.model.charger import Cable
@@ -64,6 +66,18 @@ class Members:
             within_s = max(CATCH_UP_SHARE * left_s, CATCH_UP_S, lasts_s)
             booked_kw += missing_kwh / battery.one_way * HOUR_S / within_s
         return min(booked_kw, battery.max_kw, self._fills_kw(now, charge_kwh, lasts_s))
+
+    def beside(self, own: list[Period], now: float, holds_peak: bool) -> list[Period]:
+        """The site's plan and the net schedule together, as the battery will follow them."""
+        changes = (at for at in self.schedule.changes().tolist() if at > now)
+        periods = []
+        for start, end in pairwise(sorted({now, *changes, *(period.end for period in own)})):
+            booked_kw = self.schedule.kw_at(start)
+            own_kw = next((period.kw for period in own if start < period.end), 0.0)
+            if own_kw * booked_kw < 0 and not (holds_peak and own_kw < 0):
+                own_kw = 0.0
+            periods.append(Period(start, end, booked_kw + own_kw))
+        return periods
 
     def note_promises(self, situation: Situation) -> None:
         self.due_a, self.due_load = {}, 0 * self._wiring.limits

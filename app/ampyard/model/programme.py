@@ -121,7 +121,7 @@ class Feeder(Section):
             for end in line.between
         ]
         if unknown := [(place, name) for place, name in (*named, *ends) if name not in joined]:
-            yield from ((place, f"unknown node {name!r}") for place, name in unknown)
+            yield from ((place, f"{name!r} is not in feeder.nodes") for place, name in unknown)
             return
         for index, line in enumerate(self.lines):
             one, other = line.between

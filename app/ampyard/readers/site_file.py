@@ -54,6 +54,9 @@ def read_sites(paths: Sequence[Path]) -> list[Site]:
 def _with_programme(site: Site, settings: DailyPrices, file: YamlFile) -> Site:
     from ampyard.readers.programme_file import read_programme
 
+    if not any(circuit.meter and not circuit.parent for circuit in site.circuits):
+        cause = "this learns from the grid's meter, so the circuit with no parent needs a `meter`"
+        raise InputError(file.describe(("daily_prices",), cause))
     try:
         programme = read_programme(file.path.parent / settings.programme)
     except InputError as error:

@@ -75,14 +75,12 @@ def daily_prices(
     formats = ".3f", ",", ",", ",", ",.1f"
     print_table(
         ("Rule", "On the truth", "Violations", "On days", "No safe price", "Regret (kW²)"),
-        (
-            (name, *map(format, of.values(), formats), "the programme's" * (name == constraints))
-            for name, of in rules.items()
-        ),
+        ((name, *map(format, of.values(), formats)) for name, of in rules.items()),
     )
     print(
         "\nA violation is one line or node beyond its limit in one period.",
         "Regret is against the best safe prices, so breaking limits can make it negative.",
-        f"Days {days:,}, lines {lines}, seed {seed}, truth {last!r}. The plots are in {plot}.",
+        f"The programme uses {constraints}. The truth is {', then '.join(truth or [last])}.",
+        f"Days {days:,}, lines {lines}, seed {seed}. The plots are in {plot}.",
         sep="\n",
     )

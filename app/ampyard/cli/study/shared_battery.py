@@ -85,7 +85,7 @@ def shared_battery(
     if not requests:
         raise InputError(
             f"from {day}, no building has surplus solar that is worth storing at this tariff; "
-            "try another --start, or a larger --solar-share"
+            "the tariff must pay more than export does, and --solar-share or --start may help"
         )
     with progress("Booking", len(requests) * len(PRICINGS)) as step:
         results = {name: online(terms, requests, name, step) for name in PRICINGS}

@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 MAX_AHEAD_DAYS = 7
 RECENT_DAYS = 2 * (MAX_AHEAD_DAYS + 1)
 STORE_EVERY_S = 15.0
+ABSURD = 20
+"""A target of so many times the highest limit is a slip, and posted prices are for good."""
 
 log = logging.getLogger(__name__)
 
@@ -191,6 +193,11 @@ class Poster:
         if len(target_kw) != len(periods):
             wanted = f"{len(periods)} figures, one for each of {', '.join(periods)}"
             raise InputError(f"target_kw: expected {wanted}")
+        engine, lines = self._live.engine, self.programme.feeder.lines
+        limit_kw = max(engine.wiring.limit_kw, *(line.max_kva for line in lines))
+        if (most_kw := max(map(abs, target_kw))) > ABSURD * limit_kw:
+            cause = f"{most_kw:g} is far beyond the {limit_kw:g} kW that can flow; is it in watts?"
+            raise InputError(f"target_kw: {cause}")
         learner, rng = await self._learning(), np.random.default_rng()
         posting = await asyncio.to_thread(learner.post, posterior, target_kw, rng)
         return PostedDay(

@@ -85,6 +85,7 @@ class Meters:
             last = day + timedelta(days - 1)
             raise InputError(
                 f"{path}: it runs {own}, which does not cover {day} to {last}; "
-                f"give --start and --days, or move it with `ampyard series {path.name} --year`"
+                "give --start and --days that every file covers, "
+                f"or move it with `ampyard series {path.name} --year`"
             )
         return np.asarray(np.reshape(list(kw.values()), (-1, HOUR_SLOTS)).mean(axis=1))

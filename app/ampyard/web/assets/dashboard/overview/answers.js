@@ -10,11 +10,11 @@ export function safetyAnswer(site, circuits, alarms, caps) {
   const cap = capInForce(site, caps);
   const limit_kw = cap?.max_kw ?? site.limit_kw;
   const over = circuits.filter((circuit) => circuit.over);
-  const drawn_kw = site.net_kw ?? site.power_kw;
+  const drawn_kw = site.net_kw ?? site.power_kw + (site.battery?.power_kw ?? 0);
   const overCap = cap && exceeds(drawn_kw, limit_kw);
   let verdict = ["good", "Within every limit"];
   if (alarms.length) verdict = ["warn", `Within limits, ${count(alarms.length, "alarm")}`];
-  if (alarms.some(({ kind }) => kind === "meter_stale")) verdict = ["bad", "A meter is silent"];
+  if (alarms.some(({ kind }) => kind === "meter_stale")) verdict = ["bad", "A meter is stale"];
   if (overCap) verdict = ["bad", "Over the cap"];
   if (over.length) verdict = ["bad", `${count(over.length, "circuit")} over the limit`];
   return answer({
