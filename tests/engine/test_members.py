@@ -195,8 +195,9 @@ def test_the_planner_counts_a_booked_charge_toward_the_peak():
         yard.book(*bookings)
         yard.engine.demand.add_to_slot(FIRST - 1, 12 * SLOT_H)
         yard.step()
-        plans.append(yard.battery.periods(yard.now)[1].kw)
+        plans.append(yard.battery.plan.battery_kw[1])
     assert plans[0] >= 0 and plans[1] < -10
+    assert yard.battery.periods(yard.now)[1].kw == pytest.approx(20 + plans[1])
 
 
 def test_the_planner_gives_cars_no_room_that_members_will_take_or_seem_to_give():
