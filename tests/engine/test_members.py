@@ -195,7 +195,7 @@ def test_the_planner_counts_a_booked_charge_toward_the_peak():
         yard.book(*bookings)
         yard.engine.demand.add_to_slot(FIRST - 1, 12 * SLOT_H)
         yard.step()
-        plans.append(yard.battery.plan.battery_kw[1])
+        plans.append(yard.battery.plan.battery_kw[2])  # the first period has passed
     assert plans[0] >= 0 and plans[1] < -10
     assert yard.battery.periods(yard.now)[1].kw == pytest.approx(20 + plans[1])
 
