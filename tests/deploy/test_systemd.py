@@ -8,7 +8,7 @@ import subprocess
 import pytest
 
 from tests.support.image import PREFIX, ROOT
-from tests.support.postgres import free_port
+from tests.support.ports import free_port
 from tests.support.process import client, ready
 from tests.support.yard import TOKEN, until
 

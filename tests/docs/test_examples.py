@@ -19,7 +19,7 @@ import pytest
 import yaml
 
 from ampyard import read_site
-from tests.support.postgres import free_port
+from tests.support.ports import free_port
 from tests.support.process import ENVIRONMENT
 
 ROOT = Path(__file__).parents[2]

@@ -15,7 +15,7 @@ import yaml
 
 import ampyard_sim
 from ampyard.model.grid import iso
-from tests.support.postgres import free_port
+from tests.support.ports import free_port
 from tests.support.process import ENVIRONMENT, client, ready, spawned
 from tests.support.yard import bearer, site, until
 

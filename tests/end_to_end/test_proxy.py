@@ -8,7 +8,7 @@ import yaml
 from websockets.asyncio.client import connect
 
 from tests.end_to_end.test_failover import CONFIGURATION, haproxy
-from tests.support.postgres import free_port
+from tests.support.ports import free_port
 from tests.support.process import client, ready, spawned
 from tests.support.yard import site, until
 

@@ -19,7 +19,7 @@ from ampyard.control.fair_share import FairShare
 from ampyard.control.policies import POLICIES
 from ampyard.control.policy import Plan
 from ampyard_sim import Car
-from tests.support.postgres import free_port
+from tests.support.ports import free_port
 from tests.support.yard import Yard, site, until
 
 BATTERY = "/sites/yard/battery"

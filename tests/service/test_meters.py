@@ -14,7 +14,7 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 
 from ampyard.model.grid import iso
 from ampyard_sim import Car
-from tests.support.postgres import free_port
+from tests.support.ports import free_port
 from tests.support.yard import Yard, bearer, site, until
 
 METER = "/sites/yard/circuits/main/meter"

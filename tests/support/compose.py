@@ -18,7 +18,8 @@ import yaml
 
 from tests.support import image
 from tests.support.image import ROOT
-from tests.support.postgres import Cluster, free_port
+from tests.support.ports import free_port
+from tests.support.postgres import Cluster
 
 HEALTHY_WITHIN_S = 120
 

@@ -16,6 +16,7 @@ from ampyard.service.clock import LoopClock
 from ampyard.service.service import running
 from ampyard.store.database import StoreError
 from tests.support.peer import Peer
+from tests.support.ports import free_port
 from tests.support.virtual import WatchedDatabase, WatchedLocks
 
 START = datetime(2030, 5, 1, 8, 0, 30, tzinfo=UTC).timestamp()
@@ -106,7 +107,7 @@ class Yard:
         self.database_url = database_url or f"sqlite:///{folder}/ampyard.db"
         self.clock = LoopClock(start)
         self.before_kill = lambda: None
-        self.port, self.tls = 0, tls
+        self.port, self.tls = free_port(), tls
         self._clients = contextlib.AsyncExitStack()
 
     async def __aenter__(self):
@@ -132,7 +133,6 @@ class Yard:
         self._running = stack = contextlib.AsyncExitStack()
         self.database = CuttableDatabase(self.database_url)
         listener = stack.enter_context(bind("127.0.0.1", self.port))
-        self.port = listener.getsockname()[1]
         self.service = await stack.enter_async_context(
             running(
                 read_sites(self.paths),
