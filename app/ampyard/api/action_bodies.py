@@ -1,17 +1,17 @@
 """Each action that an operator can ask of a charger: its arguments, and the calls that it makes."""
 
 import re
-from abc import abstractmethod
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ampyard.api.fields import Body, TagText, Time
+from ampyard.api.action_base import Action, CableNumber
+from ampyard.api.fields import TagText, Time
 from ampyard.api.problems import Problem
+from ampyard.api.profile_actions import ClearProfiles, Probe, ReadProfiles
 from ampyard.gateway.connection import Connection
 from ampyard.gateway.dialect import ListedTag, status_in
 from ampyard.gateway.frames import Payload
-from ampyard.gateway.lenient import mappings
 from ampyard.model.charger import Cable
 from ampyard.service.access import judge
 from ampyard.service.attendant import Attendant
@@ -20,16 +20,8 @@ from ampyard.store import drivers
 TAGS_AT_ONCE = 50
 _SECRET_KEY = re.compile("authorizationkey|password|passphrase|secret", re.IGNORECASE)
 
-CableNumber = Annotated[int, Field(ge=1, le=64)]
 Url = Annotated[str, Field(max_length=512, pattern=r"^(https?|s?ftps?)://[!#-;=?-\[\]_a-z~]+$")]
 Key = Annotated[str, Field(min_length=1, max_length=160, pattern=r"^[ -~]+$")]
-
-
-class Action(Body):
-    unlogged: ClassVar[set[str]] = {"action", "tag", "value", "url"}
-
-    @abstractmethod
-    async def send(self, to: Connection, attendant: Attendant) -> Payload: ...
 
 
 class RemoteStart(Action):
@@ -124,7 +116,7 @@ class LocalList(Action):
             known = await drivers.find_tags(db)
         now = live.clock.now()
         tags = [
-            ListedTag(tag.tag, judge(live.site, tag, now), tag.expires_at)
+            ListedTag(tag.tag, judge(live.site, to.charger, tag, now), tag.expires_at)
             for tag in known
             if len(tag.tag) <= to.commands.MAX_TAG_CHARS
         ]
@@ -152,43 +144,6 @@ class Diagnostics(Action):
 
     async def send(self, to: Connection, attendant: Attendant) -> Payload:
         return await to.ask(to.commands.diagnostics(self.url, to.request_id()))
-
-
-class ReadProfiles(Action):
-    """1.6 can give only the schedule that results. 2.0.1 gives the profiles themselves."""
-
-    action: Literal["read-profiles"]
-    cable: CableNumber = 1
-
-    async def send(self, to: Connection, attendant: Attendant) -> Payload:
-        reply, parts = await to.gather(to.commands.read_profiles(self.cable, to.request_id()))
-        profiles = [each for part in parts for each in mappings(part.get("chargingProfile"))]
-        return reply | ({"profiles": profiles} if parts else {})
-
-
-class ClearProfiles(Action):
-    """Remove what someone else left on a stack level above Ampyard's leases and fallbacks."""
-
-    action: Literal["clear-profiles"]
-    stack_level: int = Field(ge=1, le=1000)
-
-    async def send(self, to: Connection, attendant: Attendant) -> Payload:
-        state = attendant.live.guard.chargers[to.charger.id]
-        levels = state.traits.levels(to.charger)
-        lends = any(cable.ledger.loan for cable in state.cables)
-        if self.stack_level < levels * (2 if lends else 1):
-            raise Problem(409, f"Ampyard's own limits are on level {self.stack_level} at present.")
-        return await to.ask(to.commands.clear_profiles(self.stack_level))
-
-
-class Probe(Action):
-    """Forget what was learned about the charger, as after a repair, and set it up anew."""
-
-    action: Literal["probe"]
-
-    async def send(self, to: Connection, attendant: Attendant) -> Payload:
-        attendant.probe_again()
-        return {}
 
 
 AnyAction = Annotated[

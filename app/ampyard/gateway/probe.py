@@ -19,7 +19,7 @@ _UNIT_WORDS: dict[Unit, set[str]] = {"A": {"a", "current", "amps"}, "W": {"w", "
 
 
 async def probe(connection: Connection) -> Traits:
-    found = await _read(connection, Setting.UNITS, Setting.MAX_STACK_LEVEL)
+    found = await read_settings(connection, Setting.UNITS, Setting.MAX_STACK_LEVEL)
     traits = Traits()
     words = set(re.findall("[a-z]+", found.get(Setting.UNITS, "").lower()))
     if listed := [unit for unit, names in _UNIT_WORDS.items() if names & words]:
@@ -40,7 +40,7 @@ async def cap_station(connection: Connection, traits: Traits) -> None:
 async def configure(connection: Connection) -> None:
     """Only what is readable and not already good enough is written."""
     settings = (Setting.MEASURANDS, Setting.METER_INTERVAL, Setting.PING_INTERVAL)
-    found = await _read(connection, *settings)
+    found = await read_settings(connection, *settings)
     if Setting.MEASURANDS in found:
         present = [name.strip() for name in found[Setting.MEASURANDS].split(",") if name.strip()]
         if missing := [name for name in MEASURANDS if name not in present]:
@@ -64,7 +64,7 @@ async def composite_limit(connection: Connection, cable: int) -> tuple[float, st
     return None if limit is None else (limit, lenient.text(schedule.get("chargingRateUnit")) or "A")
 
 
-async def _read(connection: Connection, *settings: Setting) -> dict[Setting, str]:
+async def read_settings(connection: Connection, *settings: Setting) -> dict[Setting, str]:
     commands = connection.commands
     keys = {commands.KEYS[setting].lower(): setting for setting in settings}
     try:
@@ -75,7 +75,7 @@ async def _read(connection: Connection, *settings: Setting) -> dict[Setting, str
         found: dict[Setting, str] = {}
         if failure.refused and len(settings) > 1:  # it may take only one key at a time
             for setting in settings:
-                found |= await _read(connection, setting)
+                found |= await read_settings(connection, setting)
         return found
     values = commands.settings_in(reply)
     return {keys[key.lower()]: value for key, value in values.items() if key.lower() in keys}

@@ -53,6 +53,8 @@ class Charger(Section):
     """Pins the protocol version, where the charger offers several or none."""
     certificate_name: Annotated[str, Len(1, 64)] | None = None
     """The common name in its client certificate, where that is not its id."""
+    drivers: Literal["known", "open"] | None = None
+    """Overrides the site's `access.drivers`, as for a charger with a start button."""
     cable_pull_test: Literal["untested", "passed", "failed"] = "untested"
     """Whether it keeps to its profiles when its network link is cut."""
     quirks: Quirks = Quirks()  # noqa: RUF009  (immutable)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from ampyard.gateway.events import Verdict
+from ampyard.model.charger import Charger
 from ampyard.model.site import Site
 from ampyard.service.clock import LoopClock
 from ampyard.service.rounds import Rounds
@@ -41,9 +42,10 @@ class Caller:
     """Of a browser's sign-in."""
 
 
-def judge(site: Site, tag: Tag | None, at: float) -> Verdict:
+def judge(site: Site, charger: Charger, tag: Tag | None, at: float) -> Verdict:
     if tag is None:
-        return Verdict.ACCEPTED if site.access.drivers == "open" else Verdict.INVALID
+        is_open = (charger.drivers or site.access.drivers) == "open"
+        return Verdict.ACCEPTED if is_open else Verdict.INVALID
     if tag.blocked:
         return Verdict.BLOCKED
     expired = tag.expires_at is not None and at >= tag.expires_at
@@ -173,7 +175,8 @@ class Access:
         async def look_up(db: Db) -> Tag | None:
             return next(iter(await drivers.find_tags(db, tag=tag)), None)
 
-        verdict = judge(site, await self._fresh(self._tags, drivers.fold(tag), look_up), now)
+        known = await self._fresh(self._tags, drivers.fold(tag), look_up)
+        verdict = judge(site, site.charger[charger_id], known, now)
         if verdict == Verdict.INVALID:
             self._throttle.failed(key, now)
         return verdict

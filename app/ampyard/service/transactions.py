@@ -159,7 +159,8 @@ class Transactions:
 
     def _identify(self, record: Record, event: SessionEvent, tag: Tag | None) -> None:
         record.tag, record.driver_id = event.tag, tag.driver_id if tag else None
-        record.verdict = judge(self._live.site, tag, event.stamp.at)
+        site = self._live.site
+        record.verdict = judge(site, site.charger[self._charger_id], tag, event.stamp.at)
         if event.tag and tag is None:
             self._live.note_unknown_tag(event.tag, self._charger_id)
 

@@ -14,6 +14,8 @@ from ampyard.store.database import Db, columns_of, insert_new, upsert
 from ampyard.store.tables import orphan_stops, reservations, samples, sessions
 
 MAX_RUNS = 1000
+JOINED = "joined:"
+"""Begins the start key of a session whose own start never came."""
 
 Row = dict[str, Any]
 _TERMS = TypeAdapter(Terms)
@@ -68,6 +70,11 @@ class Record:
     @property
     def transaction_id(self) -> str:
         return self.ref or str(self.id)
+
+    @property
+    def joined(self) -> bool:
+        """It was already running when it became known, so it began before `started_at`."""
+        return self.start_key.startswith(JOINED)
 
     @property
     def energy_kwh(self) -> float:

@@ -14,6 +14,8 @@ KEYS = {
     Setting.MEASURANDS: "MeterValuesSampledData",
     Setting.METER_INTERVAL: "MeterValueSampleInterval",
     Setting.PING_INTERVAL: "WebSocketPingInterval",
+    Setting.MAX_PERIODS: "ChargingScheduleMaxPeriods",
+    Setting.TAGS_A_MESSAGE: "SendLocalListMaxLength",
 }
 _PURPOSES = {
     "transaction": "TxProfile",
@@ -36,8 +38,12 @@ def set_profile(profile: Profile) -> Message:
     }
 
 
-def read_profiles(cable: int, request_id: int) -> Message:
-    return composite_schedule(cable, 2 * 3600)
+def read_profiles(cable: int | None, request_id: int) -> Message:
+    return composite_schedule(cable or 0, 2 * 3600)
+
+
+def clear_profile(profile_id: int) -> Message:
+    return "ClearChargingProfile", {"id": profile_id}
 
 
 def clear_profiles(stack_level: int) -> Message:

@@ -16,6 +16,11 @@ KEYS = {
     Setting.MEASURANDS: "SampledDataCtrlr.TxUpdatedMeasurands",
     Setting.METER_INTERVAL: "SampledDataCtrlr.TxUpdatedInterval",
     Setting.PING_INTERVAL: "OCPPCommCtrlr.WebSocketPingInterval",
+    Setting.MAX_PERIODS: "SmartChargingCtrlr.PeriodsPerSchedule",
+    Setting.START_MEASURANDS: "SampledDataCtrlr.TxStartedMeasurands",
+    Setting.END_MEASURANDS: "SampledDataCtrlr.TxEndedMeasurands",
+    Setting.TRIGGERED_MEASURANDS: "AlignedDataCtrlr.Measurands",
+    Setting.TAGS_A_MESSAGE: "LocalAuthListCtrlr.ItemsPerMessage",
 }
 _PURPOSES = {
     "transaction": "TxProfile",
@@ -39,13 +44,18 @@ def set_profile(profile: Profile) -> Message:
     }
 
 
-def read_profiles(cable: int, request_id: int) -> Message:
+def read_profiles(cable: int | None, request_id: int) -> Message:
+    """With no cable, it asks for the profiles of the station and of every EVSE."""
     anyones = {"chargingLimitSource": ["CSO", "EMS", "SO", "Other"]}
     return "GetChargingProfiles", {
         "requestId": request_id,
-        "evseId": cable,
+        **({} if cable is None else {"evseId": cable}),
         "chargingProfile": anyones,
     }
+
+
+def clear_profile(profile_id: int) -> Message:
+    return "ClearChargingProfile", {"chargingProfileId": profile_id}
 
 
 def clear_profiles(stack_level: int) -> Message:
