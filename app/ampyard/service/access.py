@@ -167,16 +167,19 @@ class Access:
             self._throttle.failed(key, self._clock.now())
         return matches
 
-    async def authorize(self, site: Site, charger_id: str, tag: str) -> Verdict:
-        key, now = ("tag", charger_id), self._clock.now()
-        if self._throttle.bars(key, now):
-            return Verdict.INVALID
+    async def find_tag(self, tag: str) -> Tag | None:
+        """Returns the tag as the database has it now, or had it last if it does not answer."""
 
         async def look_up(db: Db) -> Tag | None:
             return next(iter(await drivers.find_tags(db, tag=tag)), None)
 
-        known = await self._fresh(self._tags, drivers.fold(tag), look_up)
-        verdict = judge(site, site.charger[charger_id], known, now)
+        return await self._fresh(self._tags, drivers.fold(tag), look_up)
+
+    async def authorize(self, site: Site, charger_id: str, tag: str) -> Verdict:
+        key, now = ("tag", charger_id), self._clock.now()
+        if self._throttle.bars(key, now):
+            return Verdict.INVALID
+        verdict = judge(site, site.charger[charger_id], await self.find_tag(tag), now)
         if verdict == Verdict.INVALID:
             self._throttle.failed(key, now)
         return verdict
