@@ -13,9 +13,10 @@ from ampyard.api.fields import moment
 from ampyard.control.leases.grant import Kind
 from ampyard.control.leases.state import CableState
 from ampyard.engine.demand import ANY_HOUR
-from ampyard.engine.metering import Sample
+from ampyard.engine.metering import OFFLINE_S
 from ampyard.engine.reasons import Code, Reasons
 from ampyard.gateway.events import Status
+from ampyard.model.charger import Cable
 from ampyard.service.live import LiveSite
 from ampyard.service.notices import Standing
 from ampyard.service.peers import Card
@@ -86,14 +87,14 @@ class SiteView(SiteState):
 
 class CableView(BaseModel):
     cable: int
-    status: str | None
+    status: str | None = Field(description="`unknown` once its charger is a minute offline.")
     session_id: int | None
     reservation_id: str | None
     setpoint_a: float | None = Field(description="As last accepted for the car that is there.")
     reason_code: Code | None
     reason: str | None
     fallback_a: float | None
-    power_kw: float | None
+    power_kw: float | None = Field(description="Null without a fresh sample.")
     energy_kwh: float | None
     full: bool
 
@@ -232,11 +233,11 @@ def charger_view(live: LiveSite, charger_id: str, reasons: Reasons) -> ChargerVi
 
 def _cable(live: LiveSite, cable: CableState, reasons: Reasons) -> CableView:
     record, car = live.open_at.get(cable.place), live.guard.car_at(cable)
-    status, default = live.statuses.get(cable.place), cable.ledger.confirmed.get(Kind.DEFAULT)
+    default = cable.ledger.confirmed.get(Kind.DEFAULT)
     code, sentence = reasons.of(car) if car else (None, None)
     return CableView(
         cable=cable.place.number,
-        status=_shown(status.status, live.metering.samples.get(cable.place)) if status else None,
+        status=shown_status(live, cable.place),
         session_id=record.id if record else None,
         reservation_id=record.reservation_id if record else None,
         setpoint_a=car.offered_a if car else None,
@@ -249,6 +250,14 @@ def _cable(live: LiveSite, cable: CableState, reasons: Reasons) -> CableView:
     )
 
 
-def _shown(status: Status, sample: Sample | None) -> Status:
-    """A 2.0.1 charger says that it is charging only when that changes, not after a reconnect."""
-    return Status.CHARGING if status == Status.OCCUPIED and sample and sample.kw > 0.1 else status
+def shown_status(live: LiveSite, place: Cable) -> Status | None:
+    """Returns the cable's status as far as it is known now."""
+    if (event := live.statuses.get(place)) is None:
+        return None
+    gone_at = live.link_changed_at.get(place.charger_id, live.started_at)
+    if place.charger_id not in live.connections and live.clock.now() >= gone_at + OFFLINE_S:
+        return Status.UNKNOWN
+    # A 2.0.1 charger says that it is charging only when that changes, not after a reconnect.
+    sample = live.metering.samples.get(place)
+    draws = event.status == Status.OCCUPIED and sample and sample.kw > 0.1
+    return Status.CHARGING if draws else event.status

@@ -29,7 +29,7 @@ class Car:
     arrival: float
     delivered_kwh: float
     min_kw: float
-    """The least that its charger can offer, other than zero."""
+    """The least that its charger can offer and it will take, other than zero."""
     max_kw: float
     """The most that it has been seen to use, or its charger's rating."""
     phases: int | None = None

@@ -14,7 +14,7 @@ NEGLIGIBLE_KW = 0.01
 
 
 def whole_setpoints(situation: Situation, planned_kw: Floats) -> list[float]:
-    """Amps for each car: zero, or its charger's minimum and up.
+    """Amps for each car: zero, or its minimum and up.
 
     The site's planned total is kept as nearly as possible, since it is what the bill sees.
     """
@@ -64,7 +64,7 @@ def promises_fit(situation: Situation, setpoints: list[float]) -> bool:
             stages[stage] = max(stages.get(stage, (0.0, i)), (setpoints[i], i))
     amps = [0.0] * len(setpoints)
     for setpoint_a, i in stages.values():
-        amps[i] = max(setpoint_a, situation.cars[i].charger.min_a)
+        amps[i] = max(setpoint_a, _min_a(situation, situation.cars[i]))
     return fits(_promised_load(situation, amps), situation.room)
 
 
@@ -94,11 +94,11 @@ def _one_cable_per_stage(cars: tuple[Car, ...], kw: Floats) -> tuple[Floats, np.
 def _in_steps(situation: Situation, kw: Floats) -> list[float]:
     """Promises are rounded up, so as not to end short, unless that takes another's room."""
     cars = situation.cars
-    setpoints = [_amps(car, power) for car, power in zip(cars, kw, strict=True)]
+    setpoints = [_amps(situation, car, power) for car, power in zip(cars, kw, strict=True)]
     load = _promised_load(situation, setpoints)
     for _, i in sorted((car.promise.departure, i) for i, car in enumerate(cars) if car.promise):
         car = cars[i]
-        raised_a = _amps(car, kw[i], extra_a=car.charger.step_a * 0.99)
+        raised_a = _amps(situation, car, kw[i], extra_a=car.charger.step_a * 0.99)
         more = (raised_a - setpoints[i]) * situation.wiring.per_amp(car.charger, car.phases)
         if fits(more, situation.room - load):
             setpoints[i], load = raised_a, load + more
@@ -113,9 +113,14 @@ def _promised_load(situation: Situation, setpoints: list[float]) -> Floats:
     return load
 
 
-def _amps(car: Car, kw: float, extra_a: float = 0.0) -> float:
+def _min_a(situation: Situation, car: Car) -> float:
+    return round(car.min_kw / situation.site.kw_per_a(car.charger, car.phases), 6)
+
+
+def _amps(situation: Situation, car: Car, kw: float, extra_a: float = 0.0) -> float:
     charger = car.charger
     if kw <= 0:
         return 0.0
-    amps = kw / car.min_kw * charger.min_a + extra_a
-    return max(charger.min_a, round_down(min(amps, charger.max_a), charger.step_a))
+    min_a = _min_a(situation, car)
+    amps = kw / car.min_kw * min_a + extra_a
+    return max(min_a, round_down(min(amps, charger.max_a), charger.step_a))

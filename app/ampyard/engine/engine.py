@@ -104,12 +104,11 @@ class Engine:
         self.outdate()
 
     def owed_kwh(self) -> dict[str, float]:
-        """What is left of each promise. A full car takes no more, whatever it was promised."""
+        """What is left of each promise. An idle car may be on a timer, so its promise stands."""
         owed = {key: promise.energy_kwh for key, promise in self.booked.items()}
         for car in self.parked.values():
             if car.promise:
-                left_kwh = max(0.0, car.promise.energy_kwh - car.delivered_kwh)
-                owed[car.promise.id] = 0.0 if car.full else left_kwh
+                owed[car.promise.id] = max(0.0, car.promise.energy_kwh - car.delivered_kwh)
         return owed
 
     def reschedule(self, schedules: Mapping[str, Mapping[int, float]]) -> None:
@@ -241,12 +240,13 @@ class Engine:
         if not car.allowed or (resting and rank != Rank.PROMISED):
             wanted_a = 0.0
         elif car.full:
-            wanted_a = charger.min_a
+            wanted_a = car.min_a
         else:
             wanted_a = car.offered_a if car.wanted_a is None else car.wanted_a
+            wanted_a = wanted_a and max(wanted_a, car.min_a)  # it may have risen since the plan
         return Claim(
-            wanted_a=min(wanted_a, charger.max_a, car.usable_a),
-            min_a=charger.min_a,
+            wanted_a=min(wanted_a, car.max_a),
+            min_a=car.min_a,
             step_a=charger.step_a,
             per_amp=self.wiring.per_amp(charger, car.phases),
             rank=rank,

@@ -1,5 +1,6 @@
 """Turns a cable's fresh meter samples into knowledge of its charger and of its car."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -17,6 +18,8 @@ from ampyard.model.grid import HOUR_S, SLOT_S, Floats
 VOLTAGE_ERROR = 0.1
 """How far the real voltage may be from the nominal one, when amps are worked out from watts."""
 STALE_INTERVALS = 2.5
+OFFLINE_S = 60.0
+"""How long a charger's last word stands once it is offline."""
 PEAK_MARGIN = 0.03
 """Real draws stray from a plan. Aiming at the peak itself would raise it with each miss."""
 
@@ -30,12 +33,21 @@ class Sample(NamedTuple):
     """It is drawing, and about as much as at the sample before."""
 
 
+class _Pace(NamedTuple):
+    at: float
+    gap_s: float
+    epoch: int
+
+
 class Metering:
     def __init__(self, guard: Guard) -> None:
         self._guard, self._engine = guard, guard.engine
         self._uptakes: dict[str, Uptake] = {}
         self._terminals: dict[object, Floats] = {}
+        self._alone_a: dict[str, float] = {}
+        self._paces: dict[Cable, _Pace] = {}
         self.samples: dict[Cable, Sample] = {}
+        """The latest of each cable, for as long as it tells of the present."""
 
     def sample(
         self, place: Cable, currents_a: Sequence[float | None], power_w: float | None, now: float
@@ -61,12 +73,12 @@ class Metering:
         before = self.samples.get(place)
         steady = before is not None and abs(kw - before.kw) < 0.05 * kw
         self.samples[place] = Sample(now, kw, () if None in terminals else tuple(known_a), steady)
+        self._note_pace(place, now)
         if car and before:
             car.sampled_kwh += min(kw, before.kw) * (now - before.at) / HOUR_S
         if car:
             self._uptake(car).sample(most_a, car.offered_a, now - car.raised_at, now)
-            self._uptake(car).review(car.offered_a, now)
-            news |= self._apply(car)
+            news |= self._review(car, now)
         return self._guard.drew(place, least_a, now) or news
 
     def as_metered(self, situation: Situation) -> Situation:
@@ -92,13 +104,22 @@ class Metering:
 
     def forget(self, place: Cable) -> None:
         self.samples.pop(place, None)
+        self._paces.pop(place, None)
 
     def review(self, now: float) -> None:
         parked = self._engine.parked
         self._uptakes = {key: each for key, each in self._uptakes.items() if key in parked}
-        for session_id, uptake in self._uptakes.items():
-            uptake.review(parked[session_id].offered_a, now)
-            self._apply(parked[session_id])
+        for session_id in self._uptakes:
+            self._review(parked[session_id], now)
+        for place in [place for place in self.samples if now >= self._lapses_at(place)]:
+            if self.samples.pop(place).kw:
+                self._engine.outdate()
+
+    def next_change(self, now: float) -> float:
+        """When a review is next due, if no sample comes."""
+        due = [*map(self._lapses_at, self.samples)]
+        due += (uptake.next_review() for uptake in self._uptakes.values())
+        return min((at for at in due if at > now), default=math.inf)
 
     def bounds(self, now: float) -> tuple[Floats, Floats]:
         """The least and the most that all chargers are drawing, on each row of the wiring."""
@@ -153,11 +174,42 @@ class Metering:
             self._uptakes[car.session_id] = Uptake(full=car.full)
         return self._uptakes[car.session_id]
 
+    def _lapses_at(self, place: Cable) -> float:
+        """From then on the cable's power is unknown, and is left out of every total."""
+        state, at = self._guard.chargers[place.charger_id], self.samples[place].at
+        usual_s = STALE_INTERVALS * state.charger.quirks.meter_interval_s
+        lapses_at = at + max(usual_s, 1.5 * self._paces[place].gap_s)
+        return lapses_at if state.ready else min(lapses_at, max(at, state.unsure_since) + OFFLINE_S)
+
+    def _note_pace(self, place: Cable, now: float) -> None:
+        """A charger may report less often than it was asked to, which is no silence."""
+        epoch, gap_s = self._guard.chargers[place.charger_id].epoch, 0.0
+        if before := self._paces.get(place):
+            regular = before.epoch == epoch and now - before.at <= SLOT_S
+            gap_s = max(0.8 * before.gap_s, now - before.at if regular else 0.0)
+        self._paces[place] = _Pace(now, gap_s, epoch)
+
+    def _review(self, car: Parked, now: float) -> bool:
+        owed = car.full and car.owed(now) is not None
+        self._uptake(car).review(car.offered_a, self._most_a(car), owed, now)
+        return self._apply(car)
+
+    def _most_a(self, car: Parked) -> float:
+        """Returns what the car could get with the site to itself, or 0 on DC: any offer will do."""
+        charger = car.charger
+        if charger.id not in self._alone_a:
+            wiring = self._engine.wiring
+            per_amp = wiring.per_amp(charger)
+            room_a = float((wiring.limits[per_amp > 0] / per_amp[per_amp > 0]).min())
+            self._alone_a[charger.id] = 0.0 if charger.dc else min(charger.max_a, room_a)
+        return self._alone_a[charger.id]
+
     def _apply(self, car: Parked) -> bool:
         uptake = self._uptakes[car.session_id]
-        if (uptake.full, uptake.usable_a) == (car.full, car.usable_a):
+        learned = uptake.full, uptake.usable_a, uptake.needs_a
+        if learned == (car.full, car.usable_a, car.needs_a):
             return False
-        car.usable_a = uptake.usable_a
+        car.usable_a, car.needs_a = uptake.usable_a, uptake.needs_a
         self._engine.set_full(car, uptake.full)
         self._engine.outdate()
         return True

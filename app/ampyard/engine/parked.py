@@ -35,6 +35,10 @@ class Parked:
     phases: int | None = None
     usable_a: float = math.inf
     """Set while the car leaves part of its offer unused."""
+    least_a: float = 0.0
+    """The least current that the car has said it can charge at."""
+    needs_a: float = 0.0
+    """Set when the car has taken nothing of a lower offer."""
 
     wanted_a: float | None = None
     """What the latest plan gives it. None until a plan has seen it."""
@@ -50,6 +54,17 @@ class Parked:
     @property
     def stage(self) -> Cable:
         return self.charger.stage(self.cable)
+
+    @property
+    def min_a(self) -> float:
+        """The lowest offer that is of any use, in whole amps where the car has set it."""
+        own_a = min(math.ceil(max(self.least_a, self.needs_a)), math.floor(self.charger.max_a))
+        return max(self.charger.min_a, own_a)
+
+    @property
+    def max_a(self) -> float:
+        """The highest offer that is of any use."""
+        return max(self.min_a, min(self.charger.max_a, self.usable_a))
 
     def owed(self, now: float) -> Promise | None:
         """What is left of its promise, while it can still be kept."""
@@ -79,8 +94,8 @@ class Parked:
             driver_id=self.driver_id,
             arrival=self.arrival,
             delivered_kwh=self.delivered_kwh,
-            min_kw=self.charger.min_a * kw_per_a,
-            max_kw=min(self.charger.max_a, self.usable_a) * kw_per_a,
+            min_kw=self.min_a * kw_per_a,
+            max_kw=self.max_a * kw_per_a,
             phases=self.phases,
             stated_departure=self.stated_departure,
             stated_kwh=self.stated_kwh,

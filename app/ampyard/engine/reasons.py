@@ -104,7 +104,7 @@ class Reasons:
     def _of_supply(self, car: Parked) -> tuple[Code, str] | None:
         wiring, now = self._engine.wiring, self._now
         per_amp = wiring.per_amp(car.charger, car.phases)
-        more_a = max(1.0, (1 - NEAR) * car.offered_a) if car.offered_a else car.charger.min_a
+        more_a = max(1.0, (1 - NEAR) * car.offered_a) if car.offered_a else car.min_a
         needed, on = more_a * per_amp, per_amp > 0
         full = on & (self._left < needed)
         for row in np.flatnonzero(full | (on & self._room.blind)).tolist():

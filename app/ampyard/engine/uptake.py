@@ -1,4 +1,8 @@
-"""Learns from its meter how much of an offer a car takes, so that the rest can go elsewhere."""
+"""Learns from its meter how much of an offer a car takes, so that the rest can go elsewhere.
+
+All that is learned here is tested again from time to time, since a car may be on a timer, or may
+have warmed its battery.
+"""
 
 import math
 from dataclasses import dataclass
@@ -10,15 +14,28 @@ UNDER_S = 60.0
 HEADROOM_A = 1.5
 """Left above what a car draws, so that its meter shows when it wants more."""
 PROBE_S = 1800.0
+OWED_PROBE_S = 600.0
+LONGEST_PROBE_S = 7200.0
+STARTING_STEPS_A = (8.0, 10.0, 13.0, 16.0)
+"""Some cars take nothing of a low offer. These are tried before a car counts as full."""
+STEP_S = 75.0
 
 
 @dataclass(slots=True)
 class Uptake:
     full: bool = False
     usable_a: float = math.inf
+    needs_a: float = 0.0
+    """The least that it is to be offered, since it took nothing of a lower offer."""
+    _takes_a: float = math.inf
+    """The lowest offer of which it has taken anything."""
     _idle_since: float = math.inf
+    _idle_at_a: float = 0.0
+    """The highest offer that it has ignored since then."""
     _under_since: float = math.inf
     _learned_at: float = math.inf
+    _full_for_s: float = PROBE_S
+    """How long it counts as full before it is tested again."""
 
     def wake(self) -> None:
         self.full, self._idle_since = False, math.inf
@@ -26,8 +43,11 @@ class Uptake:
     def sample(self, drawn_a: float, offered_a: float, offered_for_s: float, now: float) -> None:
         if drawn_a >= IDLE_A:
             self.wake()
-        elif offered_a > 0:
-            self._idle_since = min(self._idle_since, now)
+            self._full_for_s = PROBE_S
+            if drawn_a <= offered_a + 1:  # otherwise it has yet to follow a lower offer
+                self._takes_a = min(self._takes_a, offered_a)
+        elif offered_a > 0 and self._idle_since == math.inf:
+            self._idle_since, self._idle_at_a = now, offered_a
         if drawn_a > self.usable_a - HEADROOM_A / 2:
             self.usable_a = math.inf
         # Many cars draw a tenth less than they are offered. Following them down would never end.
@@ -40,11 +60,42 @@ class Uptake:
         else:
             self._under_since = min(self._under_since, now)
 
-    def review(self, offered_a: float, now: float) -> None:
+    def review(self, offered_a: float, most_a: float, owed: bool, now: float) -> None:
+        """Draws conclusions from the time that has passed.
+
+        `most_a` is the highest offer that the car could get, and `owed` says whether it still has
+        energy promised.
+        """
         if offered_a == 0:
             self._idle_since = math.inf
-        if not self.full and now >= self._idle_since + IDLE_S:
-            self.full, self._learned_at = True, now
-        if now >= self._learned_at + PROBE_S:
+        elif self._idle_since < math.inf and not self.full:
+            self._review_idle(offered_a, most_a, now)
+        wait_s = (OWED_PROBE_S if owed else self._full_for_s) if self.full else PROBE_S
+        if now >= self._learned_at + wait_s:
             self.usable_a, self._learned_at = math.inf, now
-            self.full = self.full and offered_a > 0  # with no offer, it could not show a wish
+            self._drop_guess()
+            if self.full and offered_a < self._takes_a:  # it could not show a wish at that offer
+                self.wake()
+                if offered_a and self._takes_a < math.inf:
+                    self._full_for_s = min(2 * self._full_for_s, LONGEST_PROBE_S)
+
+    def next_review(self) -> float:
+        """When an idle car is next looked at, if no sample comes."""
+        return math.inf if self.full else self._idle_since + STEP_S
+
+    def _review_idle(self, offered_a: float, most_a: float, now: float) -> None:
+        if offered_a > self._idle_at_a + 1:
+            self._idle_since, self._idle_at_a = now, offered_a
+        ignored_a = max(offered_a, self._idle_at_a)
+        higher_a = next((amps for amps in STARTING_STEPS_A if ignored_a < amps <= most_a), None)
+        if higher_a is None or ignored_a >= self._takes_a:
+            if now >= self._idle_since + IDLE_S:
+                self.full, self._learned_at = True, now
+                self._drop_guess()
+        elif now >= self._idle_since + STEP_S and higher_a > self.needs_a:
+            self.needs_a, self._learned_at = higher_a, now
+
+    def _drop_guess(self) -> None:
+        """A higher offer that did not start the car says nothing about what it needs."""
+        if self._takes_a == math.inf or self.full:
+            self.needs_a = 0.0

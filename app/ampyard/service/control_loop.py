@@ -52,6 +52,7 @@ class ControlLoop:
         if live.guard.waiting:
             return BUSY_TICK_S
         due = [now + SLOT_S, live.guard.all_back_at, live.supply.next_change(now)]
+        due.append(live.metering.next_change(now))
         if live.battery:
             due.append(live.battery.next_change(now))
         if live.open_at:
