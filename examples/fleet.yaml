@@ -5,6 +5,9 @@ reserve_kwh: 8                # the least that a car may have when it reaches it
 value_per_kwh: 0.6            # what charge in the battery is worth to the fleet
 wait_minutes: 30              # how long a car usually waits for its next ride
 
+# Each car is a driver. No other driver's token may ask for a dispatch.
+cars: [car-1, car-2, car-3, car-4, car-5, car-6]
+
 # From a drop-off until the car reaches its next region.
 out_of_service: {cost_per_hour: 1.5, max_cars: 6}
 

@@ -238,3 +238,11 @@ def test_serve_refuses_a_fleet_that_does_not_fit_its_sites(tmp_path, sites, caus
     fleet_file, *site_files = files
     with pytest.raises(InputError, match=f"fleet.yaml.*{cause}"):
         serve(site_files, fleet_file, port=0, database_url=f"sqlite:///{tmp_path}/ampyard.db")
+
+
+async def test_only_the_listed_cars_are_dispatched(open_yard):
+    yard = await open_yard(fleet=fleet(cars=["007"]))
+    stranger = await yard.drop_off(await yard.driver("ann"))
+    assert (stranger.status_code, stranger.json()["reason"]) == (403, "not_in_fleet")
+    await told(yard, await yard.driver("007"))
+    assert [each["driver_id"] for each in await listed(yard)] == ["007"]

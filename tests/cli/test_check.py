@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -61,3 +62,16 @@ def test_help_loads_no_heavy_library():
     assert "knowledge" in done.stdout
     assert "typer" in loaded
     assert not loaded & {"numpy", "scipy", "sqlalchemy", "fastapi", "highspy"}
+
+
+@pytest.mark.parametrize(
+    ("cars", "warning"), [("cars: [a, b]", None), ("", "any driver's token"), ("cars: []", "empty")]
+)
+def test_a_fleet_that_lists_no_cars_is_warned_of(tmp_path, capsys, cars, warning):
+    text = re.sub(r"(?m)^cars:.*", cars, SITE.with_name("fleet.yaml").read_text())
+    (path := tmp_path / "fleet.yaml").write_text(text)
+    for arguments in ({"site": path}, {"fleet": path}, {"site": SITE, "fleet": path}):
+        check(**arguments)
+        summary, *warnings = capsys.readouterr().out.split("warning: cars: ")
+        assert f"{path} is valid" in summary
+        assert [warning in each for each in warnings] == ([True] if warning else [])

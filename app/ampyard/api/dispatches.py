@@ -64,6 +64,9 @@ async def dispatch(
 ) -> DispatchView:
     """A car reports its drop-off, and is told at once what to do. Each car is a driver."""
     desk = await _desk(request, service)
+    if not desk.fleet.has_car(driver.name):
+        detail = f"The fleet file does not list {driver.name!r} among its cars."
+        raise Problem(403, detail, reason="not_in_fleet")
     digest = hashlib.sha256(body.model_dump_json(exclude_defaults=True).encode()).hexdigest()
     retry = Retry(idempotency_key, digest) if idempotency_key else None
     group = await group_of(service, driver.name)

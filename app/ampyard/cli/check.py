@@ -1,5 +1,6 @@
 """`ampyard check`"""
 
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated
 
@@ -9,12 +10,50 @@ from ampyard.model.errors import InputError
 
 
 def check(
-    site: Annotated[Path | None, typer.Argument(help="The site file.", metavar="SITE")] = None,
+    site: Annotated[
+        Path | None, typer.Argument(help="A site or fleet file.", metavar="SITE")
+    ] = None,
     named: Annotated[
         Path | None, typer.Option("--site", envvar="AMPYARD_SITE", hidden=True)
     ] = None,
+    fleet: Annotated[
+        Path | None, typer.Option(envvar="AMPYARD_FLEET", help="A fleet file to check as well.")
+    ] = None,
 ) -> None:
-    """Check a site file, and show what it describes."""
+    """Check a site file or a fleet file, and show what it describes."""
+    from ampyard.readers.yaml_file import YamlFile
+
+    if (site := site or named) is None and fleet is None:
+        raise InputError("name a site file: ampyard check SITE")
+    if site:
+        keys = YamlFile(site).data
+        is_fleet = isinstance(keys, dict) and "regions" in keys and "circuits" not in keys
+        (_check_fleet if is_fleet else _check_site)(site)
+    if fleet and fleet != site:
+        _check_fleet(fleet)
+
+
+def _check_fleet(path: Path) -> None:
+    from ampyard.readers.fleet_file import read_fleet
+
+    fleet = read_fleet(path)
+    parts = {
+        "regions": f"{len(fleet.regions)} (roads: {len(fleet.roads)})",
+        "sites": ", ".join(fleet.sites) or "none",
+        "cars": "any driver" if fleet.cars is None else str(len(fleet.cars)),
+    }
+    _show(path, parts, fleet.doubts())
+
+
+def _show(path: Path, parts: Mapping[str, str], doubts: Iterable[str]) -> None:
+    print(f"{path} is valid.")
+    for name, value in parts.items():
+        print(f"  {name:<9} {value}")
+    for doubt in doubts:
+        print(f"warning: {doubt}")
+
+
+def _check_site(site: Path) -> None:
     from ampyard.market.market import Market
     from ampyard.model.wiring import Wiring
     from ampyard.readers.site_file import programme_of, read_site
@@ -22,8 +61,6 @@ def check(
     from ampyard.readers.text import read_text
     from ampyard.readers.yaml_file import MAX_BYTES
 
-    if (site := site or named) is None:
-        raise InputError("name a site file: ampyard check SITE")
     found = read_site(site)
     cables = sum(charger.cables for charger in found.chargers)
     installed_kw = sum(found.max_kw(charger) * charger.live_cables for charger in found.chargers)
@@ -58,11 +95,7 @@ def check(
             f"{len(programme.prices)} prices, {len(programme.sensitivities)} sensitivities, "
             f"{len(programme.feeder.nodes)} nodes, constraints {programme.constraints}"
         )
-    print(f"{site} is valid.")
-    for name, value in parts.items():
-        print(f"  {name:<9} {value}")
-    for doubt in found.doubts():
-        print(f"warning: {doubt}")
+    _show(site, parts, found.doubts())
     lines = read_text(site, MAX_BYTES).splitlines()
     if guessed := [str(number) for number, line in enumerate(lines, 1) if f"# {GUESS}" in line]:
         print(

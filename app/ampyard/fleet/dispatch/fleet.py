@@ -1,5 +1,6 @@
 """The fleet file: a city's regions and roads, and what a car's time and charge are worth."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated
@@ -11,6 +12,7 @@ from ampyard.model.site import Place
 
 MAX_REGIONS = 500
 MAX_STEPS = 20
+DriverId = Annotated[str, Len(1, 128)]
 Cars = Annotated[int, Ge(0), Le(1_000_000)]
 
 
@@ -60,6 +62,18 @@ class Fleet(Section):
     wait_minutes: Annotated[float, Gt(0), Le(240)] = 15.0
     """How long a car usually waits for its next ride, and so counts against a region's cap."""
 
+    cars: Annotated[tuple[DriverId, ...], Len(0, 100_000)] | None = None
+    """The ids of the drivers that are its cars. Without the list, any driver may be dispatched."""
+
+    def has_car(self, driver_id: str) -> bool:
+        return self.cars is None or driver_id in self.cars
+
+    def doubts(self) -> Iterator[str]:
+        if self.cars is None:
+            yield "cars: there is no list, so any driver's token may dispatch; list them by id"
+        elif not self.cars:
+            yield "cars: the list is empty, so no car can be dispatched"
+
     @property
     def sites(self) -> dict[str, str]:
         """The region of each site, by their ids."""
@@ -70,6 +84,9 @@ class Fleet(Section):
             yield ("reserve_kwh",), "this is more than battery_kwh"
         if self.step_kwh and self.step_kwh * MAX_STEPS < self.battery_kwh:
             yield ("step_kwh",), f"this must be at least 1/{MAX_STEPS} of battery_kwh"
+        for car, count in Counter(self.cars or ()).items():
+            if count > 1:
+                yield ("cars",), f"{car!r} is given twice"
         regions: set[str] = set()
         sites: set[str] = set()
         for index, region in enumerate(self.regions):

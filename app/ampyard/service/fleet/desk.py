@@ -41,7 +41,7 @@ class FleetDesk:
     ) -> None:
         """`sites` are those that this instance controls, as they come and go."""
         self.site_ids = sorted(fleet.sites)
-        self._fleet, self._sites, self._turns = fleet, sites, turns
+        self.fleet, self._sites, self._turns = fleet, sites, turns
         chargers = sum(len(configured[name].chargers) for name in self.site_ids)
         most_kw = max(Capacity(configured[name]).most_kw for name in self.site_ids)
         self._dispatcher = Dispatcher(fleet, chargers, most_kw)
@@ -112,7 +112,7 @@ class FleetDesk:
             if (epochs := [live.database.epoch for live in sites]) != self._counted_in:
                 async with sites[0].database.transaction() as db:
                     standing = await dispatches.holding(db, _slot_start(sites[0].clock.now()))
-                self._dispatcher.tally = tally = Tally(self._fleet)
+                self._dispatcher.tally = tally = Tally(self.fleet)
                 for each in standing:
                     _count(tally, each)
                 self._counted_in = epochs
@@ -126,11 +126,11 @@ class FleetDesk:
         self._counted_in = epochs
 
     def _check(self, region: str, charge_kwh: float) -> None:
-        if region not in (known := [each.id for each in self._fleet.regions]):
+        if region not in (known := [each.id for each in self.fleet.regions]):
             close = difflib.get_close_matches(region, known, n=1)
             hint = f"; did you mean {close[0]!r}?" if close else ""
             raise InputError(f"region: the fleet file has no region {region!r}{hint}")
-        if charge_kwh > (most := self._fleet.battery_kwh):
+        if charge_kwh > (most := self.fleet.battery_kwh):
             raise InputError(f"charge_kwh: this is more than the fleet's battery_kwh, {most:g}")
 
     def _stored(
@@ -160,7 +160,7 @@ class FleetDesk:
             ready_kwh=order.ready_kwh,
             value=order.value,
             reservation_id=reservation.id if reservation else None,
-            ends_at=order.ready_at + self._fleet.wait_minutes * 60,
+            ends_at=order.ready_at + self.fleet.wait_minutes * 60,
             status="active",
         )
 
