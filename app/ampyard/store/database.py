@@ -4,8 +4,10 @@ import asyncio
 import contextlib
 import functools
 import hashlib
+import math
 import sqlite3
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Mapping, Sequence
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +20,12 @@ from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.ext.asyncio import AsyncConnection, AsyncEngine, create_async_engine
 
 from ampyard.model.errors import InputError
+from ampyard.store import postgres_url
 
 TIMEOUT_S = 5.0
 IDLE_TRANSACTION_S = 10
+POOL_SIZE, POOL_OVERFLOW, POOL_FOR_REQUESTS = 5, 10, 10
+_MAX_NAME_BYTES = 63
 _MIGRATION_LOCK = 0x616D7079
 FAILURES = (
     sa.exc.SQLAlchemyError,
@@ -29,8 +34,27 @@ FAILURES = (
     asyncpg.InternalClientError,
     OSError,
 )
+_READ_ONLY = (sqlite3.SQLITE_READONLY, "25006")
+_NO_WRITES = (*_READ_ONLY, sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR, "53100", "58030", "42501")
+"""SQLite's codes and PostgreSQL's for storage that is read-only, full, failing or forbidden."""
 
 Db = AsyncConnection
+
+_gives_way = ContextVar("gives_way", default=False)
+
+
+@contextlib.contextmanager
+def giving_way(gives_way: bool = True) -> Iterator[None]:
+    """Makes the transactions within it queue apart, as those of an API request do.
+
+    SQLite runs one transaction at a time, and a charger's start needs several. In a single queue,
+    each of those would wait for every request in flight. This way it waits for at most one.
+    """
+    token = _gives_way.set(gives_way)
+    try:
+        yield
+    finally:
+        _gives_way.reset(token)
 
 
 class StoreError(Exception):
@@ -39,33 +63,40 @@ class StoreError(Exception):
 
 class Database:
     def __init__(self, url: str) -> None:
+        self.is_shared = bool(postgres_url.SCHEME.match(url))
+        """Several instances can use it."""
+        self.refused_at = -math.inf
+        """When it last refused a write for want of room or rights, in the event loop's time."""
+        self._settings = dict[str, str]()
+        self._turn: contextlib.AbstractAsyncContextManager[Any] = contextlib.nullcontext()
+        self._requests = asyncio.Semaphore(POOL_FOR_REQUESTS if self.is_shared else 1)
+        if self.is_shared:
+            self._url = postgres_url.PostgresUrl(url)
+            self.name = self._url.name
+            self._engine = _postgresql(lambda: self._connect({}, None))
+            return
         try:
             parsed = sa.make_url(url)
         except (sa.exc.ArgumentError, ValueError):
             parsed = sa.make_url("unknown://")
-        self.name = parsed.set(query={}).render_as_string(hide_password=True)
-        self.is_shared = parsed.get_backend_name() in ("postgresql", "postgres")
-        """Several instances can use it."""
-        self._url, self._settings = parsed, dict[str, str]()
-        self._turn: contextlib.AbstractAsyncContextManager[Any] = contextlib.nullcontext()
-        if parsed.get_backend_name() == "sqlite" and parsed.database:
-            self._engine, self._turn = _sqlite(parsed), asyncio.Lock()
-        elif self.is_shared:
-            self._engine = _postgresql(lambda: self._connect({}, TIMEOUT_S))
-        else:
+        if parsed.get_backend_name() != "sqlite" or not parsed.database:
             raise InputError("the database URL must be sqlite:///PATH or postgresql://HOST/NAME")
+        self.name = parsed.set(query={}).render_as_string()
+        self._engine, self._turn = _sqlite(parsed), asyncio.Lock()
 
     async def serve_as(self, instance_id: str) -> None:
         """From now on, a transaction that this process freezes in does not hold others up."""
         if self.is_shared:
+            own = session_name(instance_id)
+            given = self._url.application_name.encode("ascii", "replace").decode()
             self._settings = {
-                "application_name": session_name(instance_id),
+                "application_name": f"{given[: _MAX_NAME_BYTES - len(own) - 1]} {own}".strip(),
                 "idle_in_transaction_session_timeout": f"{IDLE_TRANSACTION_S}s",
             }
             await self._engine.dispose()
 
     async def connect(
-        self, settings: Mapping[str, str] | None = None, timeout_s: float = TIMEOUT_S
+        self, settings: Mapping[str, str] | None = None, timeout_s: float | None = None
     ) -> Any:
         """An asyncpg connection outside the pool."""
         try:
@@ -73,14 +104,9 @@ class Database:
         except FAILURES as error:
             raise StoreError(type(error).__name__) from None
 
-    async def _connect(self, settings: Mapping[str, str], timeout_s: float) -> Any:
-        # asyncpg reads the URL itself, so that options such as sslmode mean what they do to psql.
-        return await asyncpg.connect(
-            self._url.set(drivername="postgresql").render_as_string(hide_password=False),
-            timeout=timeout_s,
-            command_timeout=6 * TIMEOUT_S,
-            server_settings={**self._settings, **settings},
-        )
+    async def _connect(self, settings: Mapping[str, str], timeout_s: float | None) -> Any:
+        timeout_s = min(filter(None, (timeout_s, self._url.timeout_s)), default=TIMEOUT_S)
+        return await self._url.connect({**self._settings, **settings}, timeout_s, 6 * TIMEOUT_S)
 
     async def migrate(self) -> None:
         try:
@@ -107,12 +133,23 @@ class Database:
 
     @contextlib.asynccontextmanager
     async def transaction(self) -> AsyncIterator[Db]:
+        queue = self._requests if _gives_way.get() else contextlib.nullcontext()
         try:
-            async with self._turn, self._engine.begin() as db:
+            async with queue, self._turn, self._engine.begin() as db:
                 yield db
         except FAILURES as error:
+            cause = getattr(error, "orig", error)
+            await self._note_refusal(cause)
             # A driver's own message may quote a row, and so a tag.
-            raise StoreError(type(getattr(error, "orig", error)).__name__) from None
+            raise StoreError(type(cause).__name__) from None
+
+    async def _note_refusal(self, cause: BaseException) -> None:
+        code = getattr(cause, "sqlstate", None) or getattr(cause, "sqlite_errorcode", 0) & 0xFF
+        if code in _NO_WRITES:
+            self.refused_at = asyncio.get_running_loop().time()
+        if code in _READ_ONLY:  # a connection that was opened read-only stays so
+            async with self._turn:
+                await self._engine.dispose()
 
     @contextlib.contextmanager
     def claim(self, site_id: str) -> Iterator[None]:
@@ -206,5 +243,7 @@ def _postgresql(connect: Callable[[], Awaitable[Any]]) -> AsyncEngine:
         async_creator=connect,
         hide_parameters=True,
         pool_pre_ping=True,
+        pool_size=POOL_SIZE,
+        max_overflow=POOL_OVERFLOW,
         pool_timeout=2 * TIMEOUT_S,
     )

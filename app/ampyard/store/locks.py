@@ -59,7 +59,8 @@ _ENROL = """
 """
 _EVICT = """
     SELECT pg_terminate_backend(pid) FROM pg_stat_activity
-    WHERE (application_name, usename, datname) = ($1, current_user, current_database())
+    WHERE (usename, datname) = (current_user, current_database())
+    AND right(application_name, length($1::text)) = $1
 """
 
 
