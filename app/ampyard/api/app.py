@@ -51,6 +51,7 @@ def create_app(service: Service) -> FastAPI:
         responses=DOCUMENTED,
     )
     app.state.service = service
+    app.state.monitor = health.Monitor(service)
     app.state.peers = peers = Peers(service)
     app.state.streams = events.Streams(service, peers)
     hand_over_requests(app, service, peers)

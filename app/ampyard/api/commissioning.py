@@ -19,6 +19,7 @@ ADVICE = {
     "credentials": "Its password is missing or wrong. Make one, and enter it in the charger.",
     "certificate": "It showed no trusted certificate in its own name. Install one.",
     "throttled": "It sent too many wrong passwords, and must wait a minute. Correct its password.",
+    "database": "Its password could not be checked, as the database did not answer. It will retry.",
     "subprotocol": "It offered no version of OCPP that is allowed for it. Set it to 1.6J or 2.0.1.",
 }
 

@@ -9,7 +9,7 @@ from starlette.requests import HTTPConnection
 
 from ampyard.api import cookies
 from ampyard.api.problems import Problem
-from ampyard.service.access import Caller
+from ampyard.service.access import Caller, Credential
 from ampyard.service.attendant import Attendant
 from ampyard.service.live import LiveSite
 from ampyard.service.peers import Peers
@@ -17,6 +17,7 @@ from ampyard.service.service import Service
 from ampyard.store.credentials import Role
 
 SIGNED_OUT = "You are not signed in."
+UNKNOWN_TOKEN = "This token is unknown or has been revoked."
 CALLER = "ampyard.caller"
 HANDED = "ampyard.handed"
 """Keys of a request's scope. The second is there if another instance has handed it over."""
@@ -75,11 +76,12 @@ async def _caller(
         caller = request.scope[CALLER]
         assert caller
     elif given:
-        if (caller := await access.caller(given.credentials, address)) is None:
-            raise Problem(401, "This token is unknown or has been revoked.")
+        if (caller := await access.caller(Credential(given.credentials), address)) is None:
+            raise Problem(401, UNKNOWN_TOKEN)
     elif page := cookies.page_of(request):
         secret = cookies.read(request, page)
-        if not secret or (caller := await access.signed_in(secret, address)) is None:
+        caller = await access.caller(Credential(secret, True), address) if secret else None
+        if caller is None:
             raise Problem(401, SIGNED_OUT)
     else:
         raise Problem(401, "Send a token in the header `Authorization: Bearer TOKEN`.")

@@ -56,6 +56,7 @@ async def add_token(body: NewToken, service: TheService) -> TokenWithSecret:
         if body.role == "driver":
             await must_exist(db, body.name)
         token, secret = await credentials.add_token(db, body.role, body.name, service.clock.now())
+    service.access.remember_token(token)
     return TokenWithSecret(**_view(token).model_dump(), token=secret)
 
 

@@ -1,17 +1,61 @@
 """Routes for monitoring. They need no token."""
 
 import asyncio
+from collections.abc import Awaitable, Callable
+from typing import Generic, TypeVar
 
-import sqlalchemy as sa
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from ampyard.api.context import TheService
 from ampyard.api.problems import Problem
+from ampyard.service.rounds import Rounds
+from ampyard.service.service import Service
+from ampyard.store.database import StoreError
+from ampyard.store.readiness import WriteCheck
 
 READY_WITHIN_S = 3.0
+MAX_REST_S = 0.25
+T = TypeVar("T")
 
 router = APIRouter(tags=["monitoring"])
+
+
+class _Shared(Generic[T]):
+    """Does a piece of work once for all who ask, and rests between two, since anyone may ask."""
+
+    def __init__(self, work: Callable[[], Awaitable[T]]) -> None:
+        self._work, self._rounds, self._rested_at = work, Rounds(self._run), 0.0
+
+    async def get(self) -> T:
+        return await self._rounds.join(None)
+
+    async def _run(self, _: list[None]) -> dict[None, T]:
+        loop = asyncio.get_running_loop()
+        await asyncio.sleep(self._rested_at - loop.time())
+        began = loop.time()
+        result = await self._work()
+        self._rested_at = loop.time() + min(4 * (loop.time() - began), MAX_REST_S)
+        return {None: result}
+
+
+class Monitor:
+    """The two answers that take work: whether the database takes writes, and the metrics."""
+
+    def __init__(self, service: Service) -> None:
+        self._service, self._check = service, WriteCheck(service.database)
+        self.takes_writes, self.metrics = _Shared(self._takes_writes), _Shared(self._metrics)
+
+    async def _takes_writes(self) -> bool:
+        try:
+            await self._check.run()
+        except StoreError:
+            return False
+        return True
+
+    async def _metrics(self) -> bytes:
+        await self._service.gauges.read()
+        return await asyncio.to_thread(generate_latest, self._service.metrics.registry)
 
 
 @router.get("/healthz")
@@ -21,13 +65,14 @@ async def health() -> dict[str, str]:
 
 
 @router.get("/readyz")
-async def readiness(service: TheService) -> dict[str, str]:
-    """The database answers. A standby is ready too."""
-    try:
-        async with asyncio.timeout(READY_WITHIN_S), service.database.transaction() as db:
-            await db.execute(sa.select(1))
-    except TimeoutError:
-        raise Problem(503, "The database does not answer.") from None
+async def readiness(request: Request, service: TheService) -> dict[str, str]:
+    """The database takes writes. A standby is ready too."""
+    check = service.tasks.spawn(request.app.state.monitor.takes_writes.get())
+    await asyncio.wait([check], timeout=READY_WITHIN_S)
+    if not check.done() or check.cancelled():
+        raise Problem(503, "The database does not answer.")
+    if not check.result():
+        raise Problem(503, "The database is out of reach, full or read-only.")
     return {"status": "ready"}
 
 
@@ -42,8 +87,6 @@ async def control(site: str, service: TheService) -> dict[str, str]:
 
 
 @router.get("/metrics", response_class=Response)
-async def metrics(service: TheService) -> Response:
+async def metrics(request: Request) -> Response:
     """In Prometheus's text format."""
-    await service.gauges.read()
-    text = await asyncio.to_thread(generate_latest, service.metrics.registry)
-    return Response(text, media_type=CONTENT_TYPE_LATEST)
+    return Response(await request.app.state.monitor.metrics.get(), media_type=CONTENT_TYPE_LATEST)

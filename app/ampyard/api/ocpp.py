@@ -15,6 +15,7 @@ from ampyard.service.service import Service
 from ampyard.service.sightings import Refusal
 from ampyard.service.tenure import Tenure
 from ampyard.service.throttle import WINDOW_S
+from ampyard.store.database import StoreError
 
 MAX_NAME_CHARS = 128
 
@@ -26,6 +27,7 @@ _REFUSALS = {
     "credentials": (401, {"WWW-Authenticate": 'Basic realm="ampyard"'}),
     "certificate": (403, {}),
     "standby": (503, {"Retry-After": "1"}),
+    "database": (503, {"Retry-After": "5"}),
     "throttled": (429, {"Retry-After": f"{WINDOW_S:.0f}"}),
 }
 
@@ -107,6 +109,8 @@ async def _refusal(service: Service, name: str, websocket: WebSocket) -> str | N
         )
     except Throttled:
         return "throttled"
+    except StoreError:
+        return "database"
 
 
 def _note(service: Service, websocket: WebSocket, name: str, reason: str) -> None:

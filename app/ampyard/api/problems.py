@@ -19,6 +19,7 @@ from ampyard.store.database import StoreError
 
 MEDIA_TYPE = "application/problem+json"
 MAX_FAULTS_SHOWN = 10
+NO_DATABASE = "The database is out of reach. Try again."
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +36,7 @@ class ProblemDocument(BaseModel):
 class Problem(HTTPException):
     def __init__(self, status: int, detail: str, **members: Any) -> None:
         headers = {"WWW-Authenticate": "Bearer"} if status == 401 else None
-        headers = {"Retry-After": "5"} if status == 503 else headers
+        headers = {"Retry-After": "5"} if status in (429, 503) else headers
         super().__init__(status, detail, headers)
         self.members = members
 
@@ -93,7 +94,7 @@ def answer_with_problems(app: FastAPI) -> None:
 
     @app.exception_handler(StoreError)
     async def unavailable(*_: object) -> JSONResponse:
-        return problem(503, "The database is out of reach. Try again.", {"Retry-After": "5"})
+        return problem(503, NO_DATABASE, {"Retry-After": "5"})
 
     @app.exception_handler(Exception)
     async def failed(*_: object) -> JSONResponse:

@@ -9,13 +9,13 @@ from fastapi import APIRouter, Header, Request, Response
 from pydantic import BaseModel, Field, model_validator
 
 from ampyard.api import cookies
-from ampyard.api.context import Identified, TheService, address_of, operators_only
+from ampyard.api.context import UNKNOWN_TOKEN, Identified, TheService, address_of, operators_only
 from ampyard.api.cookies import Page
 from ampyard.api.drivers import must_exist
 from ampyard.api.fields import Body, Name, maybe_moment, moment
 from ampyard.api.problems import Problem
 from ampyard.model.grid import DAY_S
-from ampyard.service.access import Caller
+from ampyard.service.access import Caller, Credential
 from ampyard.service.service import Service
 from ampyard.store import secrets, sign_ins
 from ampyard.store.credentials import Role
@@ -71,9 +71,9 @@ async def sign_in(
     cookies.check_origin(request)
     access, address = service.access, address_of(request)
     secret, expires_at = secrets.new_token(), _in_real_time(service, LIFE_S[page])
-    caller = await access.caller(body.token, address) if body.token else None
+    caller = await access.caller(Credential(body.token), address) if body.token else None
     if body.token and caller is None:
-        raise Problem(401, "This token is unknown or has been revoked.")
+        raise Problem(401, UNKNOWN_TOKEN)
     async with service.database.transaction() as db:
         caller = caller or await access.invited(db, body.invitation or "", address)
         if caller is None:

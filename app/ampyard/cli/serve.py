@@ -73,6 +73,8 @@ def serve(
     tls = server_context(tls_cert, tls_key, tls_client_ca) if tls_cert else None
     configure_logs(log_level)
     log = logging.getLogger(__name__)
+    for doubt in cars.doubts() if cars else ():
+        log.warning(f"{fleet}: {doubt}")
     token = os.environ.get("AMPYARD_OPERATOR_TOKEN", "").strip()
 
     async def main() -> None:
@@ -82,6 +84,8 @@ def serve(
                 running(sites, Database(database_url), operator_token=token, fleet=cars) as service,
                 serving(service, listener, tls),
             ):
+                if service.access.operator_is_revoked:
+                    log.warning("AMPYARD_OPERATOR_TOKEN has been revoked, and gives no access")
                 if not service.access.has_operator:
                     log.warning("no operator can use the API yet; run `ampyard token create NAME`")
                 log.info("serving", extra={**address, "sites": list(service.sites)})

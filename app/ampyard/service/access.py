@@ -1,15 +1,17 @@
 """Who may connect, charge and call the API.
 
 Each check reads the database, so that a revocation counts at once wherever it was made. While
-the database is out of reach, what it last said stands, and so chargers can still reconnect.
+the database is out of reach, what it last said stands, and so chargers can still reconnect. A
+secret that it has not spoken of is then neither good nor bad: the check raises `StoreError`.
 """
 
 import asyncio
-import contextlib
 import hmac
-from collections.abc import Awaitable, Callable, Iterable
+import os
+from collections.abc import Collection, Coroutine, Hashable, Iterable
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 from ampyard.gateway.events import Verdict
 from ampyard.model.charger import Charger
@@ -25,7 +27,6 @@ from ampyard.store.drivers import Tag
 from ampyard.store.sign_ins import SignIn
 
 LOOKUP_TIMEOUT_S = 2.0
-T = TypeVar("T")
 
 
 class Throttled(Exception):
@@ -40,6 +41,17 @@ class Caller:
     """Of a stored token that was presented, or that an invitation stood for."""
     expires_at: float | None = None
     """Of a browser's sign-in."""
+
+
+class Credential(NamedTuple):
+    """A token, or the secret in a browser's cookie."""
+
+    secret: str
+    is_cookie: bool = False
+
+    @property
+    def digest(self) -> str:
+        return secrets.token_digest(self.secret)
 
 
 def judge(site: Site, charger: Charger, tag: Tag | None, at: float) -> Verdict:
@@ -58,8 +70,12 @@ class Access:
     ) -> None:
         self._database, self._clock, self._tasks = database, clock, tasks
         self._operator_digest = secrets.token_digest(operator_token) if operator_token else ""
+        self._operator_is_stored = self.operator_is_revoked = False
+        """Of the environment's token. If it is also a stored one, it falls with that."""
         self._throttle = Throttle()
-        self._logins = Rounds(self._refresh_passwords)
+        self._logins, self._callers = Rounds(self._refresh_passwords), Rounds(self._refresh_callers)
+        self._hashing = asyncio.Semaphore(os.cpu_count() or 1)  # which leaves threads for plans
+        self._guessing = WeakValueDictionary[Hashable, asyncio.Lock]()
         self._tokens: dict[str, Token] = {}
         self._sign_ins: dict[str, SignIn] = {}
         self._passwords: dict[str, str] = {}
@@ -67,17 +83,26 @@ class Access:
 
     @property
     def has_operator(self) -> bool:
-        return bool(self._operator_digest) or any(
+        return bool(self._operator_digest and not self.operator_is_revoked) or any(
             t.role == "operator" for t in self._tokens.values()
         )
 
     async def remember_all(self) -> None:
         async with self._database.transaction() as db:
             self._tokens = {token.digest: token for token in await credentials.live_tokens(db)}
+            for token in await credentials.tokens_with(db, [self._operator_digest]):
+                self.remember_token(token)
             found = await sign_ins.find(db, self._clock.now())
             self._sign_ins = {sign_in.digest: sign_in for sign_in in found}
             self._passwords = await credentials.password_digests(db)
             self._tags = {drivers.fold(tag.tag): tag for tag in await drivers.find_tags(db)}
+
+    def remember_token(self, token: Token) -> None:
+        if token.revoked_at is None:
+            self._tokens[token.digest] = token
+        if token.digest == self._operator_digest:
+            self._operator_is_stored = True
+            self.operator_is_revoked |= token.revoked_at is not None
 
     def remember_tags(self, tags: Iterable[Tag]) -> None:
         self._tags |= {drivers.fold(tag.tag): tag for tag in tags}
@@ -92,54 +117,68 @@ class Access:
     def has_password(self, charger_id: str) -> bool:
         return charger_id in self._passwords
 
-    async def caller(self, token: str, address: str) -> Caller | None:
-        digest, key, now = secrets.token_digest(token), ("api", address), self._clock.now()
-        if hmac.compare_digest(digest, self._operator_digest):
-            return Caller(
-                "operator", self._tokens[digest].name if digest in self._tokens else "operator"
-            )
-        # Many callers may share a proxy's address, so a token that is known to be good passes.
-        if digest not in self._tokens and self._throttle.bars(key, now):
+    def recall(self, given: Credential) -> Caller | None:
+        """Returns whose the credential was when the database last spoke of it."""
+        digest = given.digest
+        if not given.is_cookie:
+            token = self._tokens.get(digest)
+            if not hmac.compare_digest(digest, self._operator_digest):
+                return Caller(token.role, token.name, token.id) if token else None
+            name = token.name if token else "operator"
+            return None if self.operator_is_revoked else Caller("operator", name)
+        if (found := self._sign_ins.get(digest)) and self._clock.now() < found.expires_at:
+            if found.role and found.name:
+                return Caller(found.role, found.name, expires_at=found.expires_at)
+            if found.seal == self.seal(given.secret) and not self.operator_is_revoked:
+                return Caller("operator", "operator", expires_at=found.expires_at)
+        return None
+
+    async def caller(self, given: Credential, address: str) -> Caller | None:
+        """Returns whose the credential is now, or None if it is nobody's."""
+        key, known = ("api", address), self.recall(given)
+        if known and given.digest == self._operator_digest and not self._operator_is_stored:
+            return known
+        # Many callers may share a proxy's address, so a credential that is known to be good passes.
+        if not known and self._throttle.bars(key):
             raise Throttled
-
-        async def look_up(db: Db) -> Token | None:
-            return next(iter(await credentials.live_tokens(db, digest)), None)
-
-        if found := await self._fresh(self._tokens, digest, look_up):
-            return Caller(found.role, found.name, found.id)
-        self._throttle.failed(key, now)
+        answered = await self._answers(self._callers.join(given))
+        if caller := self.recall(given):
+            return caller
+        if not answered:
+            raise StoreError("no answer")
+        # A page whose sign-in has ended asks for many things at once, and must not be barred.
+        self._throttle.failed(key, guess=given.digest if given.is_cookie else None)
         return None
 
     async def invited(self, db: Db, secret: str, address: str) -> Caller | None:
         """The invitation is used up if the transaction commits."""
-        key, now = ("api", address), self._clock.now()
-        if self._throttle.bars(key, now):
+        key = ("api", address)
+        if self._throttle.bars(key):
             raise Throttled
-        if token := await sign_ins.use_invitation(db, secret, now):
+        if token := await sign_ins.use_invitation(db, secret, self._clock.now()):
             return Caller(token.role, token.name, token.id)
-        self._throttle.failed(key, now)
+        self._throttle.failed(key)
         return None
 
-    async def signed_in(self, secret: str, address: str) -> Caller | None:
-        digest, key, now = secrets.token_digest(secret), ("api", address), self._clock.now()
-        if digest not in self._sign_ins and self._throttle.bars(key, now):
-            raise Throttled
-        if (found := await self.remember_sign_in(secret)) and now < found.expires_at:
-            if found.role and found.name:
-                return Caller(found.role, found.name, expires_at=found.expires_at)
-            if found.seal == self.seal(secret):
-                return Caller("operator", "operator", expires_at=found.expires_at)
-        # A page whose sign-in has ended asks for many things at once, and must not be barred.
-        self._throttle.failed(key, now, guess=digest)
-        return None
+    async def remember_sign_in(self, secret: str) -> None:
+        await self._answers(self._callers.join(Credential(secret, is_cookie=True)))
 
-    async def remember_sign_in(self, secret: str) -> SignIn | None:
-        digest = secrets.token_digest(secret)
-
-        async def look_up(db: Db) -> SignIn | None:
-            return next(iter(await sign_ins.find(db, self._clock.now(), digest)), None)
-
-        return await self._fresh(self._sign_ins, digest, look_up)
+    async def review(self, given: Collection[Credential]) -> None:
+        """Reads these credentials again, so that `recall` is up to date for them."""
+        tokens = {each.digest for each in given if not each.is_cookie}
+        cookies = {each.digest for each in given if each.is_cookie}
+        if cookies and self._operator_is_stored:
+            tokens.add(self._operator_digest)  # some of them may bear its seal
+        async with self._database.transaction() as db:
+            stored = await credentials.tokens_with(db, tokens)
+            standing = await sign_ins.find(db, self._clock.now(), cookies) if cookies else []
+        for digest in tokens:
+            self._tokens.pop(digest, None)
+        for digest in cookies:
+            self._sign_ins.pop(digest, None)
+        for token in stored:
+            self.remember_token(token)
+        self._sign_ins |= {sign_in.digest: sign_in for sign_in in standing}
 
     async def sign_out(self, db: Db, secret: str) -> None:
         await sign_ins.remove(db, digest := secrets.token_digest(secret))
@@ -151,62 +190,75 @@ class Access:
 
     async def admits_charger(self, charger_id: str, password: bytes | None, address: str) -> bool:
         key = ("charger", charger_id, address)
-        if self._throttle.bars(key, self._clock.now()):
+        if self._throttle.bars(key):
             raise Throttled
         if password is None:
             return False  # some ask without credentials first, and send them after a 401
-
-        looking_up = self._tasks.spawn(self._logins.join(charger_id))
-        await asyncio.wait([looking_up], timeout=LOOKUP_TIMEOUT_S)
-        digest = self._passwords.get(charger_id)
-        if digest and secrets.is_slow(digest):
-            matches = await asyncio.to_thread(secrets.password_matches, password, digest)
-        else:
-            matches = bool(digest and secrets.password_matches(password, digest))
-        if not matches:
-            self._throttle.failed(key, self._clock.now())
-        return matches
+        answered = await self._answers(self._logins.join(charger_id))
+        # One guess at a time, or any number that came together would each get a slow hash.
+        async with self._guessing.setdefault(key, asyncio.Lock()):
+            if self._throttle.bars(key):
+                raise Throttled
+            if await self._matches(password, self._passwords.get(charger_id)):
+                return True
+            if not answered:
+                raise StoreError("no answer")
+            self._throttle.failed(key)
+            return False
 
     async def find_tag(self, tag: str) -> Tag | None:
         """Returns the tag as the database has it now, or had it last if it does not answer."""
-
-        async def look_up(db: Db) -> Tag | None:
-            return next(iter(await drivers.find_tags(db, tag=tag)), None)
-
-        return await self._fresh(self._tags, drivers.fold(tag), look_up)
+        await self._answers(self._refresh_tag(tag))
+        return self._tags.get(drivers.fold(tag))
 
     async def authorize(self, site: Site, charger_id: str, tag: str) -> Verdict:
         key, now = ("tag", charger_id), self._clock.now()
-        if self._throttle.bars(key, now):
+        if self._throttle.bars(key):
             return Verdict.INVALID
-        verdict = judge(site, site.charger[charger_id], await self.find_tag(tag), now)
-        if verdict == Verdict.INVALID:
-            self._throttle.failed(key, now)
+        answered = await self._answers(self._refresh_tag(tag))
+        verdict = judge(site, site.charger[charger_id], self._tags.get(drivers.fold(tag)), now)
+        if verdict == Verdict.INVALID and answered:
+            self._throttle.failed(key)
         return verdict
 
-    async def _refresh_passwords(self, charger_ids: list[str]) -> dict[str, None]:
-        """One query for all that are dialling in, as after an outage."""
-        with contextlib.suppress(StoreError):
+    async def _matches(self, password: bytes, digest: str | None) -> bool:
+        if digest and secrets.is_slow(digest):
+            async with self._hashing:
+                return await asyncio.to_thread(secrets.password_matches, password, digest)
+        return bool(digest and secrets.password_matches(password, digest))
+
+    async def _answers(self, look_up: Coroutine[Any, Any, bool]) -> bool:
+        """Says whether the look-up succeeded in time. A late one still updates what is known."""
+        task = self._tasks.spawn(look_up)
+        await asyncio.wait([task], timeout=LOOKUP_TIMEOUT_S)
+        return task.done() and not task.cancelled() and task.result()
+
+    async def _refresh_callers(self, given: list[Credential]) -> dict[Credential, bool]:
+        """Makes one query for all who are calling, so that a flood of them costs no more."""
+        try:
+            await self.review(given)
+        except StoreError:
+            return dict.fromkeys(given, False)
+        return dict.fromkeys(given, True)
+
+    async def _refresh_passwords(self, charger_ids: list[str]) -> dict[str, bool]:
+        """Makes one query for all that are dialling in, as after an outage."""
+        try:
             async with self._database.transaction() as db:
                 found = await credentials.password_digests(db, *charger_ids)
-            for charger_id in charger_ids:
-                self._passwords.pop(charger_id, None)
-            self._passwords |= found
-        return dict.fromkeys(charger_ids)
+        except StoreError:
+            return dict.fromkeys(charger_ids, False)
+        for charger_id in charger_ids:
+            self._passwords.pop(charger_id, None)
+        self._passwords |= found
+        return dict.fromkeys(charger_ids, True)
 
-    async def _fresh(
-        self, known: dict[str, T], key: str, look_up: Callable[[Db], Awaitable[T | None]]
-    ) -> T | None:
-        async def refresh() -> None:
-            try:
-                async with self._database.transaction() as db:
-                    found = await look_up(db)
-            except StoreError:
-                return
-            if found is None:
-                known.pop(key, None)
-            else:
-                known[key] = found
-
-        await asyncio.wait([self._tasks.spawn(refresh())], timeout=LOOKUP_TIMEOUT_S)
-        return known.get(key)
+    async def _refresh_tag(self, tag: str) -> bool:
+        try:
+            async with self._database.transaction() as db:
+                found = await drivers.find_tags(db, tag=tag)
+        except StoreError:
+            return False
+        self._tags.pop(drivers.fold(tag), None)
+        self.remember_tags(found)
+        return True

@@ -4,6 +4,8 @@ import asyncio
 from collections.abc import Awaitable, Callable, Hashable, Mapping
 from typing import Generic, TypeVar
 
+from ampyard.store.database import giving_way
+
 K = TypeVar("K", bound=Hashable)
 V = TypeVar("V")
 
@@ -37,7 +39,8 @@ class Rounds(Generic[K, V]):
             if not mine.over.is_set():
                 self._running, self._next = mine, _Round()
                 try:
-                    mine.results = await self._work(list(mine.keys))
+                    with giving_way(False):  # a charger may be waiting for a request's round
+                        mine.results = await self._work(list(mine.keys))
                 finally:
                     self._running = None
                     mine.over.set()

@@ -1,6 +1,7 @@
 """Tokens for the API, and passwords for chargers."""
 
 import uuid
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal
 
@@ -34,11 +35,15 @@ async def add_token(db: Db, role: Role, name: str, now: float) -> tuple[Token, s
     return token, secret
 
 
-async def live_tokens(db: Db, digest: str | None = None) -> list[Token]:
+async def live_tokens(db: Db) -> list[Token]:
     query = tokens.select().where(tokens.c.revoked_at.is_(None)).order_by(tokens.c.created_at)
-    if digest is not None:
-        query = query.where(tokens.c.digest == digest)
     return [Token(**row) for row in (await db.execute(query)).mappings()]
+
+
+async def tokens_with(db: Db, digests: Collection[str]) -> list[Token]:
+    """Returns the tokens that have these digests, revoked ones too."""
+    query = tokens.select().where(tokens.c.digest.in_(digests))
+    return [Token(**row) for row in (await db.execute(query)).mappings()] if digests else []
 
 
 async def revoke_token(db: Db, token_id: str, now: float) -> bool:

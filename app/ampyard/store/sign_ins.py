@@ -1,5 +1,6 @@
 """Browsers that are signed in, and invitations. Each stands on a token, and falls with it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import sqlalchemy as sa
@@ -36,17 +37,16 @@ async def add(
     await db.execute(sign_ins.delete().where(sign_ins.c.digest.in_(oldest)))
 
 
-def standing(now: float) -> sa.Select[str, str | None, float, Role | None, str | None]:
+async def find(db: Db, now: float, digests: Collection[str] | None = None) -> list[SignIn]:
+    """Returns the sign-ins that still stand: all, or those with these digests."""
     mine = sign_ins.c
-    return (
+    query = (
         sa.select(mine.digest, mine.seal, mine.expires_at, tokens.c.role, tokens.c.name)
         .select_from(sign_ins.outerjoin(tokens))
         .where(mine.expires_at > now, tokens.c.revoked_at.is_(None))
     )
-
-
-async def find(db: Db, now: float, digest: str | None = None) -> list[SignIn]:
-    query = standing(now) if digest is None else standing(now).where(sign_ins.c.digest == digest)
+    if digests is not None:
+        query = query.where(mine.digest.in_(digests))
     return [SignIn(*row) for row in await db.execute(query)]
 
 

@@ -11,12 +11,13 @@ from pydantic import BaseModel, Field, ValidationError
 from ampyard.api import cookies
 from ampyard.api.context import SIGNED_OUT, address_of, peers_of
 from ampyard.api.events.hub import Ended, Listener, too_slow
-from ampyard.api.events.streams import Credential, Streams
+from ampyard.api.events.streams import Streams, refusal_of
 from ampyard.api.fields import moment
-from ampyard.api.problems import Problem, problem
+from ampyard.api.problems import NO_DATABASE, Problem, problem
 from ampyard.api.sockets import drop_if_backed_up
-from ampyard.service.access import Caller, Throttled
+from ampyard.service.access import Caller, Credential, Throttled
 from ampyard.service.service import Service
+from ampyard.store.database import StoreError
 
 AUTH_WAIT_S = 5.0
 HEARTBEAT_S = 15.0
@@ -80,11 +81,13 @@ async def _from_browser(websocket: WebSocket) -> Credential:
 
 async def _caller(websocket: WebSocket, service: Service, token: Credential) -> Caller:
     try:
-        caller = await token.caller(service, address_of(websocket))
+        caller = await service.access.caller(token, address_of(websocket))
     except Throttled:
         raise Problem(429, "Too many failed attempts.") from None
+    except StoreError:
+        raise Problem(503, NO_DATABASE) from None
     if caller is None:
-        raise Problem(401, token.refusal)
+        raise Problem(401, refusal_of(token))
     if caller.role == "meter":
         raise Problem(403, "This needs a token with the role operator, viewer or driver.")
     return caller

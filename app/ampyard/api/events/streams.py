@@ -4,18 +4,16 @@ import asyncio
 import contextlib
 import json
 from collections.abc import Collection, Iterator, Mapping
-from typing import NamedTuple
 
-from ampyard.api.context import SIGNED_OUT
+from ampyard.api.context import SIGNED_OUT, UNKNOWN_TOKEN
 from ampyard.api.events.follower import Follower, feed
 from ampyard.api.events.hub import MOVED, Ended, Event, Hub, Listener
 from ampyard.api.events.watcher import Watcher
 from ampyard.api.problems import Problem
-from ampyard.service.access import Caller, Throttled
+from ampyard.service.access import Caller, Credential
 from ampyard.service.peers import Peers
 from ampyard.service.relay import Emit
 from ampyard.service.service import Service
-from ampyard.store import revocations, secrets
 from ampyard.store.database import StoreError
 
 MAX_PER_TOKEN = 16
@@ -23,17 +21,8 @@ MAX_STREAMS = 5000
 REVIEW_S = 2.0
 
 
-class Credential(NamedTuple):
-    secret: str
-    is_cookie: bool = False
-
-    async def caller(self, service: Service, address: str) -> Caller | None:
-        check = service.access.signed_in if self.is_cookie else service.access.caller
-        return await check(self.secret, address)
-
-    @property
-    def refusal(self) -> str:
-        return SIGNED_OUT if self.is_cookie else "This token is unknown or has been revoked."
+def refusal_of(given: Credential) -> str:
+    return SIGNED_OUT if given.is_cookie else UNKNOWN_TOKEN
 
 
 class Streams:
@@ -129,16 +118,12 @@ class Streams:
             self._reviewing = False
 
     async def _end_revoked(self) -> None:
-        tokens = {secrets.token_digest(token.secret): token for token in self._by_token}
-        async with self._service.database.transaction() as db:
-            doubtful = await revocations.not_live(db, set(tokens), self._service.clock.now())
-        for digest in doubtful:
-            # The operator's token from the environment is in no table, and still stands.
-            with contextlib.suppress(Throttled):
-                if await tokens[digest].caller(self._service, address="open stream"):
-                    continue
-            for listener in self._by_token.get(tokens[digest], ()):
-                listener.end(Ended(4401, tokens[digest].refusal))
+        access, in_use = self._service.access, list(self._by_token)
+        await access.review(in_use)
+        for given in in_use:
+            if access.recall(given) is None:
+                for listener in self._by_token.get(given, ()):
+                    listener.end(Ended(4401, refusal_of(given)))
 
 
 async def _announce_ready(listener: Listener, looks: list[asyncio.Event]) -> None:
