@@ -3,7 +3,6 @@
 import logging
 import uuid
 from datetime import datetime
-from typing import Annotated
 
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
@@ -23,9 +22,9 @@ log = logging.getLogger(__name__)
 
 
 class MeterReading(Body):
-    power_w: float | None = Field(None, ge=-1e9, le=1e9, description="Negative when exporting.")
-    currents_a: list[Annotated[float, Field(ge=-1e6, le=1e6)]] = Field(
-        [], max_length=3, description="L1, L2 and L3."
+    power_w: float | None = Field(None, description="Negative when exporting.")
+    currents_a: list[float] = Field(
+        [], max_length=3, description="L1, L2 and L3. Negative when exporting, or with no sign."
     )
     solar_w: float = Field(0, ge=0, le=1e9, description="What the panels behind it are making.")
 
@@ -49,10 +48,12 @@ class Caps(BaseModel):
 
 @router.post("/circuits/{circuit}/meter", status_code=204, dependencies=meters_and_operators)
 async def post_reading(live: TheSite, circuit: str, body: MeterReading) -> None:
-    """What the circuit's meter reads now."""
+    """What the circuit's meter reads now. An impossible number gets 422, and raises an alarm."""
     if circuit not in live.supply.others:
         raise Problem(404, f"The site file has no circuit {circuit!r} with a `meter`.")
-    CircuitMeter(live, circuit).read(body.power_w, body.currents_a, solar_w=body.solar_w)
+    meter = CircuitMeter(live, circuit)
+    if cause := meter.read(body.power_w, body.currents_a, solar_w=body.solar_w):
+        raise Problem(422, cause)
 
 
 @router.post("/caps", status_code=201)

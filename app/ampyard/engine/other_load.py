@@ -23,7 +23,9 @@ class OtherLoad:
         self._shown: Floats = np.zeros(len(declared))
         self._latest: Floats = np.zeros(len(declared))
         self.total: Floats = np.zeros(len(declared))
-        """The latest reading as it came."""
+        """The latest whole reading. Export is negative."""
+        self.trusts_signs = True
+        """False once its currents' signs have hidden what may have been an overload."""
         self._recent: deque[tuple[float, Floats]] = deque()
         self._hourly: dict[int, Floats] = {}
 
@@ -44,12 +46,22 @@ class OtherLoad:
         self._shown = np.maximum(self._shown, 0)
         self._latest = np.maximum(self._shown, doubted)
         self._read_at, self.total = at, total
-        while self._recent and (self._recent[-1][1] <= self._latest).all():
+        self._hold(self._latest, at)
+
+    def read_part(self, total: Floats, most: Floats, at: float) -> None:
+        """Takes a reading with NaN on some rows. It can raise the load, but keeps nothing fresh."""
+        known = np.nan_to_num(total - most * self.meter.includes_chargers)
+        while self._recent and self._recent[0][0] + HOLD_S <= at:
+            self._recent.popleft()
+        self._hold(np.maximum(known, self._latest), at)
+
+    def _hold(self, load: Floats, at: float) -> None:
+        while self._recent and (self._recent[-1][1] <= load).all():
             self._recent.pop()
-        self._recent.append((at, self._latest))
+        self._recent.append((at, load))
         hour = int(at // HOUR_S)
-        self._hourly = {h: load for h, load in self._hourly.items() if h > hour - REMEMBERED_HOURS}
-        self._hourly[hour] = np.maximum(self._hourly.get(hour, 0), self._latest)
+        self._hourly = {h: most for h, most in self._hourly.items() if h > hour - REMEMBERED_HOURS}
+        self._hourly[hour] = np.maximum(self._hourly.get(hour, 0), load)
 
     def is_stale(self, now: float) -> bool:
         return now >= self._read_at + self.meter.stale_s

@@ -60,20 +60,26 @@ class Supply:
         at: float,
         battery: InReadings | None = None,
     ) -> None:
-        """`chargers` is the least and the most that they may be drawing on each row."""
+        """Takes a meter's reading, in which export is negative and NaN is a missing number.
+
+        `chargers` is the least and the most that they may be drawing on each row.
+        """
         site, own = self._wiring.site, self._own[circuit_id]
         if missing := site.unmetered_lines(
             site.circuit[circuit_id], len(currents_a), power_w is not None
         ):
             raise InputError(f"currents_a needs a value for {missing}, which chargers load")
-        amps = [abs(value) for value in currents_a]
-        totals = dict(zip(LINES, amps, strict=False))
-        totals["kW"] = (sum(amps) * site.voltage_v if power_w is None else power_w) / 1000
+        totals = dict(zip(LINES, currents_a, strict=False))
+        totals["kW"] = (sum(currents_a) * site.voltage_v if power_w is None else power_w) / 1000
         total = np.array([totals.get(row.quantity, 0.0) for row in self._wiring.rows])
         least, most, hidden = (*chargers, 0 * total)
         if battery:
             least, most, hidden = least + battery.least, most + battery.most, battery.hidden
-        self.others[circuit_id].read(total * own, least * own, most * own, at, hidden * own)
+        other = self.others[circuit_id]
+        if any(map(math.isnan, totals.values())):
+            other.read_part(total * own, most * own, at)
+        else:
+            other.read(total * own, least * own, most * own, at, hidden * own)
 
     def room(self, now: float) -> Room:
         wiring = self._wiring

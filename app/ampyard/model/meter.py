@@ -10,6 +10,9 @@ from ampyard.model.fields import NonNegative, Price, Section
 Text = Annotated[str, Len(1, 255)]
 Port = Annotated[int, Ge(1), Le(65_535)]
 
+NO_VALUE_MARKS = (-(2**15), -(2**31))
+"""Modbus marks that a bridge to MQTT or HTTP may pass on, and that would read as export."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Topic(Section):
@@ -89,6 +92,8 @@ class Meter(Section):
     """The age at which a reading is no longer trusted."""
     includes_chargers: bool = True
     """The meter sees the chargers, and any battery, as well as the other loads."""
+    phases: Annotated[int, Ge(1), Le(3)] = 3
+    """How many phases its power covers."""
     other_load_a: NonNegative | None = None
     """The most that everything but the chargers ever draws on one phase."""
     other_load_kw: NonNegative | None = None

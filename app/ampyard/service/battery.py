@@ -1,8 +1,11 @@
 """Carries the battery's readings to the engine, and setpoints back, by whichever route."""
 
+import math
+
 from ampyard.engine.battery_guard import BatteryGuard
 from ampyard.engine.battery_ledger import Reading
 from ampyard.model.errors import InputError
+from ampyard.model.meter import NO_VALUE_MARKS
 from ampyard.service.live import LiveSite
 
 ABSURD = 2.0
@@ -17,10 +20,11 @@ class BatteryLink:
         self, charge_percent: float, power_w: float, setpoint_w: float | None, age_s: float = 0.0
     ) -> None:
         live, battery = self._live, self._battery
-        if not 0 <= charge_percent <= 100:
-            raise InputError(f"charge_percent: {charge_percent:g} is not from 0 to 100")
-        if abs(power_w) > ABSURD * battery.max_kw * 1000:
-            raise InputError(f"power_w: {power_w:g} is far beyond max_kw, {battery.max_kw:g}")
+        if any(map(math.isnan, (charge_percent, power_w, setpoint_w or 0.0))):
+            return
+        if cause := self._why_impossible(charge_percent, power_w, setpoint_w or 0.0):
+            self.failed(cause)
+            raise InputError(cause)
         self._guard.read(
             Reading(
                 live.clock.now() - age_s,
@@ -31,6 +35,17 @@ class BatteryLink:
         )
         live.notices.withdraw("battery_failed", "battery")
         live.news.set()
+
+    def _why_impossible(self, percent: float, power_w: float, setpoint_w: float) -> str | None:
+        if not 0 <= percent <= 100:
+            return f"charge_percent: {percent:g} is not from 0 to 100"
+        # A setpoint that is too high is counted as a full charge, which is safer than no reading.
+        for name, watts in (("power_w", power_w), ("setpoint_w", min(setpoint_w, 0.0))):
+            if watts in NO_VALUE_MARKS:
+                return f"{name}: {watts:.0f} is a mark for no value"
+            if abs(watts) > ABSURD * self._battery.max_kw * 1000:
+                return f"{name}: {watts:g} is far beyond max_kw, {self._battery.max_kw:g}"
+        return None
 
     def setpoint_w(self) -> int | None:
         """To be sent with no `await` in between. None if the site may be another instance's."""
@@ -46,7 +61,7 @@ class BatteryLink:
         if self._battery.mqtt:
             from ampyard.gateway.battery import mqtt
 
-            await mqtt.drive(self._battery.mqtt, self)
+            await mqtt.drive(self._battery.mqtt, self, self._battery.stale_s)
         elif self._battery.modbus:
             from ampyard.gateway.battery import modbus
 

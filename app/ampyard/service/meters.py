@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ampyard.engine.meter_reading import MeterReading, directed, screened
 from ampyard.model.grid import Floats
 from ampyard.model.meter import Meter
 from ampyard.service.live import LiveSite
@@ -13,6 +14,7 @@ STORE_EVERY_S = 15.0
 class CircuitMeter:
     def __init__(self, live: LiveSite, circuit_id: str) -> None:
         self._live, self._circuit_id = live, circuit_id
+        self._circuit = live.site.circuit[circuit_id]
 
     def read(
         self,
@@ -20,18 +22,51 @@ class CircuitMeter:
         currents_a: Sequence[float],
         age_s: float = 0.0,
         solar_w: float = 0.0,
-    ) -> None:
+    ) -> str | None:
+        """Takes a reading, and returns what is impossible in it, if anything.
+
+        NaN is a number that the meter lacks. Whatever else such a reading holds can still lower
+        the cars, but only whole readings keep a meter fresh and count toward bills and plans.
+        """
         live, now = self._live, self._live.clock.now()
+        given = MeterReading(power_w, currents_a, solar_w)
+        reading, causes = screened(live.site, self._circuit, given)
+        power_w, currents_a = reading.power_w, self._directed(reading)
         before = live.supply.room(now)
         chargers = live.metering.bounds(now)
         battery = live.battery.in_readings(now) if live.battery else None
         live.supply.read(self._circuit_id, power_w, currents_a, chargers, now - age_s, battery)
-        if live.site.circuit[self._circuit_id].parent is None:
+        if self._circuit.parent is None and reading.is_whole:
             net_w = sum(currents_a) * live.site.voltage_v if power_w is None else power_w
             self._observe(net_w, solar_w, chargers, now - age_s)
         after = live.supply.room(now)
         if live.battery or (before.near != after.near).any() or (before.blind != after.blind).any():
             live.news.set()
+        if not causes:
+            return None
+        self.failed(message := f"Its meter's {'; '.join(causes)}.")
+        return message
+
+    def _directed(self, reading: MeterReading) -> list[float]:
+        """Returns the currents with export negative, and holds export to the breaker's limit."""
+        live, other = self._live, self._live.supply.others[self._circuit_id]
+        phases = other.meter.phases
+        currents_a = directed(live.site, phases, reading, other.trusts_signs)
+        circuit, export_a = self._circuit, -min(currents_a, default=0.0)
+        max_a = circuit.max_a or 1000 * (circuit.max_kw or 0.0) / live.site.voltage_v / phases
+        if export_a > max_a and reading.power_w is None:
+            other.trusts_signs = False
+            self.failed(
+                f"Its meter shows {export_a:g} A of export, over the limit. A clamp may be on "
+                "backwards, so its currents count as load until it also gives power_w."
+            )
+            return [abs(amps) for amps in currents_a]
+        if export_a > max_a and circuit.max_a:
+            message = f"It exports {export_a:g} A on a phase, over its limit of {max_a:g} A."
+            live.report("circuit_overloaded", circuit.id, message)
+        else:
+            live.notices.withdraw("circuit_overloaded", circuit.id)
+        return currents_a
 
     def _observe(
         self, net_w: float, solar_w: float, chargers: tuple[Floats, Floats], at: float
@@ -60,7 +95,7 @@ class CircuitMeter:
         if meter.mqtt:
             from ampyard.gateway.meters import mqtt
 
-            await mqtt.follow(meter.mqtt, self)
+            await mqtt.follow(meter.mqtt, self, meter.stale_s)
         elif meter.modbus:
             from ampyard.gateway.meters import modbus
 

@@ -1,7 +1,9 @@
 """A battery that is polled over Modbus TCP, and given its setpoint after each reading."""
 
 import asyncio
+import contextlib
 import math
+from functools import partial
 
 from pymodbus.client import AsyncModbusTcpClient
 
@@ -21,14 +23,12 @@ async def _poll(
     client: AsyncModbusTcpClient, battery: BatteryModbus, listener: BatteryListener
 ) -> None:
     loop, taken_w = asyncio.get_running_loop(), None
+    read = partial(read_number, client, battery, listener.failed)
     while True:
         began = loop.time()
-        percent = await read_number(client, battery, battery.charge_percent)
-        power_w = await read_number(client, battery, battery.power_w)
-        try:
+        percent, power_w = await read(battery.charge_percent), await read(battery.power_w)
+        with contextlib.suppress(InputError):  # the listener has raised the alarm
             listener.read(percent, power_w, taken_w, age_s=loop.time() - began)
-        except InputError as error:
-            listener.failed(str(error))
         if (taken_w := listener.setpoint_w()) is not None:
             await _write(client, battery, taken_w)
         await asyncio.sleep(began + battery.interval_s - loop.time())

@@ -13,24 +13,25 @@ from ampyard.model.errors import InputError
 SEND_EVERY_S = 1.0
 
 
-async def drive(battery: BatteryMqtt, listener: BatteryListener) -> None:
+async def drive(battery: BatteryMqtt, listener: BatteryListener, stale_s: float) -> None:
     async def talk(client: aiomqtt.Client) -> None:
         sending = asyncio.create_task(_send(client, battery, listener))
         try:
-            await _listen(client, battery, listener)
+            await _listen(client, battery, listener, stale_s)
         finally:
             sending.cancel()
 
     await keep_dialling(battery, talk, listener.failed)
 
 
-async def _listen(client: aiomqtt.Client, battery: BatteryMqtt, listener: BatteryListener) -> None:
+async def _listen(
+    client: aiomqtt.Client, battery: BatteryMqtt, listener: BatteryListener, stale_s: float
+) -> None:
     topics = [battery.charge_percent, battery.power_w, *filter(None, [battery.setpoint_w])]
-    async for (percent, power_w, *held_w), age_s in readings(client, topics, listener.failed):
-        try:
+    numbers = readings(client, topics, listener.failed, stale_s)
+    async for (percent, power_w, *held_w), age_s in numbers:
+        with contextlib.suppress(InputError):  # the listener has raised the alarm
             listener.read(percent, power_w, held_w[0] if held_w else None, age_s)
-        except InputError as error:
-            listener.failed(str(error))
 
 
 async def _send(client: aiomqtt.Client, battery: BatteryMqtt, listener: BatteryListener) -> None:

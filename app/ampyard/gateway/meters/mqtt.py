@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 import os
 import ssl
 from collections.abc import AsyncIterator, Awaitable, Callable
@@ -10,16 +11,18 @@ import aiomqtt
 
 from ampyard.gateway import lenient
 from ampyard.gateway.meters import REDIAL_S, MeterListener
-from ampyard.model.meter import Broker, Mqtt, Topic
+from ampyard.model.meter import NO_VALUE_MARKS, Broker, Mqtt, Topic
 
 MAX_PAYLOAD_BYTES = 65_536
 MAX_WAITING = 1000
+REFUSED = 0x80
+"""The lowest code with which a broker refuses a subscription."""
 
 
-async def follow(meter: Mqtt, listener: MeterListener) -> None:
+async def follow(meter: Mqtt, listener: MeterListener, stale_s: float) -> None:
     async def listen(client: aiomqtt.Client) -> None:
         topics = [*filter(None, [meter.power_w]), *meter.currents_a]
-        async for values, age_s in readings(client, topics, listener.failed):
+        async for values, age_s in readings(client, topics, listener.failed, stale_s):
             listener.read(values.pop(0) if meter.power_w else None, values, age_s=age_s)
 
     await keep_dialling(meter, listen, listener.failed)
@@ -46,26 +49,50 @@ async def keep_dialling(
 
 
 async def readings(
-    client: aiomqtt.Client, topics: list[Topic], failed: Callable[[str], None]
+    client: aiomqtt.Client, topics: list[Topic], failed: Callable[[str], None], stale_s: float
 ) -> AsyncIterator[tuple[list[float], float]]:
-    """After each message, every topic's latest number, and the age of the oldest."""
+    """Yields every topic's latest number after each message, and the age of the oldest.
+
+    A topic that has had no number yet, or whose latest is a mark for no value, gives NaN.
+    """
     latest: dict[Topic, tuple[float, float]] = {}
-    loop = asyncio.get_running_loop()
-    for name in {topic.topic for topic in topics}:
-        await client.subscribe(name)
-    async for message in client.messages:
-        if message.retain:
-            continue  # it may be from any time
-        for topic in topics:
-            if topic.topic != message.topic.value:
-                continue
-            if (value := _number(message.payload, topic)) is None:
-                failed(f"MQTT topic {topic.topic} has no number at {topic.key or '.'}")
-            else:
-                latest[topic] = (value * topic.scale, loop.time())
-        if all(topic in latest for topic in topics):
-            age_s = loop.time() - min(at for _, at in latest.values())
-            yield [latest[topic][0] for topic in topics], age_s
+    loop, unheard = asyncio.get_running_loop(), {topic.topic for topic in topics}
+    for name in sorted(unheard):
+        await _subscribe(client, name)
+
+    def name_unheard() -> None:
+        # Some brokers grant any subscription, and then withhold what the user may not read.
+        if unheard:
+            names = ", ".join(sorted(unheard))
+            failed(f"Nothing has come on MQTT topic {names}; check the name, and the broker's ACL")
+
+    waiting = loop.call_later(stale_s, name_unheard)
+    try:
+        async for message in client.messages:
+            if message.retain:
+                continue  # it may be from any time
+            unheard.discard(message.topic.value)
+            for topic in topics:
+                if topic.topic != message.topic.value:
+                    continue
+                if (value := _number(message.payload, topic)) is None:
+                    failed(f"MQTT topic {topic.topic} has no number at {topic.key or '.'}")
+                elif value in NO_VALUE_MARKS:
+                    failed(f"MQTT topic {topic.topic} has {value:.0f}, a mark for no value")
+                    latest[topic] = (math.nan, loop.time())
+                else:
+                    latest[topic] = (value * topic.scale, loop.time())
+            if latest:
+                age_s = loop.time() - min(at for _, at in latest.values())
+                yield [latest[each][0] if each in latest else math.nan for each in topics], age_s
+    finally:
+        waiting.cancel()
+
+
+async def _subscribe(client: aiomqtt.Client, name: str) -> None:
+    codes = await client.subscribe(name)
+    if any((code if isinstance(code, int) else code.value) >= REFUSED for code in codes):
+        raise aiomqtt.MqttError(f"it refused the subscription to {name}")
 
 
 def _number(payload: bytes, topic: Topic) -> float | None:
