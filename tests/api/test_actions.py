@@ -93,3 +93,78 @@ async def test_a_chargers_own_key_is_not_shown(open_yard):
     await yard.peer(answers={"GetConfiguration": {"configurationKey": [entry]}})
     reply = await yard.api.post("/chargers/A/actions", json={"action": "read-configuration"})
     assert reply.json()["result"]["configuration"] == {"AuthorizationKey": "(hidden)"}
+
+
+async def test_unlock_names_the_connector_in_use_or_the_one_asked_for(open_yard):
+    yard = await open_yard()
+    answers = {"UnlockConnector": {"status": "Unlocked"}}
+    peer = await yard.peer(offers=("ocpp2.0.1",), answers=answers)
+
+    async def unlocked(**keys):
+        await yard.api.post("/chargers/A/actions", json={"action": "unlock", **keys})
+        return peer.got("UnlockConnector")[-1]["connectorId"]
+
+    async def occupied(connector):
+        status = {"evseId": 1, "connectorId": connector, "connectorStatus": "Occupied"}
+        await peer.call("StatusNotification", status | {"timestamp": peer.stamp()})
+
+    assert await unlocked() == 1
+    await occupied(2)
+    assert (await unlocked(), await unlocked(connector=1)) == (2, 1)
+    start = {"eventType": "Started", "seqNo": 0, "triggerReason": "CablePluggedIn"}
+    start |= {"evse": {"id": 1, "connectorId": 3}, "transactionInfo": {"transactionId": "t"}}
+    await peer.call("TransactionEvent", start | {"timestamp": peer.stamp()})
+    await occupied(1)
+    assert await unlocked() == 3
+    await yard.peer("B", answers=answers)
+    reply = await yard.api.post("/chargers/B/actions", json={"action": "unlock", "connector": 2})
+    assert (reply.status_code, "1.6" in reply.json()["detail"]) == (422, True)
+
+
+@pytest.mark.parametrize(
+    ("ocpp", "says", "refusal", "room", "parts"),
+    [
+        ("1.6", True, "OccurenceConstraintViolation", 100, [48, 12]),
+        ("2.0.1", True, "OccurrenceConstraintViolation", 100, [48, 12]),
+        ("1.6", False, {"status": "Failed"}, 100, [25, 25, 10]),
+        ("2.0.1", False, "OccurrenceConstraintViolation", 100, [25, 25, 10]),
+        ("1.6", False, "InternalError", 100, [25, 25, 10]),
+        ("1.6", True, {"status": "Failed"}, 52, [48, 3, 1]),
+    ],
+)
+async def test_the_local_list_goes_in_parts_that_the_charger_takes(
+    open_yard, ocpp, says, refusal, room, parts
+):
+    yard = await open_yard()
+    for name in "abc":
+        await yard.driver(name, *(f"{name}{number}" for number in range(20)))
+    taken = []
+
+    def take(payload):
+        entries = payload["localAuthorizationList"]
+        if len(entries) > 48 or sum(map(len, taken)) + len(entries) > room:
+            return refusal
+        in_order = payload.get("listVersion", payload.get("versionNumber")) == len(taken) + 1
+        if not in_order or (payload["updateType"] == "Full") == bool(taken):
+            return {"status": "VersionMismatch"}
+        taken.append(entries)
+        return {"status": "Accepted"}
+
+    key = {"key": "SendLocalListMaxLength", "readonly": True, "value": "48"}
+    variable = {"attributeStatus": "Accepted", "attributeValue": "48"}
+    variable |= {
+        "component": {"name": "LocalAuthListCtrlr"},
+        "variable": {"name": "ItemsPerMessage"},
+    }
+    answers = {
+        "GetConfiguration": {"configurationKey": [key]},
+        "GetVariables": {"getVariableResult": [variable]},
+    }
+    await yard.peer(
+        offers=(f"ocpp{ocpp}",), answers={"SendLocalList": take, **(answers if says else {})}
+    )
+    reply = await yard.api.post("/chargers/A/actions", json={"action": "local-list"})
+    status = "Accepted" if room >= 60 else "Failed"
+    assert reply.json()["result"] == {"status": status, "tags": sum(parts), "too_long": 0}
+    assert [len(part) for part in taken] == parts
+    assert len({str(entry) for part in taken for entry in part}) == sum(parts)

@@ -15,9 +15,9 @@ from ampyard.gateway.frames import Payload
 from ampyard.model.charger import Cable
 from ampyard.service.access import judge
 from ampyard.service.attendant import Attendant
+from ampyard.service.local_list import send_local_list
 from ampyard.store import drivers
 
-TAGS_AT_ONCE = 50
 _SECRET_KEY = re.compile("authorizationkey|password|passphrase|secret", re.IGNORECASE)
 
 Url = Annotated[str, Field(max_length=512, pattern=r"^(https?|s?ftps?)://[!#-;=?-\[\]_a-z~]+$")]
@@ -30,7 +30,14 @@ class RemoteStart(Action):
     tag: TagText
 
     async def send(self, to: Connection, attendant: Attendant) -> Payload:
-        return await to.ask(to.commands.remote_start(self.tag, self.cable, to.request_id()))
+        starts, start_id = attendant.authorization.remote_starts, to.request_id()
+        message = to.commands.remote_start(self.tag, self.cable, start_id)
+        # The session may begin before the answer comes, or although that is lost.
+        starts.remember(start_id, self.tag, self.cable, to.clock.now())
+        reply = await to.ask(message)
+        if status_in(reply) == "Rejected":
+            starts.forget(start_id)
+        return reply
 
 
 class RemoteStop(Action):
@@ -54,9 +61,13 @@ class Reset(Action):
 class Unlock(Action):
     action: Literal["unlock"]
     cable: CableNumber = 1
+    connector: CableNumber | None = Field(
+        None, description="Of a 2.0.1 EVSE that has several. By default, the one in use."
+    )
 
     async def send(self, to: Connection, attendant: Attendant) -> Payload:
-        return await to.ask(to.commands.unlock(self.cable))
+        connector = self.connector or attendant.connectors.get(self.cable, 1)
+        return await to.ask(to.commands.unlock(self.cable, connector))
 
 
 class Availability(Action):
@@ -120,12 +131,8 @@ class LocalList(Action):
             for tag in known
             if len(tag.tag) <= to.commands.MAX_TAG_CHARS
         ]
-        for part, first in enumerate(range(0, max(len(tags), 1), TAGS_AT_ONCE), start=1):
-            batch = tags[first : first + TAGS_AT_ONCE]
-            reply = await to.ask(to.commands.local_list(part, batch, whole=not first))
-            if status_in(reply) != "Accepted":
-                return {"status": status_in(reply) or "Failed", "tags": first}
-        return {"status": "Accepted", "tags": len(tags), "too_long": len(known) - len(tags)}
+        status, taken = await send_local_list(to, tags)
+        return {"status": status, "tags": taken, "too_long": len(known) - len(tags)}
 
 
 class UpdateFirmware(Action):

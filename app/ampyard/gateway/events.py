@@ -12,6 +12,21 @@ class Verdict(StrEnum):
     INVALID = "Invalid"
 
 
+class Token(NamedTuple):
+    """What someone shows a charger in order to start or stop."""
+
+    tag: str | None
+    button: bool = False
+    """The charger says that it is a start button, which asks for nobody's identity."""
+
+
+class TagInfo(NamedTuple):
+    """What a charger is told of a token, and may cache until it expires."""
+
+    verdict: Verdict
+    expires_at: float | None = None
+
+
 class Status(StrEnum):
     AVAILABLE = "available"
     OCCUPIED = "occupied"
@@ -59,6 +74,8 @@ class StatusChanged:
     status: Status
     stamp: Stamp
     error: str | None = None
+    connector: int | None = None
+    """Which of its EVSE's connectors it is about, in 2.0.1."""
 
 
 class SessionEvent(NamedTuple):
@@ -74,6 +91,29 @@ class SessionEvent(NamedTuple):
     readings: tuple[Reading, ...] = ()
     status: Status | None = None
     reason: str | None = None
+    connector: int | None = None
+    """Which of its EVSE's connectors is in use, in 2.0.1."""
+    token: Token | None = None
+    """What the message shows, which need not be its session's `tag`."""
+    to_stop: bool = False
+    """The token was shown in order to end the session."""
+    remote_start_id: int | None = None
+
+
+class CarNeeds(NamedTuple):
+    """What a car says of itself. None is a figure that it left out."""
+
+    cable: int | None
+    departure: float | None = None
+    energy_kwh: float | None = None
+    least_a: float | None = None
+    least_kw: float | None = None
+
+
+class NeedsStatus(StrEnum):
+    ACCEPTED = "Accepted"
+    PROCESSING = "Processing"
+    REJECTED = "Rejected"
 
 
 class Admitted(NamedTuple):
@@ -89,10 +129,14 @@ class Listener(Protocol):
     """The service's side of one connection. What is awaited is stored before it returns."""
 
     async def booted(self, event: Booted) -> None: ...
-    async def authorize(self, tag: str) -> Verdict: ...
-    async def started(self, event: SessionEvent) -> Admitted: ...
-    async def updated(self, event: SessionEvent) -> Verdict: ...
+    async def authorize(self, token: Token) -> TagInfo: ...
+    async def started(self, event: SessionEvent) -> tuple[int, TagInfo]:
+        """Returns the session's id, and the status of the token that the event shows."""
+
+    async def updated(self, event: SessionEvent) -> None: ...
     async def stopped(self, event: SessionEvent) -> None: ...
+    async def status_of(self, token: Token) -> TagInfo: ...
+    async def car_stated(self, needs: CarNeeds) -> NeedsStatus: ...
     def metered(self, event: SessionEvent) -> None: ...
     def status_changed(self, event: StatusChanged) -> None: ...
     def clock_changed(self) -> None: ...

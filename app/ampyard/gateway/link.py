@@ -35,9 +35,11 @@ class Socket(Protocol):
 
 
 class CallFailed(Exception):
-    def __init__(self, cause: str, *, sent: bool = True, refused: bool = False) -> None:
+    def __init__(
+        self, cause: str, *, sent: bool = True, refused: bool = False, answered: bool = False
+    ) -> None:
         super().__init__(cause)
-        self.sent = sent
+        self.sent, self.answered = sent, answered
         self.refused = refused
         """The charger said that it did not act. Otherwise it may have."""
 
@@ -161,7 +163,8 @@ class Link:
                 self._settle(frame.payload)
             elif isinstance(frame, Error):
                 failed_midway = frame.code in ("InternalError", "GenericError")
-                self._settle(CallFailed(f"it answered {frame.code}", refused=not failed_midway))
+                cause = f"it answered {frame.code}"
+                self._settle(CallFailed(cause, refused=not failed_midway, answered=True))
             else:
                 self._settle(CallFailed(f"its answer is unreadable: {frame.cause}"))
 

@@ -6,12 +6,23 @@ from dataclasses import asdict
 
 from ampyard.gateway.connection import Connection
 from ampyard.gateway.dialect import Dialect
-from ampyard.gateway.events import Admitted, Booted, SessionEvent, StatusChanged, Verdict
+from ampyard.gateway.events import (
+    Booted,
+    CarNeeds,
+    NeedsStatus,
+    SessionEvent,
+    Status,
+    StatusChanged,
+    TagInfo,
+    Token,
+)
 from ampyard.gateway.link import Socket
 from ampyard.gateway.transcript import Transcribed, Transcript
 from ampyard.model.charger import Cable, Charger
 from ampyard.service import signs
 from ampyard.service.access import Access
+from ampyard.service.authorization import Authorization
+from ampyard.service.car_needs import StatedNeeds
 from ampyard.service.charger_setup import ChargerSetup
 from ampyard.service.live import LiveSite
 from ampyard.service.repeats import Repeats
@@ -23,7 +34,11 @@ log = logging.getLogger(__name__)
 
 class Attendant:
     def __init__(self, live: LiveSite, charger: Charger, access: Access) -> None:
-        self.live, self.charger, self._access = live, charger, access
+        self.live, self.charger = live, charger
+        self.authorization = Authorization(live, charger, access)
+        self._needs = StatedNeeds(live, charger.id)
+        self.connectors: dict[int, int] = {}
+        """By EVSE, the connector that is in use, or was last."""
         self._transactions = Transactions(live, charger.id)
         self.setup = ChargerSetup(live, charger)
         self._displacements = Repeats()
@@ -71,20 +86,30 @@ class Attendant:
         same = known is None or (known.model, known.firmware) == (event.model, event.firmware)
         self.setup.booted(same_firmware=same)
 
-    async def authorize(self, tag: str) -> Verdict:
-        verdict = await self._access.authorize(self.live.site, self.charger.id, tag)
-        if tag and not self._access.knows_tag(tag):
-            self.live.note_unknown_tag(tag, self.charger.id)
-        return verdict
+    async def authorize(self, token: Token) -> TagInfo:
+        return await self.authorization.authorize(token)
 
-    async def started(self, event: SessionEvent) -> Admitted:
-        return await self._transactions.started(event)
+    async def status_of(self, token: Token) -> TagInfo:
+        return await self.authorization.status_of(token)
 
-    async def updated(self, event: SessionEvent) -> Verdict:
-        return await self._transactions.updated(event)
+    async def started(self, event: SessionEvent) -> tuple[int, TagInfo]:
+        self._note_connector(event.cable, event.connector)
+        admitted = await self._transactions.started(await self.authorization.identified(event))
+        await self._needs.catch_up()
+        if event.token is None:
+            return admitted.session_id, TagInfo(admitted.verdict)
+        return admitted.session_id, await self.authorization.status_at_start(event.token, admitted)
+
+    async def updated(self, event: SessionEvent) -> None:
+        self._note_connector(event.cable, event.connector)
+        await self._transactions.updated(await self.authorization.identified(event))
+        await self._needs.catch_up()
 
     async def stopped(self, event: SessionEvent) -> None:
         await self._transactions.stopped(event)
+
+    async def car_stated(self, needs: CarNeeds) -> NeedsStatus:
+        return await self._needs.take(needs)
 
     def metered(self, event: SessionEvent) -> None:
         self._transactions.metered(event)
@@ -92,11 +117,21 @@ class Attendant:
     def status_changed(self, event: StatusChanged) -> None:
         live, name = self.live, self.charger.id
         if place := live.place(name, event.cable):
+            # Some chargers call an EVSE's other connectors occupied too, so a session decides.
+            decided = place in live.open_at and place.number in self.connectors
+            if event.status == Status.OCCUPIED and not decided:
+                self._note_connector(event.cable, event.connector)
+            elif event.status == Status.AVAILABLE:
+                self._needs.car_left(place)
             signs.status_changed(live, place, event)
         elif event.cable == 0:
             live.statuses[Cable(name, 0)] = event
         live.comings_and_goings.set()
         live.news.set()
+
+    def _note_connector(self, cable: int | None, connector: int | None) -> None:
+        if (place := self.live.place(self.charger.id, cable)) and connector and connector > 0:
+            self.connectors[place.number] = connector
 
     def clock_changed(self) -> None:
         self.setup.clock_changed()

@@ -6,6 +6,7 @@ from ampyard.gateway import lenient
 from ampyard.gateway.dialect import ListedTag, Message, Setting, within
 from ampyard.gateway.frames import Payload
 from ampyard.gateway.profiles import Profile
+from ampyard.model.errors import InputError
 
 MAX_TAG_CHARS = 20
 KEYS = {
@@ -108,7 +109,9 @@ def reset(hard: bool) -> Message:
     return "Reset", {"type": "Hard" if hard else "Soft"}
 
 
-def unlock(cable: int) -> Message:
+def unlock(cable: int, connector: int) -> Message:
+    if connector != 1:
+        raise InputError("connector: in OCPP 1.6 each connector is a cable, so give only `cable`")
     return "UnlockConnector", {"connectorId": cable}
 
 

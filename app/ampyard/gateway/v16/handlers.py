@@ -2,7 +2,7 @@
 
 from ampyard.gateway import inbound as shared
 from ampyard.gateway import lenient
-from ampyard.gateway.events import Booted, SessionEvent, Status, StatusChanged, Verdict
+from ampyard.gateway.events import Booted, SessionEvent, Status, StatusChanged, TagInfo, Token
 from ampyard.gateway.frames import Payload
 from ampyard.gateway.inbound import Handler, Inbound
 
@@ -50,41 +50,41 @@ async def status(inbound: Inbound, payload: Payload) -> Payload:
 
 
 async def authorize(inbound: Inbound, payload: Payload) -> Payload:
-    if (tag := lenient.tag(payload.get("idTag"))) is None:
-        return _tag_info(Verdict.INVALID)
-    return _tag_info(await inbound.listener.authorize(tag))
+    return _tag_info(await inbound.listener.authorize(Token(lenient.tag(payload.get("idTag")))))
 
 
 async def start(inbound: Inbound, payload: Payload) -> Payload:
     if (cable := lenient.integer(payload.get("connectorId"))) is None:
         raise lenient.BadCall("connectorId is missing")
     tag, meter_wh = lenient.tag(payload.get("idTag")), _meter(inbound, payload.get("meterStart"))
-    session_id, verdict = await inbound.listener.started(
+    session_id, info = await inbound.listener.started(
         SessionEvent(
             stamp=inbound.stamp(payload.get("timestamp")),
             cable=cable,
             key=lenient.fingerprint(cable, tag, payload.get("timestamp"), meter_wh),
             tag=tag,
+            token=Token(tag),
             meter_wh=meter_wh,
         )
     )
-    return {"transactionId": session_id, **_tag_info(verdict)}
+    return {"transactionId": session_id, **_tag_info(info)}
 
 
 async def stop(inbound: Inbound, payload: Payload) -> Payload:
     ref, meter_wh = _ref(payload), _meter(inbound, payload.get("meterStop"))
+    tag = lenient.tag(payload.get("idTag"))
     await inbound.listener.stopped(
         SessionEvent(
             stamp=inbound.stamp(payload.get("timestamp")),
             ref=ref,
             key=lenient.fingerprint(ref, payload.get("timestamp"), meter_wh),
-            tag=lenient.tag(payload.get("idTag")),
+            tag=tag,
             meter_wh=meter_wh,
             readings=inbound.readings(payload.get("transactionData")),
             reason=lenient.text(payload.get("reason"), 64) or "Local",
         )
     )
-    return {}
+    return _tag_info(await inbound.listener.status_of(Token(tag))) if tag else {}
 
 
 async def meter_values(inbound: Inbound, payload: Payload) -> Payload:
@@ -103,8 +103,9 @@ def _meter(inbound: Inbound, value: object) -> float | None:
     return None if number is None else number * inbound.charger.quirks.energy_scale
 
 
-def _tag_info(verdict: Verdict) -> Payload:
-    return {"idTagInfo": {"status": verdict.value}}
+def _tag_info(info: TagInfo) -> Payload:
+    expiry = {"expiryDate": lenient.wire_time(info.expires_at)} if info.expires_at else {}
+    return {"idTagInfo": {"status": info.verdict.value, **expiry}}
 
 
 HANDLERS: dict[str, Handler] = {

@@ -126,8 +126,8 @@ def reset(hard: bool) -> Message:
     return "Reset", {"type": "Immediate" if hard else "OnIdle"}
 
 
-def unlock(cable: int) -> Message:
-    return "UnlockConnector", {"evseId": cable, "connectorId": 1}
+def unlock(cable: int, connector: int) -> Message:
+    return "UnlockConnector", {"evseId": cable, "connectorId": connector}
 
 
 def availability(cable: int | None, operative: bool) -> Message:

@@ -2,9 +2,10 @@
 
 from ampyard.gateway import inbound as shared
 from ampyard.gateway import lenient
-from ampyard.gateway.events import Booted, SessionEvent, Status, StatusChanged, Verdict
+from ampyard.gateway.events import Booted, SessionEvent, Status, StatusChanged, TagInfo, Token
 from ampyard.gateway.frames import Payload
 from ampyard.gateway.inbound import Handler, Inbound
+from ampyard.gateway.v201 import car_needs
 
 _STATUSES = {
     "Available": Status.AVAILABLE,
@@ -39,43 +40,47 @@ async def status(inbound: Inbound, payload: Payload) -> Payload:
     if (cable := lenient.integer(payload.get("evseId"))) is not None:
         named = _STATUSES.get(lenient.text(payload.get("connectorStatus")) or "", Status.UNKNOWN)
         stamp = inbound.stamp(payload.get("timestamp"))
-        inbound.listener.status_changed(StatusChanged(cable=cable, status=named, stamp=stamp))
+        connector = lenient.integer(payload.get("connectorId"))
+        inbound.listener.status_changed(
+            StatusChanged(cable=cable, status=named, stamp=stamp, connector=connector)
+        )
     return {}
 
 
 async def authorize(inbound: Inbound, payload: Payload) -> Payload:
-    tag = _tag(payload)
-    return _tag_info(await inbound.listener.authorize(tag) if tag else Verdict.INVALID)
+    return _tag_info(await inbound.listener.authorize(_token(payload) or Token(None)))
 
 
 async def transaction(inbound: Inbound, payload: Payload) -> Payload:
     info, listener = lenient.mapping(payload.get("transactionInfo")), inbound.listener
     if (ref := lenient.text(info.get("transactionId"))) is None:
         raise lenient.BadCall("transactionInfo.transactionId is missing")
-    step, tag = payload.get("eventType"), _tag(payload)
+    step, token = payload.get("eventType"), _token(payload)
+    evse = lenient.mapping(payload.get("evse"))
     stamp = inbound.stamp(payload.get("timestamp"), queued=payload.get("offline") is True)
     readings = inbound.readings(payload.get("meterValue"), queued=not stamp.live)
     registers = [each.energy_wh for each in readings if each.energy_wh is not None]
     event = SessionEvent(
         stamp=stamp,
-        cable=lenient.integer(lenient.mapping(payload.get("evse")).get("id")),
+        cable=lenient.integer(evse.get("id")),
+        connector=lenient.integer(evse.get("connectorId")),
         ref=ref,
         key=lenient.fingerprint(ref, payload.get("timestamp")),
         seq_no=lenient.integer(payload.get("seqNo")),
-        tag=tag,
+        tag=token.tag if token else None,
+        token=token,
+        to_stop=payload.get("triggerReason") == "StopAuthorized",
+        remote_start_id=lenient.integer(info.get("remoteStartId")),
         meter_wh=registers[-1 if step == "Ended" else 0] if registers else None,
         readings=readings,
         status=_STATES.get(lenient.text(info.get("chargingState")) or ""),
         reason=lenient.text(info.get("stoppedReason"), 64) or "Local",
     )
     if step == "Started":
-        verdict = (await listener.started(event)).verdict
-    elif step == "Ended":
-        await listener.stopped(event)
-        verdict = Verdict.ACCEPTED
-    else:
-        verdict = await listener.updated(event)
-    return _tag_info(verdict) if payload.get("idToken") else {}
+        _, shown = await listener.started(event)
+        return _tag_info(shown) if token else {}
+    await (listener.stopped if step == "Ended" else listener.updated)(event)
+    return _tag_info(await listener.status_of(token)) if token else {}
 
 
 async def meter_values(inbound: Inbound, payload: Payload) -> Payload:
@@ -88,12 +93,15 @@ async def report_part(inbound: Inbound, payload: Payload) -> Payload:
     return {}
 
 
-def _tag(payload: Payload) -> str | None:
-    return lenient.tag(lenient.mapping(payload.get("idToken")).get("idToken"))
+def _token(payload: Payload) -> Token | None:
+    if not (shown := lenient.mapping(payload.get("idToken"))):
+        return None
+    return Token(lenient.tag(shown.get("idToken")), shown.get("type") == "NoAuthorization")
 
 
-def _tag_info(verdict: Verdict) -> Payload:
-    return {"idTokenInfo": {"status": verdict.value}}
+def _tag_info(info: TagInfo) -> Payload:
+    expiry = {"cacheExpiryDateTime": lenient.wire_time(info.expires_at)} if info.expires_at else {}
+    return {"idTokenInfo": {"status": info.verdict.value, **expiry}}
 
 
 HANDLERS: dict[str, Handler] = {
@@ -106,6 +114,8 @@ HANDLERS: dict[str, Handler] = {
     "LogStatusNotification": shared.report("diagnostics", "status"),
     "MeterValues": meter_values,
     "NotifyChargingLimit": shared.acknowledge,
+    "NotifyEVChargingNeeds": car_needs.charging_needs,
+    "NotifyEVChargingSchedule": car_needs.charging_schedule,
     "NotifyEvent": shared.acknowledge,
     "NotifyMonitoringReport": shared.acknowledge,
     "NotifyReport": report_part,
