@@ -13,7 +13,8 @@ Without a sessions file, cars come from a workplace model whose figures are plau
 - Firmware and logs: no file moves. An update waits until no transaction runs, reboots, and takes
   the file's name as its version.
 - 2.0.1: each cable is an EVSE with one connector. A profile for a level and purpose that another id
-  holds is rejected.
+  holds is rejected. Started, Ended and a triggered MeterValues carry what TxStartedMeasurands,
+  TxEndedMeasurands and AlignedDataCtrlr.Measurands name.
 - DC: an entry with `max_kw` and `efficiency` (0.92). Limits are in W on the output, with no
   minimum. It meters its output at 400 V, and draws output / efficiency evenly from three phases,
   each at `voltage_v`.
@@ -39,7 +40,8 @@ from ampyard_sim.car import Car
 from ampyard_sim.clock import Clock
 from ampyard_sim.flaws import FLAWS
 from ampyard_sim.lot import Lot
+from ampyard_sim.meter_device import MeterDevice
 from ampyard_sim.site import read_site
 from ampyard_sim.visits import Visit, workplace
 
-__all__ = ["FLAWS", "Car", "Clock", "Lot", "Visit", "read_site", "workplace"]
+__all__ = ["FLAWS", "Car", "Clock", "Lot", "MeterDevice", "Visit", "read_site", "workplace"]

@@ -55,6 +55,6 @@ class Cable:
         if self.draw_a:
             return Status.CHARGING
         # Where both sides have paused, OCPP reports the charger's pause.
-        if self.limit_a and not self.car.wanted_a:
+        if self.limit_a and (not self.car.wanted_a or self.limit_a < self.car.least_a):
             return Status.PAUSED_BY_CAR
         return Status.PAUSED_BY_CHARGER

@@ -33,6 +33,10 @@ class Car:
         self.phases = phases
         self.max_kw = max_kw
         self.asleep = False
+        self.least_a = 0.0
+        """On AC, it takes nothing of a smaller offer."""
+        self.departure: float | None = None
+        """When it is to leave, which it tells a charger that can ask."""
         self.now: Callable[[], float] | None = None
         """The time at the charger that it is plugged into."""
         self._since = 0.0
@@ -48,7 +52,7 @@ class Car:
     @property
     def wanted_a(self) -> float:
         share = self._step()[0]
-        return max(self.max_a * share, min(self.max_a, MIN_A)) if share else 0.0
+        return max(self.max_a * share, min(self.max_a, max(MIN_A, self.least_a))) if share else 0.0
 
     @property
     def wanted_kw(self) -> float:

@@ -159,6 +159,8 @@ class Charger:
 
     async def _refusal(self, tag: str) -> str | None:
         settings, key = self.station.settings, tag.casefold()
+        if self.station.has_start_button:
+            return None
         if not 0 < len(tag) <= self.link.version.max_tag_length:
             return f"it must have 1 to {self.link.version.max_tag_length} characters"
         listed = self.station.local_list.verdict(key, self.station.own_time())

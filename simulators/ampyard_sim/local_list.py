@@ -13,6 +13,7 @@ class Verdict(NamedTuple):
 class LocalList:
     def __init__(self) -> None:
         self.version = 0
+        self.max_per_message: int | None = None
         self._verdicts: dict[str, Verdict] = {}
 
     def update(self, version: int, entries: Mapping[str, Verdict | None], *, full: bool) -> bool:

@@ -130,6 +130,7 @@ class Lot:
                 visit = coming[index]
                 if arrives and (charger := self._find_room(visit)):
                     car = Car(visit.energy_kwh, visit.max_a, visit.phases, visit.max_kw)
+                    car.departure = visit.departure
                     cable = charger.plug(car, _own_cable(charger, visit.tag))
                     parked[index] = (charger, car, cable)
                     drivers.create_task(_present(visit.tag, *parked[index]))

@@ -40,6 +40,10 @@ class Outbox:
         """A notice that waits for a connection if there is none."""
         (self.notify if self.online else self._news.append)(message)
 
+    def forget(self) -> None:
+        """Drops the transaction messages that wait, as if another server had confirmed them."""
+        self._durable.clear()
+
     def waiting(self) -> list[Message]:
         return [entry.message for entry in self._durable]
 

@@ -146,6 +146,7 @@ class PowerSide:
             (not cable.draw_a, cable.transaction.start, cable.number, wanted_a)
             for cable in self.cables.values()
             if cable.transaction
+            and cable.limit_a >= cable.transaction.car.least_a
             and (wanted_a := min(cable.limit_a, self._appetite_a(cable.transaction.car)))
         )
         fed = queue[:1] if self.installation.one_at_a_time else queue

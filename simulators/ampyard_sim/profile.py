@@ -33,6 +33,10 @@ class Profile:
     valid_to: float = math.inf
     as_sent: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
+    @property
+    def slot(self) -> tuple[int, Purpose, int]:
+        return self.cable, self.purpose, self.stack_level
+
     def limit_a(self, at: float, origin: float) -> float | None:
         """None while the profile has nothing to say, which lets a lower one apply."""
         start = self._start(at, origin)

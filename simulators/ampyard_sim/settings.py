@@ -2,17 +2,20 @@
 
 from dataclasses import dataclass
 
+_REGISTER = ("Energy.Active.Import.Register",)
+_USUAL = (*_REGISTER, "Power.Active.Import", "Current.Import")
+
 
 @dataclass(kw_only=True)
 class Settings:
     """An interval of 0 turns the thing off."""
 
     meter_interval_s: float = 30
-    measurands: tuple[str, ...] = (
-        "Energy.Active.Import.Register",
-        "Power.Active.Import",
-        "Current.Import",
-    )
+    measurands: tuple[str, ...] = _USUAL
+    start_measurands: tuple[str, ...] = _REGISTER
+    end_measurands: tuple[str, ...] = _REGISTER
+    aligned_measurands: tuple[str, ...] = _USUAL
+    """In 2.0.1, these three are for Started, for Ended and for a triggered MeterValues."""
     heartbeat_s: float = 300
     ping_s: float = 60
     retry_s: float = 10

@@ -11,6 +11,10 @@ MAX_PERIODS = 96
 MAX_PROFILES_PER_CABLE = 16
 
 
+def _same_id_or_slot(new: Profile, old: Profile) -> bool:
+    return new.id == old.id or new.slot == old.slot
+
+
 class ProfileStack:
     """`origin` is when the cable's transaction began, from which relative profiles count."""
 
@@ -21,16 +25,20 @@ class ProfileStack:
         self.max_periods = MAX_PERIODS
         self.profiles: list[Profile] = []
         self.writes = 0
+        self.replaces: Callable[[Profile, Profile], bool] = _same_id_or_slot
+        """Whether a new profile takes the place of an old one."""
+        self.rejects_duplicates = True
+        """In 2.0.1, a profile for a slot that another id holds is refused."""
+        self.vetoes: list[Callable[[Profile], bool]] = []
+        self.is_stuck: Callable[[Profile], bool] = lambda _: False
+        """Whether a profile withstands ClearChargingProfile."""
 
     def install(self, new: Profile) -> bool:
         """A refused profile leaves all the others as they were."""
-        slot = (new.cable, new.purpose, new.stack_level)
-        kept = [
-            old
-            for old in self.profiles
-            if old.id != new.id and (old.cable, old.purpose, old.stack_level) != slot
-        ]
+        kept = [old for old in self.profiles if not self.replaces(new, old)]
         if not self._is_sound(new) or len(kept) >= self.capacity:
+            return False
+        if any(veto(new) for veto in self.vetoes):
             return False
         self.profiles = [*kept, new]
         self.writes += 1

@@ -58,6 +58,8 @@ class Station:
         self.progress = {"firmware": "Idle", "upload": "Idle"}
         self.claims_phase_switching = False
         self.takes_reservations = True
+        self.takes_profiles = True
+        self.has_start_button = False
         self.operative = True
         self.boot_reason = BootReason.POWER_UP
         self._when_idle: list[Callable[[], None]] = []
@@ -146,7 +148,8 @@ class Station:
 
     def clear(self, matches: Callable[[Profile], bool]) -> bool:
         with self.timeline.instant():
-            found = self.power.stack.clear(matches)
+            stack = self.power.stack
+            found = stack.clear(lambda profile: matches(profile) and not stack.is_stuck(profile))
             self.power.update()
             return found
 

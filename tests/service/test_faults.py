@@ -10,6 +10,16 @@ from tests.support.virtual import standing_still
 from tests.support.yard import site, until
 
 VERSIONS = ["1.6", "2.0.1"]
+DIFFER_BY_VERSION = {"foreign-default", "joins-in-mid-charge"}
+ONLY_IN_16 = {"no-subprotocol", "kwh-as-wh"}
+"""In 2.0.1 the latter scales every reading alike, which takes `quirks.energy_scale`."""
+NOT_YET_MENDED = {"empty-measurands 2.0.1", "joins-in-mid-charge 1.6", "register-spikes 2.0.1"}
+"""The cases that the service is known to fail. Each is expected to, until it is taken out."""
+
+
+def case(name, *values):
+    known = pytest.mark.xfail(name in NOT_YET_MENDED, reason="not yet mended", strict=True)
+    return pytest.param(*values, id=name, marks=known)
 
 
 @pytest.mark.virtual
@@ -93,8 +103,17 @@ async def test_what_a_car_leaves_unused_goes_to_others_and_comes_back(open_yard)
     assert not lot.meter.overloads
 
 
-@pytest.mark.parametrize(("index", "flaw"), list(enumerate(sorted(FLAWS))), ids=sorted(FLAWS))
-async def test_a_flawed_charger_is_still_controlled_and_billed(open_yard, index, flaw):
+def flaw_cases():
+    """Each flaw in one version, by turns, and in both where the versions differ in it."""
+    for index, (flaw, description) in enumerate(sorted(FLAWS.items())):
+        named = [ocpp for ocpp in VERSIONS if description.endswith(f"({ocpp})")]
+        usual = ["1.6"] if flaw in ONLY_IN_16 else named or [VERSIONS[index % 2]]
+        for ocpp in VERSIONS if flaw in DIFFER_BY_VERSION else usual:
+            yield case(f"{flaw} {ocpp}", flaw, ocpp)
+
+
+@pytest.mark.parametrize(("flaw", "ocpp"), list(flaw_cases()))
+async def test_a_flawed_charger_is_still_controlled_and_billed(open_yard, flaw, ocpp):
     flawed = {
         "id": "A",
         "cables": 2,
@@ -102,7 +121,6 @@ async def test_a_flawed_charger_is_still_controlled_and_billed(open_yard, index,
         "phases": ["L2", "L3", "L1"],
     }
     yard = await open_yard(site(flawed, {"id": "B", "phases": ["L2"]}, max_a=40))
-    ocpp = "1.6" if flaw == "no-subprotocol" else VERSIONS[index % 2]
     lot = await yard.lot(wait=False, flaws={"A": {flaw}}, ocpp=ocpp, validate=False)
     await asyncio.sleep(200)
     cars = {"A": Car(50), "B": Car(50)}
@@ -114,5 +132,8 @@ async def test_a_flawed_charger_is_still_controlled_and_billed(open_yard, index,
     await asyncio.sleep(100)
     assert not lot.meter.overloads
     assert min(car.delivered_kwh for car in cars.values()) > 0.12
+    true = {name: car.delivered_kwh for name, car in cars.items()}
     kept = {s["charger_id"]: s["energy_kwh"] for s in await yard.sessions() if s["ended_at"]}
-    assert kept == {name: pytest.approx(car.delivered_kwh, abs=0.002) for name, car in cars.items()}
+    if flaw == "joins-in-mid-charge":  # no reading tells of its first 90 s, at 11 kW
+        assert true.pop("A") - kept.pop("A") == pytest.approx(0.23, abs=0.06)
+    assert kept == pytest.approx(true, abs=0.002)

@@ -6,7 +6,17 @@ from dataclasses import replace
 from types import MappingProxyType
 
 from ampyard_sim.dial import Dial, Socket
-from ampyard_sim.flaws import connection, current, metering, profiles, schema, transactions
+from ampyard_sim.flaws import (
+    cars,
+    connection,
+    current,
+    metering,
+    profiles,
+    schema,
+    slots,
+    starts,
+    transactions,
+)
 from ampyard_sim.flaws.wrappers import FlawedSocket, FlawedWire
 from ampyard_sim.station import Station
 from ampyard_sim.wire import Version, Wire
@@ -16,7 +26,10 @@ _ALL = (
     connection.FLAWS
     | metering.FLAWS
     | transactions.FLAWS
+    | starts.FLAWS
     | profiles.FLAWS
+    | slots.FLAWS
+    | cars.FLAWS
     | current.FLAWS
     | schema.FLAWS
 )

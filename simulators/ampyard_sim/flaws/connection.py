@@ -17,6 +17,7 @@ from ampyard_sim.station import Station
 from ampyard_sim.wire import Reply
 
 SLOW_REDIAL_S = 360
+TAGS_PER_MESSAGE = 48
 
 
 def _aimed(change: Callable[[Target, str], Target]) -> Callable[[Dial, Station], Dial]:
@@ -89,7 +90,7 @@ def _deaf(command: Frame) -> None:
         raise Unanswered
 
 
-async def _no_boot(send: Send, message: Message) -> Reply:
+async def no_boot(send: Send, message: Message) -> Reply:
     return Reply() if isinstance(message, Boot) else await send(message)
 
 
@@ -107,6 +108,15 @@ def _ignore_settings(command: Frame) -> Json | None:
         ]
         return {"setVariableResult": results}
     return {"status": "Accepted"} if command.action == "ChangeConfiguration" else None
+
+
+def _limit_local_list(station: Station) -> None:
+    station.local_list.max_per_message = TAGS_PER_MESSAGE
+
+
+def _refuse_long_lists(command: Frame) -> Json | None:
+    tags = command.payload.get("localAuthorizationList", ())
+    return {"status": "Failed"} if len(tags) > TAGS_PER_MESSAGE else None
 
 
 FLAWS = {
@@ -130,9 +140,15 @@ FLAWS = {
     "deaf": Flaw(5, "talks, but heeds no command until it reconnects", answer=_deaf),
     "slow-redial": Flaw(5, "takes six minutes to dial again", dial=_slowly),
     "no-pong": Flaw(6, "answers no WebSocket ping", dial=_without_pongs),
-    "no-boot": Flaw(7, "never sends BootNotification", send=_no_boot),
+    "no-boot": Flaw(7, "never sends BootNotification", send=no_boot),
     "reboots-when-queried": Flaw(
         8, "reboots whenever its settings are read", answer=_reboot_when_queried
     ),
     "ignores-settings": Flaw(8, "accepts every setting and applies none", answer=_ignore_settings),
+    "local-list-in-parts": Flaw(
+        8,
+        f"takes {TAGS_PER_MESSAGE} tags to a message, and says so",
+        fit=_limit_local_list,
+        answer=_refuse_long_lists,
+    ),
 }

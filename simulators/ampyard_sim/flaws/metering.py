@@ -5,13 +5,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ampyard_sim.flaws.flaw import Flaw, Frame, Json, Send
-from ampyard_sim.messages import Message, Sample
+from ampyard_sim.messages import Message, Sample, Started
 from ampyard_sim.ocppj.readings import ENERGY, POWER
 from ampyard_sim.site import LINES
 from ampyard_sim.station import Station
 from ampyard_sim.wire import Reply
 
 USED_REGISTER_WH = 900_000
+SPIKE_WH = 900_000
 
 
 def _each_value(change: Callable[[Frame, Json], list[Json]]) -> Callable[[Frame], None]:
@@ -85,7 +86,7 @@ def _odd_phases(frame: Frame, sample: Json) -> list[Json]:
     return [sample | {"phase": f"{sample['phase']}-N"}, *neutral]
 
 
-def _use_registers(station: Station) -> None:
+def use_registers(station: Station) -> None:
     for cable in station.cables.values():
         cable.idle_register_wh = USED_REGISTER_WH
 
@@ -100,6 +101,33 @@ async def _dropouts(send: Send, message: Message) -> Reply:
     if isinstance(message, Sample) and message.mark and message.mark.seq_no % 3 == 0:
         message = replace(message, register_wh=0)
     return await send(message)
+
+
+async def _spikes(send: Send, message: Message) -> Reply:
+    if isinstance(message, Sample) and message.mark and message.mark.seq_no % 5 == 3:
+        message = replace(message, register_wh=message.register_wh + SPIKE_WH)
+    return await send(message)
+
+
+async def _zero_when_offline(send: Send, message: Message) -> Reply:
+    if isinstance(message, Started) and message.mark.offline:
+        message = replace(message, transaction=replace(message.transaction, start_wh=0))
+    return await send(message)
+
+
+def _one_value_each(frame: Frame) -> None:
+    if entries := frame.payload.get("meterValue"):
+        frame.payload["meterValue"] = [
+            entry | {"sampledValue": [value]}
+            for entry in entries
+            for value in entry["sampledValue"]
+        ]
+
+
+def _empty_measurands(station: Station) -> None:
+    station.settings = replace(
+        station.settings, start_measurands=(), end_measurands=(), aligned_measurands=()
+    )
 
 
 def _repeat_begin(frame: Frame, sample: Json) -> list[Json]:
@@ -136,10 +164,22 @@ FLAWS = {
     "session-register": Flaw(
         19,
         "samples count from 0 each session; start and stop do not",
-        fit=_use_registers,
+        fit=use_registers,
         send=_session_register,
     ),
     "register-dropouts": Flaw(20, "every third sample reads 0 Wh", send=_dropouts),
+    "register-spikes": Flaw(20, "every fifth sample reads 900 kWh too much", send=_spikes),
+    "offline-start-at-zero": Flaw(
+        20,
+        "a start made offline reads 0 Wh, whatever the register holds",
+        fit=use_registers,
+        send=_zero_when_offline,
+    ),
+    "empty-measurands": Flaw(
+        15,
+        "starts, ends and triggered samples have no reading until configured (2.0.1)",
+        fit=_empty_measurands,
+    ),
     "repeats-begin": Flaw(
         20, "repeats the opening reading in every sample", rewrite=_each_value(_repeat_begin)
     ),
@@ -150,4 +190,7 @@ FLAWS = {
         21, "adds a signed record to each energy reading", rewrite=_each_value(_signed)
     ),
     "no-units": Flaw(17, "leaves out units, and the default measurand", rewrite=_each_value(_bare)),
+    "one-value-per-entry": Flaw(
+        18, "gives each value an entry of its own, all with one timestamp", rewrite=_one_value_each
+    ),
 }

@@ -1,12 +1,15 @@
 """Profiles that are refused or lost."""
 
+import itertools
 from collections.abc import Callable
 from functools import partial
 
 from ampyard_sim.flaws.flaw import Flaw, Frame, Json
+from ampyard_sim.profile import Profile, Purpose
 from ampyard_sim.station import Station
 
 FLASH_WRITES = 100
+REFUSES_EVERY = 7
 STATION_MAX = ("ChargePointMaxProfile", "ChargingStationMaxProfile")
 
 
@@ -37,6 +40,44 @@ def _is_relative(command: Frame) -> bool:
 
 def _no_composite(command: Frame) -> Json | None:
     return {"status": "Rejected"} if command.action == "GetCompositeSchedule" else None
+
+
+def _without_smart_charging(station: Station) -> None:
+    station.takes_profiles = False
+
+
+def _not_supported(command: Frame) -> Json | None:
+    if command.action == "SetChargingProfile":
+        return {"status": "Rejected" if command.is_201 else "NotSupported"}
+    return _no_composite(command)
+
+
+def _cap_when_idle(frame: Frame) -> None:
+    if frame.action != "GetCompositeSchedule":
+        return
+    power = frame.station.power
+    for schedule in frame.objects("chargingSchedulePeriod"):
+        cable = power.cables.get(schedule.get("evseId", frame.payload.get("connectorId", 0)))
+        if cable and not cable.transaction:
+            cap_a = min(power.stack.station_limit_a(frame.station.own_time()), power.rated_a)
+            cap = cap_a * (power.watts_per_a if schedule["chargingRateUnit"] == "W" else 1)
+            schedule["chargingSchedulePeriod"] = [{"startPeriod": 0, "limit": round(cap, 1)}]
+
+
+def _refuse_now_and_then(station: Station) -> None:
+    count = itertools.count(1)
+    station.power.stack.vetoes.append(lambda _: next(count) % REFUSES_EVERY == 0)
+
+
+def _keep_first_tx_profile(station: Station) -> None:
+    stack = station.power.stack
+
+    def has_one(new: Profile) -> bool:
+        rivals = (old for old in stack.profiles if old.cable == new.cable)
+        return stack.is_stuck(new) and any(map(stack.is_stuck, rivals))
+
+    stack.is_stuck = lambda profile: profile.purpose is Purpose.TRANSACTION
+    stack.vetoes.append(has_one)
 
 
 def _only_unit(unit: str, station: Station) -> None:
@@ -73,6 +114,27 @@ FLAWS = {
         31,
         "advertises stack level 8, and rejects all but 0",
         answer=_rejecting(lambda c: _field(c, "stackLevel") != 0),
+    ),
+    "three-levels": Flaw(
+        31,
+        "advertises stack level 8, and rejects those above 2",
+        answer=_rejecting(lambda c: _field(c, "stackLevel") not in (0, 1, 2)),
+    ),
+    "refuses-now-and-then": Flaw(
+        36, f"rejects one profile in {REFUSES_EVERY}", fit=_refuse_now_and_then
+    ),
+    "stuck-tx-profile": Flaw(
+        33,
+        "a session's first TxProfile can be neither replaced nor cleared",
+        fit=_keep_first_tx_profile,
+    ),
+    "no-smart-charging": Flaw(
+        33, "has no smart charging, and says so", fit=_without_smart_charging, answer=_not_supported
+    ),
+    "idle-shows-cap": Flaw(
+        34,
+        "an idle cable's composite schedule shows only the station maximum",
+        rewrite=_cap_when_idle,
     ),
     "one-period": Flaw(31, "takes one period to a schedule, and says so", fit=_only_one_period),
     "relative-only": Flaw(

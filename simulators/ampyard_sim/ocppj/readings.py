@@ -21,7 +21,7 @@ class Reading(NamedTuple):
     decimals: int
 
 
-def readings(sample: Sample, station: Station) -> list[Reading]:
+def readings(sample: Sample, station: Station, measurands: tuple[str, ...]) -> list[Reading]:
     """A DC charger meters its output, and an AC one its own terminals."""
     power_w = sample.power_kw * 1000
     values: dict[str, dict[str | None, float]] = {
@@ -39,6 +39,6 @@ def readings(sample: Sample, station: Station) -> list[Reading]:
         values["Voltage"] = {f"{line}-N": station.power.voltage_v for line in lines}
     return [
         Reading(measurand, phase, value, UNITS[measurand], DECIMALS[UNITS[measurand]])
-        for measurand in station.settings.measurands
+        for measurand in measurands
         for phase, value in values[measurand].items()
     ]

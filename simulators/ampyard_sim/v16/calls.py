@@ -99,5 +99,5 @@ def _values(sample: Sample, station: Station) -> list[dict[str, str | None]]:
             "phase": reading.phase,
             "unit": reading.unit,
         }
-        for reading in readings(sample, station)
+        for reading in readings(sample, station, station.settings.measurands)
     ]

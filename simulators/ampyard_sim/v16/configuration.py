@@ -49,10 +49,11 @@ def change_configuration(station: Station, key: str, value: str) -> Any:
 
 
 def _values(station: Station) -> dict[str, object]:
+    most_tags = station.local_list.max_per_message
     return {
         "SupportedFeatureProfiles": (
             "Core",
-            "SmartCharging",
+            *(["SmartCharging"] if station.takes_profiles else []),
             "RemoteTrigger",
             "LocalAuthListManagement",
             "FirmwareManagement",
@@ -69,4 +70,5 @@ def _values(station: Station) -> dict[str, object]:
         "AuthorizeRemoteTxRequests": False,
         "GetConfigurationMaxKeys": 50,
         "ReserveConnectorZeroSupported": False,
+        **({"SendLocalListMaxLength": most_tags} if most_tags else {}),
     } | {name: getattr(station.settings, field) for name, field in WRITABLE.items()}

@@ -21,7 +21,7 @@ from ampyard_sim.messages import (
     Stopped,
     UploadProgress,
 )
-from ampyard_sim.ocppj.readings import ENERGY, Reading, readings
+from ampyard_sim.ocppj.readings import Reading, readings
 from ampyard_sim.ocppj.times import from_text, to_text
 from ampyard_sim.ocppj.values import refusal
 from ampyard_sim.station import Station
@@ -72,7 +72,7 @@ def to_call(message: Message, station: Station) -> Any:
                 to_text(at), UNOCCUPIED.get(status, "Occupied"), cable, 1
             )
         case Started():
-            return _started(message)
+            return _started(message, station)
         case StateChanged(at, transaction, mark):
             return _event("Updated", "ChargingStateChanged", at, transaction, mark)
         case Sample():
@@ -81,7 +81,8 @@ def to_call(message: Message, station: Station) -> Any:
             trigger, reason = ENDINGS.get(why, ("AbnormalCondition", "Other"))
             event = _event("Ended", trigger, at, ended, mark)
             event.transaction_info["stopped_reason"] = reason
-            event.meter_value = _register(at, "Transaction.End", ended.register_wh)
+            taken = _at_rest(station, ended.register_wh, station.settings.end_measurands)
+            event.meter_value = _meter_value(at, "Transaction.End", taken)
             return event
         case FirmwareProgress(progress, request_id):
             return call.FirmwareStatusNotification(progress, request_id)
@@ -108,7 +109,7 @@ def to_reply(request: Any, result: Any) -> Reply:
             return Reply()
 
 
-def _started(message: Started) -> Any:
+def _started(message: Started, station: Station) -> Any:
     started = message.transaction
     remote = started.remote_start_id is not None
     trigger = "RemoteStart" if remote else "Authorized"
@@ -116,18 +117,20 @@ def _started(message: Started) -> Any:
     event.id_token = {"id_token": started.tag, "type": "Central" if remote else "ISO14443"}
     event.reservation_id = started.reservation_id
     event.transaction_info["remote_start_id"] = started.remote_start_id
-    event.meter_value = _register(message.at, "Transaction.Begin", started.start_wh)
+    taken = _at_rest(station, started.start_wh, station.settings.start_measurands)
+    event.meter_value = _meter_value(message.at, "Transaction.Begin", taken)
     return event
 
 
 def _sampled(sample: Sample, station: Station) -> Any:
     context = "Trigger" if sample.triggered else "Sample.Periodic"
-    values = _meter_value(sample.at, context, readings(sample, station))
     if not (sample.transaction and sample.mark):
-        return call.MeterValues(sample.cable, values)
+        taken = readings(sample, station, station.settings.aligned_measurands)
+        return call.MeterValues(sample.cable, _meter_value(sample.at, context, taken))
     trigger = "Trigger" if sample.triggered else "MeterValuePeriodic"
     event = _event("Updated", trigger, sample.at, sample.transaction, sample.mark)
-    event.meter_value = values
+    taken = readings(sample, station, station.settings.measurands)
+    event.meter_value = _meter_value(sample.at, context, taken)
     return event
 
 
@@ -140,11 +143,14 @@ def _event(kind: str, trigger: str, at: float, transaction: Transaction, mark: M
     )
 
 
-def _register(at: float, context: str, register_wh: int) -> list[dict[str, Any]]:
-    return _meter_value(at, context, [Reading(ENERGY, None, register_wh, "Wh", 0)])
+def _at_rest(station: Station, register_wh: int, measurands: tuple[str, ...]) -> list[Reading]:
+    """Returns the readings at either end of a transaction, when no current flows."""
+    terminals_a = (0.0,) * station.power.terminals
+    sample = Sample(0, 0, None, register_wh, 0.0, terminals_a, 0.0, triggered=False)
+    return readings(sample, station, measurands)
 
 
-def _meter_value(at: float, context: str, taken: list[Reading]) -> list[dict[str, Any]]:
+def _meter_value(at: float, context: str, taken: list[Reading]) -> list[dict[str, Any]] | None:
     values = [
         {
             "value": round(reading.value, reading.decimals),
@@ -155,4 +161,4 @@ def _meter_value(at: float, context: str, taken: list[Reading]) -> list[dict[str
         }
         for reading in taken
     ]
-    return [{"timestamp": to_text(at), "sampled_value": values}]
+    return [{"timestamp": to_text(at), "sampled_value": values}] if values else None

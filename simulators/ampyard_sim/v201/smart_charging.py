@@ -104,9 +104,9 @@ def _conflict(station: Station, new: Profile) -> str | None:
         running = cable.transaction if cable else None
         if not running or running.own_id != new.as_sent.get("transaction_id"):
             return "TxNotFound"
-    slot = (new.cable, new.purpose, new.stack_level)
-    for old in station.power.stack.profiles:
-        if old.id != new.id and (old.cable, old.purpose, old.stack_level) == slot:
+    stack = station.power.stack
+    for old in stack.profiles:
+        if stack.rejects_duplicates and old.id != new.id and old.slot == new.slot:
             return "DuplicateProfile"
     return None
 

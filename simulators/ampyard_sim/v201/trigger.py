@@ -25,7 +25,7 @@ def trigger_message(
         case "StatusNotification" if cables:
             for cable in cables:
                 station.report_status(cable.number)
-        case "MeterValues" if cables:
+        case "MeterValues" if cables and station.settings.aligned_measurands:
             for cable in cables:
                 station.outbox.notify(station.sample(cable.number, triggered=True))
         case "TransactionEvent" if running:

@@ -13,6 +13,9 @@ from ampyard_sim.station import Station
 WRITABLE = {
     "SampledDataCtrlr.TxUpdatedInterval": "meter_interval_s",
     "SampledDataCtrlr.TxUpdatedMeasurands": "measurands",
+    "SampledDataCtrlr.TxStartedMeasurands": "start_measurands",
+    "SampledDataCtrlr.TxEndedMeasurands": "end_measurands",
+    "AlignedDataCtrlr.Measurands": "aligned_measurands",
     "OCPPCommCtrlr.HeartbeatInterval": "heartbeat_s",
     "OCPPCommCtrlr.WebSocketPingInterval": "ping_s",
     "OCPPCommCtrlr.MessageAttempts.TransactionEvent": "attempts",
@@ -89,10 +92,10 @@ def _result(item: dict[str, Any], status: str) -> dict[str, Any]:
 
 
 def _values(station: Station) -> dict[str, object]:
-    power = station.power
+    power, most_tags = station.power, station.local_list.max_per_message
     return {
-        "SmartChargingCtrlr.Available": True,
-        "SmartChargingCtrlr.Enabled": True,
+        "SmartChargingCtrlr.Available": station.takes_profiles,
+        "SmartChargingCtrlr.Enabled": station.takes_profiles,
         "SmartChargingCtrlr.RateUnit": power.units,
         "SmartChargingCtrlr.ProfileStackLevel": power.stack.max_level,
         "SmartChargingCtrlr.PeriodsPerSchedule": power.stack.max_periods,
@@ -112,4 +115,5 @@ def _values(station: Station) -> dict[str, object]:
         "DeviceDataCtrlr.BytesPerMessage.SetVariables": 65536,
         "ReservationCtrlr.Available": station.takes_reservations,
         "ReservationCtrlr.NonEvseSpecific": False,
+        **({"LocalAuthListCtrlr.ItemsPerMessage": most_tags} if most_tags else {}),
     } | {name: getattr(station.settings, field) for name, field in WRITABLE.items()}
