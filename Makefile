@@ -3,7 +3,7 @@ BIN := .venv/bin
 PIP := $(BIN)/pip
 READY := .venv/.installed
 
-.PHONY: install demo test test-stack lint format pin
+.PHONY: install demo test test-lowest test-stack lint format pin
 
 install: $(READY)
 
@@ -18,6 +18,10 @@ demo: $(READY)
 
 test: $(READY)
 	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadgroup
+
+# Tries the oldest versions that pyproject.toml allows.
+test-lowest: $(READY)
+	.ci/lowest
 
 # Needs a Docker engine. `make test` runs the same tests against plain processes.
 test-stack: $(READY)
