@@ -31,7 +31,6 @@ from ampyard.api import (
     sites,
     supply,
 )
-from ampyard.api.body_limit import BodyLimit
 from ampyard.api.context import changes_access
 from ampyard.api.handing import hand_over_requests
 from ampyard.api.problems import DOCUMENTED, answer_with_problems
@@ -59,7 +58,6 @@ def create_app(service: Service) -> FastAPI:
     peers.relay.serve("refusals", partial(commissioning.refused_here, service, peers))
     peers.relay.serve(dispatches.FLEET_SITE, partial(dispatches.fleet_site, service))
     erasure.answer_peers(service, peers)
-    app.add_middleware(BodyLimit)
     answer_with_problems(app)
     v1 = APIRouter(prefix="/api/v1")
     for module in (

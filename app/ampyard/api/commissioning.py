@@ -20,6 +20,7 @@ ADVICE = {
     "certificate": "It showed no trusted certificate in its own name. Install one.",
     "throttled": "It sent too many wrong passwords, and must wait a minute. Correct its password.",
     "database": "Its password could not be checked, as the database did not answer. It will retry.",
+    "standby": "It dialled before this instance took control of its site. It will retry.",
     "subprotocol": "It offered no version of OCPP that is allowed for it. Set it to 1.6J or 2.0.1.",
 }
 

@@ -7,6 +7,7 @@ from fastapi import APIRouter, FastAPI, Response, WebSocket, WebSocketDisconnect
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from ampyard.api.context import address_of
+from ampyard.api.limits.visits import visit_of
 from ampyard.api.tls import certificate_names
 from ampyard.gateway import handshake
 from ampyard.service.access import Throttled
@@ -65,6 +66,11 @@ def ahead_of(app: FastAPI) -> ASGIApp:
 @router.websocket("/{path:path}")
 async def connect(websocket: WebSocket) -> None:
     """`/ocpp/{charger_id}`. Any other prefix is taken too, since firmware mangles it."""
+    with visit_of(websocket.scope).kept():
+        await _connect(websocket)
+
+
+async def _connect(websocket: WebSocket) -> None:
     service: Service = websocket.app.state.service
     name = handshake.charger_id(websocket.scope["raw_path"])
     if reason := await _refusal(service, name, websocket):

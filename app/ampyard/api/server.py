@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import gc
+import logging
 import socket
 import ssl
 import sys
@@ -11,6 +12,10 @@ from collections.abc import AsyncIterator, Iterator
 import uvicorn
 
 from ampyard.api.app import create_app
+from ampyard.api.limits.deadlines import TimedHttp
+from ampyard.api.limits.gate import Gate
+from ampyard.api.limits.listener import Listener
+from ampyard.api.limits.visits import KEY, Visit, Visits, sockets_to_spare
 from ampyard.api.ocpp import ahead_of
 from ampyard.api.sockets import DroppableWebSocket
 from ampyard.gateway.frames import MAX_FRAME_BYTES
@@ -20,15 +25,32 @@ from ampyard.service.service import Service
 BACKLOG = 4096
 YOUNG_OBJECTS = 20_000
 SWITCH_S = 0.0001
+FEW_SOCKETS = 100
+
+log = logging.getLogger(__name__)
 
 
 class _Server(uvicorn.Server):
-    def __init__(self, config: uvicorn.Config) -> None:
+    def __init__(
+        self,
+        config: uvicorn.Config,
+        listening: socket.socket,
+        visits: Visits,
+        tls: ssl.SSLContext | None,
+    ) -> None:
         super().__init__(config)
+        self._listening, self._listener = listening, Listener(listening, visits, tls, self._http)
         self.stop = asyncio.Event()
 
     async def main_loop(self) -> None:
-        await self.stop.wait()  # in place of waking ten times a second to look at a flag
+        with self._listening:
+            async with asyncio.TaskGroup() as group:
+                accepting = group.create_task(self._listener.run())
+                await self.stop.wait()  # in place of waking ten times a second to look at a flag
+                accepting.cancel()
+
+    def _http(self, visit: Visit) -> TimedHttp:
+        return TimedHttp(self.config, self.server_state, {KEY: visit})
 
     @contextlib.contextmanager
     def capture_signals(self) -> Iterator[None]:
@@ -61,21 +83,22 @@ async def serving(
     _favour_replies()
     app = create_app(service)
     config = uvicorn.Config(
-        ahead_of(app),
+        Gate(ahead_of(app), service.access),
         lifespan="off",
         log_config=None,
         access_log=False,
-        backlog=BACKLOG,
         ws=DroppableWebSocket,
-        ssl_context_factory=(lambda *_: tls) if tls else None,
         ws_max_size=4 * MAX_FRAME_BYTES,
         ws_ping_interval=None,
         ws_ping_timeout=None,
         timeout_graceful_shutdown=5,
     )
-    server = _Server(config)
+    if sockets_to_spare(service) < FEW_SOCKETS:
+        log.warning("the limit on open files is too low for these chargers; raise `ulimit -n`")
+    visits = Visits(service, lambda: app.state.streams.count, tls is not None)
+    server = _Server(config, listener, visits, tls)
     async with app.state.peers.joined():
-        task = asyncio.create_task(server.serve([listener]))
+        task = asyncio.create_task(server.serve(sockets=[]))
         try:
             yield
         finally:

@@ -1,5 +1,6 @@
-"""What uvicorn's WebSocket lacks: a way to drop it, and thrift with thousands of them."""
+"""What uvicorn's WebSocket lacks: limits, a way to drop it, and thrift with thousands of them."""
 
+import asyncio
 from typing import Any, cast
 
 from starlette.types import Scope
@@ -8,8 +9,14 @@ from websockets.frames import apply_mask  # type: ignore[attr-defined]
 from websockets.http11 import Request
 from websockets.protocol import State
 
+from ampyard.api.limits.visits import KEY
 from ampyard.api.tls import CertifiedWebSocket
 
+MAX_BYTES_PER_S = 2**15
+"""From anyone but a charger that has been let in. An event stream needs only to send its token."""
+MAX_PINGS_PER_S = 100
+UNREAD_S = 45.0
+"""Longer than an event stream waits, so that its reader can still be told why."""
 _WHOLE_TEXT, _MASKED = 0x81, 0x80
 _TRANSPORT = "ampyard.transport"
 _SMALL_DEFLATE = ServerPerMessageDeflateFactory(
@@ -20,9 +27,46 @@ _SMALL_DEFLATE = ServerPerMessageDeflateFactory(
 
 class DroppableWebSocket(CertifiedWebSocket):
     _between_frames = True
+    _is_charger = False
+    _second = _bytes = _pings = 0
+    _unread: asyncio.TimerHandle | None = None
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._stop_waiting()
+        self.app_state[KEY].end()
+        super().connection_lost(exc)
+
+    def pause_writing(self) -> None:
+        self._stop_waiting()
+        self._unread = self.loop.call_later(UNREAD_S, self.transport.abort)
+        super().pause_writing()
+
+    def resume_writing(self) -> None:
+        self._stop_waiting()
+        super().resume_writing()
+
+    def _stop_waiting(self) -> None:
+        if self._unread:
+            self._unread.cancel()
+
+    def handle_ping(self) -> None:
+        if self._within_limits(pings=1):
+            super().handle_ping()
+
+    def _within_limits(self, size: int = 0, pings: int = 0) -> bool:
+        """Counts what has come in this second, and drops the socket if that is too much."""
+        if (second := int(self.loop.time())) != self._second:
+            self._second, self._bytes, self._pings = second, 0, 0
+        self._bytes += size
+        self._pings += pings
+        if self._bytes > MAX_BYTES_PER_S or self._pings > MAX_PINGS_PER_S:
+            self.transport.abort()
+            return False
+        return True
 
     def handle_connect(self, event: Request) -> None:
-        if not event.path.startswith("/api/"):
+        self._is_charger = not event.path.startswith("/api/")
+        if self._is_charger:
             self.conn.available_extensions = [_SMALL_DEFLATE]
         super().handle_connect(event)
         if hasattr(self, "scope"):
@@ -30,6 +74,9 @@ class DroppableWebSocket(CertifiedWebSocket):
 
     def data_received(self, data: bytes) -> None:
         """Whole frames of plain text, which is nearly all that chargers send, take a short cut."""
+        is_trusted = self._is_charger and self.conn.state is State.OPEN
+        if self.handshake_initiated and not is_trusted and not self._within_limits(len(data)):
+            return
         while data and self._between_frames and self.conn.state is State.OPEN:
             start, end = _extent(data)
             if end > len(data):

@@ -52,6 +52,7 @@ def serve(
 
     import logging
 
+    from ampyard.api.limits.visits import allow_all_files
     from ampyard.api.server import bind, serving
     from ampyard.api.tls import server_context
     from ampyard.readers.site_file import read_sites
@@ -72,6 +73,7 @@ def serve(
     cars = _read_fleet(fleet, sites) if fleet else None
     tls = server_context(tls_cert, tls_key, tls_client_ca) if tls_cert else None
     configure_logs(log_level)
+    allow_all_files()
     log = logging.getLogger(__name__)
     for doubt in cars.doubts() if cars else ():
         log.warning(f"{fleet}: {doubt}")

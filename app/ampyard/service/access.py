@@ -133,6 +133,11 @@ class Access:
                 return Caller("operator", "operator", expires_at=found.expires_at)
         return None
 
+    async def learn(self, given: Credential, address: str) -> None:
+        """Looks a credential up for `recall`, unless too many from that address have failed."""
+        if not self._throttle.bars(("api", address)):
+            await self._answers(self._callers.join(given))
+
     async def caller(self, given: Credential, address: str) -> Caller | None:
         """Returns whose the credential is now, or None if it is nobody's."""
         key, known = ("api", address), self.recall(given)

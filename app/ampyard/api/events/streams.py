@@ -3,12 +3,14 @@
 import asyncio
 import contextlib
 import json
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 
 from ampyard.api.context import SIGNED_OUT, UNKNOWN_TOKEN
 from ampyard.api.events.follower import Follower, feed
 from ampyard.api.events.hub import MOVED, Ended, Event, Hub, Listener
 from ampyard.api.events.watcher import Watcher
+from ampyard.api.limits.visits import sockets_to_spare
 from ampyard.api.problems import Problem
 from ampyard.service.access import Caller, Credential
 from ampyard.service.peers import Peers
@@ -17,6 +19,7 @@ from ampyard.service.service import Service
 from ampyard.store.database import StoreError
 
 MAX_PER_TOKEN = 16
+MAX_PER_DRIVER = 64
 MAX_STREAMS = 5000
 REVIEW_S = 2.0
 
@@ -30,6 +33,7 @@ class Streams:
         self._service, self._peers = service, peers
         self._hub = Hub()
         self._by_token: dict[Credential, set[Listener]] = {}
+        self._by_driver = Counter[str | None]()
         self._reviewing = False
         self.count = 0
         self._watchers: dict[str, Watcher] = {}
@@ -58,9 +62,14 @@ class Streams:
         """The listener gets the present, then `ready`, and then changes."""
         if len(self._by_token.get(token, ())) >= MAX_PER_TOKEN:
             raise Problem(429, f"This token already has {MAX_PER_TOKEN} streams open.")
-        if self.count >= MAX_STREAMS:
-            raise Problem(503, f"The service already has {MAX_STREAMS} streams open.")
-        listener = Listener(sites, caller.name if caller.role == "driver" else None)
+        if self.count >= min(MAX_STREAMS, sockets_to_spare(self._service) // 3):
+            raise Problem(503, f"The service already has {self.count} streams open.")
+        # Each sign-in has its own secret, and a driver can make any number of those.
+        driver_id = caller.name if caller.role == "driver" else None
+        if driver_id and self._by_driver[driver_id] >= MAX_PER_DRIVER:
+            raise Problem(429, f"This driver already has {MAX_PER_DRIVER} streams open.")
+        self._by_driver[driver_id] += 1
+        listener = Listener(sites, driver_id)
         self._by_token.setdefault(token, set()).add(listener)
         self.count += 1
         self._hub.join(listener)
@@ -75,6 +84,9 @@ class Streams:
             announcing.cancel()
             self._hub.leave(listener)
             self.count -= 1
+            self._by_driver[driver_id] -= 1
+            if not self._by_driver[driver_id]:
+                del self._by_driver[driver_id]
             self._by_token[token].remove(listener)
             if not self._by_token[token]:
                 del self._by_token[token]
