@@ -11,6 +11,7 @@ from ampyard.gateway.samples import reading
 from ampyard.model.charger import Charger
 from ampyard.model.quirks import Quirks
 from ampyard.store import tables
+from tests.gateway.test_transactions import event
 from tests.support.peer import amps, sample
 from tests.support.yard import site
 
@@ -109,3 +110,101 @@ async def test_a21_signed_data_is_stored_unchanged_and_never_counted(open_yard):
     assert (await yard.sessions())[0]["energy_kwh"] == 0.25
     async with yard.database.transaction() as db:
         assert list(await db.scalars(sa.select(tables.samples.c.signed))) == [blob, "123456"]
+
+
+@pytest.mark.parametrize("version", ["1.6", "2.0.1"])
+async def test_an_impossible_reading_is_flagged_and_no_true_wh_is_lost(open_yard, version):
+    """Each case is a start, samples and a stop, with the seconds between them and the true Wh."""
+    cases = [
+        ([10_000, 10_010, 910_020, 10_030, 10_040, 10_050], 10, 50),
+        ([10_000, 910_010, 10_020, 10_050], 10, 50),
+        ([10_000, 10_010, 10_040, 910_050], 10, 40),
+        ([10_000, 10_010, 910_020, 910_520, 10_040, 10_050], 10, 50),
+        ([10_000, 10_010, 12_000, 10_030, 10_040, 10_050], 10, 50),
+        ([0, 640_000, 640_090], 70, 90),
+        ([910_000, 10_010, 10_020, 10_050], 10, 40),
+        ([10_000, 10_050, 30_050, 30_100, 30_150], 30, 150),
+        ([10_000, 40_000], 60, 0),
+    ]
+    yard = await open_yard(site("A"))
+    peer = await yard.peer(offers=(f"ocpp{version}",))
+    for number, (readings, step_s, _) in enumerate(cases):
+        await charge(peer, readings, step_s, f"t{number}")
+    sessions = await yard.sessions()
+    assert [(s["energy_kwh"], s["flagged"]) for s in sessions] == [
+        (wh / 1000, True) for *_, wh in cases
+    ]
+    assert ("implausible_reading", "A") in await yard.alarms()
+    assert (await yard.get("/sites/yard"))["peak_kw"] == pytest.approx(4 * 0.52, abs=0.01)
+
+
+async def charge(peer, readings, step_s, ref):
+    first, *samples, last = readings
+    if peer.version == "1.6":
+        transaction = await peer.start(meter=first)
+    else:
+        await event(peer, "Started", 0, first, ref, evse={"id": 1})
+    for seq_no, wh in enumerate([*samples, last], 1):
+        await asyncio.sleep(step_s)
+        ends = seq_no > len(samples)
+        if peer.version != "1.6":
+            await event(peer, "Ended" if ends else "Updated", seq_no, wh, ref)
+        elif ends:
+            await peer.stop(transaction, wh)
+        else:
+            await peer.meter(sample(wh), transactionId=transaction)
+
+
+@pytest.mark.parametrize(
+    ("keys", "readings", "step_s"),
+    [
+        pytest.param({}, [0, 14_000], 7200, id="a long gap"),
+        pytest.param({"max_a": 16}, [0, 5000, 10_000], 3600, id="above its rating"),
+        pytest.param({"max_kw": 150}, [0, 25_000, 50_000], 600, id="dc"),
+        pytest.param({}, [500, 500, 500, 500, 7500], 900, id="a stuck register"),
+    ],
+)
+async def test_honest_energy_counts_in_full(open_yard, keys, readings, step_s):
+    yard = await open_yard(site({"id": "A", **keys}, max_a=250))
+    await charge(await yard.peer(), readings, step_s, "t")
+    (session,) = await yard.sessions()
+    assert (session["energy_kwh"] * 1000, session["flagged"]) == (readings[-1] - readings[0], False)
+    assert (await yard.get("/sites/yard"))["peak_kw"] <= keys.get("max_kw", 7) * 1.1
+
+
+@pytest.mark.parametrize("ago_s", [4 * 3600, -4 * 3600, 59 * 365 * 86_400])
+async def test_a_backlog_counts_by_its_own_times_even_on_a_wrong_clock(open_yard, ago_s):
+    yard = await open_yard(site("A"))
+    peer = await yard.peer()
+    transaction = await peer.start(timestamp=peer.stamp(ago_s))
+    for hour in (1, 2):
+        await peer.meter(sample(7000 * hour), stamp=peer.stamp(ago_s - 3600 * hour))
+    await peer.stop(transaction, 21_000, timestamp=peer.stamp(ago_s - 3 * 3600))
+    assert [(s["energy_kwh"], s["flagged"]) for s in await yard.sessions()] == [(21, False)]
+
+
+async def test_impossible_power_and_current_are_flagged_and_not_used(open_yard):
+    yard = await open_yard(site("A"))
+    peer = await yard.peer()
+    await peer.start()
+    await peer.meter(sample(1380, POWER))
+    await peer.meter(sample(60_000, POWER), *amps(900))
+    assert (await yard.get("/sites/yard"))["power_kw"] == 1.38
+    assert (await yard.sessions())[0]["flagged"]
+
+
+@pytest.mark.parametrize("apart_s", [0, 0.4])
+async def test_the_entries_of_one_moment_are_read_together(open_yard, apart_s):
+    yard = await open_yard(site("A"))
+    peer = await yard.peer()
+    transaction = await peer.start()
+    await asyncio.sleep(10)
+    values = [*(sample(100, phase=f"L{n}") for n in (1, 2, 3)), *amps(32, 0, 0)]
+    entries = [
+        {"timestamp": peer.stamp((5 - n) * apart_s), "sampledValue": [value]}
+        for n, value in enumerate(values)
+    ]
+    payload = {"connectorId": 1, "transactionId": transaction, "meterValue": entries}
+    await peer.call("MeterValues", payload)
+    session = await yard.get(f"/sessions/{transaction}")
+    assert (session["power_kw"], session["energy_kwh"]) == (7.36, 0.3)

@@ -26,7 +26,7 @@ async def receiver(monkeypatch):
         yield receiver
 
 
-async def charge(peer, wh=5000):
+async def charge(peer, wh=2000):
     transaction = await peer.start(tag="PRIVATE")
     await asyncio.sleep(1)
     await peer.stop(transaction, wh)
@@ -45,7 +45,7 @@ async def test_a_session_arrives_once_signed_with_its_receipt(receiver, open_yar
     await asyncio.sleep(60)
     ((event,), (session,)) = receiver.taken(), await yard.sessions()
     assert (event["type"], event["site_id"]) == ("session.ended", "yard")
-    assert event["data"]["receipt"]["price"] == "1.00"
+    assert event["data"]["receipt"]["price"] == "0.40"
     for key, value in event["data"].items():
         assert session[key] == (value.replace("+00:00", "Z") if key.endswith("_at") else value)
     assert b"PRIVATE" not in receiver.posts[0].body
@@ -70,12 +70,12 @@ async def test_a_late_stop_corrects_a_session_under_a_new_id(receiver, open_yard
     peer = await yard.peer()
     first = await peer.start()
     await asyncio.sleep(5)
-    await peer.start(meter=3000)
+    await peer.start(meter=2000)
     await until(receiver.taken)
-    await peer.stop(first, 3000)
+    await peer.stop(first, 2000)
     await asyncio.sleep(5)
     told = [(event["data"]["id"], event["data"]["energy_kwh"]) for event in receiver.taken()]
-    assert told == [(first, 0), (first, 3)]
+    assert told == [(first, 0), (first, 2)]
     assert len({post.headers["webhook-id"] for post in receiver.posts}) == 2
 
 

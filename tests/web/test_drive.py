@@ -225,8 +225,8 @@ def test_a_free_site_shows_its_own_time_no_money_and_names_as_text(stage, open_p
     transaction = stage.do(peer.start(tag=driver.tag))
     expect(page.locator(".energy")).to_contain_text("promised")
     assert "€" not in page.locator("body").inner_text()
-    stage.do(peer.stop(transaction, 3000))
-    expect(page.get_by_role("row", name="Total")).to_contain_text("3.000")
+    stage.do(peer.stop(transaction, 2000))
+    expect(page.get_by_role("row", name="Total")).to_contain_text("2.000")
     assert "€" not in page.locator("body").inner_text()
     assert page.locator("img, b").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") == PHONE["viewport"]["width"]

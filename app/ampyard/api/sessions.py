@@ -45,6 +45,9 @@ class SessionView(BaseModel):
     stop_reason: str | None
     missing_events: int = Field(description="Gaps in a 2.0.1 charger's sequence numbers.")
     receipt: ReceiptView | None = Field(description="Once it has ended.")
+    flagged: bool = Field(description="An implausible reading was left out.")
+    corrected: bool = Field(description="Its energy is an operator's figure.")
+    joined: bool = Field(description="It was already running when it became known.")
 
 
 class Sessions(BaseModel):
@@ -141,4 +144,7 @@ def session_view(record: Record, zone: ZoneInfo) -> SessionView:
         stop_reason=record.stop_reason,
         missing_events=sum(after[0] - run[1] - 1 for run, after in pairwise(record.seq_nos)),
         receipt=ReceiptView(**receipt._asdict()) if receipt else None,
+        flagged=bool(record.implausible),
+        corrected=record.corrected,
+        joined=record.joined,
     )

@@ -16,7 +16,9 @@ from ampyard.store.sessions import Record
 
 AT_ONCE = 200
 """Each batch has a transaction of its own, so that a slow reader holds nothing up."""
-SESSION_COLUMNS = [name for name in SessionView.model_fields if name != "receipt"]
+MARK_COLUMNS = ["flagged", "corrected", "joined"]
+"""They come last, so that the other columns keep their places."""
+SESSION_COLUMNS = [n for n in SessionView.model_fields if n not in ("receipt", *MARK_COLUMNS)]
 RECEIPT_COLUMNS = list(ReceiptView.model_fields)
 
 router = APIRouter(prefix="/sites/{site}", tags=["sessions"])
@@ -36,7 +38,7 @@ async def export_sessions(live: TheSite, chosen: TheFilter) -> CsvResponse:
 
     async def text(records: list[Record]) -> AsyncIterator[str]:
         # Without the byte order mark, Excel does not take it for UTF-8.
-        yield "\ufeff" + _csv([[*SESSION_COLUMNS, *RECEIPT_COLUMNS]])
+        yield "\ufeff" + _csv([[*SESSION_COLUMNS, *RECEIPT_COLUMNS, *MARK_COLUMNS]])
         while records:
             yield _csv(_row(session_view(record, live.site.timezone)) for record in records)
             records = await batch(records[-1].id)
@@ -51,6 +53,7 @@ async def export_sessions(live: TheSite, chosen: TheFilter) -> CsvResponse:
 def _row(view: SessionView) -> list[object]:
     cells = [getattr(view, name) for name in SESSION_COLUMNS]
     cells += [getattr(view.receipt, name, None) for name in RECEIPT_COLUMNS]
+    cells += [str(getattr(view, name)).lower() for name in MARK_COLUMNS]
     return list(map(_cell, cells))
 
 

@@ -8,7 +8,7 @@ from ampyard.gateway.charger_clock import ChargerClock
 from ampyard.gateway.events import Listener, Reading, SessionEvent, Stamp
 from ampyard.gateway.frames import Payload
 from ampyard.gateway.reports import Reports
-from ampyard.gateway.samples import reading
+from ampyard.gateway.samples import by_moment, reading
 from ampyard.model.charger import Charger
 from ampyard.model.clock import Clock
 
@@ -35,11 +35,16 @@ class Inbound:
         return clock.stamp(stamped, now)
 
     def readings(self, meter_values: object, *, queued: bool = False) -> tuple[Reading, ...]:
+        """Returns one reading for each moment, oldest first, however many entries it is in."""
         now, found = self.clock.now(), []
-        for entry in lenient.mappings(meter_values):
-            stamp = self.charger_clock.stamp(self._time(entry.get("timestamp")), now)
+        entries = [
+            (self._time(entry.get("timestamp")), lenient.mappings(entry.get("sampledValue")))
+            for entry in lenient.mappings(meter_values)
+        ]
+        for stamped, sampled in by_moment(entries):
+            stamp = self.charger_clock.stamp(stamped, now)
             stamp = stamp._replace(live=False) if queued else stamp
-            if taken := reading(entry.get("sampledValue"), stamp, self.charger):
+            if taken := reading(sampled, stamp, self.charger):
                 found.append(taken)
         if len(found) > 1:
             found.sort(key=lambda each: each.stamp.at)
@@ -47,11 +52,13 @@ class Inbound:
 
     def meter_values(self, cable: object, meter_values: object, ref: str | None) -> None:
         if entries := lenient.mappings(meter_values):
-            stamp = self.stamp(entries[-1].get("timestamp"))
             if len(entries) == 1:
+                stamp = self.stamp(entries[0].get("timestamp"))
                 taken = reading(entries[0].get("sampledValue"), stamp, self.charger)
                 readings: tuple[Reading, ...] = (taken,) if taken else ()
             else:
+                times = (entry.get("timestamp") for entry in entries)
+                stamp = self.stamp(max(times, key=lambda each: self._time(each) or 0))
                 readings = self.readings(entries)
             self.listener.metered(
                 SessionEvent(stamp=stamp, cable=lenient.integer(cable), ref=ref, readings=readings)

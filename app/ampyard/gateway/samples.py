@@ -1,5 +1,8 @@
 """Meter values of either version, as readings in Wh, W and amps by terminal."""
 
+import math
+from collections.abc import Sequence
+
 from ampyard.gateway import lenient
 from ampyard.gateway.events import Reading, Stamp
 from ampyard.gateway.frames import Payload
@@ -8,6 +11,8 @@ from ampyard.model.charger import Charger
 ENERGY, POWER, CURRENT = "Energy.Active.Import.Register", "Power.Active.Import", "Current.Import"
 MAX_SIGNED_CHARS = 65_536
 MAX_KNOWN_MEANINGS = 4096
+SAME_MOMENT_S = 5.0
+"""Some chargers stamp each value as they read it."""
 _FACTORS = {
     ENERGY: {None: 1.0, "wh": 1.0, "kwh": 1000.0},
     POWER: {None: 1.0, "w": 1.0, "kw": 1000.0, "wh": 1.0},  # some label power with the default unit
@@ -22,9 +27,27 @@ Source = tuple[bool, int]
 """The lowest is the one to believe."""
 Meaning = tuple[str, Source, int, float]
 """A sample's measurand, source and line, and the factor that gives Wh, W or amps."""
+Entry = tuple[float | None, list[Payload]]
+"""A time on the charger's clock, and the samples taken then."""
 
 _WORDS = {*_FACTORS, *_LINES, *_LOCATIONS, "Voltage", "Wh", "kWh", "W", "kW", "A", "V"}
 _known_meanings: dict[tuple[object, ...], Meaning | None] = {}
+
+
+def by_moment(entries: Sequence[Entry]) -> list[Entry]:
+    """Joins the entries that are close in time and hold different values, oldest first."""
+    moments: list[Entry] = []
+    began, seen = -math.inf, set[object]()
+    for stamped, sampled in sorted(entries, key=lambda entry: entry[0] or 0):
+        raw = (sample for sample in sampled if sample.get("format") != "SignedData")
+        held = {meaning[:3] for sample in raw if (meaning := _meaning_of(sample))}
+        if (stamped or 0) - began > SAME_MOMENT_S or held & seen or not moments:
+            began, seen = stamped or 0, set()
+            moments.append((stamped, []))
+        seen |= held
+        moments[-1][1].extend(sampled)
+        moments[-1] = stamped, moments[-1][1]
+    return moments
 
 
 def reading(sampled: object, stamp: Stamp, charger: Charger) -> Reading | None:

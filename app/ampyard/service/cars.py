@@ -1,10 +1,9 @@
 """Keeps session records in memory, and the engine's parked cars, in step with each other."""
 
 from ampyard.engine.parked import Parked
-from ampyard.gateway.events import Reading, SessionEvent, Stamp, Verdict
-from ampyard.model.grid import DAY_S
+from ampyard.gateway.events import SessionEvent, Stamp, Verdict
 from ampyard.model.sessions import Promise
-from ampyard.service import receipts
+from ampyard.service import energy, receipts
 from ampyard.service.live import LiveSite
 from ampyard.store.drivers import fold
 from ampyard.store.sessions import Record
@@ -12,8 +11,6 @@ from ampyard.store.sessions import Record
 SUPERSEDED, CABLE_FREE = "Superseded", "CableFree"
 """Why a session was taken to be over, before or without the charger's own stop."""
 BACKLOG_WAIT_S = 10.0
-MAX_SPREAD_S = 7 * DAY_S
-SCALE_CHECK_KWH = 0.5
 
 
 def driver_key(record: Record) -> str | None:
@@ -115,68 +112,15 @@ def close(live: LiveSite, record: Record, at: float, reason: str | None) -> None
 
 
 def stop(live: LiveSite, record: Record, event: SessionEvent) -> None:
-    """The charger's own stop."""
-    count(live, record, event.readings)
-    if event.meter_wh is not None:
-        before_kwh = record.energy_kwh
-        record.register.stop(event.meter_wh)
-        _deliver(live, record, record.energy_kwh - before_kwh, event.stamp.at)
+    """Ends a session by the charger's own stop."""
+    energy.count_stop(live, record, event)
     record.stop_key = event.key
     record.stop_stamp, record.stop_received_at = event.stamp.charger_at, event.stamp.received_at
     close(live, record, event.stamp.at, event.reason)
 
 
 def start_earlier(live: LiveSite, record: Record, start: SessionEvent) -> None:
-    """The start has come after later events, and the session is longer than was thought."""
-    known_from, record.started_at = record.started_at, min(record.started_at, start.stamp.at)
+    """Takes a start that has come after later events of its session."""
+    energy.count_start(live, record, start)
+    record.started_at = min(record.started_at, start.stamp.at)
     record.start_key, record.start_stamp = start.key, start.stamp.charger_at
-    if start.meter_wh is not None and (kwh := record.register.begin(start.meter_wh) / 1000):
-        live.engine.demand.add(
-            max(record.started_at, known_from - MAX_SPREAD_S),
-            known_from,
-            _from_grid(live, record, kwh),
-        )
-        if car := live.engine.parked.get(str(record.id)):
-            car.delivered_kwh += kwh
-
-
-def count(
-    live: LiveSite, record: Record, readings: tuple[Reading, ...], late: bool = False
-) -> None:
-    """Every sample is kept. One that is late or repeated does not move the register."""
-    for reading in readings:
-        live.journal.add_sample(record.charger_id, record.cable, record.id, reading)
-        stale = late or (not reading.stamp.live and reading.stamp.at < record.metered_at)
-        if reading.energy_wh is not None and record.stop_key is None and not stale:
-            _check_scale(live, record, reading)
-            before_kwh = record.energy_kwh
-            record.register.sample(reading.energy_wh)
-            _deliver(live, record, record.energy_kwh - before_kwh, reading.stamp.at)
-    live.journal.touch(record)
-
-
-def _deliver(live: LiveSite, record: Record, kwh: float, at: float) -> None:
-    start = min(max(record.metered_at, at - MAX_SPREAD_S), at)
-    record.metered_at = max(record.metered_at, at)
-    if kwh <= 0:
-        return
-    live.metrics.energy_kwh_of(live.site.id).inc(kwh)
-    if car := live.engine.parked.get(str(record.id)):
-        live.engine.deliver(car, start, at, kwh)
-    else:
-        live.engine.demand.add(start, at, _from_grid(live, record, kwh))
-
-
-def _from_grid(live: LiveSite, record: Record, kwh: float) -> float:
-    charger = live.site.charger.get(record.charger_id)
-    return kwh * (charger.grid_per_kwh if charger else 1.0)
-
-
-def _check_scale(live: LiveSite, record: Record, reading: Reading) -> None:
-    """A register that barely moves while power flows is counting kWh and calling them Wh."""
-    car = live.engine.parked.get(str(record.id))
-    counted_kwh = ((reading.energy_wh or 0) - next(iter(record.register.bases_wh), 0)) / 1000
-    expected_kwh = car.sampled_kwh if car else 0.0
-    if expected_kwh > SCALE_CHECK_KWH and 0 < counted_kwh < expected_kwh / 500:
-        message = "Its energy is far too low for its power; set energy_scale to 1000."
-        live.report("meter_scale", record.charger_id, message)

@@ -2,11 +2,8 @@
 
 from ampyard.gateway.events import SessionEvent, Status, StatusChanged
 from ampyard.model.charger import Cable
-from ampyard.service import cars
+from ampyard.service import cars, energy
 from ampyard.service.live import LiveSite
-
-MAX_POWER_SHARE = 10
-"""A reading of more than this many times the cable's rating is in the wrong unit."""
 
 
 def watch(live: LiveSite, place: Cable, event: SessionEvent) -> None:
@@ -16,14 +13,11 @@ def watch(live: LiveSite, place: Cable, event: SessionEvent) -> None:
         status_changed(
             live, place, StatusChanged(cable=place.number, status=event.status, stamp=event.stamp)
         )
-    drawn = [r for r in event.readings if r.currents_a or r.power_w is not None]
-    if drawn and drawn[-1].stamp.live:
-        reading, charger = drawn[-1], live.site.charger[place.charger_id]
-        power_w = reading.power_w
-        if power_w and power_w > MAX_POWER_SHARE * 1000 * live.site.max_kw(charger):
-            live.report("meter_scale", charger.id, "Its power is far too high; set power_scale.")
-            power_w = None
-        if live.metering.sample(place, reading.currents_a, power_w, reading.stamp.received_at):
+    charger, record = live.site.charger[place.charger_id], live.open_at.get(place)
+    believed = (energy.believable(live, charger, record, each) for each in event.readings)
+    drawn = [each for each in believed if each.currents_a or each.power_w is not None]
+    if drawn and (last := drawn[-1]).stamp.live:
+        if live.metering.sample(place, last.currents_a, last.power_w, last.stamp.received_at):
             live.news.set()
         _learn_full_power(live, place)
     if live.engine.plan_due_at <= event.stamp.received_at:

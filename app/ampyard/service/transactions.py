@@ -6,7 +6,7 @@ from functools import partial
 
 from ampyard.engine.register import Register
 from ampyard.gateway.events import Admitted, SessionEvent, Verdict
-from ampyard.service import cars, signs
+from ampyard.service import cars, energy, signs
 from ampyard.service.access import judge
 from ampyard.service.live import LiveSite
 from ampyard.service.lookup import Lookup
@@ -124,7 +124,7 @@ class Transactions:
         newest = event.seq_no is None or event.seq_no == record.seq_nos[-1][1]
         if newest and event.stamp.live and (event.readings or event.status):
             cars.reopen(live, record, event.stamp)
-        cars.count(live, record, event.readings, late=not newest)
+        energy.count(live, record, event.readings, late=not newest)
         place = live.place(self._charger_id, record.cable)
         if place and newest and record.ended_at is None:
             signs.watch(live, place, event)
@@ -137,6 +137,7 @@ class Transactions:
     def _record_of(self, event: SessionEvent, tag: Tag | None) -> Record:
         stamp = event.stamp
         registers = [r.energy_wh for r in event.readings if r.energy_wh is not None]
+        first = next((r.stamp for r in event.readings if r.energy_wh is not None), stamp)
         record = Record(
             site_id=self._live.site.id,
             charger_id=self._charger_id,
@@ -149,9 +150,10 @@ class Transactions:
             started_at=min([stamp.at, *(r.stamp.at for r in event.readings)]),
             start_stamp=stamp.charger_at,
             start_received_at=stamp.received_at,
-            metered_at=stamp.at,
+            metered_at=first.at,
             register=Register(
-                registers[:1] or ([] if event.meter_wh is None else [event.meter_wh])
+                registers[:1] or ([] if event.meter_wh is None else [event.meter_wh]),
+                stamp=energy.unplaced(first),
             ),
         )
         self._identify(record, event, tag)
@@ -196,7 +198,7 @@ class Transactions:
 
     def _keep_samples(self, record: Record | None, event: SessionEvent) -> None:
         if record:
-            cars.count(self._live, record, event.readings)
+            energy.count(self._live, record, event.readings)
         else:
             for reading in event.readings:
                 self._live.journal.add_sample(self._charger_id, event.cable, None, reading)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from operator import attrgetter
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import sqlalchemy as sa
 from pydantic import TypeAdapter
@@ -18,7 +18,27 @@ JOINED = "joined:"
 """Begins the start key of a session whose own start never came."""
 
 Row = dict[str, Any]
+Unit = Literal["Wh", "W", "A"]
 _TERMS = TypeAdapter(Terms)
+
+
+class Implausible(NamedTuple):
+    """A reading that was left out of the session's energy and the site's peaks."""
+
+    at: float
+    value: float
+    unit: Unit
+
+
+class Correction(NamedTuple):
+    """A change that an operator made to a session."""
+
+    at: float
+    by: str
+    action: Literal["close", "correct"]
+    reason: str
+    old_kwh: float
+    new_kwh: float
 
 
 @dataclass(slots=True, kw_only=True)
@@ -60,6 +80,8 @@ class Record:
     seq_nos: list[list[int]] = field(default_factory=list)
     """The sequence numbers seen, as runs from first to last."""
     terms: Terms | None = None
+    implausible: tuple[Implausible, ...] = ()
+    corrections: tuple[Correction, ...] = ()
 
     @property
     def receipt(self) -> Receipt | None:
@@ -78,7 +100,12 @@ class Record:
 
     @property
     def energy_kwh(self) -> float:
-        return self.register.energy_wh / 1000
+        """What is billed: an operator's figure if there is one, or else the meter's."""
+        return self.corrections[-1].new_kwh if self.corrected else self.register.energy_wh / 1000
+
+    @property
+    def corrected(self) -> bool:
+        return bool(self.corrections) and self.corrections[-1].action == "correct"
 
     def note(self, seq_no: int) -> bool:
         """False if that sequence number has been seen before."""
@@ -99,6 +126,8 @@ class Record:
     def row(self) -> Row:
         row = columns_of(self) | self._register_columns()
         row["terms"] = self.terms and _TERMS.dump_python(self.terms, mode="json")
+        row["implausible"] = [each._asdict() for each in self.implausible] or None
+        row["corrections"] = [each._asdict() for each in self.corrections] or None
         return row
 
     def metered_row(self) -> Row:
@@ -113,6 +142,8 @@ class Record:
     def _register_columns(self) -> Row:
         register = columns_of(self.register)
         register["bases_wh"] = list(self.register.bases_wh)
+        if self.corrected:  # the register then keeps the meter's own count
+            return {"energy_wh": self.energy_kwh * 1000, "register": register}
         return {"energy_wh": register.pop("energy_wh"), "register": register}
 
 
@@ -235,7 +266,9 @@ async def _records(db: Db, query: sa.Select[Any]) -> list[Record]:
     records = []
     for mapping in (await db.execute(query)).mappings():
         row = dict(mapping)
-        row["register"] = Register(energy_wh=row.pop("energy_wh"), **row["register"])
+        row["register"] = Register(**{"energy_wh": row.pop("energy_wh"), **row["register"]})
+        row["implausible"] = tuple(Implausible(**each) for each in row["implausible"] or ())
+        row["corrections"] = tuple(Correction(**each) for each in row["corrections"] or ())
         row["terms"] = row["terms"] and _TERMS.validate_python(row["terms"])
         records.append(Record(**row))
     return records

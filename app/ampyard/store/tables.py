@@ -8,7 +8,7 @@
   from these.
 - `requests`, `pricing_states`: what prices learn from, and what they have learned.
 - `sessions`, `samples`, `orphan_stops`: what chargers reported, with their own time and ours; what
-  drivers stated and asked for.
+  drivers stated and asked for; which readings were left out, and what operators corrected.
 - `quarter_hours`, `peaks`: the site's net energy, and each billing month's peak by demand window.
 - `series`, `observations`: pushed prices and forecasts; the building's load and solar as metered,
   by quarter hour.
@@ -271,6 +271,8 @@ sessions = Table(
     Column("register", sa.JSON, nullable=False),
     Column("seq_nos", sa.JSON, nullable=False),
     Column("terms", sa.JSON),
+    Column("implausible", sa.JSON(none_as_null=True)),
+    Column("corrections", sa.JSON(none_as_null=True)),
     UniqueConstraint("charger_id", "start_key"),
     Index(None, "charger_id", "ref"),
     Index(None, "charger_id", "stop_key"),
