@@ -224,3 +224,14 @@ async def test_released_battery_bookings_and_daily_prices_still_restore(open_yar
     yard = await open_yard(pricing(tmp_path, battery=sharing()["battery"]))
     assert [booking["kw"] for booking in (await yard.get(BOOKINGS))["items"]] == [[4, -4]]
     assert (await yard.get(f"{DAILY}/tomorrow"))["target_kw"] == [4, 4]
+
+
+async def test_no_transaction_id_is_issued_twice_after_a_restore(open_yard, database_url, tmp_path):
+    yard, issued = await open_yard(database_url=database_url), []
+    await still(copying.back_up(database_url, tmp_path / "backup"))
+    for _ in range(3):
+        issued.append(await (await yard.peer()).start())
+        await yard.kill()
+        await still(copying.restore(tmp_path / "backup", database_url, replace=True, stale=True))
+        await yard.start()
+    assert issued[0] + 100_000 <= issued[1] < issued[2] < 2**31

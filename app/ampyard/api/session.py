@@ -1,26 +1,28 @@
 """One session: why it gets what it gets, its plan, and what its driver asks for."""
 
+from collections.abc import Awaitable
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Literal
 
 from fastapi import APIRouter, Path, Request
-from pydantic import Field
+from pydantic import BaseModel, Field
 
-from ampyard.api.context import Anyone, live_site
-from ampyard.api.fields import Body, PeriodView, Time, maybe_moment, period_views
+from ampyard.api.context import Anyone, Operator, Staff, TheService, live_site
+from ampyard.api.fields import Body, PeriodView, Time, maybe_moment, moment, period_views
 from ampyard.api.problems import Problem
 from ampyard.api.sessions import SessionView, session_view
 from ampyard.engine.planned import expected_finish
 from ampyard.engine.reasons import Code, Reasons
 from ampyard.model.grid import DAY_S
-from ampyard.service import wishes
+from ampyard.service import corrections, wishes
 from ampyard.service.access import Caller
 from ampyard.service.live import LiveSite
 from ampyard.service.service import Service
 from ampyard.store import sessions
-from ampyard.store.sessions import Record
+from ampyard.store.sessions import Record, Unit
 
 MAX_STAY_DAYS = 30
+MAX_CORRECTED_KWH = 10_000
 
 SessionId = Annotated[int, Path(ge=1, lt=2**31)]
 
@@ -33,6 +35,44 @@ class Wishes(Body):
     charge_now: bool = Field(False, description="Full power, whatever the price.")
     departure: Time | None = None
     energy_kwh: float | None = Field(None, gt=0, le=2000, description="For the whole session.")
+
+
+Reason = Annotated[
+    str, Field(max_length=500, pattern=r"^[^\x00-\x1f\x7f]*[^\x00-\x20\x7f][^\x00-\x1f\x7f]*$")
+]
+
+
+class Closing(Body):
+    reason: Reason
+    energy_kwh: float | None = Field(
+        None, ge=0, le=MAX_CORRECTED_KWH, description="Leave it out to keep the meter's figure."
+    )
+
+
+class NewCorrection(Body):
+    reason: Reason
+    energy_kwh: float = Field(ge=0, le=MAX_CORRECTED_KWH, description="For the whole session.")
+
+
+class CorrectionView(BaseModel):
+    at: datetime
+    by: str
+    action: Literal["close", "correct"]
+    reason: str
+    old_kwh: float
+    new_kwh: float
+
+
+class ImplausibleView(BaseModel):
+    at: datetime
+    value: float
+    unit: Unit
+
+
+class Corrections(BaseModel):
+    items: list[CorrectionView] = Field(description="Oldest first.")
+    metered_kwh: float = Field(description="What the session's plausible readings add up to.")
+    implausible_readings: list[ImplausibleView] = Field(description="The first 20.")
 
 
 class SessionDetail(SessionView):
@@ -73,6 +113,58 @@ async def change_session(
         "energy_kwh": ("stated_kwh", body.energy_kwh),
     }
     await wishes.change(live, record, dict(columns[key] for key in body.model_fields_set))
+    return session_detail(live, record)
+
+
+@router.post("/{session_id}/close")
+async def close_session(
+    session_id: SessionId, body: Closing, caller: Operator, service: TheService, request: Request
+) -> SessionDetail:
+    """Ends an open session in the records. Nothing is sent to its charger."""
+    live, record = await _find(request, caller, session_id)
+    change = corrections.close(live, record, caller.name, body.reason, body.energy_kwh)
+    return await _changed(service, live, change)
+
+
+@router.post("/{session_id}/corrections")
+async def correct_session(
+    session_id: SessionId,
+    body: NewCorrection,
+    caller: Operator,
+    service: TheService,
+    request: Request,
+) -> SessionDetail:
+    """Sets an ended session's energy. Its receipt, the quarter hours and the peaks follow."""
+    live, record = await _find(request, caller, session_id)
+    change = corrections.correct(live, record, caller.name, body.reason, body.energy_kwh)
+    return await _changed(service, live, change)
+
+
+@router.get("/{session_id}/corrections")
+async def list_corrections(session_id: SessionId, caller: Staff, request: Request) -> Corrections:
+    """Returns who changed a session and why, and the readings that were left out of it."""
+    live, record = await _find(request, caller, session_id)
+    await live.journal.flush()
+    zone = live.site.timezone
+    return Corrections(
+        items=[
+            CorrectionView.model_validate(each._asdict() | {"at": moment(each.at, zone)})
+            for each in record.corrections
+        ],
+        metered_kwh=round(record.register.energy_wh / 1000, 6),
+        implausible_readings=[
+            ImplausibleView(at=moment(at, zone), value=value, unit=unit)
+            for at, value, unit in record.implausible
+        ],
+    )
+
+
+async def _changed(service: Service, live: LiveSite, change: Awaitable[Record]) -> SessionDetail:
+    try:
+        record = await change
+    except corrections.Conflict as conflict:
+        raise Problem(409, str(conflict)) from None
+    await service.bills.forget(live.site.id)
     return session_detail(live, record)
 
 

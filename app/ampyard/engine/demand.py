@@ -1,6 +1,7 @@
 """The site's energy by quarter hour, and the peaks that its demand charges bill."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 
 from ampyard.model.grid import (
     HOUR_S,
@@ -65,6 +66,15 @@ class Demand:
             self._keys.pop(slot, None)
             self.battery_kwh.pop(slot, None)
 
+    def recall(self, stored_kwh: Mapping[int, float], battery_kwh: Mapping[int, float]) -> None:
+        """Takes back whole months' stored slots, so that their peaks can fall as well as rise."""
+        for slot, kwh in stored_kwh.items():
+            self.slot_kwh.setdefault(slot, kwh)
+            if battery_kwh.get(slot):
+                self.battery_kwh.setdefault(slot, battery_kwh[slot])
+            for key in self._keys_of(slot):
+                self.settled_kw.pop(key, None)
+
     def add_to_slot(self, slot: int, kwh: float) -> None:
         before_kw = self.slot_kwh[slot] / SLOT_H
         self.slot_kwh[slot] += kwh
@@ -75,7 +85,7 @@ class Demand:
             if mean_kw > peak_kw:
                 self.peak_kw[key] = mean_kw
                 self.changed_peaks.add(key)
-            elif kwh < 0 < peak_kw <= before_kw:  # export has lowered the slot that set the peak
+            elif kwh < 0 < peak_kw <= before_kw:  # the slot that set the peak has fallen
                 self.peak_kw[key] = self._highest_kw(key)
                 self.changed_peaks.add(key)
 

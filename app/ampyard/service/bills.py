@@ -27,6 +27,11 @@ class Bills:
         self._latest: dict[str, Statement] = {}
         self._turns: dict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
+    async def forget(self, site_id: str) -> None:
+        """Drops the site's statement, after a correction has changed its past."""
+        async with self._turns[site_id]:
+            self._latest.pop(site_id, None)
+
     async def of(self, live: LiveSite) -> Statement:
         name, clock = live.site.id, live.clock
         fresh_s = clock.patience_s(FRESH_S) * clock.speed

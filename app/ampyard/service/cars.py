@@ -8,7 +8,7 @@ from ampyard.service.live import LiveSite
 from ampyard.store.drivers import fold
 from ampyard.store.sessions import Record
 
-SUPERSEDED, CABLE_FREE = "Superseded", "CableFree"
+SUPERSEDED, CABLE_FREE, BY_OPERATOR = "Superseded", "CableFree", "ClosedByOperator"
 """Why a session was taken to be over, before or without the charger's own stop."""
 BACKLOG_WAIT_S = 10.0
 
@@ -90,7 +90,8 @@ def heed(live: LiveSite, record: Record, car: Parked) -> None:
 def reopen(live: LiveSite, record: Record, stamp: Stamp) -> None:
     """A free connector may have been another of the same EVSE, if its session goes on."""
     place = live.place(record.charger_id, record.cable)
-    if record.stop_reason == CABLE_FREE and record.stop_key is None and place not in live.open_at:
+    final = record.stop_key is not None or record.corrected
+    if record.stop_reason == CABLE_FREE and not final and place not in live.open_at:
         record.ended_at = record.stop_reason = None
         take_over(live, record, stamp)
 
@@ -114,6 +115,13 @@ def close(live: LiveSite, record: Record, at: float, reason: str | None) -> None
 def stop(live: LiveSite, record: Record, event: SessionEvent) -> None:
     """Ends a session by the charger's own stop."""
     energy.count_stop(live, record, event)
+    metered_kwh = record.register.energy_wh / 1000
+    if record.corrected and abs(metered_kwh - record.energy_kwh) > 0.001:
+        message = (
+            f"Session {record.id} has stopped at {metered_kwh:.3f} kWh by its meter."
+            f" The corrected {record.energy_kwh:.3f} kWh stand."
+        )
+        live.report("stop_after_correction", record.charger_id, message)
     record.stop_key = event.key
     record.stop_stamp, record.stop_received_at = event.stamp.charger_at, event.stamp.received_at
     close(live, record, event.stamp.at, event.reason)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import AsyncIterator
 
+from ampyard.model.grid import iso
 from ampyard.store import personal, sessions
 from ampyard.store.database import Database
 from ampyard.store.sessions import Row
@@ -26,6 +27,8 @@ async def export(database: Database, driver_id: str) -> AsyncIterator[str]:
             async with database.transaction() as db:
                 record = await sessions.by_id(db, row["id"])
             row["receipt"] = record.receipt._asdict() if record and record.receipt else None
+            for name in ("implausible", "corrections"):
+                row[name] = [each | {"at": iso(each["at"])} for each in row[name] or ()]
             yield f'{comma}{_json(row).removesuffix("}")},"samples":'
             async for text in _array(_pages(database, "samples", session_id=row["id"])):
                 yield text

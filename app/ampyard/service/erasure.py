@@ -96,7 +96,9 @@ def _forget_at(live: LiveSite, names: Names) -> None:
         by_tag = record.driver_id is None and fold(record.tag or "") in names.tags
         if record.ended_at is not None and (by_tag or record.driver_id == names.driver_id):
             record.driver_id = record.tag = record.reservation_id = None
-            record.start_key = f"{personal.ERASED_KEY}{record.id}"
+            record.forget_reasons()
+            if not record.joined:
+                record.start_key = f"{personal.ERASED_KEY}{record.id}"
     # An import that named them before they were a driver took their id for a tag.
     keys = {names.driver_id, *(f"/{tag}" for tag in (*names.tags, fold(names.driver_id)))}
     live.engine.history = live.engine.history.anonymised(keys)

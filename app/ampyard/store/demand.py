@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from ampyard.engine.demand import Demand, PeakKey
 from ampyard.store.database import Db, upsert
-from ampyard.store.tables import peaks, quarter_hours
+from ampyard.store.tables import observations, peaks, quarter_hours
 
 
 async def save(
@@ -40,6 +40,21 @@ async def save_sites(
     ]
     await upsert(db, quarter_hours, slot_rows)
     await upsert(db, peaks, peak_rows)
+
+
+async def stored(
+    db: Db, site_id: str, slots: range
+) -> tuple[dict[int, float], dict[int, float], dict[int, float]]:
+    """Returns by slot the site's net kWh, the battery's part, and all that is not the cars'."""
+    net, battery, other = {}, {}, {}
+    own = quarter_hours.select().filter_by(site_id=site_id)
+    for row in await db.execute(own.where(quarter_hours.c.slot.between(slots[0], slots[-1]))):
+        net[row.slot] = row.energy_kwh
+        battery[row.slot] = other[row.slot] = row.battery_kwh
+    seen = observations.select().filter_by(site_id=site_id)
+    for row in await db.execute(seen.where(observations.c.slot.between(slots[0], slots[-1]))):
+        other[row.slot] = other.get(row.slot, 0.0) + row.load_kwh - row.solar_kwh
+    return net, battery, other
 
 
 async def restore(db: Db, site_id: str, demand: Demand, first_slot: int) -> None:

@@ -12,7 +12,7 @@ from ampyard.model.webhook import ENDED
 from ampyard.store import drivers as known
 from ampyard.store.battery_bookings import NOBODYS
 from ampyard.store.database import Db
-from ampyard.store.sessions import Row
+from ampyard.store.sessions import JOINED, Row
 from ampyard.store.tables import (
     Moment,
     allocations,
@@ -79,11 +79,17 @@ async def erase(db: Db, names: Names) -> None:
     # A signed value names the tag, and cannot be changed.
     signed = samples.c.session_id.in_(ids), samples.c.signed.is_not(None)
     await db.execute(samples.update().where(*signed).values(signed=None))
+    c = sessions.c
+    changed = sa.select(c.id, c.corrections).where(theirs, c.corrections.is_not(None))
+    for session_id, corrections in (await db.execute(changed)).all():  # a reason may name them
+        blanked = [each | {"reason": ""} for each in corrections]
+        await db.execute(sessions.update().filter_by(id=session_id).values(corrections=blanked))
+    erased_key = ERASED_KEY + sa.cast(c.id, sa.Text)
     await db.execute(
         sessions.update()
         .where(theirs)
         .values(driver_id=None, tag=None, reservation_id=None)
-        .values(start_key=ERASED_KEY + sa.cast(sessions.c.id, sa.Text))
+        .values(start_key=sa.case((c.start_key.startswith(JOINED), c.start_key), else_=erased_key))
     )
     shown = orphan_stops.c.tag.in_(await _spellings(db, orphan_stops.c.tag, names))
     await db.execute(orphan_stops.update().where(shown).values(tag=None))

@@ -20,6 +20,7 @@ JOINED = "joined:"
 Row = dict[str, Any]
 Unit = Literal["Wh", "W", "A"]
 _TERMS = TypeAdapter(Terms)
+_SEQUENCE = "pg_get_serial_sequence('sessions', 'id')"
 
 
 class Implausible(NamedTuple):
@@ -102,6 +103,10 @@ class Record:
     def energy_kwh(self) -> float:
         """What is billed: an operator's figure if there is one, or else the meter's."""
         return self.corrections[-1].new_kwh if self.corrected else self.register.energy_wh / 1000
+
+    def forget_reasons(self) -> None:
+        """Blanks what operators wrote, which may name its driver."""
+        self.corrections = tuple(each._replace(reason="") for each in self.corrections)
 
     @property
     def corrected(self) -> bool:
@@ -250,6 +255,35 @@ async def page(
     if ends:
         query = query.where(sa.tuple_(c.started_at, c.id) < min(ends))
     return await _records(db, query.order_by(c.started_at.desc(), c.id.desc()).limit(limit))
+
+
+async def last_id(db: Db) -> int:
+    """Returns the highest session id that this database has issued or skipped."""
+    if db.dialect.name == "sqlite":
+        query = "SELECT max(seq) FROM sqlite_sequence WHERE name = 'sessions'"
+    else:
+        query = f"SELECT pg_sequence_last_value({_SEQUENCE}::regclass)"
+    return int(await db.scalar(sa.text(query)) or 0)
+
+
+async def skip_ids(db: Db, last: int) -> None:
+    """Makes the next session's id higher than this one."""
+    if last <= await last_id(db):
+        return
+    if db.dialect.name == "sqlite":
+        await db.execute(sa.text("DELETE FROM sqlite_sequence WHERE name = 'sessions'"))
+        statement = "INSERT INTO sqlite_sequence (name, seq) VALUES ('sessions', :last)"
+    else:
+        statement = f"SELECT setval({_SEQUENCE}, :last)"
+    await db.execute(sa.text(statement), {"last": last})
+
+
+async def register_readings(db: Db, session_id: int) -> list[tuple[float, float]]:
+    """Returns the time and the Wh of each of a session's energy samples, oldest first."""
+    c = samples.c
+    query = sa.select(c.at, c.register_wh).filter_by(session_id=session_id)
+    rows = await db.execute(query.where(c.register_wh.is_not(None)).order_by(c.at, c.id))
+    return [(at, wh) for at, wh in rows]
 
 
 async def add_orphan(db: Db, row: Row) -> bool:

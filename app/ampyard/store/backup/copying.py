@@ -4,13 +4,14 @@ import asyncio
 import contextlib
 import sqlite3
 import tempfile
+import time
 from collections.abc import AsyncIterator, Iterator
 from pathlib import Path
 
 import sqlalchemy as sa
 
 from ampyard.model.errors import InputError
-from ampyard.store import chargers
+from ampyard.store import chargers, sessions
 from ampyard.store.backup import file, schema
 from ampyard.store.backup.file import Batch
 from ampyard.store.database import Database, Db, StoreError
@@ -18,6 +19,10 @@ from ampyard.store.database import Database, Db, StoreError
 IN_USE = "it is in use; stop every service that runs on it"
 GOODBYE_S = 1.0
 """A connection that has just been closed is still listed for a moment."""
+SKIPPED_IDS, IDS_FROM, MOST_SKIPPED_TO = 100_000, 1_767_225_600, 2_000_000_000
+"""After a restore, session ids go on well beyond the backup's, and from no less than the seconds
+since 2026, so that a second restore of the same backup repeats none either. OCPP 1.6 has 31 bits.
+"""
 
 
 async def back_up(url: str, path: Path) -> int:
@@ -36,7 +41,9 @@ async def back_up(url: str, path: Path) -> int:
         return await db.run_sync(lambda sync: file.write(path, revision, _batches(sync, tables)))
 
 
-async def restore(path: Path, url: str, *, replace: bool = False, stale: bool = False) -> int:
+async def restore(
+    path: Path, url: str, *, replace: bool = False, stale: bool = False, last_id: int = 0
+) -> int:
     """In one transaction: builds the schema of the backup's day, fills it, and migrates it.
 
     It is `stale` if the service may have run on after it, and so may have raised any charger.
@@ -48,12 +55,16 @@ async def restore(path: Path, url: str, *, replace: bool = False, stale: bool = 
     await _must_be_idle(url)
     async with _transaction(url) as (db, name):
         if present := await _known_revision(db, name):
+            last_id = max(last_id, await sessions.last_id(db))
             await _clear(db, name, schema.tables_at(present), replace)
         await db.run_sync(schema.upgrade, revision)
         count = await _fill(db, path, tables)
         await db.run_sync(schema.upgrade, "head")
         if stale:
             await chargers.forget_limits(db)
+            ahead = max(await sessions.last_id(db) + SKIPPED_IDS, int(time.time()) - IDS_FROM)
+            last_id = max(last_id, min(ahead, MOST_SKIPPED_TO))
+        await sessions.skip_ids(db, last_id)
         if db.dialect.name == "postgresql":
             await db.exec_driver_sql("ANALYZE")
         return count
@@ -66,7 +77,9 @@ async def move(source_url: str, target_url: str, *, replace: bool = False) -> in
         raise InputError("the two databases are the same")
     with tempfile.TemporaryDirectory() as folder:
         await back_up(source_url, path := Path(folder, "backup"))
-        return await restore(path, target_url, replace=replace)
+        async with _transaction(source_url) as (db, _):
+            last_id = await sessions.last_id(db)
+        return await restore(path, target_url, replace=replace, last_id=last_id)
 
 
 def _batches(db: sa.Connection, tables: list[sa.Table]) -> Iterator[Batch]:

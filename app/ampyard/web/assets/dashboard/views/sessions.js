@@ -17,6 +17,7 @@ import {
 } from "../../base/format.js";
 import { badge, byName, empty, facts, heading, loaded, quiet, select, table } from "../parts.js";
 import { pager } from "./pager.js";
+import { review } from "./session-dialogs.js";
 
 const STATES = [
   ["", "Any"],
@@ -87,11 +88,14 @@ function list(page, items) {
     ["Stay", (each) => duration(ms(each.ended_at ?? now()) - ms(each.started_at)), "figure"],
     ["Energy", (each) => kwh(each.energy_kwh), "figure"],
     ["Price", price, "figure"],
+    ["", (each) => quiet("Review", () => review(page, each)), "figure"],
   ];
   return table(columns, items, (each) => each.id);
 }
 
-function standing({ ended_at, authorization }) {
+function standing({ ended_at, authorization, flagged, corrected }) {
+  if (corrected) return badge("idle", "Corrected");
+  if (flagged) return badge("warn", "Flagged");
   if (authorization !== "accepted") return badge("warn", `Tag ${authorization}`);
   return ended_at ? badge("idle", "Ended") : badge("good", "Open");
 }

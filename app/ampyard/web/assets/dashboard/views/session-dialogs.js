@@ -1,0 +1,50 @@
+// What was left out of a session or changed in it, and the form that closes or corrects it.
+
+import { api, path } from "../../base/api.js";
+import { ask, field, notify } from "../../base/dialogs.js";
+import { h } from "../../base/dom.js";
+import { kwh, when } from "../../base/format.js";
+import { facts } from "../parts.js";
+
+export async function review(page, session) {
+  const route = path`/sessions/${session.id}`;
+  let past;
+  try {
+    past = await api.get(`${route}/corrections`);
+  } catch (problem) {
+    return notify(problem.message);
+  }
+  const change = ({ at, by, action, reason, old_kwh, new_kwh }) => [
+    action === "close" ? "Closed" : `${kwh(old_kwh)} to ${kwh(new_kwh)}`,
+    `${by}, ${when(at)}: ${reason}`,
+  ];
+  const record = facts(
+    ["By its meter", kwh(past.metered_kwh)],
+    session.joined && ["Start", "It was already running when it became known."],
+    ...past.implausible_readings.map((r) => ["Left out", `${r.value} ${r.unit}, ${when(r.at)}`]),
+    ...past.items.map(change),
+  );
+  const title = `Session ${session.id} at ${session.charger_id}`;
+  if (!page.mayChange) return ask({ title, body: record });
+
+  const open = !session.ended_at;
+  const energy = { name: "energy", type: "number", min: 0, max: 10000, step: "any" };
+  return ask({
+    title,
+    body: [
+      record,
+      open && h("p", "Closing ends it in the records only. It does not stop the charger."),
+      field("Energy in kWh", { ...energy, required: !open }, open && "Empty keeps the meter’s."),
+      field("Reason", { name: "reason", required: true, maxlength: 500 }),
+    ],
+    verb: open ? "Close session" : "Correct energy",
+    danger: open,
+    submit: (fields) =>
+      api
+        .post(`${route}/${open ? "close" : "corrections"}`, {
+          reason: fields.reason.trim(),
+          energy_kwh: fields.energy === "" ? null : Number(fields.energy),
+        })
+        .then(page.reload),
+  });
+}
