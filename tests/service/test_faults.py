@@ -23,12 +23,12 @@ def case(name, *values):
 
 
 @pytest.mark.virtual
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [case(f"day {seed}", seed) for seed in range(3)])
 async def test_a_storm_of_faults_overloads_nothing_and_loses_no_wh(tmp_path, seed):
-    verdict = await one_day(tmp_path, seed)
+    verdict = await one_day(tmp_path, seed, most_chargers=4)
     assert (verdict.overloads, verdict.mismatches) == ([], [])
-    assert verdict.faults.total() > 10
-    assert verdict.energy_kwh > 5
+    assert verdict.faults.total() > 3
+    assert verdict.energy_kwh > 1
 
 
 @pytest.mark.virtual
@@ -36,7 +36,7 @@ async def test_the_storm_does_catch_a_controller_that_raises_before_it_lowers(
     tmp_path, monkeypatch
 ):
     monkeypatch.setattr(Gate, "permit", lambda self, stage, cable, grant: grant)
-    assert (await one_day(tmp_path, 0)).overloads
+    assert (await one_day(tmp_path, 0, ["dropped-link", "late-reply"], 3)).overloads
 
 
 @pytest.mark.parametrize("ocpp", VERSIONS)

@@ -1,0 +1,100 @@
+"""Runs one seeded day."""
+
+import asyncio
+import random
+from unittest import mock
+
+import ampyard_sim
+from ampyard.service import journal
+from tests.support.faults import draw
+from tests.support.faults.building import Building, modbus
+from tests.support.faults.host import Host
+from tests.support.faults.judge import Verdict
+from tests.support.faults.storm import FAULTS, Storm
+from tests.support.ports import free_port
+from tests.support.routes import sharing_routes
+from tests.support.virtual import Selector
+from tests.support.yard import START, until
+
+SET_UP_S = 90
+
+
+@mock.patch.object(Selector, "grace_s", 0)  # here a frame that comes late is one more fault
+@mock.patch.object(journal, "BATCH_S", 60)  # fewer commits, and more to lose at each kill
+async def one_day(folder, seed, only=None, most_chargers=30):
+    """Returns the verdict. `only` names the faults and quirks that may be drawn, and `meter`."""
+    rng, verdict = random.Random(seed), Verdict()
+
+    def allowed(name):
+        return only is None or name in only
+
+    def wanted(name, chance):
+        return rng.random() < chance if only is None else name in only
+
+    keys = draw.random_site(rng, wanted, most_chargers)
+    meter = keys["circuits"][0].get("meter")
+    if meter and wanted("no-value", 0.6):
+        meter["modbus"] = modbus(free_port())
+        if seed % 2:  # a connection that is limited and metered in kW alone
+            del meter["modbus"]["currents_a"], meter["other_load_a"], keys["circuits"][0]["max_a"]
+    chance = 0.35 if only is None else 0.9
+    quirks = {entry["id"]: draw.random_quirks(rng, allowed, chance) for entry in keys["chargers"]}
+    with sharing_routes():
+        async with Host(folder, keys) as host:
+            host.tell(f"{keys}\n{quirks}")
+            lot = ampyard_sim.Lot(
+                ampyard_sim.read_site(host.paths[0]),
+                host.url,
+                clock=host.true_clock,
+                validate=False,
+                meter_interval_s=draw.METER_INTERVAL_S,
+                dial=host.dial,
+                flaws=quirks,
+            )
+            building = Building(host, lot, rng) if meter else None
+            storm = Storm(host, lot, building, rng)
+            for charger in lot.chargers.values():
+                verdict.watch(charger, lot.clock)
+                if wanted("skewed-clock", 0.15):
+                    charger.skew_clock(skew_s := rng.choice([-7200, -600, -25, 25, 90, 3600]))
+                    host.tell(f"the clock of {charger.id} is off by {skew_s} s")
+            async with lot, asyncio.TaskGroup() as tasks:
+                reporting = tasks.create_task(building.report() if building else asyncio.sleep(0))
+                await _play(lot, storm, list(filter(allowed, FAULTS)), seed, verdict)
+                reporting.cancel()
+                await _judge(host, lot, storm, quirks, verdict)
+    return verdict
+
+
+async def _play(lot, storm, faults, seed, verdict):
+    await asyncio.sleep(SET_UP_S)
+    length_s = 3000 * (3 / len(lot.chargers)) ** 0.5
+    cables = sum(charger.cables for charger in lot.site.chargers)
+    visits = draw.random_visits(random.Random(f"cars/{seed}"), lot.clock.now(), length_s, cables)
+    verdict.wanted_kwh = sum(visit.energy_kwh for visit in visits)
+    await asyncio.gather(lot.play(visits), storm.blow(faults, length_s))
+    outboxes = [charger.station.outbox for charger in lot.chargers.values()]
+    await until(lambda: not any(outbox.waiting() for outbox in outboxes), 7200, every_s=30)
+    await asyncio.sleep(5)
+
+
+async def _judge(host, lot, storm, quirks, verdict):
+    verdict.faults, verdict.chargers = storm.counts, len(lot.chargers)
+    verdict.sessions = len(lot.sessions)
+    verdict.energy_kwh = sum(session.energy_kwh for session in lot.sessions)
+    verdict.profile_writes = sum(charger.profile_writes for charger in lot.chargers.values())
+    verdict.judge_circuits(lot.meter.overloads, storm.building.rises if storm.building else [])
+    verdict.judge_records(lot, quirks, await host.sessions(), storm.lost)
+    if not storm.lost:
+        verdict.mismatches += (await host.get("/sites/yard/orphan-stops"))["items"]
+    powers = [charger.station.power for charger in lot.chargers.values()]
+    rated_kw = sum(p.rated_a * p.watts_per_a * len(p.cables) for p in powers) / 1000
+    other_kw = host.keys["circuits"][0].get("meter", {}).get("other_load_kw", 0)
+    verdict.judge_totals((await host.get("/sites/yard"))["peak_kw"], rated_kw + other_kw)
+    events = host.story + [(each.start, f"OVERLOAD {each}") for each in verdict.overloads]
+    for session in lot.sessions:
+        place = f"{session.charger_id}/{session.cable}"
+        events.append((session.start, f"a car starts at {place}"))
+        events.append((session.end, f"{place} ends with {session.energy_kwh:.3f} kWh"))
+    events.sort(key=lambda event: event[0])
+    verdict.story = [f"{at - START:8.2f} {text}" for at, text in events]

@@ -1,0 +1,110 @@
+"""Compares the service's day with the simulator's, and counts each excuse that it makes."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+from ampyard_sim.messages import Started, Stopped
+from tests.support.faults.building import INTERVAL_S
+from tests.support.faults.draw import METER_INTERVAL_S
+
+ANSWER_S = INTERVAL_S + 15
+"""The time for the meter's next reading, and for chargers that answer late."""
+ROUNDING_KWH = 0.0015
+LEAST_SHARE = 0.05
+
+
+@dataclass
+class Verdict:
+    overloads: list = field(default_factory=list)
+    mismatches: list = field(default_factory=list)
+    faults: Counter = field(default_factory=Counter)
+    excuses: Counter = field(default_factory=Counter)
+    story: list = field(default_factory=list)
+    sessions: int = 0
+    energy_kwh: float = 0
+    wanted_kwh: float = 0
+    chargers: int = 0
+    profile_writes: float = 0
+    cpu_s: float = 0
+    told: dict = field(default_factory=dict)
+    """When the server confirmed the start and the stop of each session."""
+    offline_starts: set = field(default_factory=set)
+
+    def judge_circuits(self, overloads, rises):
+        for overload in overloads:
+            end = overload.start + overload.duration_s
+            if overload.circuit == "main" and any(
+                at - 0.001 <= overload.start
+                and end <= at + ANSWER_S
+                and overload.excess <= rise_a * (1 if overload.phase else 0.23) + 0.001
+                for at, rise_a in rises
+            ):
+                self.excuses["overload just after the building's load rose"] += 1
+            else:
+                self.overloads.append(overload)
+
+    def judge_records(self, lot, quirks, records, lost):
+        """Each true session must have one record on its cable, and no record may be left over."""
+        kept = defaultdict(list)
+        for record in records:
+            kept[record["charger_id"], record["cable"]].append(record)
+        for name, charger in lot.chargers.items():
+            for cable in charger.station.cables:
+                true = [s for s in charger.sessions if s.cable == cable]
+                mine = kept.pop((name, cable), [])
+                self._judge_cable(charger, quirks[name], true, mine, lost)
+        self.mismatches += [record for left in kept.values() for record in left]
+
+    def _judge_cable(self, charger, quirks, true, records, lost):
+        spare = [record["energy_kwh"] for record in records if record["ended_at"]]
+        power = charger.station.power
+        unseen_kwh = power.rated_a * power.watts_per_a * 2 * METER_INTERVAL_S / 3.6e6
+        unmatched = []
+        for session in true:
+            same = [kwh for kwh in spare if abs(kwh - session.energy_kwh) <= ROUNDING_KWH]
+            spare.remove(same[0]) if same else unmatched.append(session)
+        excused_kwh, missing = 0.0, []
+        for session in unmatched:
+            short = [kwh for kwh in spare if 0 < session.energy_kwh - kwh <= unseen_kwh]
+            if any(self._told_within(charger, session, *span) for span in lost):
+                self.excuses[
+                    "session whose start or stop was told between a backup and its restore"
+                ] += 1
+                excused_kwh += session.energy_kwh + ROUNDING_KWH
+            elif (
+                short
+                and "offline-start-at-zero" in quirks
+                and (charger.id, session.start) in self.offline_starts
+            ):
+                self.excuses["energy before the first true reading of an offline start"] += 1
+                spare.remove(max(short))
+            else:
+                missing.append(session.energy_kwh)
+        still_open = [record["id"] for record in records if not record["ended_at"]]
+        if missing or sum(spare) > excused_kwh or (not excused_kwh and (spare or still_open)):
+            found = {"true_kwh": missing, "kept_kwh": spare, "open": still_open}
+            self.mismatches.append({"charger": charger.id, "quirks": sorted(quirks), **found})
+
+    def judge_totals(self, peak_kw, highest_kw):
+        if peak_kw > highest_kw:
+            self.mismatches.append({"peak_kw": peak_kw, "possible_kw": highest_kw})
+        if self.energy_kwh < LEAST_SHARE * self.wanted_kwh:
+            self.mismatches.append({"starved_kwh": self.energy_kwh, "of": self.wanted_kwh})
+
+    def watch(self, charger, clock):
+        """Notes when each start and stop leaves the charger's queue."""
+        outbox = charger.station.outbox
+        remove = outbox.remove
+
+        def confirmed(entry):
+            if isinstance(message := entry.message, Started | Stopped):
+                key = charger.id, message.transaction.start
+                self.told.setdefault(key, []).append(clock.now())
+                if isinstance(message, Started) and message.mark.offline:
+                    self.offline_starts.add(key)
+            remove(entry)
+
+        outbox.remove = confirmed
+
+    def _told_within(self, charger, session, backup, restore):
+        return any(backup <= at <= restore for at in self.told.get((charger.id, session.start), ()))
