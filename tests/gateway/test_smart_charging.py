@@ -132,7 +132,7 @@ async def test_a31_level_zero_is_enough_and_nothing_is_cleared(open_yard, advert
 async def test_a31_a_profile_that_someone_left_is_noticed(open_yard):
     schedule = {
         "chargingRateUnit": "A",
-        "chargingSchedulePeriod": [{"startPeriod": 0, "limit": 32}],
+        "chargingSchedulePeriod": [{"startPeriod": 0, "limit": 25}],
     }
     yard, *_ = await pair(
         open_yard, answers={"GetCompositeSchedule": ACCEPTED | {"chargingSchedule": schedule}}

@@ -14,6 +14,7 @@ from ampyard.control.leases.grant import Kind
 from ampyard.control.leases.state import CableState
 from ampyard.engine.demand import ANY_HOUR
 from ampyard.engine.metering import OFFLINE_S
+from ampyard.engine.parked import Parked
 from ampyard.engine.reasons import Code, Reasons
 from ampyard.gateway.events import Status
 from ampyard.model.charger import Cable
@@ -90,13 +91,23 @@ class CableView(BaseModel):
     status: str | None = Field(description="`unknown` once its charger is a minute offline.")
     session_id: int | None
     reservation_id: str | None
-    setpoint_a: float | None = Field(description="As last accepted for the car that is there.")
+    setpoint_a: float | None = Field(
+        description="The limit in force for the car that is there; with none, the rating."
+    )
     reason_code: Code | None
     reason: str | None
     fallback_a: float | None
     power_kw: float | None = Field(description="Null without a fresh sample.")
     energy_kwh: float | None
     full: bool
+
+
+class ForeignProfileView(BaseModel):
+    cable: int = Field(description="0 is the charger as a whole.")
+    purpose: str = Field(description="`station`, `default`, `transaction` or `external`.")
+    id: int | None = Field(description="Null in OCPP 1.6, which shows only a profile's effect.")
+    stack_level: int | None
+    limit_a: float | None
 
 
 class ChargerView(BaseModel):
@@ -117,6 +128,7 @@ class ChargerView(BaseModel):
     unit: str
     purpose: str
     clock_offset_s: float
+    foreign_profiles: list[ForeignProfileView] = Field(description="Installed by someone else.")
     cables: list[CableView]
 
 
@@ -227,6 +239,7 @@ def charger_view(live: LiveSite, charger_id: str, reasons: Reasons) -> ChargerVi
         unit=state.traits.units[0],
         purpose=state.traits.purpose,
         clock_offset_s=round(state.clock_offset_s),
+        foreign_profiles=[ForeignProfileView(**each._asdict()) for each in state.foreign],
         cables=[_cable(live, cable, reasons) for cable in state.cables],
     )
 
@@ -240,7 +253,7 @@ def _cable(live: LiveSite, cable: CableState, reasons: Reasons) -> CableView:
         status=shown_status(live, cable.place),
         session_id=record.id if record else None,
         reservation_id=record.reservation_id if record else None,
-        setpoint_a=car.offered_a if car else None,
+        setpoint_a=_setpoint_a(live, car) if car else None,
         reason_code=code,
         reason=sentence,
         fallback_a=default.then_a if default else None,
@@ -248,6 +261,11 @@ def _cable(live: LiveSite, cable: CableState, reasons: Reasons) -> CableView:
         energy_kwh=round(record.energy_kwh, 6) if record else None,
         full=bool(car and car.full),
     )
+
+
+def _setpoint_a(live: LiveSite, car: Parked) -> float:
+    unlimited = live.guard.chargers[car.charger.id].uncontrolled
+    return round(car.charger.max_a, 3) if unlimited else car.offered_a
 
 
 def shown_status(live: LiveSite, place: Cable) -> Status | None:

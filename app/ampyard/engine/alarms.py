@@ -25,6 +25,11 @@ def charger_alarms(guard: Guard, now: float) -> Iterator[Alarm]:
         for kind, message in _of_charger(state, now):
             if kind != "offline" or now >= guard.all_back_at:
                 yield Alarm(kind, state.charger.id, message)
+    for state in guard.removed.counted(now):
+        place = state.cables[0].place
+        until = "its session is closed" if place in guard.removed.in_session else "its lease lapses"
+        message = f"The site file lacks its cable {place.number}, which counts until {until}."
+        yield Alarm("removed_charger", place.charger_id, message)
     for car in guard.engine.parked.values():
         if car.full and car.offered_a and car.delivered_kwh < 0.1:
             message = f"The car at cable {car.cable} takes none of what it is offered."
@@ -75,10 +80,23 @@ def _of_charger(state: ChargerState, now: float) -> Iterator[tuple[str, str]]:
         yield "uncontrolled", "It takes no default profile, so it is counted at its full rating."
     elif state.ready and state.failures >= GIVE_UP_AFTER:
         yield "profile_failed", f"The last {state.failures} profiles were refused or unanswered."
+    for cable in state.cables:
+        number = cable.place.number
+        if state.is_masked(cable):
+            why = "keeps a limit that it will neither replace nor clear, until its session ends"
+            yield "profile_failed", f"Cable {number} {why}."
+        if cable.foreign_a:
+            why = "by a profile that is not ours; that is set aside"
+            yield "other_profile", f"Cable {number} offers {cable.foreign_a:g} A {why}."
     if ignored_a := max(cable.watch.ignores_a for cable in state.cables):
         yield (
             "limit_ignored",
             f"It drew {ignored_a:.1f} A against a lower limit; that is set aside.",
         )
     if state.ready and state.clock_offset_s:
-        yield "clock", "Its clock is wrong. Profiles are written in its own time."
+        yield (
+            "clock",
+            f"Its clock is {abs(state.clock_offset_s):.0f} s "
+            f"{'ahead of' if state.clock_offset_s > 0 else 'behind'} this host's, so one of the "
+            "two is wrong. Profiles are written in its own time.",
+        )

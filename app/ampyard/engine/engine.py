@@ -150,22 +150,24 @@ class Engine:
         if car.allowed and car.delivered_kwh > 0 and at > car.arrival:
             self.history = self.history.add(car.ended(at))
 
-    def situation(self, now: float, room: Floats, out_of_reach: Collection[str] = ()) -> Situation:
+    def situation(
+        self, now: float, room: Floats, out_of_reach: Collection[Cable] = ()
+    ) -> Situation:
         """What to plan for. Events from here on outdate the plan that is made from it.
 
-        `out_of_reach` names the chargers that take no setpoints; `room` has allowed for them.
+        `out_of_reach` names the cables that take no setpoints; `room` has allowed for them.
         """
         self.plan_due_at = (slot_of(now) + 1) * SLOT_S
         self.booked = {key: p for key, p in self.booked.items() if p.departure > now}
         cars = (
             car.view(self.site, now)
             for car in self.parked.values()
-            if car.allowed and not car.full and car.charger.id not in out_of_reach
+            if car.allowed and not car.full and car.place not in out_of_reach
         )
         unplanned = (
             car.view(self.site, now)
             for car in self.parked.values()
-            if car.full or car.charger.id in out_of_reach
+            if car.full or car.place in out_of_reach
         )
         members = self.battery.members if self.battery else None
         situation = Situation(

@@ -7,8 +7,7 @@ from enum import StrEnum
 
 import numpy as np
 
-from ampyard.control.envelope import EPSILON
-from ampyard.control.leases.grant import Kind, Terms
+from ampyard.control.leases.grant import UNKNOWN_SESSION, Kind, Terms
 from ampyard.control.leases.stage import Stage, stages_of
 from ampyard.control.leases.state import CableState, ChargerState
 from ampyard.control.leases.targets import Wish, caution_of, fit_fallbacks, floor_of, set_targets
@@ -17,6 +16,7 @@ from ampyard.control.leases.watch import SETTLE_S
 from ampyard.control.leases.writes import Write, Writer
 from ampyard.engine.engine import Engine
 from ampyard.engine.parked import Parked
+from ampyard.engine.removed import Removed
 from ampyard.engine.supply import Room
 from ampyard.model.charger import Cable
 from ampyard.model.grid import Floats
@@ -45,6 +45,7 @@ class Guard:
             self.chargers[state.charger.id] = state
             for cable in state.cables:
                 cable.ledger.resume(now, self.terms)
+        self.removed = Removed(engine.site, self.terms)
         self.changed: set[str] = set()
         """Chargers whose state the database does not yet have."""
         self.can_store = True
@@ -53,6 +54,7 @@ class Guard:
         self.all_back_at = now + RECONNECT_S
         """After a start, chargers have until then to connect again."""
         self._resumed_at = -math.inf
+        self._unheard = set(self.chargers)
 
     def cable(self, place: Cable) -> CableState:
         return self.chargers[place.charger_id].cables[place.number - 1]
@@ -64,6 +66,7 @@ class Guard:
         """Nothing that it accepted before is relied on; after a boot it may hold nothing at all."""
         state = self.chargers[charger_id]
         self.disconnected(charger_id, now)
+        self._unheard.discard(charger_id)
         if booted or not state.seen:
             for cable in state.cables:
                 cable.ledger.reset()
@@ -75,6 +78,16 @@ class Guard:
         state = self.chargers[charger_id]
         state.traits, state.ready = traits.overridden(state.charger), True
         state.failures, state.retry_at, state.forms_left = 0, -math.inf, []
+        state.failing_since = math.inf
+        self.changed.add(charger_id)
+
+    def move_up(self, charger_id: str, lowest_level: int) -> None:
+        """Writes all of a charger's profiles anew, since someone else's may be masking them."""
+        state = self.chargers[charger_id]
+        state.traits, state.forms_left = replace(state.traits, lowest_level=lowest_level), []
+        state.epoch += 1
+        for cable in state.cables:
+            cable.ledger.reset()
         self.changed.add(charger_id)
 
     def disconnected(self, charger_id: str, now: float) -> None:
@@ -89,13 +102,29 @@ class Guard:
     def clock_changed(self, charger_id: str, sure: bool, offset_s: float) -> None:
         """Times in its profiles may no longer mean what they did, so they are written again."""
         state = self.chargers[charger_id]
+        stepped = offset_s != state.clock_offset_s or (state.clock_sure and not sure)
         state.clock_sure, state.clock_offset_s = sure, offset_s
-        state.epoch += 1
         self.changed.add(charger_id)
-        for cable in state.cables:
-            ledger = cable.ledger
-            ledger.confirmed = {k: g for k, g in ledger.confirmed.items() if g.until == math.inf}
-            ledger.loan = ledger.loan if state.clock_right else None
+        if stepped:
+            state.epoch += 1
+            for cable in state.cables:
+                cable.ledger.doubt_times(cable.session_id)
+
+    def expect_clock_step(self, expected: bool) -> None:
+        """Stops counting on pauses and loans, which would lapse at once if clocks ran ahead."""
+        for state in self.chargers.values():
+            state.clock_may_step = expected
+            for cable in state.cables if expected and not state.ready else ():
+                cable.ledger.doubt_pauses()
+
+    def clock_stepped(self, by_s: float) -> None:
+        """Restates what is stored of each charger, after our own clock has stepped."""
+        for state in self.chargers.values():
+            offset_s = state.clock_offset_s - by_s
+            state.clock_offset_s = offset_s if abs(offset_s) > self.terms.margin_s / 2 else 0.0
+            for cable in state.cables:
+                cable.ledger.shift(by_s)
+        self.changed |= self.chargers.keys()
 
     def occupy(self, car: Parked, now: float) -> None:
         cable = self.cable(car.place)
@@ -131,13 +160,21 @@ class Guard:
     def answered(self, write: Write, answer: Answer, now: float) -> None:
         state, cable = self.chargers[write.place.charger_id], self.cable(write.place)
         grant = write.grant
-        state.writing_since = math.inf
+        sent_at, state.writing_since = state.writing_since, math.inf
         if answer in (Answer.REFUSED, Answer.UNSENT):
             cable.ledger.withdraw(grant)
+            cable.ledger.levels.pop(grant.kind, None)
+            if write.level_before is not None:
+                cable.ledger.levels[grant.kind] = write.level_before
+        if answer == Answer.REFUSED:
+            cable.ledger.refused(grant.kind)
         if answer == Answer.ACCEPTED:
             self._accepted(state, cable, write, now)
         elif answer != Answer.UNSENT and state.ready:
             state.failures += 1
+            # A refusal is usually overcome within seconds, and no other car need yield for that.
+            since = sent_at if answer == Answer.REFUSED else -math.inf
+            state.failing_since = min(state.failing_since, since)
             state.retry_at = now + min(RETRY_CAP_S, 2.0 ** min(state.failures - 1, 10))
             # A lease is also refused when its session has just ended, which says nothing.
             telling = grant.kind != Kind.LEASE or (
@@ -148,30 +185,35 @@ class Guard:
         self.changed.add(state.charger.id)
 
     def survey(self, now: float, room: Room) -> None:
+        while self._unheard and now >= self.all_back_at:
+            # Our own clock may have been set back while the service was down.
+            for cable in self.chargers[self._unheard.pop()].cables:
+                cable.ledger.doubt_pauses()
         for state in self.chargers.values():
             for cable in state.cables:
                 if cable.ledger.prune(now - self.terms.margin_s):
                     self.changed.add(state.charger.id)
-        wiring = self.engine.wiring
-        self.stages = stages_of(self.chargers.values(), wiring, self.terms, now, self.stages)
+                    self._follow_lapse(state, cable, now)
+        counted = [*self.chargers.values(), *self.removed.counted(now)]
+        self.stages = stages_of(counted, self.engine.wiring, self.terms, now, self.stages)
         # A meter that has gone quiet, or has not yet spoken, is no reason to add fallbacks.
         installed = sum(stage.far for stage in self.stages)
         far_room = np.where(room.blind, np.minimum(room.far, installed), room.far)
         fit_fallbacks(self.stages, self.engine.site.safety.fallback_a, far_room)
 
-    def plannable(self, now: float, room: Floats) -> tuple[Floats, frozenset[str]]:
-        """The room that a plan can count on, and the chargers that it cannot move."""
-        away = frozenset(s.charger.id for s in self.stages if s.stuck and not s.owner.writable)
+    def plannable(self, now: float, room: Floats) -> tuple[Floats, frozenset[Cable]]:
+        """The room that a plan can count on, and the cables that it cannot move."""
+        away = frozenset(c.place for s in self.stages if s.out_of_reach for c in s.cables)
         left = room.copy()
         for stage in self.stages:
             cars = (self.car_at(cable) for cable in stage.cables)
-            if stage.charger.id in away or not any(car and not car.full for car in cars):
+            if stage.out_of_reach or not any(car and not car.full for car in cars):
                 floor = floor_of(stage)
                 left -= floor + caution_of(stage, floor, now)
         fallbacks = sum(
             stage.default_load(stage.fallback_a)
             for stage in self.stages
-            if stage.charger.id not in away and any(cable.session_id for cable in stage.cables)
+            if not stage.out_of_reach and any(cable.session_id for cable in stage.cables)
         )
         return np.maximum(left, np.clip(room, 0, fallbacks)), away
 
@@ -181,7 +223,7 @@ class Guard:
         wishes = []
         for car, claim in self.engine.claims(now):
             stage, cable = stage_at[car.place], self.cable(car.place)
-            if stage.stuck and not stage.owner.writable:
+            if stage.out_of_reach:
                 continue
             if not self.can_store:
                 stored_a = max((c.limit_a for c in cable.ledger.stored.values()), default=0.0)
@@ -204,17 +246,22 @@ class Guard:
                 self._resumed_at = now
         return writes
 
-    def runaway(self, room: Room) -> Parked | None:
-        """The worst of the cars that ignore limits, if they overload a row with all others off."""
-        rogues = [
-            (cable, stage.drawing)
-            for stage in self.stages
-            for cable in stage.cables
-            if cable.watch.excess_a and cable.watch.ignores_a
-        ]
-        over = sum((load for _, load in rogues), 0 * room.near) > room.near + EPSILON
-        guilty = [cable for cable, load in rogues if load[over].any()]
-        return self.car_at(max(guilty, key=lambda c: c.watch.excess_a)) if guilty else None
+    def lease_cleared(self, place: Cable, session_id: str, now: float) -> None:
+        """The charger has removed a lease that it would not replace, so the default applies."""
+        state, cable = self.chargers[place.charger_id], self.cable(place)
+        old_a = min(cable.limit_a(now, now), state.charger.max_a)
+        cable.ledger.end_session(session_id)
+        cable.ledger.confirmed.pop(Kind.LEASE, None)
+        new_a = min(cable.limit_a(now, now), state.charger.max_a)
+        cable.watch.limit_changed(old_a, new_a, now, state.charger.quirks.meter_interval_s)
+        self._follow_lapse(state, cable, now)
+        self.changed.add(place.charger_id)
+
+    def _follow_lapse(self, state: ChargerState, cable: CableState, now: float) -> None:
+        """A car whose setpoint has lapsed is offered what is in force now."""
+        car = self.car_at(cable)
+        if car and (state.traits.in_place or cable.ledger.has_lease(car.session_id)):
+            car.offer(min(cable.limit_a(now, now), state.charger.max_a), now)
 
     def _accepted(self, state: ChargerState, cable: CableState, write: Write, now: float) -> None:
         grant, quirks = write.grant, state.charger.quirks
@@ -223,10 +270,11 @@ class Guard:
         new_a = min(cable.limit_a(now, now), state.charger.max_a)
         if cable.session_id or cable.watch.drawn_a:
             cable.watch.limit_changed(old_a, new_a, now, quirks.meter_interval_s)
-        state.failures, state.forms_left = 0, []
+        state.failures, state.failing_since, state.forms_left = 0, math.inf, []
         state.traits = replace(state.traits, proven=state.traits.proven | {grant.kind})
         car = self.car_at(cable)
-        if car and (grant.session_id == car.session_id or state.traits.in_place):
+        in_force = state.traits.in_place and not state.is_masked(cable)
+        if car and (grant.session_id == car.session_id or in_force):
             if grant.limit_a > car.offered_a:
                 car.raised_at = now
             car.offer(grant.limit_a, now)
@@ -235,20 +283,24 @@ class Guard:
 
     def _try_next_form(self, state: ChargerState, write: Write, now: float) -> None:
         kind = write.grant.kind
-        if write.place.number > 1 and state.traits.levels(state.charger) > 1:
-            state.traits = replace(
-                state.traits, max_stack_level=1
-            )  # it may have fewer than it says
+        held = (level for cable in state.cables for level in cable.ledger.levels.values())
+        if Kind.DEFAULT in state.traits.proven and write.level > max(held, default=0):
+            # It may have fewer levels than it says. One refusal may have any cause, so two decide.
+            if state.refused_level == write.level:
+                state.traits = replace(state.traits, max_stack_level=write.level - 1)
+                state.failures, state.failing_since, state.forms_left = 0, math.inf, []
+            state.refused_level, state.retry_at = write.level, min(state.retry_at, now + 1)
             return
         if kind in state.traits.proven and state.failures < DOUBT_AFTER:
             return
         state.traits = replace(state.traits, proven=state.traits.proven - {kind})
         if not state.forms_left:
-            again = [state.traits] if kind == Kind.LEASE else []
-            state.forms_left = again + state.traits.forms_to_try(kind, state.charger)
+            state.forms_left = state.traits.forms_to_try(kind, state.charger)
         state.traits = state.forms_left.pop(0)
         state.retry_at = min(state.retry_at, now + 1)
         if not state.forms_left:
-            state.failures = 0
+            state.failures, state.failing_since = 0, math.inf
             if state.traits.in_place:
                 state.traits = replace(state.traits, proven=frozenset())
+                for cable in state.cables:  # it takes no lease, so it holds nobody else's
+                    cable.ledger.end_session(UNKNOWN_SESSION)

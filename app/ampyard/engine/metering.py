@@ -140,6 +140,13 @@ class Metering:
             most += 0 if car.full else ceiling
         return least, np.maximum(least, most)
 
+    def load_at(self, place: Cable) -> Floats | None:
+        """Returns what one cable's fresh sample adds to each row, or None if it has none."""
+        if (sample := self.samples.get(place)) is None:
+            return None
+        charger = self._engine.site.charger[place.charger_id]
+        return self._load(charger, self._guard.cable(place).car_phases, sample)
+
     def reported(self) -> Floats:
         """What the latest samples add up to on each row, even where that is over a limit."""
         chargers, load = self._engine.site.charger, 0 * self._engine.wiring.limits

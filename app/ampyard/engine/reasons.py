@@ -80,6 +80,16 @@ class Reasons:
             )
         if not state.writable:
             return Code.UNCONTROLLED, "The charger takes no limits, so the car draws as it likes"
+        cable = self._guard.cable(car.place)
+        if state.is_masked(cable):
+            return Code.UNCONTROLLED, (
+                f"The charger takes no new limit, so it holds the car to {car.offered_a:g} A"
+            )
+        if drawn_a := cable.watch.excess_a:
+            return Code.UNCONTROLLED, (
+                f"The charger ignores its limit of {car.offered_a:g} A, "
+                f"and the car draws {drawn_a:.0f} A"
+            )
         if car.full:
             return Code.FULL, "The car has stopped drawing, and gets power again if it asks"
         if car.offered_a >= NEAR * charger.max_a:

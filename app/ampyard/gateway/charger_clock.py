@@ -1,5 +1,7 @@
 """Tells a charger's wrong clock from its backlog: only a wrong clock keeps a steady lag."""
 
+import math
+
 from ampyard.gateway.events import Stamp
 from ampyard.model.grid import HOUR_S
 
@@ -9,22 +11,34 @@ MAX_OFFSET_S = 26 * HOUR_S
 """The most that a mistaken time zone explains. Beyond it, the clock is not used at all."""
 APART_S = 3.0
 AGREE_S = 1.5
+BACKLOG_S = 120.0
+"""For so long after a reconnect, or after its last old message, a charger may be catching up."""
 
 
 class ChargerClock:
-    def __init__(self, tolerance_s: float, offset_s: float = 0.0) -> None:
+    def __init__(self, tolerance_s: float, offset_s: float = 0.0, known: bool = False) -> None:
+        """`known` says that the offset has been checked before."""
         self._tolerance_s = tolerance_s
         self._odd: tuple[float, float] | None = None
+        self._known, self._suspect = known, False
+        self._backlog_until = -math.inf
         self.offset_s = offset_s
 
     @property
     def doubtful(self) -> bool:
-        """Its latest stamp did not fit the offset."""
-        return self._odd is not None
+        """Whether a fresh stamp is needed to confirm the offset."""
+        return self._odd is not None or self._suspect
 
     @property
     def usable(self) -> bool:
-        return not self.doubtful and abs(self.offset_s) <= MAX_OFFSET_S
+        return not self._suspect and abs(self.offset_s) <= MAX_OFFSET_S
+
+    def connected(self, now: float) -> None:
+        self._backlog_until = now + BACKLOG_S
+
+    def doubt(self) -> None:
+        """Takes the clock to be unknown until its next stamp, as it may have just been set."""
+        self._suspect = True
 
     def observe(self, stamped: float | None, now: float) -> None:
         """Take the newest stamp of a message that has just arrived."""
@@ -32,13 +46,22 @@ class ChargerClock:
             return
         lag = stamped - now
         if abs(lag - self.offset_s) <= self._tolerance_s:
-            self._odd = None
+            self._settle(self.offset_s)
         elif abs(lag) <= self._tolerance_s:
-            self.offset_s, self._odd = 0.0, None
+            self._settle(0.0)
         elif self._odd is None or abs(lag - self._odd[1]) > AGREE_S:
             self._odd = (now, lag)
+            is_old = stamped >= EARLIEST and lag < self.offset_s
+            if is_old and self._known and now < self._backlog_until:
+                self._backlog_until = now + BACKLOG_S
+            else:
+                self._suspect = True
         elif now >= self._odd[0] + APART_S:
-            self.offset_s, self._odd = lag, None
+            self._settle(lag)
+
+    def _settle(self, offset_s: float) -> None:
+        self.offset_s, self._odd = offset_s, None
+        self._known, self._suspect = True, False
 
     def stamp(self, stamped: float | None, now: float) -> Stamp:
         if stamped is None:

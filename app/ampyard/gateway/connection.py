@@ -13,7 +13,7 @@ from ampyard.gateway.dialect import Dialect, Message, status_in
 from ampyard.gateway.events import Listener, NotStored
 from ampyard.gateway.frames import Broken, Call, Payload
 from ampyard.gateway.inbound import Inbound
-from ampyard.gateway.link import CallFailed, Link, Socket
+from ampyard.gateway.link import OPTIONAL_TIMEOUT_S, CallFailed, Link, Socket
 from ampyard.gateway.profiles import Timing, profile_for
 from ampyard.gateway.reports import Reports
 from ampyard.model.charger import Charger
@@ -64,13 +64,16 @@ class Connection:
         """For an operator, who is waiting, and whose command may take a charger some time."""
         return await self.call(message, urgent=True)
 
-    async def gather(self, message: Message) -> tuple[Payload, list[Payload]]:
+    async def gather(
+        self, message: Message, *, urgent: bool = True
+    ) -> tuple[Payload, list[Payload]]:
         """The reply, and as much of the report that follows it as comes in time."""
         with self._inbound.reports.awaiting(message[1].get("requestId", 0)) as report:
-            reply = await self.ask(message)
+            reply = await self.call(message, urgent=urgent)
+            wait_s = REPORT_WAIT_S if urgent else OPTIONAL_TIMEOUT_S
             if "requestId" in message[1] and status_in(reply) == "Accepted":
                 with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(report.complete.wait(), REPORT_WAIT_S)
+                    await asyncio.wait_for(report.complete.wait(), wait_s)
             return reply, report.parts
 
     async def attempt(self, message: Message) -> Payload:
@@ -80,14 +83,26 @@ class Connection:
         except CallFailed:
             return {}
 
-    async def trigger(self, message: str, cable: int | None) -> None:
-        """Ask for a message, unless it has shown that it will not send one."""
-        if message not in self._untriggerable:
-            reply = await self.attempt(self.commands.trigger(message, cable))
-            if reply.get("status") not in ("Accepted", "Rejected"):
-                self._untriggerable.add(message)
+    async def trigger(self, message: str, cable: int | None) -> bool:
+        """Asks for a message, unless it has shown that it sends none. Returns whether it will."""
+        if message in self._untriggerable:
+            return False
+        status = (await self.attempt(self.commands.trigger(message, cable))).get("status")
+        if status not in ("Accepted", "Rejected"):
+            self._untriggerable.add(message)
+        return status == "Accepted"
 
-    async def install(self, write: Write, ref: str | None, session_start: float) -> Answer:
+    async def ask_for_sample(self, cable: int) -> None:
+        """Asks for the samples of a running session.
+
+        In 2.0.1 those come in a TransactionEvent. MeterValues has only the clock-aligned ones.
+        """
+        if self.dialect.version == "1.6" or not await self.trigger("TransactionEvent", cable):
+            await self.trigger("MeterValues", cable)
+
+    async def install(
+        self, write: Write, ref: str | None, session_start: tuple[float, float]
+    ) -> Answer:
         clock = self.charger_clock
         timing = Timing(self.clock.now(), clock.offset_s if clock.usable else None, session_start)
         profile = profile_for(write, self.charger, self.voltage_v, timing, ref)

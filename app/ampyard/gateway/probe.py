@@ -8,45 +8,46 @@ from ampyard.gateway import lenient
 from ampyard.gateway.connection import Connection
 from ampyard.gateway.dialect import Setting, status_in
 from ampyard.gateway.link import CallFailed
-from ampyard.gateway.profiles import station_cap
 from ampyard.gateway.samples import CURRENT, ENERGY, POWER
 from ampyard.model.quirks import Unit
 
 MEASURANDS = (ENERGY, POWER, CURRENT)
+_MEASURANDS = {
+    Setting.MEASURANDS: MEASURANDS,
+    Setting.START_MEASURANDS: (ENERGY,),
+    Setting.END_MEASURANDS: (ENERGY,),
+    Setting.TRIGGERED_MEASURANDS: MEASURANDS,
+}
 PING_INTERVAL_S = 30
 MAX_VALUE_CHARS = 500
 _UNIT_WORDS: dict[Unit, set[str]] = {"A": {"a", "current", "amps"}, "W": {"w", "power", "watts"}}
 
 
 async def probe(connection: Connection) -> Traits:
-    found = await read_settings(connection, Setting.UNITS, Setting.MAX_STACK_LEVEL)
-    traits = Traits()
+    settings = Setting.UNITS, Setting.MAX_STACK_LEVEL, Setting.MAX_PERIODS
+    found = await read_settings(connection, *settings)
+    level = lenient.integer(found.get(Setting.MAX_STACK_LEVEL))
+    traits = Traits(
+        # If it does not say, enough for defaults and loans are tried.
+        max_stack_level=2 * connection.charger.cables - 1 if level is None else max(0, level),
+        one_period=lenient.integer(found.get(Setting.MAX_PERIODS)) == 1,
+    )
     words = set(re.findall("[a-z]+", found.get(Setting.UNITS, "").lower()))
     if listed := [unit for unit, names in _UNIT_WORDS.items() if names & words]:
         # Any key may be wrong, so the other unit stays as a last resort.
         traits = replace(traits, units=tuple(dict.fromkeys([*listed, *traits.units])))
-    if (level := lenient.integer(found.get(Setting.MAX_STACK_LEVEL))) is not None:
-        traits = replace(traits, max_stack_level=max(0, level))
     return traits
-
-
-async def cap_station(connection: Connection, traits: Traits) -> None:
-    if traits.purpose in ("transaction", "default"):
-        now = connection.clock.now()
-        cap = station_cap(connection.charger, traits.units[0], connection.voltage_v, now)
-        await connection.attempt(connection.commands.set_profile(cap))
 
 
 async def configure(connection: Connection) -> None:
     """Only what is readable and not already good enough is written."""
     settings = (Setting.MEASURANDS, Setting.METER_INTERVAL, Setting.PING_INTERVAL)
     found = await read_settings(connection, *settings)
-    if Setting.MEASURANDS in found:
-        present = [name.strip() for name in found[Setting.MEASURANDS].split(",") if name.strip()]
-        if missing := [name for name in MEASURANDS if name not in present]:
-            for wanted in dict.fromkeys([(*present, *missing), MEASURANDS]):
-                if await _write(connection, Setting.MEASURANDS, ",".join(wanted)):
-                    break
+    if others := [s for s in _MEASURANDS if s in connection.commands.KEYS and s not in settings]:
+        found |= await read_settings(connection, *others)
+    for setting, needed in _MEASURANDS.items():
+        if setting in found:
+            await _add_measurands(connection, setting, found[setting], needed)
     for setting, most_s in (
         (Setting.METER_INTERVAL, connection.charger.quirks.meter_interval_s),
         (Setting.PING_INTERVAL, PING_INTERVAL_S),
@@ -55,13 +56,16 @@ async def configure(connection: Connection) -> None:
             await _write(connection, setting, str(most_s))
 
 
-async def composite_limit(connection: Connection, cable: int) -> tuple[float, str] | None:
-    """The limit and unit that the charger says are in force. An empty schedule says nothing."""
-    reply = await connection.attempt(connection.commands.composite_schedule(cable, 60))
-    schedule = lenient.mapping(reply.get("chargingSchedule") or reply.get("schedule"))
-    periods = lenient.mappings(schedule.get("chargingSchedulePeriod"))
-    limit = lenient.number(periods[0].get("limit")) if periods else None
-    return None if limit is None else (limit, lenient.text(schedule.get("chargingRateUnit")) or "A")
+async def _add_measurands(
+    connection: Connection, setting: Setting, listed: str, needed: tuple[str, ...]
+) -> None:
+    """A charger refuses the whole list if it is too long, or if it lacks one of them."""
+    present = [name.strip() for name in listed.split(",") if name.strip()]
+    missing = [name for name in needed if name not in present]
+    fewer = ((*present, *missing[:count]) for count in range(len(missing) - 1, 0, -1))
+    for wanted in dict.fromkeys([(*present, *missing), needed, *fewer]) if missing else ():
+        if await _write(connection, setting, ",".join(wanted)):
+            break
 
 
 async def read_settings(connection: Connection, *settings: Setting) -> dict[Setting, str]:

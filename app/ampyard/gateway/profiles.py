@@ -53,8 +53,20 @@ class Timing:
     now: float
     offset_s: float | None
     """The charger's clock less ours, or None if its clock cannot be used."""
-    session_start: float
-    """No earlier than the charger's own idea of it, so that a relative lease ends in time."""
+    session_start: tuple[float, float]
+    """The earliest and the latest moment from which the charger may count a relative profile."""
+
+
+def profile_id(cable: int, kind: Kind) -> int:
+    return cable * 10 + _SLOTS[kind]
+
+
+def own_ids(cable: int, purpose: str) -> set[int]:
+    """Returns the ids that our own profiles of that purpose have on a cable."""
+    if purpose == "station":
+        return {STATION_PROFILE_ID}
+    kinds = [Kind.LEASE] if purpose == "transaction" else [Kind.DEFAULT, Kind.LOAN]
+    return {profile_id(cable, kind) for kind in kinds if cable}
 
 
 def profile_for(
@@ -67,7 +79,11 @@ def profile_for(
     else:
         relative = traits.relative_default and not station and grant.until == math.inf
     backdate_s = PERMANENT_BACKDATE_S if grant.until == math.inf else BACKDATE_S
-    origin = timing.session_start if relative else math.floor(timing.now) - backdate_s
+    origin: float = math.floor(timing.now) - backdate_s
+    if relative:  # so that a pause cannot end early, and a raise cannot end late
+        origin = (
+            min(timing.session_start) if grant.limit_a < grant.then_a else max(timing.session_start)
+        )
 
     def limit(amps: float) -> float:
         amps = round_down(amps, 1.0 if traits.whole_amps else 0.1)
@@ -75,29 +91,32 @@ def profile_for(
 
     periods = [(0, limit(grant.limit_a))]
     lasts_s = None if grant.until == math.inf else math.floor(grant.until - origin)
-    if lasts_s is not None and grant.kind != Kind.LOAN:
+    expires = grant.kind == Kind.LOAN or (traits.one_period and (lasts_s or 0) > 0)
+    if lasts_s is not None and not expires:
         # The fallback is a second period, so nothing depends on the charger honouring expiry.
         periods = [*(periods if lasts_s > 0 else []), (max(lasts_s, 0), limit(grant.then_a))]
 
-    span = traits.levels(charger)
     return Profile(
-        id=STATION_PROFILE_ID if station else cable * 10 + _SLOTS[grant.kind],
+        id=STATION_PROFILE_ID if station else profile_id(cable, grant.kind),
         cable=0 if station else cable,
         purpose="station" if station else "transaction" if grant.kind == Kind.LEASE else "default",
-        stack_level=(cable - 1) % span + (span if grant.kind == Kind.LOAN else 0),
+        stack_level=write.level,
         unit="W" if grant.watt_phases or charger.dc else "A",
         periods=periods,
         phases=None if charger.dc else grant.watt_phases or len(charger.phases),
         start=None if relative else origin + (timing.offset_s or 0),
-        duration_s=lasts_s if grant.kind == Kind.LOAN else None,
+        duration_s=lasts_s if expires else None,
         ref=ref if grant.kind == Kind.LEASE else None,
     )
 
 
+def station_cap_a(charger: Charger) -> float:
+    return round_down(charger.max_a * charger.live_cables, 0.1)
+
+
 def station_cap(charger: Charger, unit: Unit, voltage_v: float, now: float) -> Profile:
     """The charger's rating in the site file, as a cap beneath every other profile."""
-    amps = round_down(charger.max_a * charger.live_cables, 0.1)
-    phases = len(charger.phases)
+    amps, phases = station_cap_a(charger), len(charger.phases)
     return Profile(
         id=STATION_PROFILE_ID,
         cable=0,

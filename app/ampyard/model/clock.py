@@ -5,7 +5,7 @@ from typing import Protocol
 
 class Clock(Protocol):
     def now(self) -> float:
-        """POSIX seconds. It never steps, whatever happens to the system's time."""
+        """POSIX seconds. It never steps while a site runs, whatever the host's clock does."""
 
     def real_s(self, seconds: float) -> float:
         """How long that many of its seconds really last."""

@@ -93,6 +93,16 @@ class LiveSite:
             Cable(charger_id, cable) if charger and cable and 0 < cable <= charger.cables else None
         )
 
+    def sessions_out_of_place(self) -> set[Cable]:
+        """Returns the cables that have an open session, although the site file lacks them."""
+        return {
+            Cable(record.charger_id, record.cable)
+            for record in self.records.values()
+            if record.ended_at is None
+            and record.cable
+            and not self.place(record.charger_id, record.cable)
+        }
+
     def delivered_kwh(self, reservation_id: str) -> float:
         records = self.served.get(reservation_id, {}).values()
         return sum(record.energy_kwh - record.unpromised_wh / 1000 for record in records)

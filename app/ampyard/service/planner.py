@@ -8,6 +8,7 @@ import numpy as np
 
 from ampyard.control.policies import is_guarded, policy_for
 from ampyard.control.policy import Plan, PlanningError, Policy, Situation
+from ampyard.model.charger import Cable
 from ampyard.model.grid import Floats
 from ampyard.service.live import LiveSite
 from ampyard.service.pace import long_step, turn_to_plan
@@ -29,7 +30,7 @@ class Planner:
         self._due = asyncio.Event()
         self._solving: asyncio.Future[Plan] | None = None
         self._room = self._planned_room = live.engine.wiring.limits
-        self._away: frozenset[str] = frozenset()
+        self._away: frozenset[Cable] = frozenset()
 
     def review(self, now: float, room: Floats) -> None:
         engine = self._live.engine

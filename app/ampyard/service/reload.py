@@ -1,5 +1,6 @@
 """What a changed site file may not change, and what a site remembers across the change."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -28,6 +29,8 @@ class Held:
     def of(cls, live: LiveSite, name: str) -> "Held":
         state = live.guard.chargers[name]
         confirmed = [dict(cable.ledger.confirmed) for cable in state.cables]
+        if state.clock_may_step:
+            confirmed = [{k: g for k, g in c.items() if g.until == math.inf} for c in confirmed]
         return cls(state.charger, live.site.voltage_v, confirmed)
 
     def confirm_in(self, live: LiveSite) -> None:
@@ -74,18 +77,20 @@ def check_change(live: LiveSite, site: Site) -> None:
         raise InputError(f"site {site.id}: chargers: {charger.id} {cause}")
 
 
-def carry_over(old: LiveSite, new: LiveSite) -> None:
+def carry_over(old: LiveSite, new: LiveSite, clock_stepped: bool = False) -> None:
     """What the database does not hold, and the new site would otherwise have to learn again."""
-    for name in old.guard.chargers.keys() & new.guard.chargers.keys():
-        cables = old.guard.chargers[name].cables, new.guard.chargers[name].cables
-        for before, after in zip(*cables, strict=False):
-            after.watch = before.watch  # a car that was just lowered may not have followed yet
     new.statuses.update(
         (place, status)
         for place, status in old.statuses.items()
         if new.place(place.charger_id, place.number or 1)
     )
     new.unknown_tags = old.unknown_tags
+    if clock_stepped:  # all the rest is timed by the old clock
+        return
+    for name in old.guard.chargers.keys() & new.guard.chargers.keys():
+        cables = old.guard.chargers[name].cables, new.guard.chargers[name].cables
+        for before, after in zip(*cables, strict=False):
+            after.watch = before.watch  # a car that was just lowered may not have followed yet
     if old.poster and new.poster:
         new.poster.load = old.poster.load
     if old.battery and new.battery and _unshared(old.site) == _unshared(new.site):

@@ -60,6 +60,7 @@ async def restore(
         engine = Engine(site, [s for s in (*earlier, *history) if s.departure > s.arrival])
         await demand.restore(db, site.id, engine.demand, slot_of(now - DEMAND_KEPT_S))
         known = await chargers.load(db, site)
+        removed = await chargers.load_removed(db, site)
         asked = await learning.latest_requests(db, site.id)
         asked = [s for s in _not_among(asked, earlier) if s.value is not None] + asked
         learned = await learning.load_state(db, site.id, site.admission.pricing)
@@ -105,6 +106,8 @@ async def restore(
     for record in open_records:
         cars.park(live, record)
     recall.resume(live)
+    guard.removed.in_session = live.sessions_out_of_place()
+    guard.removed.recall(removed, now)
     if was_shared or (site.battery and site.battery.shared):
         from ampyard.service.shared_battery.holdings import Holdings
 

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import functools
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
@@ -14,6 +14,7 @@ from ampyard.control.policies import policy_named
 from ampyard.market.market import Market
 from ampyard.model.errors import InputError
 from ampyard.model.site import Site
+from ampyard.service import clock_step
 from ampyard.service.clock import wait_for
 from ampyard.service.editions import Editions
 from ampyard.service.live import LiveSite
@@ -21,6 +22,7 @@ from ampyard.service.ownership import Ownership
 from ampyard.service.reload import carry_over, check_change, check_servable
 from ampyard.service.restore import restore
 from ampyard.service.running_site import STORE_WITHIN_S, RunningSite
+from ampyard.service.tasks import Tasks
 from ampyard.service.tenure import Tenure
 from ampyard.store import owners
 from ampyard.store.database import StoreError
@@ -42,7 +44,7 @@ class Roster:
         self._tenures: dict[str, Tenure] = {}
         self._locks: Locks | None = None
         self._ownership: Ownership | None = None
-        self._follower: asyncio.Task[None] | None = None
+        self._followers = Tasks(service.tasks)
         self._changed = asyncio.Event()
         self._one_change = asyncio.Lock()
         self.editions = Editions(service, self._one_change)
@@ -85,15 +87,15 @@ class Roster:
         for name in [name for name in service.configured if name in self._tenures]:
             if tenure := self._tenures.get(name):
                 await self._start(service.configured[name], tenure)
-        self._follower = service.tasks.spawn(self._follow())
+        self._followers.spawn(self._follow())
+        if service.clock.follows_host:
+            self._followers.spawn(self._follow_host_clock())
 
     async def close(self) -> None:
         """Chargers go first and the sites are handed back last, with everything stored between."""
         service = self._service
         try:
-            if self._follower:
-                self._follower.cancel()
-                await asyncio.wait([self._follower])
+            await self._followers.stop()
             await asyncio.gather(*(self._stop(s, "the service stopped") for s in [*self.running]))
             await service.tasks.stop()
             if self._locks:
@@ -175,12 +177,14 @@ class Roster:
             await service.access.remember_all()
             await self._start(service.configured[name], tenure)
 
-    async def _start(self, site: Site, tenure: Tenure, old: LiveSite | None = None) -> None:
+    async def _start(
+        self, site: Site, tenure: Tenure, old: LiveSite | None = None, clock_stepped: bool = False
+    ) -> None:
         service = self._service
         fenced = owners.Fenced(service.database, site.id, tenure.epoch)
         live = await restore(site, fenced, tenure, service.clock, service.metrics)
         if old:
-            carry_over(old, live)
+            carry_over(old, live, clock_stepped)
         service.metrics.start_at_zero(site.id)
         if live.holdings:
             service.metrics.battery_bookings.labels(site.id, "admitted")
@@ -205,35 +209,75 @@ class Roster:
 
     async def _rebuild(self, old: RunningSite, site: Site) -> None:
         """As a restart would, from the database, but with the chargers' sockets held open."""
-        service, live = self._service, old.live
+        # Under new rules of access, every charger has to show again who it is.
+        stay = site.access.chargers == old.live.site.access.chargers
+        why = "its site file changed"
+        async with self._stored(old, why, stay), self._service.turns.turn():
+            check_change(old.live, site)
+            await self._replace(old, site)
+
+    async def _follow_host_clock(self) -> None:
+        clock = self._service.clock
+        while True:
+            await asyncio.sleep(clock_step.CHECK_EVERY_S)
+            if abs(clock.behind_s()) >= clock_step.STEP_S:
+                try:
+                    async with self._one_change:
+                        await self._step_clock()
+                except StoreError:
+                    pass  # the old time stands until the database is back
+                except Exception:
+                    log.exception("the host's clock could not be followed")
+
+    async def _step_clock(self) -> None:
+        """Rebuilds every site across the step, so that nothing in memory keeps the old time."""
+        service, sites = self._service, list(self.running.values())
+        if not all([await site.store() for site in sites]):
+            raise StoreError
+        async with contextlib.AsyncExitStack() as stack:
+            bracing = (stack.enter_async_context(clock_step.braced(s.live)) for s in sites)
+            await asyncio.gather(*bracing)
+            for site in sites:
+                await stack.enter_async_context(self._stored(site, "the clock stepped", True))
+            await stack.enter_async_context(service.turns.turn())
+            for site in sites:
+                self._withdraw(site)
+                await site.halt()
+            by_s = service.clock.catch_up()
+            log.warning("the host's clock has stepped", extra={"by_s": round(by_s, 3)})
+            for site in sites:
+                clock_step.restate(site.live, by_s)
+            for site in sites:
+                with contextlib.suppress(StoreError):  # it is started again when that is back
+                    await self._replace(site, site.live.site, clock_stepped=True)
+
+    @contextlib.asynccontextmanager
+    async def _stored(self, old: RunningSite, why: str, stay: bool) -> AsyncIterator[None]:
+        """Holds a site's chargers back, with all that they have said in the database."""
         if not await old.store():
             raise StoreError
         reloaded = asyncio.Event()
-        # Under new rules of access, every charger has to show again who it is.
-        stay = site.access.chargers == live.site.access.chargers
         try:
             self._turn_away(old)
-            await old.let_go("its site file changed", reloaded if stay else None)
+            await old.let_go(why, reloaded if stay else None)
             if not await old.store():
                 raise StoreError
-            async with service.turns.turn():
-                check_change(live, site)
-                await self._replace(old, site)
+            yield
         finally:
-            if successor := self.running.get(site.id):
-                service.attendants |= successor.attendants
+            if successor := self.running.get(old.live.site.id):
+                self._service.attendants |= successor.attendants
             reloaded.set()
 
-    async def _replace(self, old: RunningSite, site: Site) -> None:
+    async def _replace(self, old: RunningSite, site: Site, clock_stepped: bool = False) -> None:
         live = old.live
         try:
             self._withdraw(old)
             await old.stop()
             async with self._service.database.transaction() as db:
                 await owners.wait_for_writers(db, site.id)
-            await self._start(site, live.tenure, live)
+            await self._start(site, live.tenure, live, clock_stepped)
         except Exception:
-            await self._start(live.site, live.tenure, live)
+            await self._start(live.site, live.tenure, live, clock_stepped)
             raise
         finally:
             if self.running[site.id] is old:

@@ -20,6 +20,7 @@ from ampyard.service.control_loop import ControlLoop
 from ampyard.service.live import LiveSite
 from ampyard.service.meters import CircuitMeter
 from ampyard.service.planner import Planner
+from ampyard.service.profile_sender import ProfileSender
 from ampyard.service.reload import Held
 from ampyard.service.tasks import Tasks
 from ampyard.service.webhooks.start import start_webhooks
@@ -44,13 +45,14 @@ class RunningSite:
         live, tasks = self.live, self._tasks
         await start_webhooks(live, tasks)
         planner = Planner(live, solvers)
+        setups = {name: attendant.setup for name, attendant in self.attendants.items()}
         tasks.spawn(keep_learning(live, self._turns))
         for part in (
             live.journal,
             live.jobs,
             planner,
             self.keeper,
-            ControlLoop(live, planner, tasks),
+            ControlLoop(live, planner, ProfileSender(live, setups, tasks)),
         ):
             tasks.spawn(part.run())
         for circuit in live.site.circuits:
@@ -106,9 +108,13 @@ class RunningSite:
                 return True
         return False
 
+    async def halt(self) -> None:
+        """Ends its tasks, so that nothing more is decided."""
+        await self._tasks.stop()
+
     async def stop(self) -> None:
         live = self.live
-        await self._tasks.stop()
+        await self.halt()
         try:
             async with asyncio.timeout(STORE_WITHIN_S):
                 await self._flush()

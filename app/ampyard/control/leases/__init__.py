@@ -7,4 +7,7 @@ The argument rests on two sums, kept for every row of the wiring:
 
 No grant is sent unless it leaves both within their limits, or only lowers what is installed.
 Every grant above the fallback ends within one lease, so the two sums cover all time.
+
+The sums come from each cable's ledger, which lists what the charger may hold and not what it was
+meant to. `levels.py` says why one write cannot displace another profile.
 """

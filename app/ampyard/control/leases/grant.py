@@ -34,6 +34,8 @@ class Grant:
 
 UNLIMITED = Grant(kind=Kind.DEFAULT, limit_a=math.inf, then_a=math.inf)
 """No profile means no limit."""
+UNKNOWN_SESSION = ""
+"""Stands for a session that may be running under a lease of which there is no record."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from ampyard.control.leases.grant import UNLIMITED, Grant, Kind, Terms
+from ampyard.control.leases.grant import UNKNOWN_SESSION, UNLIMITED, Grant, Kind, Terms
 
 
 class Ceiling(NamedTuple):
@@ -23,15 +23,28 @@ class Ledger:
     confirmed: dict[Kind, Grant] = field(default_factory=dict)
     """What the charger has accepted since it last connected or booted."""
     stored: dict[Kind, Ceiling] = field(default_factory=dict)
+    levels: dict[Kind, int] = field(default_factory=dict)
+    """The stack level on which each kind of profile may be installed."""
 
     def send(self, grant: Grant) -> None:
         if grant.kind != Kind.LOAN:
             self.grants.append(grant)
 
     def withdraw(self, grant: Grant) -> None:
-        """It was refused, or never sent."""
+        """Takes out a grant that was refused, or never sent."""
         if grant in self.grants:
             self.grants.remove(grant)
+
+    def refused(self, kind: Kind) -> None:
+        """Allows for firmware that removes the old profile before it refuses the new one.
+
+        A lease that is lost this way leaves the default in force, which is counted in any case.
+        """
+        if kind == Kind.LOAN:
+            self.confirmed.pop(kind, None)
+            self.loan = None
+        elif kind == Kind.DEFAULT and UNLIMITED not in self.grants:
+            self.grants.append(UNLIMITED)
 
     def confirm(self, grant: Grant) -> None:
         """A profile replaces the earlier ones of its kind, as they share an id."""
@@ -44,7 +57,36 @@ class Ledger:
         self.confirmed[grant.kind] = grant
 
     def end_session(self, session_id: str) -> None:
-        self.grants = [grant for grant in self.grants if grant.session_id != session_id]
+        over = (session_id, UNKNOWN_SESSION)
+        self.grants = [grant for grant in self.grants if grant.session_id not in over]
+
+    def allow_for_unknown_lease(self, max_a: float) -> None:
+        """Counts the cable in full, until it shows that it is idle or it accepts a lease."""
+        if not self.has_lease(UNKNOWN_SESSION):
+            self.grants.append(
+                Grant(kind=Kind.LEASE, limit_a=max_a, then_a=max_a, session_id=UNKNOWN_SESSION)
+            )
+
+    def has_lease(self, session_id: str | None) -> bool:
+        return any(g.kind == Kind.LEASE and g.session_id == session_id for g in self.grants)
+
+    def doubt_pauses(self) -> None:
+        """Stops counting on its pause and its loan, since they may end at any time."""
+        self.loan = None
+        self.confirmed = {kind: g for kind, g in self.confirmed.items() if g.until == math.inf}
+        self.grants = [_for_ever(g) if g.limit_a < g.then_a else g for g in self.grants]
+
+    def doubt_times(self, session_id: str | None) -> None:
+        """Counts each profile at its highest for ever, since its charger's clock has stepped."""
+        self.doubt_pauses()
+        self.grants = [
+            _for_ever(g) if g.session_id in (None, session_id) else g for g in self.grants
+        ]
+
+    def shift(self, by_s: float) -> None:
+        """Restates its times after our own clock has stepped."""
+        self.doubt_pauses()
+        self.grants = [replace(grant, until=grant.until + by_s) for grant in self.grants]
 
     def abandon(self, session_id: str, now: float, terms: Terms) -> None:
         """The session seems over, though no stop has come. Its lease counts for one more term."""
@@ -118,3 +160,8 @@ class Ledger:
             for g in self.grants
         ]
         self.stored = self.ceilings()
+
+
+def _for_ever(grant: Grant) -> Grant:
+    amps = max(grant.limit_a, grant.then_a)
+    return replace(grant, limit_a=amps, then_a=amps, until=math.inf)

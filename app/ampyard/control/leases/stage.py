@@ -45,7 +45,10 @@ class Stage:
         self.owner, self.cables, self.wiring = owner, cables, wiring
         self.charger = owner.charger
         self.window = terms.window(now)
-        self.stuck = owner.is_stuck(now)
+        masked = owner.traits.in_place and any(map(owner.is_masked, cables))
+        self.stuck = masked or owner.is_stuck(now)
+        self.out_of_reach = self.stuck and (masked or not owner.writable)
+        """No setpoint has any effect on it for now."""
         self._inputs = [owner.traits.takes_default, *(self._inputs_of(c, now) for c in cables)]
         same = earlier and earlier.cables[0] is cables[0] and earlier._inputs == self._inputs
         self._sums: _Sums = earlier._sums if earlier and same else self._sum_up(now)
@@ -61,7 +64,7 @@ class Stage:
         """All of a cable that `_sum_up` reads."""
         watch, ledger, (start, end) = cable.watch, cable.ledger, self.window
         grants = [(grant, start < grant.until, end < grant.until) for grant in ledger.grants]
-        metered = watch.ignores_a, watch.excess_a, watch.held_a(now)
+        metered = watch.ignores_a, watch.excess_a, watch.held_a(now), cable.foreign_a
         return cable.session_id, cable.car_phases, metered, ledger.lent_through(end), grants
 
     def _sum_up(self, now: float) -> _Sums:
@@ -71,6 +74,7 @@ class Stage:
             charger.max_a if charger.cable_pull_test == "failed" else 0.0,
             0.0 if charger.quirks.can_pause and charger.quirks.zero_default else charger.min_a,
             0.0 if self.owner.traits.takes_default else charger.max_a,
+            *(cable.foreign_a for cable in cables),
         )
         ignored_a = max(cable.watch.ignores_a for cable in cables)
         self.always = np.maximum(self.load(always_a), self.measured(ignored_a, None))
@@ -135,7 +139,10 @@ class Stage:
 
     def _of(self, cable: CableState, grant: Grant, amps: float) -> Floats:
         for_this_car = grant.kind == Kind.LEASE and grant.session_id == cable.session_id
-        return self.load(amps, cable.car_phases if for_this_car else None, grant.watt_phases)
+        phases, max_a = cable.car_phases if for_this_car else None, self.charger.max_a
+        if max_a < amps < math.inf:  # it was granted before the site file lowered the rating
+            max_a = amps
+        return load(self.wiring, self.charger, amps, phases, grant.watt_phases, max_a)
 
     def _most(self, loads: Iterable[Floats]) -> Floats:
         return reduce(np.maximum, loads, self.always)

@@ -2,11 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ampyard.control.leases.grant import Grant, Kind
 from ampyard.control.leases.ledger import Ledger
+from ampyard.control.leases.levels import Levels, plan_levels
 from ampyard.control.leases.traits import Traits
 from ampyard.control.leases.watch import Watch
 from ampyard.model.charger import Cable, Charger
@@ -15,6 +17,17 @@ from ampyard.model.wiring import Wiring
 
 PATIENCE_S = 5.0
 """How long a charger may take to answer before the others make room for its worst case."""
+
+
+class ForeignProfile(NamedTuple):
+    """A profile that someone else installed. OCPP 1.6 shows only its effect."""
+
+    cable: int
+    purpose: str
+    id: int | None = None
+    stack_level: int | None = None
+    limit_a: float | None = None
+    """The lowest of a station's maximum, and the highest of any other."""
 
 
 @dataclass(slots=True)
@@ -28,6 +41,8 @@ class CableState:
     """Fresh word has come, on this connection, that its session is still running."""
     lease_after: float = -math.inf
     """A start from a backlog gets no lease at first, since its stop may be next in the queue."""
+    foreign_a: float = 0.0
+    """What the charger says that it offers here, where that is more than our default."""
 
     def limit_a(self, start: float, end: float) -> float:
         """The most that its present car may draw, per phase, by the profiles that it may hold."""
@@ -59,14 +74,22 @@ class ChargerState:
     clock_sure: bool = True
     """Its clock is known, so a time written in a profile means what it should."""
     clock_offset_s: float = 0.0
+    clock_may_step: bool = False
+    """Our own clock is about to step, and the charger's may follow."""
     unsure_since: float = -math.inf
     """When it last lost its link or booted."""
     epoch: int = 0
     """Counts the events after which an answer to an earlier write proves nothing."""
     writing_since: float = math.inf
     failures: int = 0
+    failing_since: float = math.inf
+    refused_level: int | None = None
+    """A level that it has refused once, and never accepted."""
     retry_at: float = -math.inf
     forms_left: list[Traits] = field(default_factory=list)
+    foreign: tuple[ForeignProfile, ...] = ()
+    station_cap_a: float | None = None
+    """The station maximum of ours that it last accepted."""
 
     @classmethod
     def unseen(cls, charger: Charger) -> "ChargerState":
@@ -75,17 +98,43 @@ class ChargerState:
 
     @property
     def clock_right(self) -> bool:
-        return self.clock_sure and self.clock_offset_s == 0
+        return self.clock_sure and self.clock_offset_s == 0 and not self.clock_may_step
+
+    @property
+    def uncontrolled(self) -> bool:
+        """It takes no profile of any kind."""
+        traits = self.traits
+        return traits.purpose == "none" or (traits.in_place and not traits.takes_default)
 
     @property
     def writable(self) -> bool:
-        return self.ready and self.traits.purpose != "none"
+        return self.ready and not self.uncontrolled
+
+    @property
+    def levels(self) -> tuple[Levels, ...]:
+        held = [cable.ledger.levels for cable in self.cables]
+        return plan_levels(
+            self.traits.lowest_level,
+            self.traits.max_stack_level,
+            tuple(levels.get(Kind.DEFAULT) for levels in held),
+            tuple(levels.get(Kind.LEASE) for levels in held),
+        )
+
+    def level_of(self, cable: CableState, kind: Kind) -> int:
+        if self.traits.purpose == "station":
+            return 0
+        level: int = getattr(self.levels[cable.place.number - 1], kind)
+        return level
+
+    def is_masked(self, cable: CableState) -> bool:
+        """Whether a lease that can no longer be replaced hides the setpoints in the default."""
+        return self.traits.in_place and cable.ledger.has_lease(cable.session_id)
 
     def is_stuck(self, now: float) -> bool:
         """Its profiles cannot be counted on to change soon."""
         if not self.writable:
-            return now >= self.unsure_since + PATIENCE_S or self.traits.purpose == "none"
-        return self.failures > 0 or now >= self.writing_since + PATIENCE_S
+            return now >= self.unsure_since + PATIENCE_S or self.uncontrolled
+        return now >= min(self.failing_since, self.writing_since) + PATIENCE_S
 
     def is_suspect(self, now: float) -> bool:
         """It is out of reach, and nobody has shown that it keeps to a profile then."""
@@ -100,17 +149,21 @@ class ChargerState:
             and self.clock_right
             and traits.takes_loan
             and traits.takes_default
-            and traits.max_stack_level > 0
             and not traits.in_place
             and quirks.zero_default
             and quirks.can_pause
+            and self.levels[0].loan is not None
         )
 
     @property
     def can_lease(self) -> bool:
-        """A relative time in a default would start anew with the next car, and never lapse."""
+        """A setpoint in a default needs a second period to fall back to, and a clock time.
+
+        A relative time would start anew with the next car, and never lapse.
+        """
         traits = self.traits
-        return not traits.in_place or (self.clock_sure and not traits.relative_lease)
+        lapses = self.clock_sure and not traits.relative_lease and not traits.one_period
+        return lapses or not traits.in_place
 
     def watt_phases(self, car_phases: int | None) -> int | None:
         in_watts = self.traits.units[0] == "W" and not self.charger.dc
@@ -123,14 +176,17 @@ def load(
     amps: float,
     car_phases: int | None = None,
     watt_phases: int | None = None,
+    max_a: float | None = None,
 ) -> Floats:
     """The most that a limit can put on each row.
 
     Watts meant for three phases may all go down one, until the car's phases are known.
     """
     if watt_phases is None:
-        return min(amps, charger.max_a) * wiring.per_amp(charger, car_phases)
+        return min(amps, max_a or charger.max_a) * wiring.per_amp(charger, car_phases)
     counts = [car_phases] if car_phases else range(1, len(charger.phases) + 1)
-    loads = [load(wiring, charger, amps * watt_phases / count, count) for count in counts]
+    loads = [
+        load(wiring, charger, amps * watt_phases / count, count, None, max_a) for count in counts
+    ]
     most: Floats = np.max(loads, axis=0)
     return most

@@ -12,6 +12,10 @@ class Traits:
     units: tuple[Unit, ...] = ("A", "W")
     """The units that it may take, the one in use first."""
     max_stack_level: int = 1
+    lowest_level: int = 0
+    """Above zero where someone else's profiles are on the levels below."""
+    one_period: bool = False
+    """Its schedules have a single period, so a lease ends by its duration."""
     purpose: Purpose = "transaction"
     relative_default: bool = True
     """A relative default holds even on a charger whose clock was lost in a power cut."""
@@ -26,13 +30,6 @@ class Traits:
     def in_place(self) -> bool:
         """It takes no profile for a session, so its setpoints are written into its default."""
         return self.purpose in ("default", "station")
-
-    def levels(self, charger: Charger) -> int:
-        """How many stack levels the defaults and leases use. Loans use as many again, above.
-
-        Some firmware lets a profile replace another cable's on the same level.
-        """
-        return charger.cables if self.max_stack_level >= 2 * charger.cables - 1 else 1
 
     def overridden(self, charger: Charger) -> "Traits":
         quirks = charger.quirks
@@ -52,19 +49,19 @@ class Traits:
     def forms_to_try(self, kind: Kind, charger: Charger) -> list["Traits"]:
         """What to try in turn after a refusal. The last entry is what is left if all fail."""
         if kind == Kind.LOAN:
-            return [replace(self, takes_loan=False)]
-        low = replace(self, max_stack_level=min(self.max_stack_level, 1))
+            return [self, replace(self, takes_loan=False)]
         if kind == Kind.LEASE:
             forms = [
-                replace(low, whole_amps=True),
-                replace(low, relative_lease=not self.relative_lease),
+                replace(self, whole_amps=True),
+                replace(self, relative_lease=not self.relative_lease),
+                replace(self, one_period=True),
                 replace(self, purpose="default"),
             ]
         else:
             purposes: list[Purpose] = [self.purpose, "station"][: 2 if charger.cables == 1 else 1]
             forms = [
                 replace(
-                    low,
+                    self,
                     purpose=purpose,
                     units=(*self.units[skip:], *self.units[:skip]),
                     relative_default=relative,
@@ -75,4 +72,5 @@ class Traits:
             ]
             forms.append(replace(self, takes_default=False))
         *steps, last = (form.overridden(charger) for form in forms)
-        return [*(form for form in dict.fromkeys(steps) if form != self), last]
+        again = [self] if kind == Kind.LEASE else []
+        return [*again, *(form for form in dict.fromkeys(steps) if form != self), last]

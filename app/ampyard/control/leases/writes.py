@@ -28,6 +28,9 @@ class Write:
     stored: bool
     """A restart would already allow for it, so it need not wait for the database."""
     resumes: bool
+    level: int
+    level_before: int | None
+    """Where its kind may have been installed until now."""
 
 
 class Writer:
@@ -72,7 +75,9 @@ class Writer:
                 may_resume = False
             self._gate.enter(stage, cable, grant)
             owner.writing_since = self._now
-            writes.append(Write(cable.place, grant, owner.traits, stored, resumes))
+            level, before = owner.level_of(cable, grant.kind), ledger.levels.get(grant.kind)
+            ledger.levels[grant.kind] = max(level, before or 0)
+            writes.append(Write(cable.place, grant, owner.traits, stored, resumes, level, before))
         return writes
 
     def _wanted(
@@ -80,6 +85,7 @@ class Writer:
     ) -> Iterator[tuple[int, Grant]]:
         owner, confirmed = stage.owner, cable.ledger.confirmed
         has_setpoint = cable.session_id and not unplanned and self._now >= cable.lease_after
+        has_setpoint = has_setpoint and not owner.is_masked(cable)
         amps = stage.target_a if cable is stage.live else 0.0
         if not stage.charger.quirks.can_pause:
             amps = max(amps, stage.charger.min_a)
