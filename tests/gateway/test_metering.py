@@ -47,11 +47,11 @@ async def test_a17_energy_that_disagrees_with_power_is_alarmed(open_yard):
     wrong, right, resumed = [await yard.peer(name) for name in "ABC"]
     for peer in (wrong, right, resumed):
         await peer.start(meter=50)
-    for step in range(1, 9):
+    for step in range(1, 6):
         await asyncio.sleep(150)
         await wrong.meter(sample(50 + step * 0.3, unit="Wh"), sample(7200, POWER))
         await right.meter(sample(50 + step * 300, unit="Wh"), sample(7200, POWER))
-        await resumed.meter(sample(50 + step // 8, unit="Wh"), sample(step // 8 * 7200, POWER))
+        await resumed.meter(sample(50 + step // 5, unit="Wh"), sample(step // 5 * 7200, POWER))
     assert {name for kind, name in await yard.alarms() if kind == "meter_scale"} == {"A"}
 
 

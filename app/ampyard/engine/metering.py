@@ -18,6 +18,7 @@ from ampyard.model.grid import HOUR_S, SLOT_S, Floats
 VOLTAGE_ERROR = 0.1
 """How far the real voltage may be from the nominal one, when amps are worked out from watts."""
 STALE_INTERVALS = 2.5
+FIRST_GAP_S = 330.0
 OFFLINE_S = 60.0
 """How long a charger's last word stands once it is offline."""
 PEAK_MARGIN = 0.03
@@ -45,6 +46,8 @@ class Metering:
         self._uptakes: dict[str, Uptake] = {}
         self._terminals: dict[object, Floats] = {}
         self._alone_a: dict[str, float] = {}
+        self.heard_at: dict[str, float] = {}
+        """When each charger last sent any message."""
         self._paces: dict[Cable, _Pace] = {}
         self.samples: dict[Cable, Sample] = {}
         """The latest of each cable, for as long as it tells of the present."""
@@ -185,7 +188,10 @@ class Metering:
         """From then on the cable's power is unknown, and is left out of every total."""
         state, at = self._guard.chargers[place.charger_id], self.samples[place].at
         usual_s = STALE_INTERVALS * state.charger.quirks.meter_interval_s
-        lapses_at = at + max(usual_s, 1.5 * self._paces[place].gap_s)
+        lapses_at = at + max(usual_s, 1.5 * (gap_s := self._paces[place].gap_s))
+        if not gap_s:  # its pace is not known yet, so wait for as long as it is heard from
+            heard_at = self.heard_at.get(place.charger_id, at)
+            lapses_at = max(lapses_at, min(at + FIRST_GAP_S, heard_at + usual_s))
         return lapses_at if state.ready else min(lapses_at, max(at, state.unsure_since) + OFFLINE_S)
 
     def _note_pace(self, place: Cable, now: float) -> None:

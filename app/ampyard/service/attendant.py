@@ -47,6 +47,11 @@ class Attendant:
         self.by_password = False
         self.transcript = Transcript(live.clock)
 
+    def go_on_from(self, earlier: "Attendant") -> None:
+        """Keeps what only memory holds, when the site is rebuilt."""
+        self.authorization.remote_starts = earlier.authorization.remote_starts
+        self.connectors = earlier.connectors
+
     async def serve(
         self, socket: Socket, dialect: Dialect, by_password: bool = False, may_boot: bool = True
     ) -> None:

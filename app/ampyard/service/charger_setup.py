@@ -94,6 +94,7 @@ class ChargerSetup:
 
     def answered(self, action: str) -> None:
         booted = action == "BootNotification"
+        self._live.metering.heard_at[self._charger.id] = self._live.clock.now()
         if booted or not self._spoke:
             self._set_up(self._live.connections[self._charger.id], booted=booted)
         if action == "StatusNotification":

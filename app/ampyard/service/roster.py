@@ -265,6 +265,8 @@ class Roster:
             yield
         finally:
             if successor := self.running.get(old.live.site.id):
+                for name in old.attendants.keys() & successor.attendants.keys():
+                    successor.attendants[name].go_on_from(old.attendants[name])
                 self._service.attendants |= successor.attendants
             reloaded.set()
 
