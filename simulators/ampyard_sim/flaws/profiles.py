@@ -57,7 +57,9 @@ def _cap_when_idle(frame: Frame) -> None:
         return
     power = frame.station.power
     for schedule in frame.objects("chargingSchedulePeriod"):
-        cable = power.cables.get(schedule.get("evseId", frame.payload.get("connectorId", 0)))
+        cable = power.cables.get(
+            schedule["evseId"] if frame.is_201 else frame.payload["connectorId"]
+        )
         if cable and not cable.transaction:
             cap_a = min(power.stack.station_limit_a(frame.station.own_time()), power.rated_a)
             cap = cap_a * (power.watts_per_a if schedule["chargingRateUnit"] == "W" else 1)
