@@ -13,7 +13,7 @@ VERSIONS = ["1.6", "2.0.1"]
 DIFFER_BY_VERSION = {"foreign-default", "joins-in-mid-charge"}
 ONLY_IN_16 = {"no-subprotocol", "kwh-as-wh"}
 """In 2.0.1 the latter scales every reading alike, which takes `quirks.energy_scale`."""
-NOT_YET_MENDED = {"empty-measurands 2.0.1", "joins-in-mid-charge 1.6"}
+NOT_YET_MENDED = {"joins-in-mid-charge 1.6"}
 """The cases that the service is known to fail. Each is expected to, until it is taken out."""
 
 
