@@ -88,7 +88,7 @@ class Gate:
             async with self._lanes["unverified"].admitted(address):
                 await self._access.learn(given, address)
         if caller := self._access.recall(given):
-            return caller.role, caller.name
+            return caller.role, hash(caller.name)  # so that no name outlives its erasure
         return "unverified", address
 
 
