@@ -9,6 +9,8 @@ import sys
 
 import pytest
 
+from ampyard.cli.database import in_database
+from ampyard.store import credentials
 from tests.support import process
 from tests.support.image import ROOT
 
@@ -52,7 +54,8 @@ def test_the_reload_command_sends_the_signal(container):
         assert first.wait(10) == -signal.SIGHUP
 
 
-def test_a_backup_is_restored_from_standard_input(container):
-    container("ampyard token create me")
+def test_a_backup_is_restored_from_standard_input(container, tmp_path):
+    url = f"sqlite:///{tmp_path}/ampyard.db"
+    in_database(url, lambda db: credentials.add_token(db, "operator", "me", 0.0))
     container(command_with("ampyard backup"))
     assert b"Restored 1 rows" in container(command_with("ampyard restore"), database="new.db")

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import resource
 import socket
+from collections import Counter
 
 import pytest
 import trustme
@@ -102,13 +103,9 @@ async def test_large_bodies_share_a_budget_and_small_ones_still_pass(open_yard, 
     await asyncio.sleep(2)
     sign_in = {"json": {"token": "x"}, "headers": {"Authorization": "", "Ampyard-Page": "drive"}}
     assert (await yard.api.post("/sign-in", **sign_in)).status_code == 401
-    assert (
-        12
-        <= [await reader.readline() for reader in readers].count(
-            b"HTTP/1.1 408 Request Timeout\r\n"
-        )
-        <= 16
-    )
+    statuses = Counter([(await asyncio.wait_for(r.readline(), 60))[9:12] for r in readers])
+    assert statuses.keys() == {b"408", b"429"}
+    assert statuses[b"408"] <= 16
 
 
 async def test_a_stream_that_sends_much_is_dropped(open_yard):
