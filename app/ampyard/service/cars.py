@@ -1,5 +1,8 @@
 """Keeps session records in memory, and the engine's parked cars, in step with each other."""
 
+import math
+
+from ampyard.control.leases.grant import Kind
 from ampyard.engine.parked import Parked
 from ampyard.gateway.events import SessionEvent, Stamp, Verdict
 from ampyard.model.sessions import Promise
@@ -11,6 +14,7 @@ from ampyard.store.sessions import Record
 SUPERSEDED, CABLE_FREE, BY_OPERATOR = "Superseded", "CableFree", "ClosedByOperator"
 """Why a session was taken to be over, before or without the charger's own stop."""
 BACKLOG_WAIT_S = 10.0
+ID_WAIT_S = 60.0
 
 
 def driver_key(record: Record) -> str | None:
@@ -35,6 +39,7 @@ def take_over(live: LiveSite, record: Record, stamp: Stamp) -> None:
         cable = live.guard.cable(place)
         cable.current = stamp.live
         cable.lease_after = 0.0 if stamp.live else live.clock.now() + BACKLOG_WAIT_S
+        wait_for_id(live, record)
     car = live.engine.parked[str(record.id)]
     if car.allowed != (record.verdict == Verdict.ACCEPTED):
         car.allowed = not car.allowed
@@ -76,6 +81,27 @@ def park(live: LiveSite, record: Record) -> None:
     live.open_at[place] = record
     live.engine.plug_in(car)
     live.guard.occupy(car, live.clock.now())
+    wait_for_id(live, record)
+
+
+def wait_for_id(live: LiveSite, record: Record, wait_s: float = ID_WAIT_S) -> None:
+    """Holds back the lease of a session whose transaction id is unknown.
+
+    In 1.6 a lease may leave the id out, so it waits only for a sample that might name it.
+    """
+    if not record.transaction_id and (place := live.place(record.charger_id, record.cable)):
+        connection = live.connections.get(record.charger_id)
+        optional = connection is not None and connection.dialect.version == "1.6"
+        live.guard.cable(place).lease_after = live.clock.now() + wait_s if optional else math.inf
+
+
+def named(live: LiveSite, record: Record, stamp: Stamp) -> None:
+    """Lets a joined session have its lease, now that its transaction id is known."""
+    take_over(live, record, stamp)
+    if place := live.place(record.charger_id, record.cable):
+        cable = live.guard.cable(place)
+        cable.lease_after = 0.0
+        cable.ledger.confirmed.pop(Kind.LEASE, None)  # one with no id is written again
 
 
 def heed(live: LiveSite, record: Record, car: Parked) -> None:
@@ -87,11 +113,14 @@ def heed(live: LiveSite, record: Record, car: Parked) -> None:
     car.stated_kwh = record.stated_kwh or (promise.energy_kwh if promise else None)
 
 
+def may_reopen(record: Record) -> bool:
+    return record.stop_reason == CABLE_FREE and record.stop_key is None and not record.corrected
+
+
 def reopen(live: LiveSite, record: Record, stamp: Stamp) -> None:
     """A free connector may have been another of the same EVSE, if its session goes on."""
     place = live.place(record.charger_id, record.cable)
-    final = record.stop_key is not None or record.corrected
-    if record.stop_reason == CABLE_FREE and not final and place not in live.open_at:
+    if may_reopen(record) and place not in live.open_at:
         record.ended_at = record.stop_reason = None
         take_over(live, record, stamp)
 

@@ -12,9 +12,20 @@ class Lookup:
     def __init__(self, live: LiveSite, charger_id: str) -> None:
         self._live, self._charger = live, live.site.charger[charger_id]
 
-    def open_with(self, ref: str | None) -> Record | None:
+    def open_with(self, ref: str | None, meter_wh: float | None = None) -> Record | None:
+        """Another server's id may equal one of ours at the next cable. The meter then decides."""
         records = (self._live.open_at.get(place) for place in self._charger.all_cables)
-        return next((r for r in records if r and r.transaction_id == ref), None)
+        return _nearest([r for r in records if r and r.transaction_id == ref], meter_wh)
+
+    def unnamed(self) -> list[Record]:
+        """Returns the joined sessions that the charger has neither named nor stopped."""
+        return [r for r in self._unstopped() if not r.transaction_id]
+
+    def joined_match(self, stop: SessionEvent) -> Record | None:
+        """Returns the joined session that a stop with no known id is for, going by the meter."""
+        records = self.unnamed() if stop.ref else self._unstopped()
+        found = _nearest([r for r in records if r.started_at <= stop.stamp.at + 1], stop.meter_wh)
+        return found if found and found.joined else None
 
     def in_memory(self, ref: str | None) -> Record | None:
         """The latest, since a 2.0.1 charger may use an id again after a reboot."""
@@ -32,7 +43,8 @@ class Lookup:
             return None
         record = await self.stored(db, ref=ref)
         if record is None and ref.isascii() and ref.isdigit() and int(ref) < 2**31:
-            return await self.stored(db, id=int(ref), ref=None)
+            ours = await self.stored(db, id=int(ref), ref=None)
+            return ours if ours and not ours.joined else None
         return record
 
     async def begun_by(self, db: Db, start: SessionEvent) -> Record | None:
@@ -57,13 +69,17 @@ class Lookup:
 
         matches = [
             record
-            for record in self._own()
-            if record.stop_key is None
-            and record.stop_reason != SUPERSEDED
-            and record.started_at <= stop.stamp.at + 1
-            and tag_fits(record)
+            for record in self._unstopped()
+            if record.started_at <= stop.stamp.at + 1 and tag_fits(record)
         ]
         return matches[0] if len(matches) == 1 else None
 
+    def _unstopped(self) -> list[Record]:
+        return [r for r in self._own() if r.stop_key is None and r.stop_reason != SUPERSEDED]
+
     def _own(self) -> list[Record]:
         return [r for r in self._live.records.values() if r.charger_id == self._charger.id]
+
+
+def _nearest(records: list[Record], meter_wh: float | None) -> Record | None:
+    return min(records, key=lambda r: r.register.distance_wh(meter_wh or 0), default=None)

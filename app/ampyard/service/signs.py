@@ -2,7 +2,7 @@
 
 from ampyard.gateway.events import SessionEvent, Status, StatusChanged
 from ampyard.model.charger import Cable
-from ampyard.service import cars, energy
+from ampyard.service import cars, energy, joining
 from ampyard.service.live import LiveSite
 
 
@@ -31,11 +31,18 @@ def status_changed(live: LiveSite, place: Cable, event: StatusChanged) -> None:
     if not stamp.live:
         return
     if event.status == Status.AVAILABLE:
+        joining.dismiss(live, place)
         if record is None:
             live.metering.forget(place)
             live.guard.cable(place).watch.session_ended()
         elif stamp.at >= record.started_at - 1:
             cars.close(live, record, stamp.at, cars.CABLE_FREE)
+    elif record is None:
+        if event.status == Status.CHARGING:
+            if joining.is_after(stamp, joining.last_at(live, place)):
+                joining.suspect(live, place, SessionEvent(stamp=stamp, cable=place.number))
+        elif event.status == Status.OCCUPIED and event.connector is None:  # `Finishing`, in 1.6
+            joining.dismiss(live, place)
     elif car and event.status in (Status.CHARGING, Status.CAR_IDLE, Status.PAUSED):
         _heard_of(live, place)
         if event.status != Status.CHARGING:
@@ -64,4 +71,6 @@ def _heard_of(live: LiveSite, place: Cable) -> None:
     cable = live.guard.cable(place)
     if cable.session_id and not cable.current:
         cable.current, cable.lease_after = True, 0.0
+        if record := live.open_at.get(place):
+            cars.wait_for_id(live, record)
         live.news.set()

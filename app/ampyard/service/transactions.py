@@ -6,14 +6,15 @@ from functools import partial
 
 from ampyard.engine.register import Register
 from ampyard.gateway.events import Admitted, SessionEvent, Verdict
-from ampyard.service import cars, energy, signs
+from ampyard.model.charger import Cable
+from ampyard.service import cars, energy, joining, signs
 from ampyard.service.access import judge
 from ampyard.service.live import LiveSite
 from ampyard.service.lookup import Lookup
 from ampyard.store import drivers, sessions
 from ampyard.store.database import Db
 from ampyard.store.drivers import Tag
-from ampyard.store.sessions import Record
+from ampyard.store.sessions import JOINED, Record
 
 UNANSWERED_WAIT_S = 60.0
 """How long a car stays on its fallback if the answer to its start never goes out."""
@@ -39,32 +40,49 @@ class Transactions:
     async def updated(self, event: SessionEvent) -> Verdict:
         """One that brings only samples is written with the next batch."""
         record = self._find.in_memory(event.ref)
-        if record and not _names_driver(record, event) and (record.cable or not event.cable):
+        known = record and not self._outlives(record, event)
+        if (
+            record
+            and known
+            and not _names_driver(record, event)
+            and (record.cable or not event.cable)
+        ):
             self._advance(record, event)
         else:
             record = await self._live.jobs.finish(partial(self._update, event))
         return Verdict(record.verdict)
 
     async def stopped(self, event: SessionEvent) -> None:
-        if record := self._find.open_with(event.ref):  # control need not wait for the database
+        if record := self._find.open_with(event.ref, event.meter_wh):  # control need not wait
             self._end(record, event)
         await self._live.jobs.finish(partial(self._stop, event))
 
     def metered(self, event: SessionEvent) -> None:
-        """Samples go to the session on their cable, unless they name one that is over."""
+        """Samples go to the session on their cable, unless they name another."""
         live = self._live
         place = live.place(self._charger_id, event.cable)
         record = live.open_at.get(place) if place else None
         if event.ref and not (record and record.transaction_id == event.ref):
-            named = self._find.in_memory(event.ref)
-            if named and named.ended_at is None:
-                record, place = named, live.place(self._charger_id, named.cable)
-            elif named or (int(event.ref) < record.id if record else not event.stamp.live):
-                live.jobs.submit(partial(self._meter_late, event))
-                return
+            live.jobs.submit(partial(self._meter_named, event))
+        elif place and record is None and self._may_be_charging(place, event):
+            joining.suspect(live, place, event)
+            signs.watch(live, place, event)
+        else:
+            self._meter(record, place, event)
+
+    def _may_be_charging(self, place: Cable, event: SessionEvent) -> bool:
+        live = self._live
+        if not any(map(energy.draws, event.readings)):
+            return joining.is_suspected(live, place)
+        return joining.shows_charging(live, place, event, joining.last_at(live, place))
+
+    def _meter(self, record: Record | None, place: Cable | None, event: SessionEvent) -> None:
         self._keep_samples(record, event)
         if place:
-            signs.watch(live, place, event)
+            signs.watch(self._live, place, event)
+        if record and not record.transaction_id and event.stamp.live:
+            cars.wait_for_id(self._live, record, 0.0)
+            self._live.news.set()
 
     @staticmethod
     async def _start_all(starts: Sequence[tuple["Transactions", SessionEvent]]) -> list[Record]:
@@ -77,17 +95,43 @@ class Transactions:
             for each, event in starts:
                 known = each._charger_id in doubtful and await each._find.begun_by(db, event)
                 tag = tags.get(drivers.fold(event.tag or ""))
+                known = known or joining.begun_by(live, each._charger_id, event)
                 records.append(known or each._record_of(event, tag))
             await sessions.add_all(db, [record for record in records if not record.id])
         for (each, event), record in zip(starts, records, strict=True):
-            if record.seq_nos and event.seq_no is not None and event.seq_no < record.seq_nos[0][0]:
+            is_new = record.id not in live.records or record.joined
+            first_no = record.seq_nos[0][0] if record.seq_nos else None
+            overtaken = event.seq_no is not None and first_no and event.seq_no < first_no
+            if record.joined:
+                each._adopt(record, event, tags.get(drivers.fold(event.tag or "")))
+            elif overtaken:
                 cars.start_earlier(live, record, event)
-            is_new = record.id not in live.records
             await each._settle(record, event)
             if is_new and event.stamp.live:
                 each._lease_after(record, event, live.clock.now() + UNANSWERED_WAIT_S)
         await live.journal.flush()
         return records
+
+    def _adopt(self, record: Record, start: SessionEvent, tag: Tag | None) -> None:
+        """Makes a joined session an ordinary one, since its start has come after all."""
+        live, record.ref = self._live, start.ref
+        cars.start_earlier(live, record, start)
+        if record.tag is None:
+            self._identify(record, start, tag)
+        if record.ended_at is None:
+            cars.named(live, record, start.stamp)
+            self._lease_after(record, start, live.clock.now() + cars.BACKLOG_WAIT_S)
+        joining.start_came(live, record)
+
+    def _outlives(self, record: Record, event: SessionEvent) -> bool:
+        """Tells whether a charge is under way with the id of a session that is over."""
+        live = self._live
+        place = live.place(self._charger_id, event.cable or record.cable)
+        if place is None or record.ended_at is None or cars.may_reopen(record):
+            return False
+        present = live.open_at.get(place)
+        free = present is None or not present.transaction_id
+        return free and joining.shows_charging(live, place, event, record)
 
     def _lease_after(self, record: Record, start: SessionEvent, at: float) -> None:
         """A 1.6 charger learns the session's id from our answer, and refuses a lease before it."""
@@ -96,10 +140,33 @@ class Transactions:
             self._live.guard.cable(place).lease_after = at
 
     async def _update(self, event: SessionEvent) -> Record:
-        async with self._live.database.transaction() as db:
-            record = await self._find.named(db, event.ref) or await self._new_record(db, event)
+        live = self._live
+        async with live.database.transaction() as db:
+            named = self._find.open_with(event.ref) or await self._find.named(db, event.ref)
+        if named and not self._outlives(named, event):
+            record = named
+        else:
+            cable = event.cable or (named.cable if named else None)
+            record = await self._join_event(event._replace(cable=cable))
         await self._settle(record, event)
         await self._live.journal.flush()
+        return record
+
+    async def _join_event(self, event: SessionEvent) -> Record:
+        """Returns the session of a 2.0.1 event whose start has not come."""
+        live = self._live
+        unnamed = [r for r in self._find.unnamed() if r.ended_at is None]
+        unnamed = [r for r in unnamed if event.cable in (None, r.cable)]
+        if len(unnamed) == 1 and event.stamp.live:
+            record = unnamed[0]
+            joining.name(live, record, event)
+            cars.named(live, record, event.stamp)
+            return record
+        only = 1 if live.site.charger[self._charger_id].cables == 1 else None
+        async with live.database.transaction() as db:
+            record = await self._new_record(db, event._replace(cable=event.cable or only))
+        joining.name(live, record, event)
+        joining.announce(live, record)
         return record
 
     async def _settle(self, record: Record, event: SessionEvent) -> None:
@@ -112,6 +179,10 @@ class Transactions:
         record.cable = record.cable or event.cable
         cars.take_over(live, record, event.stamp)
         self._advance(record, event)
+        if (place := live.place(self._charger_id, record.cable)) and live.open_at.get(
+            place
+        ) is record:
+            joining.dismiss(live, place)
         live.journal.touch(record)
 
     def _advance(self, record: Record, event: SessionEvent) -> None:
@@ -130,7 +201,13 @@ class Transactions:
             signs.watch(live, place, event)
 
     async def _new_record(self, db: Db, event: SessionEvent) -> Record:
+        """Stores a 2.0.1 session that is joined. With no tag to judge, it may go on."""
         record = self._record_of(event, await _tag_of(db, event))
+        record.start_key = JOINED + event.key
+        if found := await self._find.stored(db, start_key=record.start_key):
+            return found
+        if event.tag is None:
+            record.verdict = Verdict.ACCEPTED
         await sessions.add(db, record)
         return record
 
@@ -170,8 +247,21 @@ class Transactions:
         live, find = self._live, self._find
         await live.journal.flush()
         async with live.database.transaction() as db:
-            record = await find.stored(db, stop_key=event.key)
+            repeated = await find.stored(db, stop_key=event.key)
+            record = repeated or find.open_with(event.ref, event.meter_wh)
             record = record or await find.named(db, event.ref) or find.only_match(event)
+        if record is None:
+            for place in live.site.charger[self._charger_id].all_cables:
+                await joining.join_waiting(live, place)
+        foreign = record is None or (record.stop_key is not None and not repeated)
+        if foreign and (joined := find.joined_match(event)):
+            record, joined.ref = joined, joined.ref or event.ref
+        elif record and record.stop_reason == cars.BY_OPERATOR:
+            joined = find.joined_match(event)
+            if joined and joined.cable == record.cable:
+                joining.name(live, joined, event)
+                record = joined
+        async with live.database.transaction() as db:
             if record is None and event.seq_no is not None:
                 record = await self._new_record(db, event)  # its start may yet come
             if record is None and await sessions.add_orphan(db, self._orphan(event)):
@@ -189,12 +279,47 @@ class Transactions:
             cars.stop(self._live, record, event)
             log.info("session ended", extra=self._fields(record) | {"kwh": record.energy_kwh})
 
-    async def _meter_late(self, event: SessionEvent) -> None:
-        async with self._live.database.transaction() as db:
-            record = await self._find.named(db, event.ref)
-        if record and record.ended_at is not None:
-            self._live.records[record.id] = record
-        self._keep_samples(record, event)
+    async def _meter_named(self, event: SessionEvent) -> None:
+        """Takes 1.6 samples whose transaction is not the one that is open on their cable."""
+        live, stamp = self._live, event.stamp
+        async with live.database.transaction() as db:
+            named = self._find.in_memory(event.ref) or await self._find.named(db, event.ref)
+            since = stamp.at - joining.ECHO_S
+            orphaned = not named and await sessions.is_orphaned(
+                db, self._charger_id, event.ref, since
+            )
+        place = live.place(self._charger_id, event.cable)
+        present = live.open_at.get(place) if place else None
+        if present and present.transaction_id == event.ref:
+            named = present
+        elif place and named and named.cable not in (None, place.number):
+            named = None  # another server's id, which we have issued too
+        if named and stamp.live and any(map(energy.draws, event.readings)):
+            cars.reopen(live, named, stamp)
+
+        if named and named.ended_at is None:
+            self._meter(named, live.place(self._charger_id, named.cable), event)
+        elif named and not self._outlives(named, event):
+            live.records[named.id] = named
+            self._keep_samples(named, event)
+        elif place is None or orphaned:
+            self._keep_samples(None, event)
+        elif present and not present.transaction_id:
+            joining.name(live, present, event)
+            cars.named(live, present, stamp)
+            self._meter(present, place, event)
+        elif present is None or self._may_have_ended_unseen(present, event):
+            self._meter(await joining.join(live, place, event), place, event)
+        elif stamp.live:
+            self._meter(present, place, event)
+        else:
+            self._keep_samples(None, event)
+
+    def _may_have_ended_unseen(self, record: Record, event: SessionEvent) -> bool:
+        """Tells whether nothing was heard of a session since its charger last connected."""
+        heard_at = max(record.start_received_at, record.metered_at)
+        connected_at = self._live.link_changed_at.get(self._charger_id, 0.0)
+        return heard_at <= min(connected_at, event.stamp.at + 1)
 
     def _keep_samples(self, record: Record | None, event: SessionEvent) -> None:
         if record:

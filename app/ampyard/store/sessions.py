@@ -92,7 +92,8 @@ class Record:
 
     @property
     def transaction_id(self) -> str:
-        return self.ref or str(self.id)
+        """What its charger calls it. Empty for a joined session that it has not yet named."""
+        return self.ref or ("" if self.joined else str(self.id))
 
     @property
     def joined(self) -> bool:
@@ -288,6 +289,12 @@ async def register_readings(db: Db, session_id: int) -> list[tuple[float, float]
 
 async def add_orphan(db: Db, row: Row) -> bool:
     return await insert_new(db, orphan_stops, row)
+
+
+async def is_orphaned(db: Db, charger_id: str, ref: str | None, at: float) -> bool:
+    """Tells whether an unmatched stop has ended that transaction, by about then or later."""
+    query = sa.select(1).select_from(orphan_stops).filter_by(charger_id=charger_id, ref=ref)
+    return bool(await db.scalar(query.where(orphan_stops.c.ended_at >= at).limit(1)))
 
 
 async def orphans(db: Db, site_id: str, limit: int) -> list[Row]:
