@@ -195,7 +195,7 @@ async def test_a_raise_that_came_after_the_backup_overloads_nothing(open_yard, t
     await until(lambda: lot.chargers["B"].online)
     await lot.plug("B", Car(50), "BOB")
     await asyncio.sleep(200)
-    assert [each.draw_a(1) for each in lot.chargers.values()] == [32, 0]
+    assert [each.draw_a(1) for each in lot.chargers.values()] == [16, 16]
     assert not lot.meter.overloads
 
 
