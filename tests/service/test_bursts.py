@@ -69,6 +69,7 @@ async def test_a_start_that_cannot_be_stored_fails_alone(open_yard, caplog):
 async def test_no_lease_names_a_session_before_its_start_is_answered(open_yard):
     yard = await open_yard()
     peer = await yard.peer()
+    await asyncio.sleep(30)  # or the slow flush would be one of its set-up
     flush, held = yard.live.journal.flush, []
 
     async def slow_once():
