@@ -136,7 +136,11 @@ class Metering:
             sample = self.samples.get(car.place)
             if sample and now < sample.at + STALE_INTERVALS * charger.quirks.meter_interval_s:
                 drawn = self._load(charger, car.phases, sample)
-                least += np.minimum(drawn, min(limit_a, charger.max_a) * per_amp)
+                state = self._guard.chargers[charger.id]
+                if state.ready and not state.is_stuck(now):  # or else its lease may have lapsed
+                    least += np.minimum(drawn, min(limit_a, charger.max_a) * per_amp)
+                elif state.uncontrolled:
+                    least += drawn
                 changed_at = max(cable.watch.changed_at, car.raised_at)
                 if sample.steady and sample.at > changed_at + SETTLE_S:
                     ceiling = drawn

@@ -10,6 +10,7 @@ from ampyard.model.meter import Meter
 
 HOLD_S = 60.0
 """A rise counts at once and a fall only after this, so setpoints do not follow every kettle."""
+CHARGERS_LAG_S = 600.0
 REMEMBERED_HOURS = 24
 
 
@@ -21,6 +22,8 @@ class OtherLoad:
         self.meter, self._declared = meter, declared
         self._read_at = -math.inf
         self._shown: Floats = np.zeros(len(declared))
+        self._least = self._highest = self._shown
+        self._highest_at = -math.inf
         self._latest: Floats = np.zeros(len(declared))
         self.total: Floats = np.zeros(len(declared))
         """The latest whole reading. Export is negative."""
@@ -41,12 +44,24 @@ class OtherLoad:
         if not self.meter.includes_chargers:
             least = most = hidden = np.zeros(len(total))
         start = total - least if self.is_stale(at) else self._shown
+        start = self._without_false_fall(start, least, at)
         self._shown = np.clip(start, total - most, total - least)
         doubted = np.fmin(self._shown + hidden, self._declared)
         self._shown = np.maximum(self._shown, 0)
         self._latest = np.maximum(self._shown, doubted)
         self._read_at, self.total = at, total
         self._hold(self._latest, at)
+
+    def _without_false_fall(self, estimate: Floats, least: Floats, at: float) -> Floats:
+        """Takes back a recent fall, as far as the chargers turn out to have drawn less.
+
+        The meter sees a car stop before its charger says so, which looks like a fall in other load.
+        """
+        if at >= self._highest_at + CHARGERS_LAG_S or (estimate >= self._highest).all():
+            self._highest, self._highest_at = estimate, at
+        self._highest = np.maximum(self._highest, estimate)
+        dropped, self._least = np.maximum(self._least - least, 0), least
+        return np.minimum(estimate + dropped, self._highest)
 
     def read_part(self, total: Floats, most: Floats, at: float) -> None:
         """Takes a reading with NaN on some rows. It can raise the load, but keeps nothing fresh."""

@@ -14,6 +14,8 @@ from ampyard.model.quirks import Unit
 
 BACKDATE_S = 60
 """A profile that starts in the charger's future would leave a gap with no limit."""
+LONG_BACKDATE_S = 4 * 3600
+"""For a profile without which the limit would rise, should the charger's clock be set back."""
 PERMANENT_BACKDATE_S = 30 * 86_400
 STATION_PROFILE_ID = 1
 _SLOTS = {Kind.DEFAULT: 1, Kind.LOAN: 2, Kind.LEASE: 3}
@@ -78,7 +80,9 @@ def profile_for(
         relative = traits.relative_lease or timing.offset_s is None
     else:
         relative = traits.relative_default and not station and grant.until == math.inf
-    backdate_s = PERMANENT_BACKDATE_S if grant.until == math.inf else BACKDATE_S
+    raises = grant.kind == Kind.LEASE and grant.limit_a > grant.then_a
+    backdate_s = BACKDATE_S if raises else LONG_BACKDATE_S
+    backdate_s = PERMANENT_BACKDATE_S if grant.until == math.inf else backdate_s
     origin: float = math.floor(timing.now) - backdate_s
     if relative:  # so that a pause cannot end early, and a raise cannot end late
         origin = (
