@@ -8,6 +8,7 @@ or a day of starved cars.
 import argparse
 import asyncio
 import logging
+import os
 import sys
 import tempfile
 import time
@@ -40,6 +41,11 @@ def run_day(seed: int, only: list[str] | None = None, most_chargers: int = 30) -
     return verdict
 
 
+def take_own_ports() -> None:
+    """Gives a worker its own band of ports, which `free_port` chooses by this variable."""
+    os.environ["PYTEST_XDIST_WORKER"] = f"gw{10 + os.getpid() % 10}"
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=int, default=1000)
@@ -51,7 +57,7 @@ def main() -> int:
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.days)
     days = []
-    with ProcessPoolExecutor(options.workers) as pool:
+    with ProcessPoolExecutor(options.workers, initializer=take_own_ports) as pool:
         verdicts = pool.map(
             partial(run_day, only=options.only, most_chargers=options.most_chargers), seeds
         )

@@ -1,6 +1,7 @@
 """Runs one seeded day."""
 
 import asyncio
+import math
 import random
 from unittest import mock
 
@@ -9,7 +10,7 @@ from ampyard.service import journal
 from tests.support.faults import draw
 from tests.support.faults.building import Building, modbus
 from tests.support.faults.host import Host
-from tests.support.faults.judge import Verdict
+from tests.support.faults.judge import NOTICE_S, Verdict
 from tests.support.faults.storm import FAULTS, Storm
 from tests.support.ports import free_port
 from tests.support.routes import sharing_routes
@@ -39,9 +40,10 @@ async def one_day(folder, seed, only=None, most_chargers=30):
             del meter["modbus"]["currents_a"], meter["other_load_a"], keys["circuits"][0]["max_a"]
     chance = 0.35 if only is None else 0.9
     quirks = {entry["id"]: draw.random_quirks(rng, allowed, chance) for entry in keys["chargers"]}
+    wrong_by_s = rng.choice([0, 0, 0, -7200, 7200]) if allowed("host-clock") else 0
     with sharing_routes():
-        async with Host(folder, keys) as host:
-            host.tell(f"{keys}\n{quirks}")
+        async with Host(folder, keys, wrong_by_s) as host:
+            host.tell(f"{keys}\n{quirks}; the host's clock is off by {wrong_by_s} s")
             lot = ampyard_sim.Lot(
                 ampyard_sim.read_site(host.paths[0]),
                 host.url,
@@ -78,15 +80,31 @@ async def _play(lot, storm, faults, seed, verdict):
     await asyncio.sleep(5)
 
 
+def _blind_spans(host, lot, storm, quirks):
+    def rating_a(charger):
+        return charger.station.power.rated_a * len(charger.station.cables)
+
+    for at, charger in storm.clock_steps:
+        yield "until a stepped clock's next sample", at, at + NOTICE_S, rating_a(charger)
+    joining = [lot.chargers[n] for n, own in quirks.items() if "joins-in-mid-charge" in own]
+    for charger in joining:
+        until = host.met_at.get(charger.id, math.inf) + 15
+        yield "before a charger's first connection", 0, until, sum(map(rating_a, joining))
+
+
 async def _judge(host, lot, storm, quirks, verdict):
     verdict.faults, verdict.chargers = storm.counts, len(lot.chargers)
     verdict.sessions = len(lot.sessions)
     verdict.energy_kwh = sum(session.energy_kwh for session in lot.sessions)
     verdict.profile_writes = sum(charger.profile_writes for charger in lot.chargers.values())
-    verdict.judge_circuits(lot.meter.overloads, storm.building.rises if storm.building else [])
+    verdict.met_at, rises = host.met_at, storm.building.rises if storm.building else []
+    verdict.judge_circuits(lot.meter.overloads, rises, list(_blind_spans(host, lot, storm, quirks)))
     verdict.judge_records(lot, quirks, await host.sessions(), storm.lost)
-    if not storm.lost:
-        verdict.mismatches += (await host.get("/sites/yard/orphan-stops"))["items"]
+    orphans = (await host.get("/sites/yard/orphan-stops"))["items"]
+    if storm.lost:
+        verdict.excuses["orphan stop on a day with a restore"] += len(orphans)
+    else:
+        verdict.mismatches += orphans
     powers = [charger.station.power for charger in lot.chargers.values()]
     rated_kw = sum(p.rated_a * p.watts_per_a * len(p.cables) for p in powers) / 1000
     other_kw = host.keys["circuits"][0].get("meter", {}).get("other_load_kw", 0)

@@ -9,11 +9,13 @@ PHASES = (["L1"], ["L2"], ["L3"], ["L1-L2"], *THREE)
 QUIRKS = [
     "replaces-by-level replaces-by-id replaces-across-cables three-levels refuses-now-and-then "
     "level-0-only overstates-levels one-period whole-amps watts-only no-relative no-station-max "
-    "foreign-default installers-cap idle-shows-cap no-composite-schedule",
+    "foreign-default installers-cap idle-shows-cap no-composite-schedule "
+    "stuck-tx-profile no-tx-profile relative-only",
     "register-spikes offline-start-at-zero one-value-per-entry empty-measurands scaled-units "
-    "register-dropouts repeats-begin no-units odd-phases",
+    "register-dropouts repeats-begin no-units odd-phases session-register per-phase-only",
     "start-button duplicate-transactions evse-once samples-after-stop no-boot vendor-messages "
-    "cars-need-8-amps cars-on-a-timer cars-state-needs",
+    "cars-need-8-amps cars-on-a-timer cars-state-needs joins-in-mid-charge "
+    "nulls wrong-types odd-stamps invalid-replies",
 ]
 """A charger has at most one of each group. Quirks that disobey a limit are left out."""
 

@@ -16,12 +16,12 @@ from tests.support.yard import START, Yard
 
 
 class Host(Yard):
-    def __init__(self, folder, keys):
+    def __init__(self, folder, keys, wrong_by_s):
         super().__init__(folder, keys)
         self.keys, self.folder = keys, folder
         self.true_clock = Clock(START)
-        self.wrong_by_s = 0.0
-        self.story = []
+        self.wrong_by_s = wrong_by_s
+        self.story, self.met_at = [], {}
 
     def tell(self, text):
         self.story.append((self.true_clock.now(), text))
@@ -71,12 +71,14 @@ class Tap:
         if 'ChargingProfile"' in text:
             _, message_id, action, payload = json.loads(text)
             self._asked.add(message_id)
+            if "TxDefaultProfile" in text:
+                self._host.met_at.setdefault(self._name, self._host.true_clock.now())
             self._host.tell(f"{self._name} <- {action} {_brief(payload)}")
         return text
 
     async def send(self, text):
-        if text.startswith("[3") and (frame := json.loads(text))[1] in self._asked:
-            self._host.tell(f"{self._name} -> {frame[2].get('status')}")
+        if text.startswith("[3") and text.split('"')[1] in self._asked:
+            self._host.tell(f"{self._name} -> {text.partition('status')[2][3:13]}")
         await self._socket.send(text)
 
 

@@ -1,5 +1,6 @@
 """Compares the service's day with the simulator's, and counts each excuse that it makes."""
 
+import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
@@ -9,6 +10,8 @@ from tests.support.faults.draw import METER_INTERVAL_S
 
 ANSWER_S = INTERVAL_S + 15
 """The time for the meter's next reading, and for chargers that answer late."""
+NOTICE_S = METER_INTERVAL_S + 15
+"""The same for a charger's next sample."""
 ROUNDING_KWH = 0.0015
 LEAST_SHARE = 0.05
 
@@ -28,9 +31,12 @@ class Verdict:
     cpu_s: float = 0
     told: dict = field(default_factory=dict)
     """When the server confirmed the start and the stop of each session."""
+    met_at: dict = field(default_factory=dict)
+    """When each charger was first sent a default."""
     offline_starts: set = field(default_factory=set)
 
-    def judge_circuits(self, overloads, rises):
+    def judge_circuits(self, overloads, rises, blind_spans):
+        """`blind_spans` are (cause, start, end, amps): a charger that nothing could yet hold."""
         for overload in overloads:
             end = overload.start + overload.duration_s
             if overload.circuit == "main" and any(
@@ -40,6 +46,14 @@ class Verdict:
                 for at, rise_a in rises
             ):
                 self.excuses["overload just after the building's load rose"] += 1
+            elif causes := [
+                cause
+                for cause, start, until, amps in blind_spans
+                if start - 0.001 <= overload.start
+                and end <= until
+                and overload.excess <= amps * (1 if overload.phase else 0.69) + 0.001
+            ]:
+                self.excuses[f"overload {causes[0]}"] += 1
             else:
                 self.overloads.append(overload)
 
@@ -78,6 +92,16 @@ class Verdict:
             ):
                 self.excuses["energy before the first true reading of an offline start"] += 1
                 spare.remove(max(short))
+            elif "joins-in-mid-charge" in quirks and session.start < (
+                met_at := self.met_at.get(charger.id, math.inf)
+            ):
+                self.excuses["energy before a charger's first connection"] += 1
+                unmet_kwh = unseen_kwh * (1 + (met_at - session.start) / NOTICE_S)
+                near = [kwh for kwh in spare if 0 <= session.energy_kwh - kwh <= unmet_kwh]
+                if near:
+                    spare.remove(max(near))
+                elif session.energy_kwh > unmet_kwh:
+                    missing.append(session.energy_kwh)
             else:
                 missing.append(session.energy_kwh)
         still_open = [record["id"] for record in records if not record["ended_at"]]

@@ -7,6 +7,7 @@ from collections import Counter
 
 from ampyard.service.clock import wait_for
 from ampyard.store.backup import copying
+from tests.support.faults.judge import NOTICE_S
 from tests.support.virtual import standing_still
 
 FAULTS = [
@@ -41,7 +42,7 @@ class Storm:
         self.counts = Counter()
         self.lost = []
         """The spans from each backup to its restore."""
-        self.removed = []
+        self.removed, self.clock_steps = [], []
         self._limits = {circuit["id"]: circuit.get("max_a") for circuit in host.keys["circuits"]}
         self._troubled_until = -math.inf
 
@@ -183,11 +184,13 @@ class Storm:
         host.tell(f"the host's clock is off by {host.wrong_by_s} s")
 
     async def charger_clock(self, charger):
-        """A clock that jumps out of reach cannot be covered, so this one is in reach."""
-        if not self._is_calm():
+        """A step shows only in a timestamp, so this charger is in reach and has samples to send."""
+        if not (self._is_calm() and charger.station.transactions):
             return False
-        charger.skew_clock(seconds := self.rng.choice([-25, -10, 10, 25]))
+        charger.skew_clock(seconds := self.rng.choice([-3600, -600, -25, 0, 25, 600, 3600]))
         self.host.tell(f"its clock is off by {seconds} s")
+        self.clock_steps.append((self._now(), charger))
+        await asyncio.sleep(NOTICE_S)
         return True
 
     async def other_load(self, _):
