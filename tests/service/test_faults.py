@@ -13,17 +13,10 @@ VERSIONS = ["1.6", "2.0.1"]
 DIFFER_BY_VERSION = {"foreign-default", "joins-in-mid-charge"}
 ONLY_IN_16 = {"no-subprotocol", "kwh-as-wh"}
 """In 2.0.1 the latter scales every reading alike, which takes `quirks.energy_scale`."""
-NOT_YET_MENDED = {"joins-in-mid-charge 1.6"}
-"""The cases that the service is known to fail. Each is expected to, until it is taken out."""
-
-
-def case(name, *values):
-    known = pytest.mark.xfail(name in NOT_YET_MENDED, reason="not yet mended", strict=True)
-    return pytest.param(*values, id=name, marks=known)
 
 
 @pytest.mark.virtual
-@pytest.mark.parametrize("seed", [case(f"day {seed}", seed) for seed in range(3)])
+@pytest.mark.parametrize("seed", range(3))
 async def test_a_storm_of_faults_overloads_nothing_and_loses_no_wh(tmp_path, seed):
     verdict = await one_day(tmp_path, seed, most_chargers=4)
     assert (verdict.overloads, verdict.mismatches) == ([], [])
@@ -109,7 +102,7 @@ def flaw_cases():
         named = [ocpp for ocpp in VERSIONS if description.endswith(f"({ocpp})")]
         usual = ["1.6"] if flaw in ONLY_IN_16 else named or [VERSIONS[index % 2]]
         for ocpp in VERSIONS if flaw in DIFFER_BY_VERSION else usual:
-            yield case(f"{flaw} {ocpp}", flaw, ocpp)
+            yield flaw, ocpp
 
 
 @pytest.mark.parametrize(("flaw", "ocpp"), list(flaw_cases()))

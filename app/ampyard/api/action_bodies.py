@@ -47,6 +47,8 @@ class RemoteStop(Action):
     async def send(self, to: Connection, attendant: Attendant) -> Payload:
         if (record := attendant.live.open_at.get(Cable(to.charger.id, self.cable))) is None:
             raise Problem(409, f"No session is running at cable {self.cable}.")
+        if not record.transaction_id:
+            raise Problem(409, "The charger has not yet named this session's transaction.")
         return await to.ask(to.commands.remote_stop(record.transaction_id))
 
 

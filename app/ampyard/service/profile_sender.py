@@ -41,8 +41,10 @@ class ProfileSender:
         if connection := live.connections.get(car.charger.id):
             message = f"Cable {car.cable} overloads a circuit and cannot be lowered; stopping it."
             live.report("session_stopped", car.charger.id, message)
-            ref = live.open_at[car.place].transaction_id
-            self._tasks.spawn(connection.attempt(connection.commands.remote_stop(ref)))
+            if ref := live.open_at[car.place].transaction_id:
+                self._tasks.spawn(connection.attempt(connection.commands.remote_stop(ref)))
+            else:  # a sample may name the transaction, in time for the next try
+                self._tasks.spawn(connection.ask_for_sample(car.cable))
 
     def clear_lease(self, cable: CableState, now: float) -> None:
         """Tries now and then to remove a lease that the charger will not replace."""

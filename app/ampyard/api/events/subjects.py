@@ -11,7 +11,7 @@ from ampyard.api.battery_booking_bodies import booking_view
 from ampyard.api.daily_prices import day_prices
 from ampyard.api.events.hub import EVERYONE, Key
 from ampyard.api.session import session_detail
-from ampyard.api.sites import alarm_view, charger_view, site_state
+from ampyard.api.sites import alarm_view, charger_view, shown_status, site_state
 from ampyard.control.leases.state import CableState
 from ampyard.engine.reasons import Reasons
 from ampyard.service.live import LiveSite
@@ -97,17 +97,19 @@ class Subjects:
     def _charger(self, charger_id: str) -> Subject:
         live = self._live
         cables = [self._cable_mark(cable) for cable in live.guard.chargers[charger_id].cables]
-        mark = charger_id in live.connections, live.nameplates.get(charger_id), cables
+        foreign = live.guard.chargers[charger_id].foreign
+        mark = charger_id in live.connections, live.nameplates.get(charger_id), foreign, cables
         key = "charger", charger_id
         return Subject(key, None, mark, lambda: charger_view(live, charger_id, self._reasons))
 
     def _cable_mark(self, cable: CableState) -> object:
         live, place = self._live, cable.place
         car, record = live.guard.car_at(cable), live.open_at.get(place)
-        status, sample = live.statuses.get(place), live.metering.samples.get(place)
+        sample = live.metering.samples.get(place)
         return (
             live.guard.chargers[place.charger_id].ready,
-            status and status.status,
+            shown_status(live, place),
+            bool(cable.watch.excess_a),
             sample and sample.kw,
             record and (record.id, record.reservation_id, record.energy_kwh, record.charge_now),
             car and (car.offered_a, car.wanted_a, car.full, car.allowed),

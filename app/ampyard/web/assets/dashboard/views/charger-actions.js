@@ -18,7 +18,7 @@ const OTHERS = {
   "read-profiles": ["Read its charging profiles"],
   "clear-profiles": [
     "Clear another operator’s profiles",
-    () => text("Stack level", "stack_level", { type: "number", min: 1 }),
+    () => text("Stack level", "stack_level", { type: "number", min: 0 }),
   ],
   trigger: [
     "Ask for a message",
@@ -101,6 +101,17 @@ export function cableButtons(page, charger, { cable, status }, session) {
     unlock,
     offer("Take out of service", serve(false), `Take ${place} out of service?`, closed),
   ];
+}
+
+export function clearProfileButton(page, charger, { id }) {
+  return button("Clear", () =>
+    act(page, charger, () => ({ action: "clear-profiles", profile_id: id }), {
+      title: `Clear profile ${id} on ${charger.id}?`,
+      body: h("p", "If it protects the wiring, put its limit in the site file first."),
+      verb: "Clear",
+      danger: true,
+    }),
+  );
 }
 
 function chargeNow({ id, charge_now }) {

@@ -6,7 +6,7 @@ import { amps, kw, when, words } from "../../base/format.js";
 import { alarmList, sortedAlarms } from "../alarms.js";
 import { carOf, leaves, progress, why } from "../cars.js";
 import { badge, card, empty, facts, heading, loaded, shortened, table } from "../parts.js";
-import { cableButtons, chargerButtons, ocppUrl } from "./charger-actions.js";
+import { cableButtons, chargerButtons, clearProfileButton, ocppUrl } from "./charger-actions.js";
 import { cableStanding } from "./chargers.js";
 
 export function charger(page) {
@@ -51,6 +51,8 @@ export function charger(page) {
             h("a", { href: page.href("sessions", found.id) }, "Sessions"),
             details(found),
           ),
+          found.foreign_profiles.length > 0 &&
+            card("Profiles that others installed", null, foreign(page, found)),
           actions.value?.items.length > 0 && card("Recent actions", null, log(actions.value.items)),
         ),
       ),
@@ -103,6 +105,20 @@ function details(charger) {
     clock_offset_s !== 0 && ["Clock off by", `${clock_offset_s} s`],
     ["Address", h("code", ocppUrl(charger))],
   );
+}
+
+function foreign(page, charger) {
+  const what = ({ purpose, id, stack_level, cable }) => [
+    id === null ? `${words(purpose)} limit` : `${words(purpose)} profile ${id}`,
+    id !== null && h("small", `Level ${stack_level}, ${cable ? `cable ${cable}` : "all cables"}`),
+  ];
+  const mayClear = page.mayChange && charger.online;
+  const columns = [
+    ["Profile", what, "lead"],
+    ["Limit", (each) => amps(each.limit_a), "figure bare"],
+    ["", (each) => mayClear && each.id !== null && clearProfileButton(page, charger, each), "bare"],
+  ];
+  return table(columns, charger.foreign_profiles, (each) => `${each.cable} ${each.id}`);
 }
 
 function log(items) {
