@@ -102,3 +102,21 @@ async def test_a_closed_session_that_charges_on_is_joined_with_no_wh_twice(open_
     await asyncio.sleep(5)
     await peer.stop(transaction, 1000)
     assert await summary(yard) == [(0.6, True), (0.4, True)]
+
+
+@pytest.mark.parametrize(
+    ("second", "expected"), [("Occupied", (2, False)), ("Available", (None, True))]
+)
+async def test_a_joined_session_with_no_cable_is_placed_by_the_statuses(
+    open_yard, second, expected
+):
+    yard = await open_yard(site(TWIN))
+    peer = await yard.peer(offers=["ocpp2.0.1"])
+    update = {"eventType": "Updated", "triggerReason": "MeterValuePeriodic", "seqNo": 7}
+    keys = {"timestamp": peer.stamp(), "transactionInfo": {"transactionId": "T"}}
+    await peer.call("TransactionEvent", update | keys)
+    for evse, status in enumerate(["Available", second], start=1):
+        keys = {"timestamp": peer.stamp(), "evseId": evse, "connectorId": 1}
+        await peer.call("StatusNotification", keys | {"connectorStatus": status})
+    (session,) = await yard.sessions()
+    assert (session["cable"], bool(session["ended_at"])) == expected

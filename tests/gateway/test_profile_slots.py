@@ -259,3 +259,13 @@ async def test_a_201_charger_is_asked_for_readings_at_both_ends_and_on_a_trigger
     await asyncio.sleep(5)
     asked = [each["requestedMessage"] for each in charger.peer.got("TriggerMessage")]
     assert asked == ["TransactionEvent"]
+
+
+async def test_a_cable_whose_writes_fail_does_not_keep_limits_from_the_next(open_yard):
+    yard = await open_yard(site(TWO_CABLES))
+
+    def answer(payload):
+        return "InternalError" if payload["connectorId"] == 1 else {"status": "Accepted"}
+
+    peer = await yard.peer(answers={"SetChargingProfile": answer})
+    assert peer.limit(2, "TxDefaultProfile") is not None

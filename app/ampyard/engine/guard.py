@@ -172,6 +172,8 @@ class Guard:
             self._accepted(state, cable, write, now)
         elif answer != Answer.UNSENT and state.ready:
             state.failures += 1
+            if answer == Answer.LOST or grant.kind in state.traits.proven:
+                cable.failed_at = now
             # A refusal is usually overcome within seconds, and no other car need yield for that.
             since = sent_at if answer == Answer.REFUSED else -math.inf
             state.failing_since = min(state.failing_since, since)
@@ -271,6 +273,7 @@ class Guard:
         if cable.session_id or cable.watch.drawn_a:
             cable.watch.limit_changed(old_a, new_a, now, quirks.meter_interval_s)
         state.failures, state.failing_since, state.forms_left = 0, math.inf, []
+        cable.failed_at = -math.inf
         state.traits = replace(state.traits, proven=state.traits.proven | {grant.kind})
         car = self.car_at(cable)
         in_force = state.traits.in_place and not state.is_masked(cable)

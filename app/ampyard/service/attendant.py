@@ -19,7 +19,7 @@ from ampyard.gateway.events import (
 from ampyard.gateway.link import Socket
 from ampyard.gateway.transcript import Transcribed, Transcript
 from ampyard.model.charger import Cable, Charger
-from ampyard.service import signs
+from ampyard.service import joining, signs
 from ampyard.service.access import Access
 from ampyard.service.authorization import Authorization
 from ampyard.service.car_needs import StatedNeeds
@@ -129,6 +129,7 @@ class Attendant:
             elif event.status == Status.AVAILABLE:
                 self._needs.car_left(place)
             signs.status_changed(live, place, event)
+            joining.place_by_status(live, name, event.stamp)
         elif event.cable == 0:
             live.statuses[Cable(name, 0)] = event
         live.comings_and_goings.set()

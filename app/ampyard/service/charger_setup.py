@@ -12,6 +12,7 @@ from ampyard.gateway.connection import Connection
 from ampyard.gateway.events import Status
 from ampyard.gateway.profiles import station_cap_a
 from ampyard.model.charger import Charger
+from ampyard.service import joining
 from ampyard.service.foreign_profiles import ForeignProfiles
 from ampyard.service.live import LiveSite
 from ampyard.service.repeats import Repeats
@@ -176,7 +177,7 @@ class ChargerSetup:
         cables = self._state.cables
         while any(cable.ledger.has_lease(UNKNOWN_SESSION) for cable in cables):
             await self._live.clock.sleep(STALE_INTERVALS * self._charger.quirks.meter_interval_s)
-            for cable in cables:
+            for cable in () if joining.unplaced(self._live, self._charger.id) else cables:
                 if self._status(cable) not in _IN_SESSION and not cable.watch.drawn_a:
                     self._is_idle(cable)
 

@@ -105,6 +105,27 @@ def name(live: LiveSite, record: Record, event: SessionEvent) -> None:
     live.journal.touch(record)
 
 
+def unplaced(live: LiveSite, charger_id: str) -> list[Record]:
+    """Returns the open joined sessions whose cable the charger has not named."""
+    return [r for r in _own(live, charger_id) if r.cable is None and r.joined and not r.ended_at]
+
+
+def place_by_status(live: LiveSite, charger_id: str, stamp: Stamp) -> None:
+    """Finds the cable of such a session by ruling out the others, or closes it if none is left."""
+    if not (stamp.live and (records := unplaced(live, charger_id))):
+        return
+    places = [p for p in live.site.charger[charger_id].all_cables if p not in live.open_at]
+    statuses = {place: live.statuses.get(place) for place in places}
+    left = [p for p, event in statuses.items() if not event or event.status != Status.AVAILABLE]
+    if not left:
+        for record in records:
+            cars.close(live, record, stamp.at, cars.CABLE_FREE)
+    elif len(left) == len(records) == 1 and statuses[left[0]]:
+        records[0].cable = left[0].number
+        cars.take_over(live, records[0], stamp)
+        live.journal.touch(records[0])
+
+
 def announce(live: LiveSite, record: Record) -> None:
     message = f"Session {record.id} began without us. Its energy counts from its first reading."
     live.report("session_joined", record.charger_id, message)

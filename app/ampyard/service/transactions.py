@@ -149,6 +149,7 @@ class Transactions:
             cable = event.cable or (named.cable if named else None)
             record = await self._join_event(event._replace(cable=cable))
         await self._settle(record, event)
+        joining.place_by_status(live, self._charger_id, event.stamp)
         await self._live.journal.flush()
         return record
 
@@ -179,9 +180,8 @@ class Transactions:
         record.cable = record.cable or event.cable
         cars.take_over(live, record, event.stamp)
         self._advance(record, event)
-        if (place := live.place(self._charger_id, record.cable)) and live.open_at.get(
-            place
-        ) is record:
+        place = live.place(self._charger_id, record.cable)
+        if place and live.open_at.get(place) is record:
             joining.dismiss(live, place)
         live.journal.touch(record)
 

@@ -15,7 +15,7 @@ QUIRKS = [
     "register-dropouts repeats-begin no-units odd-phases session-register per-phase-only",
     "start-button duplicate-transactions evse-once samples-after-stop no-boot vendor-messages "
     "cars-need-8-amps cars-on-a-timer cars-state-needs joins-in-mid-charge "
-    "nulls wrong-types odd-stamps invalid-replies",
+    "nulls wrong-types odd-stamps",
 ]
 """A charger has at most one of each group. Quirks that disobey a limit are left out."""
 

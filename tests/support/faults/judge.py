@@ -63,6 +63,11 @@ class Verdict:
         for record in records:
             kept[record["charger_id"], record["cable"]].append(record)
         for name, charger in lot.chargers.items():
+            own_kwh = sum(r["energy_kwh"] for r in records if r["charger_id"] == name)
+            true_kwh = sum(session.energy_kwh + ROUNDING_KWH for session in charger.sessions)
+            if lost and "evse-once" in quirks[name] and own_kwh <= true_kwh:
+                unplaced = kept.pop((name, None), [])
+                self.excuses["session whose cable was named only before a restore"] += len(unplaced)
             for cable in charger.station.cables:
                 true = [s for s in charger.sessions if s.cable == cable]
                 mine = kept.pop((name, cable), [])
@@ -74,13 +79,17 @@ class Verdict:
         power = charger.station.power
         unseen_kwh = power.rated_a * power.watts_per_a * 2 * METER_INTERVAL_S / 3.6e6
         unmatched = []
-        for session in true:
+
+        def is_lost(session):
+            return any(self._told_within(charger, session, *span) for span in lost)
+
+        for session in sorted(true, key=is_lost):
             same = [kwh for kwh in spare if abs(kwh - session.energy_kwh) <= ROUNDING_KWH]
             spare.remove(same[0]) if same else unmatched.append(session)
         excused_kwh, missing = 0.0, []
         for session in unmatched:
             short = [kwh for kwh in spare if 0 < session.energy_kwh - kwh <= unseen_kwh]
-            if any(self._told_within(charger, session, *span) for span in lost):
+            if is_lost(session):
                 self.excuses[
                     "session whose start or stop was told between a backup and its restore"
                 ] += 1

@@ -41,6 +41,8 @@ class CableState:
     """Fresh word has come, on this connection, that its session is still running."""
     lease_after: float = -math.inf
     """A start from a backlog gets no lease at first, since its stop may be next in the queue."""
+    failed_at: float = -math.inf
+    """When its latest write failed, unless that was because the charger's form is not yet known."""
     foreign_a: float = 0.0
     """What the charger says that it offers here, where that is more than our default."""
 
@@ -129,6 +131,10 @@ class ChargerState:
     def is_masked(self, cable: CableState) -> bool:
         """Whether a lease that can no longer be replaced hides the setpoints in the default."""
         return self.traits.in_place and cable.ledger.has_lease(cable.session_id)
+
+    def spared(self, cable: CableState) -> bool:
+        """Whether writes have failed only at other cables."""
+        return cable.failed_at == -math.inf and any(c.failed_at > -math.inf for c in self.cables)
 
     def is_stuck(self, now: float) -> bool:
         """Its profiles cannot be counted on to change soon."""

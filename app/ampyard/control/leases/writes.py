@@ -59,10 +59,14 @@ class Writer:
             for order, grant in self._wanted(stage, cable, cable.place in unplanned, can_store)
         ]
         writes = []
-        for _, stage, cable, wish in sorted(wanted, key=lambda each: each[0]):
+        # A cable whose writes keep failing must not keep limits from its charger's other cables.
+        wanted.sort(key=lambda each: (each[0] == RAISING, each[2].failed_at, each[0]))
+        for order, stage, cable, wish in wanted:
             owner, ledger = stage.owner, cable.ledger
             self.waiting = True
-            if owner.writing_since < math.inf or self._now < owner.retry_at:
+            if owner.writing_since < math.inf:
+                continue
+            if self._now < owner.retry_at and (order == RAISING or not owner.spared(cable)):
                 continue
             if (grant := self._gate.permit(stage, cable, wish)) is None:
                 continue

@@ -73,7 +73,7 @@ async def restore(
 async def move(source_url: str, target_url: str, *, replace: bool = False) -> int:
     """The source stays as it is. It must be idle, or its later records would be left behind."""
     await _must_be_idle(source_url)
-    if sa.make_url(source_url) == _parsed(target_url):
+    if source_url == target_url or _parsed(source_url) == _parsed(target_url) != _parsed(""):
         raise InputError("the two databases are the same")
     with tempfile.TemporaryDirectory() as folder:
         await back_up(source_url, path := Path(folder, "backup"))
