@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from tests.support.firmware import PURPOSE, RULES, Firmware, charge, left_behind
-from tests.support.peer import sample
+from tests.support.peer import SILENT, amps, sample
 from tests.support.yard import site, until
 
 LEVELS_201 = {"SmartChargingCtrlr.ProfileStackLevel": "8"}
@@ -269,3 +269,16 @@ async def test_a_cable_whose_writes_fail_does_not_keep_limits_from_the_next(open
 
     peer = await yard.peer(answers={"SetChargingProfile": answer})
     assert peer.limit(2, "TxDefaultProfile") is not None
+
+
+async def test_a_charger_that_never_answers_a_limit_is_stopped_in_the_end(open_yard):
+    yard = await open_yard(site("A", max_a=16))
+    answers = {"SetChargingProfile": SILENT, "RemoteStopTransaction": {"status": "Accepted"}}
+    peers = [await yard.peer(answers=answers)]
+    await peers[0].start()
+    for _ in range(200):
+        if peers[-1].closed:
+            peers.append(await yard.peer(boot=False, answers=answers))
+        await peers[-1].meter(*amps(32))
+        await asyncio.sleep(1.1)
+    assert any(peer.got("RemoteStopTransaction") for peer in peers)

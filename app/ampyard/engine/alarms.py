@@ -21,9 +21,10 @@ class Alarm(NamedTuple):
 
 
 def charger_alarms(guard: Guard, now: float) -> Iterator[Alarm]:
+    waits = {"offline": guard.all_back_at, "clock": guard.clocks_set_at}
     for state in guard.chargers.values():
         for kind, message in _of_charger(state, now):
-            if kind != "offline" or now >= guard.all_back_at:
+            if now >= waits.get(kind, now):
                 yield Alarm(kind, state.charger.id, message)
     for state in guard.removed.counted(now):
         place = state.cables[0].place

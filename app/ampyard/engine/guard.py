@@ -7,7 +7,8 @@ from enum import StrEnum
 
 import numpy as np
 
-from ampyard.control.leases.grant import UNKNOWN_SESSION, Kind, Terms
+from ampyard.control.leases.grant import Kind, Terms
+from ampyard.control.leases.refusals import try_next_form
 from ampyard.control.leases.stage import Stage, stages_of
 from ampyard.control.leases.state import CableState, ChargerState
 from ampyard.control.leases.targets import Wish, caution_of, fit_fallbacks, floor_of, set_targets
@@ -24,8 +25,6 @@ from ampyard.model.grid import Floats
 RECONNECT_S = 60.0
 """After a start, how long cars keep their setpoints while other chargers dial back in."""
 RETRY_CAP_S = 120.0
-DOUBT_AFTER = 4
-"""After so many failures in a row, even a form that has worked before is given up."""
 
 
 class Answer(StrEnum):
@@ -53,6 +52,8 @@ class Guard:
         self.waiting = False
         self.all_back_at = now + RECONNECT_S
         """After a start, chargers have until then to connect again."""
+        self.clocks_set_at = -math.inf
+        """After our own clock has stepped, chargers have until then to take the new time."""
         self._resumed_at = -math.inf
         self._unheard = set(self.chargers)
 
@@ -183,7 +184,7 @@ class Guard:
                 cable.current and grant.session_id == cable.session_id
             )
             if answer == Answer.REFUSED and telling:
-                self._try_next_form(state, write, now)
+                try_next_form(state, write, now)
         self.changed.add(state.charger.id)
 
     def survey(self, now: float, room: Room) -> None:
@@ -283,27 +284,3 @@ class Guard:
             car.offer(grant.limit_a, now)
         if write.resumes and quirks.overshoots:
             cable.ledger.confirmed.pop(grant.kind, None)  # it may need telling twice
-
-    def _try_next_form(self, state: ChargerState, write: Write, now: float) -> None:
-        kind = write.grant.kind
-        held = (level for cable in state.cables for level in cable.ledger.levels.values())
-        if Kind.DEFAULT in state.traits.proven and write.level > max(held, default=0):
-            # It may have fewer levels than it says. One refusal may have any cause, so two decide.
-            if state.refused_level == write.level:
-                state.traits = replace(state.traits, max_stack_level=write.level - 1)
-                state.failures, state.failing_since, state.forms_left = 0, math.inf, []
-            state.refused_level, state.retry_at = write.level, min(state.retry_at, now + 1)
-            return
-        if kind in state.traits.proven and state.failures < DOUBT_AFTER:
-            return
-        state.traits = replace(state.traits, proven=state.traits.proven - {kind})
-        if not state.forms_left:
-            state.forms_left = state.traits.forms_to_try(kind, state.charger)
-        state.traits = state.forms_left.pop(0)
-        state.retry_at = min(state.retry_at, now + 1)
-        if not state.forms_left:
-            state.failures, state.failing_since = 0, math.inf
-            if state.traits.in_place:
-                state.traits = replace(state.traits, proven=frozenset())
-                for cable in state.cables:  # it takes no lease, so it holds nobody else's
-                    cable.ledger.end_session(UNKNOWN_SESSION)

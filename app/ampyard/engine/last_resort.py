@@ -16,12 +16,16 @@ from ampyard.engine.parked import Parked
 from ampyard.model.grid import Bools, Floats
 
 METER_ERROR = 0.01
+PATIENCE_S = 120.0
+"""How long an overload may last while a charger that is in reach has yet to answer a limit."""
 
 
 class _Unheld(NamedTuple):
     load: Floats
     car: Parked | None
-    """None where a stop cannot be sent, or where a limit may yet get through."""
+    """None where a stop cannot be sent."""
+    may_obey: bool
+    """A limit is on its way, and may yet get through."""
 
 
 class LastResort:
@@ -49,8 +53,11 @@ class LastResort:
             asked = car.session_id in self._asked_at
             return not asked, car.owed(now) is not None, -load[lasting].sum(), -car.arrival
 
-        stops = []
-        for load, car in sorted(((load, car) for load, car in unheld if car), key=order):
+        overdue, stops = now >= self._over_since + PATIENCE_S, []
+        cars = [
+            (load, car) for load, car, may in unheld if car and (not may or load[overdue].any())
+        ]
+        for load, car in sorted(cars, key=order):
             if not load[lasting & self._is_over(total, room)].any():
                 continue
             asked_at = self._asked_at.setdefault(car.session_id, now)
@@ -63,7 +70,8 @@ class LastResort:
 
     def next_change(self, now: float) -> float:
         """When a review is next due, if no news comes."""
-        due = [*(self._over_since + GRACE_S).tolist(), *self._ask_again_at.values()]
+        due = [*np.add.outer(self._over_since, (GRACE_S, PATIENCE_S)).ravel().tolist()]
+        due += self._ask_again_at.values()
         return min((at for at in due if at > now), default=math.inf)
 
     def _is_over(self, total: Floats, room: Floats) -> Bools:
@@ -80,8 +88,8 @@ class LastResort:
         )
         owner = stage.owner
         may_obey = stage.stuck and not stage.out_of_reach and owner.failures < GIVE_UP_AFTER
-        can_stop = owner.ready and (ignores or not may_obey)
-        return _Unheld(load, self._guard.car_at(cable) if can_stop else None)
+        car = self._guard.car_at(cable) if owner.ready else None
+        return _Unheld(load, car, may_obey and not ignores)
 
     def _of_cable(self, stage: Stage, cable: CableState, now: float) -> Floats:
         car, watch = self._guard.car_at(cable), cable.watch

@@ -25,6 +25,7 @@ from ampyard.service.authorization import Authorization
 from ampyard.service.car_needs import StatedNeeds
 from ampyard.service.charger_setup import ChargerSetup
 from ampyard.service.live import LiveSite
+from ampyard.service.meter_values import MeterValues
 from ampyard.service.repeats import Repeats
 from ampyard.service.transactions import Transactions
 from ampyard.store.chargers import Nameplate
@@ -40,6 +41,7 @@ class Attendant:
         self.connectors: dict[int, int] = {}
         """By EVSE, the connector that is in use, or was last."""
         self._transactions = Transactions(live, charger.id)
+        self._meter_values = MeterValues(live, charger.id)
         self.setup = ChargerSetup(live, charger)
         self._displacements = Repeats()
         self._one_socket = asyncio.Lock()
@@ -117,7 +119,7 @@ class Attendant:
         return await self._needs.take(needs)
 
     def metered(self, event: SessionEvent) -> None:
-        self._transactions.metered(event)
+        self._meter_values.take(event)
 
     def status_changed(self, event: StatusChanged) -> None:
         live, name = self.live, self.charger.id

@@ -37,7 +37,7 @@ class Bills:
         fresh_s = clock.patience_s(FRESH_S) * clock.speed
         async with self._turns[name]:
             kept = self._latest.get(name)
-            if kept is None or clock.now() >= min(kept.as_of + fresh_s, kept.end):
+            if kept is None or not kept.as_of <= clock.now() < min(kept.as_of + fresh_s, kept.end):
                 self._latest[name] = await _work_out(live)
             return self._latest[name]
 

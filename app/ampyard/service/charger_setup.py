@@ -136,7 +136,7 @@ class ChargerSetup:
             await probe.configure(connection)
         if not booted:
             await self._ask_for_news(connection)
-        if may_ask and is_new:
+        if may_ask and (booted or is_new):
             await self.foreign.check_defaults(connection)
         await self._wait_for_unknown_sessions()
 

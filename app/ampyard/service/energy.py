@@ -45,6 +45,12 @@ def count(
     live.journal.touch(record)
 
 
+def keep_stray(live: LiveSite, charger_id: str, event: SessionEvent) -> None:
+    """Stores samples that belong to no session."""
+    for reading in event.readings:
+        live.journal.add_sample(charger_id, event.cable, None, reading)
+
+
 def count_stop(live: LiveSite, record: Record, stop: SessionEvent) -> None:
     """Counts a stop's samples and its stop value."""
     readings, meter_wh, register = stop.readings, stop.meter_wh, record.register

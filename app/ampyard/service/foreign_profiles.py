@@ -9,7 +9,7 @@ from ampyard.control.leases.writes import Write
 from ampyard.gateway import installed
 from ampyard.gateway.connection import Connection
 from ampyard.gateway.dialect import status_in
-from ampyard.gateway.profiles import station_cap, station_cap_a
+from ampyard.gateway.profiles import STATION_PROFILE_ID, station_cap, station_cap_a
 from ampyard.service.live import LiveSite
 
 NAMED_IN_ALARM = 5
@@ -34,6 +34,8 @@ class ForeignProfiles:
         self._listed = found is not None
         if found is None:
             found = await self._lower_cap(connection, own_cap_a)
+        elif state.traits.purpose == "station":  # then that profile holds our setpoints
+            found = [profile for profile in found if profile.id != STATION_PROFILE_ID]
         if news := [profile for profile in found if profile not in state.foreign]:
             self._report("Someone else has installed", news)
         rivals = [each for each in found if each.purpose in ("default", "transaction")]
@@ -84,7 +86,7 @@ class ForeignProfiles:
     async def _check_default(self, connection: Connection, cable: CableState) -> None:
         """Counts a cable at what it says it offers, if that is more than our default allows.
 
-        Some firmware applies no default while it is idle, and shows our station maximum. Such a
+        Some firmware applies no default while it is idle, and shows its maximum. Such a
         cable is asked again when a car has come, before its first lease.
         """
         ledger, number, session_id = cable.ledger, cable.place.number, cable.session_id
@@ -94,12 +96,10 @@ class ForeignProfiles:
         limits_a = await installed.limits_a(connection, number, self._state.traits.units[0])
         if cable.session_id != session_id or ledger.confirmed.get(Kind.DEFAULT) != default:
             return
-        found_a, cap_a = max(limits_a, default=0.0), self._state.station_cap_a
-        caps_a = [cap_a or 0, (cap_a or 0) / self._charger.cables]
-        caps_a += (p.limit_a or 0 for p in self._state.foreign if p.purpose == "station")
-        shows_cap = any(installed.is_same(found_a, amps) for amps in caps_a if amps)
+        found_a = max(limits_a, default=0.0)
+        caps_a = [p.limit_a or 0 for p in self._state.foreign if p.purpose == "station"]
         is_higher = found_a > max(default.limit_a, default.then_a) + 0.5
-        if is_higher and shows_cap and session_id is None:
+        if is_higher and session_id is None and found_a > min([self._charger.max_a, *caps_a]) - 0.5:
             return
         self._unchecked.discard(number)
         cable.foreign_a = min(found_a, self._charger.max_a) if is_higher else 0.0

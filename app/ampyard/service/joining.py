@@ -167,6 +167,16 @@ def shows_charging(live: LiveSite, place: Cable, event: SessionEvent, last: Reco
     return not readings or last.register.distance_wh(readings[-1]) > JITTER_WH
 
 
+def outlives(live: LiveSite, record: Record, event: SessionEvent) -> bool:
+    """Tells whether a charge is under way with the id of a session that is over."""
+    place = live.place(record.charger_id, event.cable or record.cable)
+    if place is None or record.ended_at is None or cars.may_reopen(record):
+        return False
+    present = live.open_at.get(place)
+    free = present is None or not present.transaction_id
+    return free and shows_charging(live, place, event, record)
+
+
 def is_after(stamp: Stamp, last: Record | None) -> bool:
     """Tells whether a message is later than the end of the `last` session."""
     return last is None or (

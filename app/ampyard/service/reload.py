@@ -86,6 +86,7 @@ def carry_over(old: LiveSite, new: LiveSite, clock_stepped: bool = False) -> Non
     )
     new.unknown_tags = old.unknown_tags
     if clock_stepped:  # all the rest is timed by the old clock
+        new.guard.clocks_set_at = new.guard.all_back_at
         return
     for name in old.guard.chargers.keys() & new.guard.chargers.keys():
         cables = old.guard.chargers[name].cables, new.guard.chargers[name].cables

@@ -245,6 +245,8 @@ class Roster:
                 await site.halt()
             by_s = service.clock.catch_up()
             log.warning("the host's clock has stepped", extra={"by_s": round(by_s, 3)})
+            for stepped in service.on_clock_step:
+                stepped()
             for site in sites:
                 clock_step.restate(site.live, by_s)
             for site in sites:

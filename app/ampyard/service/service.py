@@ -45,6 +45,7 @@ class Service:
         self.on_start: list[Callable[[LiveSite], None]] = []
         self.on_stop: list[Callable[[LiveSite], None]] = []
         """Called once a site has entered `sites`, or left it. A reload does both."""
+        self.on_clock_step: list[Callable[[], object]] = []
         self.tasks = Tasks()
         self.metrics = Metrics()
         self.access = Access(database, clock, self.tasks, operator_token)
@@ -140,12 +141,9 @@ async def running(
             service.tasks.spawn(service.quarter_hour())
 
         scheduler = AsyncIOScheduler(timezone=UTC)
-        scheduler.add_job(
-            tick,
-            QuarterHours(service.clock),
-            coalesce=True,
-            misfire_grace_time=None,
-        )
+        trigger = QuarterHours(service.clock)
+        job = scheduler.add_job(tick, trigger, coalesce=True, misfire_grace_time=None)
+        service.on_clock_step.append(lambda: job.reschedule(trigger))  # it waits for a wall time
         scheduler.start()
         stack.callback(scheduler.shutdown, wait=False)
         yield service

@@ -6,7 +6,6 @@ from functools import partial
 
 from ampyard.engine.register import Register
 from ampyard.gateway.events import Admitted, SessionEvent, Verdict
-from ampyard.model.charger import Cable
 from ampyard.service import cars, energy, joining, signs
 from ampyard.service.access import judge
 from ampyard.service.live import LiveSite
@@ -40,7 +39,7 @@ class Transactions:
     async def updated(self, event: SessionEvent) -> Verdict:
         """One that brings only samples is written with the next batch."""
         record = self._find.in_memory(event.ref)
-        known = record and not self._outlives(record, event)
+        known = record and not joining.outlives(self._live, record, event)
         if (
             record
             and known
@@ -56,33 +55,6 @@ class Transactions:
         if record := self._find.open_with(event.ref, event.meter_wh):  # control need not wait
             self._end(record, event)
         await self._live.jobs.finish(partial(self._stop, event))
-
-    def metered(self, event: SessionEvent) -> None:
-        """Samples go to the session on their cable, unless they name another."""
-        live = self._live
-        place = live.place(self._charger_id, event.cable)
-        record = live.open_at.get(place) if place else None
-        if event.ref and not (record and record.transaction_id == event.ref):
-            live.jobs.submit(partial(self._meter_named, event))
-        elif place and record is None and self._may_be_charging(place, event):
-            joining.suspect(live, place, event)
-            signs.watch(live, place, event)
-        else:
-            self._meter(record, place, event)
-
-    def _may_be_charging(self, place: Cable, event: SessionEvent) -> bool:
-        live = self._live
-        if not any(map(energy.draws, event.readings)):
-            return joining.is_suspected(live, place)
-        return joining.shows_charging(live, place, event, joining.last_at(live, place))
-
-    def _meter(self, record: Record | None, place: Cable | None, event: SessionEvent) -> None:
-        self._keep_samples(record, event)
-        if place:
-            signs.watch(self._live, place, event)
-        if record and not record.transaction_id and event.stamp.live:
-            cars.wait_for_id(self._live, record, 0.0)
-            self._live.news.set()
 
     @staticmethod
     async def _start_all(starts: Sequence[tuple["Transactions", SessionEvent]]) -> list[Record]:
@@ -123,16 +95,6 @@ class Transactions:
             self._lease_after(record, start, live.clock.now() + cars.BACKLOG_WAIT_S)
         joining.start_came(live, record)
 
-    def _outlives(self, record: Record, event: SessionEvent) -> bool:
-        """Tells whether a charge is under way with the id of a session that is over."""
-        live = self._live
-        place = live.place(self._charger_id, event.cable or record.cable)
-        if place is None or record.ended_at is None or cars.may_reopen(record):
-            return False
-        present = live.open_at.get(place)
-        free = present is None or not present.transaction_id
-        return free and joining.shows_charging(live, place, event, record)
-
     def _lease_after(self, record: Record, start: SessionEvent, at: float) -> None:
         """A 1.6 charger learns the session's id from our answer, and refuses a lease before it."""
         place = self._live.place(self._charger_id, record.cable)
@@ -143,7 +105,7 @@ class Transactions:
         live = self._live
         async with live.database.transaction() as db:
             named = self._find.open_with(event.ref) or await self._find.named(db, event.ref)
-        if named and not self._outlives(named, event):
+        if named and not joining.outlives(self._live, named, event):
             record = named
         else:
             cable = event.cable or (named.cable if named else None)
@@ -266,7 +228,7 @@ class Transactions:
                 record = await self._new_record(db, event)  # its start may yet come
             if record is None and await sessions.add_orphan(db, self._orphan(event)):
                 live.report("orphan_stop", self._charger_id, "It stopped a session unknown to us.")
-                self._keep_samples(None, event)
+                energy.keep_stray(live, self._charger_id, event)
         if record:
             live.records[record.id] = record
             self._end(record, event)
@@ -278,55 +240,6 @@ class Transactions:
                 record.note(event.seq_no)
             cars.stop(self._live, record, event)
             log.info("session ended", extra=self._fields(record) | {"kwh": record.energy_kwh})
-
-    async def _meter_named(self, event: SessionEvent) -> None:
-        """Takes 1.6 samples whose transaction is not the one that is open on their cable."""
-        live, stamp = self._live, event.stamp
-        async with live.database.transaction() as db:
-            named = self._find.in_memory(event.ref) or await self._find.named(db, event.ref)
-            since = stamp.at - joining.ECHO_S
-            orphaned = not named and await sessions.is_orphaned(
-                db, self._charger_id, event.ref, since
-            )
-        place = live.place(self._charger_id, event.cable)
-        present = live.open_at.get(place) if place else None
-        if present and present.transaction_id == event.ref:
-            named = present
-        elif place and named and named.cable not in (None, place.number):
-            named = None  # another server's id, which we have issued too
-        if named and stamp.live and any(map(energy.draws, event.readings)):
-            cars.reopen(live, named, stamp)
-
-        if named and named.ended_at is None:
-            self._meter(named, live.place(self._charger_id, named.cable), event)
-        elif named and not self._outlives(named, event):
-            live.records[named.id] = named
-            self._keep_samples(named, event)
-        elif place is None or orphaned:
-            self._keep_samples(None, event)
-        elif present and not present.transaction_id:
-            joining.name(live, present, event)
-            cars.named(live, present, stamp)
-            self._meter(present, place, event)
-        elif present is None or self._may_have_ended_unseen(present, event):
-            self._meter(await joining.join(live, place, event), place, event)
-        elif stamp.live:
-            self._meter(present, place, event)
-        else:
-            self._keep_samples(None, event)
-
-    def _may_have_ended_unseen(self, record: Record, event: SessionEvent) -> bool:
-        """Tells whether nothing was heard of a session since its charger last connected."""
-        heard_at = max(record.start_received_at, record.metered_at)
-        connected_at = self._live.link_changed_at.get(self._charger_id, 0.0)
-        return heard_at <= min(connected_at, event.stamp.at + 1)
-
-    def _keep_samples(self, record: Record | None, event: SessionEvent) -> None:
-        if record:
-            energy.count(self._live, record, event.readings)
-        else:
-            for reading in event.readings:
-                self._live.journal.add_sample(self._charger_id, event.cable, None, reading)
 
     def _orphan(self, event: SessionEvent) -> sessions.Row:
         return {
