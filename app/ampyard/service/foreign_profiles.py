@@ -72,8 +72,9 @@ class ForeignProfiles:
                 self._changed()
 
     async def check_defaults(self, connection: Connection) -> None:
-        """Asks what each cable offers, where the charger cannot list its profiles."""
-        self._unchecked = set() if self._listed else {c.place.number for c in self._state.cables}
+        """Asks what each cable offers, unless a listed profile is known to mask its default."""
+        cables = self._state.cables
+        self._unchecked = {c.place.number for c in cables if not (self._listed and c.foreign_a)}
         for cable in self._state.cables:
             if not (cable.session_id or cable.ledger.has_lease(UNKNOWN_SESSION)):
                 await self._check_default(connection, cable)
@@ -102,8 +103,9 @@ class ForeignProfiles:
         if is_higher and session_id is None and found_a > min([self._charger.max_a, *caps_a]) - 0.5:
             return
         self._unchecked.discard(number)
-        cable.foreign_a = min(found_a, self._charger.max_a) if is_higher else 0.0
-        self._changed()
+        if limits_a and (is_higher or cable.foreign_a):
+            cable.foreign_a = min(found_a, self._charger.max_a) if is_higher else 0.0
+            self._changed()
 
     async def _lower_cap(self, connection: Connection, own_cap_a: float) -> list[ForeignProfile]:
         """In 1.6 our station maximum would replace an installer's, so look for one first."""
