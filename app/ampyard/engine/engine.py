@@ -12,7 +12,7 @@ from ampyard.control.policy import Plan, Situation
 from ampyard.control.rounding import promises_fit, whole_setpoints
 from ampyard.engine.battery import SiteBattery
 from ampyard.engine.demand import Demand
-from ampyard.engine.parked import Parked
+from ampyard.engine.parked import KEPT_WITHIN_KWH, Parked
 from ampyard.engine.peak_guard import GuardedDay
 from ampyard.engine.planned import Planned
 from ampyard.forecast.history import History
@@ -108,7 +108,8 @@ class Engine:
         owed = {key: promise.energy_kwh for key, promise in self.booked.items()}
         for car in self.parked.values():
             if car.promise:
-                owed[car.promise.id] = max(0.0, car.promise.energy_kwh - car.delivered_kwh)
+                left_kwh = car.promise.energy_kwh - car.delivered_kwh
+                owed[car.promise.id] = left_kwh if left_kwh > KEPT_WITHIN_KWH else 0.0
         return owed
 
     def reschedule(self, schedules: Mapping[str, Mapping[int, float]]) -> None:
