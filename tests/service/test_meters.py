@@ -14,6 +14,7 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 
 from ampyard.model.grid import iso
 from ampyard_sim import Car
+from tests.support.peer import amps
 from tests.support.ports import free_port
 from tests.support.yard import Yard, bearer, site, until
 
@@ -190,3 +191,21 @@ async def test_readings_come_from_a_real_modbus_server_and_again_after_it_restar
                 await server.shutdown()
         (power, *_) = (await yard.get("/sites/yard"))["limits"]
         assert power["limit"] - power["available"] == pytest.approx(7)
+
+
+async def test_a_car_that_eases_off_between_samples_is_not_taken_for_the_building(open_yard):
+    slow = {"id": "A", "max_a": 16, "quirks": {"meter_interval_s": 120}}
+    yard = await open_yard(metered(slow, "B", other_load_a=20))
+    easing, other = await yard.peer("A"), await yard.peer("B")
+    await yard.api.post(METER, json={"currents_a": [20]})
+    for peer in (easing, other):
+        await peer.start()
+    for now_s in range(0, 600, 10):
+        await asyncio.sleep(10)
+        easing_a = easing.limit() if now_s < 250 else 8
+        if now_s % 120 == 0:
+            await easing.meter(*amps(easing_a))
+        if now_s % 30 == 0:
+            await other.meter(*amps(other.limit()))
+        await yard.api.post(METER, json={"currents_a": [20 + easing_a + other.limit()]})
+        assert easing.limit() + other.limit() <= 20

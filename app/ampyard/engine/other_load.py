@@ -17,8 +17,12 @@ REMEMBERED_HOURS = 24
 class OtherLoad:
     """Arrays run over all rows of the wiring, and are zero on those of other circuits."""
 
-    def __init__(self, meter: Meter, declared: Floats) -> None:
-        """`declared` is the worst case from the site file, or NaN on a row that has none."""
+    def __init__(self, meter: Meter, declared: Floats, sample_interval_s: float = 0.0) -> None:
+        """`declared` is the worst case from the site file, or NaN on a row that has none.
+
+        A fall may be a car's, so it is held back until the chargers' next samples have come.
+        """
+        self._hold_s = max(HOLD_S, 1.5 * sample_interval_s * meter.includes_chargers)
         self.meter, self._declared = meter, declared
         self._read_at = -math.inf
         self._shown: Floats = np.zeros(len(declared))
@@ -66,7 +70,7 @@ class OtherLoad:
     def read_part(self, total: Floats, most: Floats, at: float) -> None:
         """Takes a reading with NaN on some rows. It can raise the load, but keeps nothing fresh."""
         known = np.nan_to_num(total - most * self.meter.includes_chargers)
-        while self._recent and self._recent[0][0] + HOLD_S <= at:
+        while self._recent and self._recent[0][0] + self._hold_s <= at:
             self._recent.popleft()
         self._hold(np.maximum(known, self._latest), at)
 
@@ -88,7 +92,7 @@ class OtherLoad:
     def present(self, now: float) -> Floats:
         if self.is_stale(now):
             return self.worst()
-        while len(self._recent) > 1 and self._recent[0][0] + HOLD_S <= now:
+        while len(self._recent) > 1 and self._recent[0][0] + self._hold_s <= now:
             self._recent.popleft()
         held: Floats = np.max([load for _, load in self._recent], axis=0)
         return held
@@ -101,5 +105,5 @@ class OtherLoad:
         return worst
 
     def next_change(self, now: float) -> float:
-        times = (self._read_at + self.meter.stale_s, *(at + HOLD_S for at, _ in self._recent))
+        times = (self._read_at + self.meter.stale_s, *(at + self._hold_s for at, _ in self._recent))
         return min((at for at in times if at > now), default=math.inf)

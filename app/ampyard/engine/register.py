@@ -55,11 +55,17 @@ class Register:
         return reading_wh if added_wh > 0 else None
 
     def sample(
-        self, reading_wh: float, slack_wh: float = SLACK_WH, timed: bool = True
+        self,
+        reading_wh: float,
+        slack_wh: float = SLACK_WH,
+        timed: bool = True,
+        joined: bool = False,
     ) -> float | None:
         """Takes a reading, and returns the reading that has proved implausible, if one has.
 
         One that is not `timed` may be older than it seems, so it leaves allowance for the next.
+        In a `joined` session the first base is only a sample, which may have been a spike. A low
+        reading is then no sign that the register counts from zero.
         """
         if not self.bases_wh:
             self.bases_wh, self.spare_wh, self.start_spare_wh = [reading_wh], 0.0, 0.0
@@ -68,7 +74,7 @@ class Register:
             self._move(base_wh, reading_wh, timed)
             return None
         room_wh = _room(self.spare_wh, slack_wh)
-        from_zero = reading_wh <= room_wh
+        from_zero = reading_wh <= room_wh and not joined
         leaps = reading_wh > self.bases_wh[-1] + self.energy_wh
         if self.energy_wh == 0 and from_zero and 0 < reading_wh < self.bases_wh[0] / 2:
             self._rebase(0.0, reading_wh, timed)  # its samples count from the start of the session
@@ -82,7 +88,9 @@ class Register:
             return None if from_zero or self._undoes_spike(reading_wh) else reading_wh
         return None
 
-    def stop(self, reading_wh: float, slack_wh: float = SLACK_WH) -> float | None:
+    def stop(
+        self, reading_wh: float, slack_wh: float = SLACK_WH, joined: bool = False
+    ) -> float | None:
         """Takes the stop value, which outranks the latest sample. Returns as `sample` does."""
         if self.bases_wh and 0 < (total_wh := reading_wh - self.bases_wh[0]) < self.energy_wh:
             steady = len(self.bases_wh) == 1 and self.dropped_to_wh is None
@@ -90,7 +98,7 @@ class Register:
                 return self._take_back(reading_wh)
             if self._base_of(reading_wh, slack_wh) is None and self._undoes_spike(reading_wh):
                 return self._take_back(reading_wh)
-        implausible_wh = self.sample(reading_wh, slack_wh)
+        implausible_wh = self.sample(reading_wh, slack_wh, joined=joined)
         return implausible_wh if self.dropped_to_wh is None else reading_wh
 
     def distance_wh(self, reading_wh: float) -> float:

@@ -10,6 +10,7 @@ from ampyard.engine.other_load import OtherLoad
 from ampyard.model.cap import Cap
 from ampyard.model.errors import InputError
 from ampyard.model.grid import Bools, Floats
+from ampyard.model.site import Site
 from ampyard.model.wiring import LINES, Wiring
 
 CAP_LEAD_S = 30.0
@@ -43,7 +44,9 @@ class Supply:
         }
         self.others = {
             circuit.id: OtherLoad(
-                circuit.meter, np.where(self._own[circuit.id], wiring.declared, 0)
+                circuit.meter,
+                np.where(self._own[circuit.id], wiring.declared, 0),
+                _slowest_samples_s(wiring.site, circuit.id),
             )
             for circuit in wiring.site.circuits
             if circuit.meter
@@ -111,3 +114,8 @@ class Supply:
         edges = [at for cap in self.caps.values() for at in (cap.start - CAP_LEAD_S, cap.end)]
         edges += [other.next_change(now) for other in self.others.values()]
         return min((at for at in edges if at > now), default=math.inf)
+
+
+def _slowest_samples_s(site: Site, circuit_id: str) -> float:
+    below = (charger for charger in site.chargers if circuit_id in site.feeders(charger.circuit))
+    return max((charger.quirks.meter_interval_s for charger in below), default=0)

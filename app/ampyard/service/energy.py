@@ -145,10 +145,10 @@ def _take(live: LiveSite, record: Record, reading: Reading, is_stop: bool) -> No
         register.allow(most_w * _elapsed_s(live, record, stamp) / HOUR_S)
     register.stamp = unplaced(stamp)
     if is_stop:
-        implausible_wh = register.stop(reading_wh, _slack_wh(most_w))
+        implausible_wh = register.stop(reading_wh, _slack_wh(most_w), record.joined)
     else:
         timed = stamp.charger_at is not None and register.stamp is None
-        implausible_wh = register.sample(reading_wh, _slack_wh(most_w), timed)
+        implausible_wh = register.sample(reading_wh, _slack_wh(most_w), timed, record.joined)
     if implausible_wh is not None:
         flag(live, record, stamp.at, implausible_wh, "Wh")
 

@@ -21,7 +21,7 @@ class Host(Yard):
         self.keys, self.folder = keys, folder
         self.true_clock = Clock(START)
         self.wrong_by_s = wrong_by_s
-        self.story, self.met_at = [], {}
+        self.story, self.limited, self.met_at = [], set(), {}
 
     def tell(self, text):
         self.story.append((self.true_clock.now(), text))
@@ -64,21 +64,24 @@ class Tap:
     """A charger's socket that tells of each profile command and its answer."""
 
     def __init__(self, socket, host, name):
-        self._socket, self._host, self._name, self._asked = socket, host, name, set()
+        self._socket, self._host, self._name, self._asked = socket, host, name, {}
 
     async def recv(self):
         text = await self._socket.recv()
         if 'ChargingProfile"' in text:
             _, message_id, action, payload = json.loads(text)
-            self._asked.add(message_id)
-            if "TxDefaultProfile" in text:
-                self._host.met_at.setdefault(self._name, self._host.true_clock.now())
+            self._asked[message_id] = payload
             self._host.tell(f"{self._name} <- {action} {_brief(payload)}")
         return text
 
     async def send(self, text):
-        if text.startswith("[3") and text.split('"')[1] in self._asked:
-            self._host.tell(f"{self._name} -> {text.partition('status')[2][3:13]}")
+        if text.startswith("[3") and (asked := self._asked.get(text.split('"')[1])):
+            host, status = self._host, json.loads(text)[2].get("status")
+            host.tell(f"{self._name} -> {status}")
+            cable = self._name, asked.get("connectorId", asked.get("evseId"))
+            if status == "Accepted" and "TxDefault" in str(asked) and cable not in host.limited:
+                host.limited.add(cable)
+                host.met_at[self._name] = host.true_clock.now()
         await self._socket.send(text)
 
 

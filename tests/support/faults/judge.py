@@ -32,7 +32,7 @@ class Verdict:
     told: dict = field(default_factory=dict)
     """When the server confirmed the start and the stop of each session."""
     met_at: dict = field(default_factory=dict)
-    """When each charger was first sent a default."""
+    """When each charger had accepted a default on every cable."""
     offline_starts: set = field(default_factory=set)
 
     def judge_circuits(self, overloads, rises, blind_spans):
