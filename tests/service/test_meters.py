@@ -118,9 +118,9 @@ async def test_a_cap_holds_from_start_to_end_through_a_restart(open_yard, databa
     for name in "AB":
         await lot.plug(name, Car(100), name)
     await yard.restart()
-    for at_s, amps in ((260, 32), (300, 10), (899, 10), (960, 32)):
+    for at_s, load_a in ((260, 32), (300, 10), (899, 10), (960, 32)):
         await asyncio.sleep(now + at_s - yard.clock.now())
-        assert drawn(lot) == amps
+        assert drawn(lot) == load_a
 
     made = await yard.api.post("/sites/yard/caps", json={"max_kw": 0, "end": iso(now + 9000)})
     await until(lambda: drawn(lot) == 0, within_s=2)
@@ -130,11 +130,13 @@ async def test_a_cap_holds_from_start_to_end_through_a_restart(open_yard, databa
     await until(lambda: drawn(lot) == 32, within_s=400, every_s=5)
 
 
-async def available(yard, amps):
+async def available(yard, load_a):
     async def is_so():
         limits = (await yard.get("/sites/yard"))["limits"]
         fresh = ("meter_stale", "main") not in await yard.alarms()
-        return fresh and next(row["available"] for row in limits if row["quantity"] == "L1") == amps
+        return (
+            fresh and next(row["available"] for row in limits if row["quantity"] == "L1") == load_a
+        )
 
     await until(is_so)
 
@@ -149,21 +151,21 @@ async def test_readings_come_from_a_real_mqtt_broker_and_again_after_it_restarts
         "currents_a": [{"topic": "grid", "key": "em.ma.0", "scale": 0.001}],
     }
 
-    async def publish(amps):
+    async def publish(load_a):
         while True:
             with contextlib.suppress(aiomqtt.MqttError):
                 async with aiomqtt.Client("127.0.0.1", port) as client:
                     await client.publish("grid", "not a number")
-                    await client.publish("grid", json.dumps({"em": {"ma": [amps * 1000]}}))
+                    await client.publish("grid", json.dumps({"em": {"ma": [load_a * 1000]}}))
             await asyncio.sleep(0.1)
 
     async with Yard(tmp_path, metered("A", mqtt=source)) as yard:
-        for amps in (12, 30):
+        for load_a in (12, 30):
             # With no configuration file, it listens on loopback alone.
             with subprocess.Popen([program, "-p", str(port)], stderr=subprocess.DEVNULL) as broker:
-                publishing = asyncio.create_task(publish(amps))
+                publishing = asyncio.create_task(publish(load_a))
                 try:
-                    await available(yard, 40 - amps)
+                    await available(yard, 40 - load_a)
                 finally:
                     publishing.cancel()
                     broker.kill()
@@ -180,8 +182,8 @@ async def test_readings_come_from_a_real_modbus_server_and_again_after_it_restar
         "power_w": {"address": 12, "type": "int32", "scale": 0.1},
     }
     async with Yard(tmp_path, metered("A", modbus=source)) as yard:
-        for amps in (12.5, 30):
-            words = list(struct.unpack(">4H", struct.pack(">fi", amps, 70_000)))
+        for load_a in (12.5, 30):
+            words = list(struct.unpack(">4H", struct.pack(">fi", load_a, 70_000)))
             device = SimDevice(1, [SimData(10, values=words, datatype=DataType.REGISTERS)])
             server = ModbusTcpServer(device, address=("127.0.0.1", port))
             await server.serve_forever(background=True)
