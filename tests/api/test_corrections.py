@@ -79,3 +79,23 @@ async def test_a_session_is_closed_after_its_charger_has_left_the_site_file(open
     await yard.start()
     closed = (await change(yard, session, "close", energy_kwh=1)).json()
     assert closed["receipt"]["price"] == "0.20"
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        ({"energy_kwh": 6000}, "cannot have delivered over 21 kWh"),
+        ({"energy_kwh": True}, "energy_kwh"),
+        ({"reason": " "}, "one line of text"),
+    ],
+)
+async def test_a_slip_in_a_correction_is_named_and_changes_nothing(open_yard, body, cause):
+    yard = await open_yard()
+    peer = await yard.peer()
+    transaction = await peer.start()
+    await asyncio.sleep(3600)
+    await peer.stop(transaction, 6000)
+    path = f"/sessions/{transaction}/corrections"
+    reply = await yard.api.post(path, json={"reason": "a misread meter", "energy_kwh": 5} | body)
+    assert (reply.status_code, cause in reply.text) == (422, True)
+    assert (await yard.sessions())[0]["energy_kwh"] == 6

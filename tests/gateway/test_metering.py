@@ -208,3 +208,19 @@ async def test_the_entries_of_one_moment_are_read_together(open_yard, apart_s):
     await peer.call("MeterValues", payload)
     session = await yard.get(f"/sessions/{transaction}")
     assert (session["power_kw"], session["energy_kwh"]) == (7.36, 0.3)
+
+
+@pytest.mark.parametrize(
+    "readings",
+    [(1000, 1010, 3300, 1030, 1050), (1000, 1010, 1500, 1020, 1030, 1050), (0, 2000, 20, 40, 50)],
+)
+async def test_a_spike_on_a_nearly_new_register_is_no_restart(open_yard, readings):
+    yard = await open_yard(site("A"))
+    peer = await yard.peer()
+    transaction = await peer.start(meter=readings[0])
+    for wh in readings[1:-1]:
+        await asyncio.sleep(30)
+        await peer.meter(sample(wh), transactionId=transaction)
+    await peer.stop(transaction, readings[-1])
+    (session,) = await yard.sessions()
+    assert (session["energy_kwh"], session["flagged"]) == (0.05, True)

@@ -1,11 +1,12 @@
 """One session: why it gets what it gets, its plan, and what its driver asks for."""
 
+import re
 from collections.abc import Awaitable
 from datetime import datetime
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Path, Request
-from pydantic import BaseModel, Field
+from pydantic import AfterValidator, BaseModel, Field
 
 from ampyard.api.context import Anyone, Operator, Staff, TheService, live_site
 from ampyard.api.fields import Body, PeriodView, Time, maybe_moment, moment, period_views
@@ -37,21 +38,26 @@ class Wishes(Body):
     energy_kwh: float | None = Field(None, gt=0, le=2000, description="For the whole session.")
 
 
-Reason = Annotated[
-    str, Field(max_length=500, pattern=r"^[^\x00-\x1f\x7f]*[^\x00-\x20\x7f][^\x00-\x1f\x7f]*$")
-]
+def _one_line(text: str) -> str:
+    if not text.strip() or re.search(r"[\x00-\x1f\x7f]", text):
+        raise ValueError("give the reason as one line of text")
+    return text
+
+
+Reason = Annotated[str, Field(max_length=500), AfterValidator(_one_line)]
+CorrectedKwh = Annotated[float, Field(strict=True, ge=0, le=MAX_CORRECTED_KWH)]
 
 
 class Closing(Body):
     reason: Reason
-    energy_kwh: float | None = Field(
-        None, ge=0, le=MAX_CORRECTED_KWH, description="Leave it out to keep the meter's figure."
+    energy_kwh: CorrectedKwh | None = Field(
+        None, description="Leave it out to keep the meter's figure."
     )
 
 
 class NewCorrection(Body):
     reason: Reason
-    energy_kwh: float = Field(ge=0, le=MAX_CORRECTED_KWH, description="For the whole session.")
+    energy_kwh: CorrectedKwh = Field(description="For the whole session.")
 
 
 class CorrectionView(BaseModel):
@@ -164,6 +170,8 @@ async def _changed(service: Service, live: LiveSite, change: Awaitable[Record]) 
         record = await change
     except corrections.Conflict as conflict:
         raise Problem(409, str(conflict)) from None
+    except corrections.Impossible as fault:
+        raise Problem(422, str(fault)) from None
     await service.bills.forget(live.site.id)
     return session_detail(live, record)
 

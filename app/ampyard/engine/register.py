@@ -26,6 +26,8 @@ class Register:
     energy_wh: float = 0.0
     dropped_to_wh: float | None = None
     """The latest reading, if it was held back."""
+    ends_spike: bool = False
+    """Whether that reading went on from before the latest move."""
     spare_wh: float = 0.0
     """What the charger could have delivered since the register last moved."""
     start_spare_wh: float = 0.0
@@ -79,13 +81,14 @@ class Register:
         if self.energy_wh == 0 and from_zero and 0 < reading_wh < self.bases_wh[0] / 2:
             self._rebase(0.0, reading_wh, timed)  # its samples count from the start of the session
         elif held_wh and (0 < reading_wh - held_wh <= room_wh or (leaps and reading_wh == held_wh)):
-            if self._undoes_spike(held_wh):
+            if self.ends_spike or self._undoes_spike(held_wh):
                 return self._take_back(reading_wh)
             restart_wh = 0.0 if from_zero and held_wh < RESTART_WH else held_wh
             self._rebase(restart_wh - self.energy_wh, reading_wh, timed)
         else:
-            self.dropped_to_wh = reading_wh
-            return None if from_zero or self._undoes_spike(reading_wh) else reading_wh
+            same = self.ends_spike and reading_wh == held_wh
+            self.dropped_to_wh, self.ends_spike = reading_wh, same or self._undoes_spike(reading_wh)
+            return None if from_zero or self.ends_spike else reading_wh
         return None
 
     def stop(
@@ -96,7 +99,8 @@ class Register:
             steady = len(self.bases_wh) == 1 and self.dropped_to_wh is None
             if steady and total_wh >= self.sure_wh - JITTER_WH:
                 return self._take_back(reading_wh)
-            if self._base_of(reading_wh, slack_wh) is None and self._undoes_spike(reading_wh):
+            undoes = self._undoes_spike(reading_wh) or (self.dropped_to_wh and self.ends_spike)
+            if undoes and self._base_of(reading_wh, slack_wh) is None:
                 return self._take_back(reading_wh)
         implausible_wh = self.sample(reading_wh, slack_wh, joined=joined)
         return implausible_wh if self.dropped_to_wh is None else reading_wh
@@ -131,10 +135,13 @@ class Register:
         self._move(base_wh, reading_wh, timed)
 
     def _undoes_spike(self, reading_wh: float) -> bool:
-        """Tells whether a reading goes on from before the latest move, and is no restart."""
+        """Tells whether a reading goes on from before the latest move, and is no restart.
+
+        A restart would mean that all of the reading was drawn since the register last moved.
+        """
         has_leapt = self.bases_wh[-1] > self.bases_wh[0]
         fits = self.sure_wh - JITTER_WH <= reading_wh - self.bases_wh[0] < self.energy_wh
-        return fits and (has_leapt or reading_wh >= RESTART_WH)
+        return fits and (has_leapt or reading_wh >= RESTART_WH or reading_wh > self.spare_wh)
 
     def _take_back(self, reading_wh: float) -> float | None:
         spike_wh, total_wh = self.bases_wh[-1] + self.energy_wh, reading_wh - self.bases_wh[0]

@@ -15,12 +15,19 @@ MAX_CORRECTIONS = 100
 UNKNOWN_CHARGER_KW = 400.0
 """Stands in for the rating of a charger that has left the site file."""
 
+ANY_TIME_KWH, BEFORE_JOINING_KWH = 10.0, 200.0
+"""What a session may be given beyond what its charger could deliver in its known time."""
+
 BySlot = dict[int, float]
 log = logging.getLogger(__name__)
 
 
 class Conflict(Exception):
     """The session's state does not allow the change."""
+
+
+class Impossible(Exception):
+    """The charger cannot have delivered the energy that was given."""
 
 
 async def close(live: LiveSite, record: Record, by: str, reason: str, kwh: float | None) -> Record:
@@ -56,6 +63,12 @@ async def _change(
     if len(record.corrections) >= MAX_CORRECTIONS:
         raise Conflict(f"A session can be changed {MAX_CORRECTIONS} times at most.")
     now, old_kwh = live.clock.now(), record.energy_kwh
+    hours = (max(record.ended_at or now, record.metered_at) - record.started_at) / HOUR_S
+    most_kwh = _most_kw(live, record) * hours + ANY_TIME_KWH + BEFORE_JOINING_KWH * record.joined
+    if kwh is not None and kwh > max(most_kwh, old_kwh, record.register.energy_wh / 1000):
+        raise Impossible(
+            f"energy_kwh: this charger cannot have delivered over {most_kwh:.0f} kWh in that time"
+        )
     live.records[record.id] = record
     if closes:
         cars.close(live, record, now, cars.BY_OPERATOR)
@@ -78,9 +91,7 @@ def _move_energy(
 ) -> None:
     """Takes the session's old energy out of its quarter hours, and puts the new energy in."""
     used, factor = live.engine.demand, energy.grid_per_kwh(live.site, record)
-    known = record.charger_id in live.site.charger
-    most_kw = energy.most_kw(live.site, record) if known else UNKNOWN_CHARGER_KW
-    start = record.started_at
+    most_kw, start = _most_kw(live, record), record.started_at
     end = max(record.ended_at or start, record.metered_at, start + 1e-3)
     points = [(start, wh) for wh in record.register.bases_wh[:1]] + readings
     shown: BySlot = defaultdict(float)
@@ -99,6 +110,8 @@ def _move_energy(
         if rest_kwh <= most_kw * (end - shown_until) / HOUR_S:
             _spread(slots, shown_until, end, rest_kwh)
         elif by_hand:
+            if record.joined:  # the rest was drawn before it was known
+                rest_kwh = min(rest_kwh, max(most_kw * (end - start) / HOUR_S - shown_kwh, 0.0))
             _spread(slots, start, end, rest_kwh)
         return slots
 
@@ -109,11 +122,17 @@ def _move_energy(
     old = laid_out(record.energy_kwh, record.corrected)
     taken = {slot: min(old.get(slot, 0.0), held) for slot, held in cars_kwh.items()}
     left = {slot: held - taken[slot] for slot, held in cars_kwh.items()}
-    level = _level(list(left.values()), record.energy_kwh - sum(taken.values()))
+    counted_kwh = sum(old.values()) if record.corrected else record.energy_kwh
+    level = _level(list(left.values()), counted_kwh - sum(taken.values()))
     new = laid_out(kwh, by_hand=True)
     for slot in cars_kwh:
         if change_kwh := new.get(slot, 0.0) - taken[slot] - max(left[slot] - level, 0.0):
             used.add_to_slot(slot, change_kwh * factor)
+
+
+def _most_kw(live: LiveSite, record: Record) -> float:
+    known = record.charger_id in live.site.charger
+    return energy.most_kw(live.site, record) if known else UNKNOWN_CHARGER_KW
 
 
 def _spread(slots: BySlot, start: float, end: float, kwh: float) -> None:
