@@ -70,7 +70,7 @@ async def one_day(folder, seed, only=None, most_chargers=30):
 
 async def _play(lot, storm, faults, seed, verdict):
     await asyncio.sleep(SET_UP_S)
-    length_s = 3000 * (3 / len(lot.chargers)) ** 0.5
+    length_s = _length_s(lot)
     cables = sum(charger.cables for charger in lot.site.chargers)
     visits = draw.random_visits(random.Random(f"cars/{seed}"), lot.clock.now(), length_s, cables)
     verdict.wanted_kwh = sum(visit.energy_kwh for visit in visits)
@@ -78,6 +78,18 @@ async def _play(lot, storm, faults, seed, verdict):
     outboxes = [charger.station.outbox for charger in lot.chargers.values()]
     await until(lambda: not any(outbox.waiting() for outbox in outboxes), 7200, every_s=30)
     await asyncio.sleep(5)
+
+
+def _length_s(lot):
+    return 3000 * (3 / len(lot.chargers)) ** 0.5
+
+
+def _carried_kw(keys, lot, name):
+    (circuit,) = (each for each in keys["circuits"] if each["id"] == name)
+    own = (lot.chargers[c["id"]].station.power for c in keys["chargers"] if c["circuit"] == name)
+    kw = sum(power.rated_a * power.watts_per_a * len(power.cables) for power in own) / 1000
+    kw += sum(_carried_kw(keys, lot, c["id"]) for c in keys["circuits"] if c.get("parent") == name)
+    return min(kw, circuit.get("max_kw") or circuit["max_a"] * 0.69)
 
 
 def _blind_spans(host, lot, storm, quirks):
@@ -98,7 +110,8 @@ async def _judge(host, lot, storm, quirks, verdict):
     verdict.energy_kwh = sum(session.energy_kwh for session in lot.sessions)
     verdict.profile_writes = sum(charger.profile_writes for charger in lot.chargers.values())
     verdict.met_at, rises = host.met_at, storm.building.rises if storm.building else []
-    verdict.judge_circuits(lot.meter.overloads, rises, list(_blind_spans(host, lot, storm, quirks)))
+    blind_spans = list(_blind_spans(host, lot, storm, quirks))
+    verdict.judge_circuits(lot.meter.overloads, bool(storm.building), rises, blind_spans)
     verdict.judge_records(lot, quirks, await host.sessions(), storm.lost)
     orphans = (await host.get("/sites/yard/orphan-stops"))["items"]
     if storm.lost:
@@ -108,7 +121,10 @@ async def _judge(host, lot, storm, quirks, verdict):
     powers = [charger.station.power for charger in lot.chargers.values()]
     rated_kw = sum(p.rated_a * p.watts_per_a * len(p.cables) for p in powers) / 1000
     other_kw = host.keys["circuits"][0].get("meter", {}).get("other_load_kw", 0)
-    verdict.judge_totals((await host.get("/sites/yard"))["peak_kw"], rated_kw + other_kw)
+    carried_kwh = _carried_kw(host.keys, lot, "main") * _length_s(lot) / 3600
+    verdict.judge_totals(
+        (await host.get("/sites/yard"))["peak_kw"], rated_kw + other_kw, carried_kwh
+    )
     events = host.story + [(each.start, f"OVERLOAD {each}") for each in verdict.overloads]
     for session in lot.sessions:
         place = f"{session.charger_id}/{session.cable}"

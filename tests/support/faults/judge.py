@@ -13,6 +13,8 @@ ANSWER_S = INTERVAL_S + 15
 NOTICE_S = METER_INTERVAL_S + 15
 """The same for a charger's next sample."""
 ROUNDING_KWH = 0.0015
+METER_STEP = 0.001
+"""The grid meter reads to a watt and a milliamp."""
 LEAST_SHARE = 0.05
 
 
@@ -35,11 +37,13 @@ class Verdict:
     """When each charger had accepted a default on every cable."""
     offline_starts: set = field(default_factory=set)
 
-    def judge_circuits(self, overloads, rises, blind_spans):
+    def judge_circuits(self, overloads, metered, rises, blind_spans):
         """`blind_spans` are (cause, start, end, amps): a charger that nothing could yet hold."""
         for overload in overloads:
             end = overload.start + overload.duration_s
-            if overload.circuit == "main" and any(
+            if overload.circuit == "main" and metered and overload.excess <= METER_STEP:
+                self.excuses["overload within the last digit of the grid meter"] += 1
+            elif overload.circuit == "main" and any(
                 at - 0.001 <= overload.start
                 and end <= at + ANSWER_S
                 and overload.excess <= rise_a * (1 if overload.phase else 0.23) + 0.001
@@ -118,10 +122,11 @@ class Verdict:
             found = {"true_kwh": missing, "kept_kwh": spare, "open": still_open}
             self.mismatches.append({"charger": charger.id, "quirks": sorted(quirks), **found})
 
-    def judge_totals(self, peak_kw, highest_kw):
+    def judge_totals(self, peak_kw, highest_kw, carried_kwh):
+        """`carried_kwh` is the most that the circuits could have brought to the chargers."""
         if peak_kw > highest_kw:
             self.mismatches.append({"peak_kw": peak_kw, "possible_kw": highest_kw})
-        if self.energy_kwh < LEAST_SHARE * self.wanted_kwh:
+        if self.energy_kwh < LEAST_SHARE * min(self.wanted_kwh, carried_kwh):
             self.mismatches.append({"starved_kwh": self.energy_kwh, "of": self.wanted_kwh})
 
     def watch(self, charger, clock):
