@@ -87,7 +87,10 @@ class Verdict:
         def is_lost(session):
             return any(self._told_within(charger, session, *span) for span in lost)
 
-        for session in sorted(true, key=is_lost):
+        def has_excuse(session):
+            return is_lost(session) or session.start < self.met_at.get(charger.id, math.inf)
+
+        for session in sorted(true, key=has_excuse):  # two may have nearly the same energy
             same = [kwh for kwh in spare if abs(kwh - session.energy_kwh) <= ROUNDING_KWH]
             spare.remove(same[0]) if same else unmatched.append(session)
         excused_kwh, missing = 0.0, []
