@@ -122,10 +122,11 @@ async def test_a_joined_session_with_no_cable_is_placed_by_the_statuses(
     assert (session["cable"], bool(session["ended_at"])) == expected
 
 
-async def test_a_spike_in_a_joined_sessions_first_reading_bills_no_earlier_energy(open_yard):
+@pytest.mark.parametrize("wrong_wh", [901_000, 0])
+async def test_a_joined_sessions_wrong_first_reading_bills_no_earlier_energy(open_yard, wrong_wh):
     yard = await open_yard(site("A"))
     peer = await yard.peer(offers=["ocpp2.0.1"])
-    for seq_no, wh in enumerate([901_000, 1010, 1020], start=5):
+    for seq_no, wh in enumerate([wrong_wh, 1010, 1020], start=5):
         await event(peer, "Updated", seq_no, wh, state="Charging")
         await asyncio.sleep(30)
     await event(peer, "Ended", 8, 1060)

@@ -1,6 +1,6 @@
 """Counts a session's meter readings toward its receipt and the site's quarter hours."""
 
-from ampyard.engine.register import SLACK_WH
+from ampyard.engine.register import JITTER_WH, SLACK_WH
 from ampyard.gateway.events import Reading, SessionEvent, Stamp
 from ampyard.model.charger import Charger
 from ampyard.model.grid import DAY_S, HOUR_S
@@ -144,11 +144,14 @@ def _take(live: LiveSite, record: Record, reading: Reading, is_stop: bool) -> No
     if register.distance_wh(reading_wh) >= 1 or draws(reading) is not False:
         register.allow(most_w * _elapsed_s(live, record, stamp) / HOUR_S)
     register.stamp = unplaced(stamp)
+    slack_wh = _slack_wh(most_w)
+    if record.joined and register.bases_wh == [0] and not before_wh:
+        slack_wh = JITTER_WH  # its first reading may have been a dropout
     if is_stop:
-        implausible_wh = register.stop(reading_wh, _slack_wh(most_w), record.joined)
+        implausible_wh = register.stop(reading_wh, slack_wh, record.joined)
     else:
         timed = stamp.charger_at is not None and register.stamp is None
-        implausible_wh = register.sample(reading_wh, _slack_wh(most_w), timed, record.joined)
+        implausible_wh = register.sample(reading_wh, slack_wh, timed, record.joined)
     if implausible_wh is not None:
         flag(live, record, stamp.at, implausible_wh, "Wh")
 
