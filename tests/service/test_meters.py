@@ -188,7 +188,7 @@ async def test_readings_come_from_a_real_modbus_server_and_again_after_it_restar
             server = ModbusTcpServer(device, address=("127.0.0.1", port))
             await server.serve_forever(background=True)
             try:
-                await available(yard, 40 - amps)
+                await available(yard, 40 - load_a)
             finally:
                 await server.shutdown()
         (power, *_) = (await yard.get("/sites/yard"))["limits"]
