@@ -2,6 +2,7 @@ FROM python:3.11-slim-bookworm AS build
 WORKDIR /src
 COPY pyproject.toml requirements.txt README.md LICENSE ./
 COPY app app
+COPY migrations migrations
 COPY simulators simulators
 RUN python -m venv --without-pip /opt/ampyard
 # As a constraint, requirements.txt gives versions and brings in no development tool.

@@ -15,12 +15,12 @@ from unittest import mock
 from ampyard.market.market import Market
 from ampyard.market.pricings import PRICINGS
 from ampyard.market.trial import welfare
-from ampyard.model.grid import DAY_S
 from ampyard.model.site import Circuit
+from ampyard.model.slots import DAY_S
 from ampyard.model.wiring import Wiring
-from ampyard.readers.sessions_file import read_sessions
-from ampyard.readers.site_file import read_site
-from ampyard.studies.comparison import Study, compare
+from ampyard.readers.sessions.file import read_sessions
+from ampyard.readers.site.file import read_site
+from ampyard.studies.replay.comparison import Study, compare
 
 DEMANDS = {"Light": 0.25, "Medium": 0.5, "Heavy": 1.0}
 """The share of the requests, and of the history, that is kept."""

@@ -14,7 +14,7 @@ from ampyard.fleet.depot.planner import plan_day
 from ampyard.model.solar import Solar
 from ampyard.model.tariff import DemandRule
 from ampyard.readers.depot_file import read_depot
-from ampyard.readers.gtfs_trips import read_gtfs
+from ampyard.readers.gtfs.trips import read_gtfs
 
 
 def cases(depot):

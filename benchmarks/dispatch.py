@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from ampyard.model.admission import Admission
-from ampyard.studies.dispatch import BOUND, POSTED, RIVALS, Case, dispatched, run_day
-from ampyard.studies.dispatch_city import drop_offs, made_up_city
+from ampyard.studies.fleet.dispatch import BOUND, POSTED, RIVALS, Case, dispatched, run_day
+from ampyard.studies.fleet.dispatch_city import drop_offs, made_up_city
 
 
 def speed():

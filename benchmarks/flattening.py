@@ -8,7 +8,7 @@ import numpy as np
 
 from ampyard.control.flattening.elf import elf_step
 from ampyard.control.flattening.offline import flatten
-from ampyard.studies.flattening import SCENARIOS, draw_day
+from ampyard.studies.papers.flattening import SCENARIOS, draw_day
 from tests.control.flattening.reference import convex_program
 
 DAYS = 3

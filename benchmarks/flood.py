@@ -18,7 +18,7 @@ from pathlib import Path
 import httpx
 import yaml
 
-from ampyard.model.grid import iso
+from ampyard.model.slots import iso
 from ampyard.store import credentials
 from ampyard.store.database import Database
 from benchmarks.load import servers

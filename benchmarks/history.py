@@ -20,11 +20,11 @@ from typing import Any
 import sqlalchemy as sa
 import yaml
 
-from ampyard.engine.register import Register
-from ampyard.model.grid import DAY_S, HOUR_S, slot_of
-from ampyard.model.receipt import Terms
+from ampyard.model.receipt import ReceiptTerms
+from ampyard.model.register import Register
 from ampyard.model.site import Site
-from ampyard.readers.site_file import read_sites
+from ampyard.model.slots import DAY_S, HOUR_S, slot_of
+from ampyard.readers.site.file import read_sites
 from ampyard.service.clock import LoopClock
 from ampyard.service.service import running
 from ampyard.store import reservations, sessions, tables
@@ -57,7 +57,7 @@ def rows(years: int) -> Iterator[tuple[sa.Table, list[dict[str, Any]]]]:
     site, start = {"site_id": "yard"}, NOW - years * 365 * DAY_S
     yield tables.drivers, [{"id": f"d{n}", "priority": 1, "created_at": 0} for n in range(DRIVERS)]
     draw, stays, booked = random.Random(1), [], []
-    terms = Terms(currency="EUR", walk_in_per_kwh=Decimal("0.2"))
+    terms = ReceiptTerms(currency="EUR", walk_in_per_kwh=Decimal("0.2"))
     for number in range(years * 365 * A_DAY):
         at, driver = NOW - (number + 1) * DAY_S / A_DAY, draw.randrange(DRIVERS)
         end, kwh = at + draw.uniform(1, 8) * HOUR_S, draw.uniform(2, 30)

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ampyard.model.grid import SLOT_H, SLOTS_PER_DAY, slot_of
+from ampyard.model.slots import SLOT_H, SLOTS_PER_DAY, slot_of
 from ampyard.model.wiring import Wiring
-from ampyard.readers.sessions_file import read_sessions
-from ampyard.readers.site_file import read_site
+from ampyard.readers.sessions.file import read_sessions
+from ampyard.readers.site.file import read_site
 from ampyard.studies import plots
-from ampyard.studies.billing import Billing
-from ampyard.studies.comparison import Study
-from ampyard.studies.figures import cars_by_slot
+from ampyard.studies.replay.billing import Billing
+from ampyard.studies.replay.comparison import Study
+from ampyard.studies.replay.figures import cars_by_slot
 
 LINES = {"uncontrolled": plots.GREY, "optimum": plots.GREEN, "mpc": plots.BLUE}
 

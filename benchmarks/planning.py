@@ -18,12 +18,12 @@ from unittest import mock
 
 from ampyard.control.mpc import controller
 from ampyard.control.mpc.controller import Mpc
-from ampyard.engine.engine import Engine
-from ampyard.engine.parked import Parked
+from ampyard.engine.planning.planner import Planner
+from ampyard.engine.sessions.parked import Parked
 from ampyard.model.site import Circuit
-from ampyard.readers.sessions_file import read_sessions
-from ampyard.readers.site_file import read_site
-from ampyard.studies.replay import replay
+from ampyard.readers.sessions.file import read_sessions
+from ampyard.readers.site.file import read_site
+from ampyard.studies.replay.quick import replay
 
 BUSY_CARS = 25
 
@@ -81,8 +81,8 @@ def one_size(site, sessions, history, cars):
     parked = [s for s in sessions if s.arrival <= now < s.departure]
     share, rng = cars / len(parked), random.Random(1)
     chargers = tuple(replace(site.chargers[0], id=str(n), circuit="main") for n in range(cars))
-    limit = Circuit(id="main", max_kw=Engine(site).wiring.limit_kw * share)
-    engine = Engine(replace(site, circuits=(limit,), chargers=chargers), history)
+    limit = Circuit(id="main", max_kw=Planner(site).wiring.limit_kw * share)
+    engine = Planner(replace(site, circuits=(limit,), chargers=chargers), history)
     for charger in chargers:
         stay = rng.choice(parked)
         arrival, kwh = stay.arrival - rng.uniform(0, 900), rng.uniform(0, 3)

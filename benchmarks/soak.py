@@ -16,8 +16,8 @@ import tempfile
 from pathlib import Path
 
 from ampyard.api.server import bind, serving
-from ampyard.model.grid import HOUR_S, SLOT_S
-from ampyard.readers.site_file import read_sites
+from ampyard.model.slots import HOUR_S, SLOT_S
+from ampyard.readers.site.file import read_sites
 from ampyard.service.clock import LoopClock
 from ampyard.service.service import running
 from benchmarks.load import servers

@@ -4,11 +4,11 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from ampyard.model.grid import DAY_S
-from ampyard.readers.sessions_file import read_sessions
-from ampyard.readers.site_file import read_site
-from ampyard.studies.figures import figures
-from ampyard.studies.replay import replay
+from ampyard.model.slots import DAY_S
+from ampyard.readers.sessions.file import read_sessions
+from ampyard.readers.site.file import read_site
+from ampyard.studies.replay.figures import figures
+from ampyard.studies.replay.quick import replay
 
 # w1, w2, the limit in kW, and the forced share of full power in the first hour.
 CASES = (

@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from ampyard.model.errors import InputError
     from ampyard.model.sessions import Session
     from ampyard.model.site import Site
-    from ampyard.readers.sessions_file import read_sessions
-    from ampyard.readers.site_file import read_site
-    from ampyard.studies.figures import figures
-    from ampyard.studies.replay import replay
+    from ampyard.readers.sessions.file import read_sessions
+    from ampyard.readers.site.file import read_site
+    from ampyard.studies.replay.figures import figures
+    from ampyard.studies.replay.quick import replay
 
 __all__ = [
     "Car",

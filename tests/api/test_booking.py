@@ -5,7 +5,7 @@ import contextlib
 
 import pytest
 
-from ampyard.model.grid import iso
+from ampyard.model.slots import iso
 from ampyard.store.database import StoreError
 from ampyard_sim import Car
 from tests.support.yard import site

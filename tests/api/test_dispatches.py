@@ -10,9 +10,9 @@ import yaml
 
 from ampyard.cli.serve import serve
 from ampyard.model.errors import InputError
-from ampyard.model.grid import DAY_S, slots_between
-from ampyard.service import upkeep
+from ampyard.model.slots import DAY_S, slots_between
 from ampyard.service.clock import LoopClock
+from ampyard.service.storage import thinning
 from ampyard.store import dispatches
 from ampyard.store.database import StoreError
 from ampyard_sim import Car
@@ -201,7 +201,7 @@ async def test_dispatches_are_exported_erased_and_thinned(open_yard, database_ur
         await yard.kill()
         yard.clock = LoopClock(yard.clock.now() + days * DAY_S)
         await yard.start()
-        await asyncio.sleep(upkeep.FIRST_AFTER_S + 60)
+        await asyncio.sleep(thinning.FIRST_AFTER_S + 60)
         assert [each["id"] for each in await listed(yard)] == kept
 
 

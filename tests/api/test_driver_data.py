@@ -82,7 +82,7 @@ async def leave_traces(yard):
 async def test_the_export_has_all_of_theirs_and_is_for_them_and_operators(
     open_yard, database_url, monkeypatch
 ):
-    monkeypatch.setattr("ampyard.service.driver_export.AT_ONCE", 1)
+    monkeypatch.setattr("ampyard.service.drivers.export.AT_ONCE", 1)
     yard = await open_yard(database_url=database_url)
     own, _ = await leave_traces(yard)
     data = await yard.get(f"{PATH}/export", headers=own)

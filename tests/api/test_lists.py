@@ -5,7 +5,7 @@ import io
 import pytest
 from sqlalchemy import event
 
-from ampyard.model.grid import iso
+from ampyard.model.slots import iso
 from tests.support.yard import START, bearer
 
 
@@ -20,7 +20,7 @@ async def every(yard, path, **options):
 async def test_sessions_are_filtered_alike_in_the_list_and_the_export(
     open_yard, database_url, monkeypatch
 ):
-    monkeypatch.setattr("ampyard.api.sessions_csv.AT_ONCE", 2)
+    monkeypatch.setattr("ampyard.api.sessions.csv_export.AT_ONCE", 2)
     yard = await open_yard(database_url=database_url)
     ann, peers = await yard.driver("ann"), [await yard.peer(name) for name in "AB"]
     await yard.driver('=1+1;"é"', "EVIL")

@@ -6,9 +6,9 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from ampyard.model.grid import slot_of
-from ampyard.studies import peak_ratio
-from ampyard.studies.peak_days import Cars, Loads, day_of
+from ampyard.model.slots import slot_of
+from ampyard.studies.papers import peak_ratio
+from ampyard.studies.papers.peak_days import Cars, Loads, day_of
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from ampyard.studies import comparison
+from ampyard.studies.replay import comparison
 from tests.support.hurried import Hurried
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

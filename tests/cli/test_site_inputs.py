@@ -14,8 +14,8 @@ from ampyard.cli.main import app
 from ampyard.cli.site_inputs import apply
 from ampyard.model.errors import InputError
 from ampyard.model.sessions import Session
-from ampyard.readers.site_file import read_site
-from ampyard.studies.billing import Billing
+from ampyard.readers.site.file import read_site
+from ampyard.studies.replay.billing import Billing
 from tests.support.rates import rate
 
 EXPORT = """\

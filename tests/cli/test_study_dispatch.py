@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from ampyard.studies import dispatch
+from ampyard.studies.fleet import dispatch
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

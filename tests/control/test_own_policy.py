@@ -13,7 +13,7 @@ from jsonschema import Draft202012Validator
 import ampyard
 from ampyard import InputError, Plan, figures, read_sessions, read_site, replay, steady_plan
 from ampyard.control.fair_share import FairShare
-from ampyard.readers.site_schema import site_schema
+from ampyard.readers.site.schema import site_schema
 from ampyard_sim import Car
 from tests.support.process import run
 from tests.support.yard import site

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from ampyard.control.fair_share import FairShare
 from ampyard.control.policies import POLICIES
 from ampyard.model.charger import Charger
-from ampyard.model.grid import SLOT_S, slot_of
 from ampyard.model.site import Circuit, Site
+from ampyard.model.slots import SLOT_S, slot_of
 from tests.control.mpc.situations import (
     MAX_KW,
     MIN_KW,

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ampyard.control.rounding import whole_setpoints
-from ampyard.engine.engine import Engine
-from ampyard.engine.parked import Parked
+from ampyard.engine.planning.planner import Planner
+from ampyard.engine.sessions.parked import Parked
 from ampyard.model.charger import Charger
 from ampyard.model.sessions import Promise
 from ampyard.model.site import Circuit, Site
@@ -34,7 +34,7 @@ def setpoints(*rows):
         replace(Parked(session_id=str(n), charger=at, cable=n, arrival=0).view(SITE, 0), **state)
         for n, (at, _, state) in enumerate(rows, 1)
     )
-    situation = replace(Engine(SITE).situation(0, np.array([99.0])), cars=cars)
+    situation = replace(Planner(SITE).situation(0, np.array([99.0])), cars=cars)
     return whole_setpoints(situation, np.array([kw for _, kw, _ in rows], dtype=float))
 
 

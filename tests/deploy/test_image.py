@@ -33,7 +33,11 @@ def test_everything_installed_is_pinned_and_no_tool_is_among_it(packages):
 
 
 def test_the_wheel_has_every_page_template_and_migration(packages):
-    folders = [ROOT / "app/ampyard", ROOT / "simulators/ampyard_sim"]
+    folders = [
+        ROOT / "app/ampyard",
+        ROOT / "migrations/ampyard_migrations",
+        ROOT / "simulators/ampyard_sim",
+    ]
     files = [file.relative_to(top.parent) for top in folders for file in top.rglob("*.*")]
     assert not [f for f in files if "__pycache__" not in f.parts and not (packages / f).exists()]
 
@@ -43,7 +47,7 @@ def test_every_module_imports_without_the_development_tools(installed):
 import importlib, pkgutil, ampyard, ampyard_sim
 for top in (ampyard, ampyard_sim):
     for module in pkgutil.walk_packages(top.__path__, top.__name__ + "."):
-        if not module.name.endswith(("__main__", "migrations.env")):
+        if not module.name.endswith("__main__"):
             print(importlib.import_module(module.name).__file__)
 """
     command = [installed / "bin/python", "-I", "-c", script]

@@ -14,7 +14,7 @@ import yaml
 from prometheus_client.parser import text_string_to_metric_families
 from websockets import InvalidStatus, connect
 
-from ampyard.model.grid import iso
+from ampyard.model.slots import iso
 from tests.support.peer import amps
 from tests.support.receiver import SECRET, Receiver
 from tests.support.yard import site

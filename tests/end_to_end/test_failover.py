@@ -14,7 +14,7 @@ import pytest
 import yaml
 
 import ampyard_sim
-from ampyard.model.grid import iso
+from ampyard.model.slots import iso
 from tests.support.ports import free_port
 from tests.support.process import ENVIRONMENT, client, ready, spawned
 from tests.support.yard import bearer, site, until

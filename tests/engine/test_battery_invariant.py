@@ -13,10 +13,10 @@ import numpy as np
 import pytest
 
 from ampyard.control.policy import Plan
-from ampyard.engine.battery_guard import BatteryGuard
-from ampyard.engine.battery_ledger import LAG_S, BatteryLedger, Reading, Span
-from ampyard.engine.guard import Answer
-from ampyard.engine.supply import InReadings
+from ampyard.engine.battery.lease import BatteryLease
+from ampyard.engine.battery.ledger import LAG_S, BatteryLedger, BatterySample, Span
+from ampyard.engine.chargers.leases import Answer
+from ampyard.engine.supply.supply import InReadings
 from ampyard.model.battery import Battery
 from ampyard.model.meter import Meter
 from ampyard.model.solar import Solar
@@ -52,7 +52,7 @@ class BatteryWorld(World):
 
     def restart(self):
         super().restart()
-        self.battery = BatteryGuard(self.guard, self.engine.battery, self.now)
+        self.battery = BatteryLease(self.guard, self.engine.battery, self.now)
 
     def power_kw(self):
         return 0.0 if self.stopped or self.now >= self.lapses_at else self.setpoint_kw
@@ -63,7 +63,7 @@ class BatteryWorld(World):
     def exchange(self):
         if self.rng.random() < 0.9:
             held_kw = self.setpoint_kw if self.echoes else None
-            self.battery.read(Reading(self.now, 500, self.power_kw(), held_kw))
+            self.battery.read(BatterySample(self.now, 500, self.power_kw(), held_kw))
         kw = self.battery.send(self.now)
         if self.rng.random() < 0.85:
             self.on_the_way.append((self.now + self.rng.choice([0, 0, 0.9 * LAG_S]), kw))
@@ -166,9 +166,9 @@ def raising_at_once(self, wanted_kw, room, now):
 @pytest.mark.parametrize(
     ("owner", "name", "fault"),
     [
-        (BatteryGuard, "in_readings", trusting_the_meter),
+        (BatteryLease, "in_readings", trusting_the_meter),
         (BatteryLedger, "possible", trusting_the_last_setpoint),
-        (BatteryGuard, "_grant", raising_at_once),
+        (BatteryLease, "_grant", raising_at_once),
     ],
 )
 def test_a_careless_controller_is_caught(monkeypatch, owner, name, fault):

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from ampyard.control.policy import Plan
-from ampyard.engine.battery_guard import BatteryGuard
-from ampyard.engine.battery_ledger import Reading
-from ampyard.engine.guard import Answer
+from ampyard.engine.battery.lease import BatteryLease
+from ampyard.engine.battery.ledger import BatterySample
+from ampyard.engine.chargers.leases import Answer
 from ampyard.model.cap import Cap
-from ampyard.model.grid import HOUR_S, SLOT_S, slot_of
 from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.sharing import Shared
+from ampyard.model.slots import HOUR_S, SLOT_S, slot_of
 from tests.engine.test_battery_invariant import BatteryWorld, live_through, site_with_battery
 from tests.engine.test_invariant import World
 from tests.engine.test_members import BATTERY, shared_site
@@ -59,14 +59,14 @@ class Lot(World):
         super().restart()
         self.engine.caps = self.supply.caps
         self.engine.book_battery(NetSchedule(self.site.battery, self.bookings))
-        self.battery = BatteryGuard(self.guard, self.engine.battery, self.now)
+        self.battery = BatteryLease(self.guard, self.engine.battery, self.now)
 
     def step(self, wild=None):
         battery, now, room = self.battery, self.now, self.supply.room(self.now)
         self.guard.can_store = self.can_store
         if self.reports:
             whole_kwh = round(self.charge_kwh / 0.4) * 0.4
-            battery.read(Reading(now, whole_kwh, self.kw, battery.ledger.sent_kw))
+            battery.read(BatterySample(now, whole_kwh, self.kw, battery.ledger.sent_kw))
         if self.engine.plan_due_at <= now:
             situation = self.engine.situation(now, *self.guard.plannable(now, room.near))
             cars_kw = np.full((len(situation.cars), 1), 8.0)

@@ -3,10 +3,10 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from ampyard.engine.demand import ANY_HOUR, Demand
+from ampyard.engine.planning.demand import ANY_HOUR, Demand
 from ampyard.model.charger import Charger
-from ampyard.model.grid import slot_of
 from ampyard.model.site import Circuit, Site
+from ampyard.model.slots import slot_of
 from ampyard.model.tariff import DemandRule, Tariff
 
 ZONE = ZoneInfo("Europe/Berlin")

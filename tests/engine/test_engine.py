@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from ampyard.engine.engine import EARLY_S, Engine
-from ampyard.engine.parked import Parked
+from ampyard.engine.planning.planner import EARLY_S, Planner
+from ampyard.engine.sessions.parked import Parked
 from ampyard.model.charger import Charger
 from ampyard.model.sessions import Promise
 from ampyard.model.site import Circuit, Site
@@ -17,7 +17,7 @@ PROMISE = Promise(
 
 @pytest.fixture
 def engine():
-    return Engine(SITE)
+    return Planner(SITE)
 
 
 def park(engine, **more):

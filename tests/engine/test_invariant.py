@@ -13,15 +13,15 @@ import numpy as np
 import pytest
 
 from ampyard.control.fair_share import FairShare
-from ampyard.control.leases.grant import Kind
 from ampyard.control.leases.stage import stages_of
-from ampyard.control.leases.traits import Traits
 from ampyard.control.policy import Plan
-from ampyard.engine.engine import Engine
-from ampyard.engine.guard import Answer, Guard
-from ampyard.engine.parked import Parked
-from ampyard.engine.supply import Supply
+from ampyard.engine.chargers.leases import Answer, Leases
+from ampyard.engine.planning.planner import Planner
+from ampyard.engine.sessions.parked import Parked
+from ampyard.engine.supply.supply import Supply
+from ampyard.model.capabilities import Capabilities
 from ampyard.model.charger import Charger
+from ampyard.model.grant import Kind
 from ampyard.model.quirks import Quirks
 from ampyard.model.settings import Control, Safety
 from ampyard.model.site import Circuit, Site
@@ -64,8 +64,8 @@ class World:
         for write in self.flying:
             self.deliver(write, self.rng.random() < 0.5)
         self.flying, self.online, self.can_store = [], set(), True
-        self.engine = Engine(self.site)
-        self.guard = Guard(self.engine, self.now, copy.deepcopy(self.stored))
+        self.engine = Planner(self.site)
+        self.guard = Leases(self.engine, self.now, copy.deepcopy(self.stored))
         self.supply = Supply(self.engine.wiring)
         for place, session_id in self.cars.items():
             self.park(place, session_id)
@@ -101,7 +101,7 @@ class World:
         self.online ^= {name}
         if name in self.online:
             self.guard.connected(name, self.now, booted=self.rng.random() < 0.2)
-            self.guard.ready(name, Traits())
+            self.guard.ready(name, Capabilities())
         else:
             self.guard.disconnected(name, self.now)
 

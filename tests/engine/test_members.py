@@ -8,17 +8,17 @@ import pytest
 
 from ampyard.control.policies import is_guarded, policy_for
 from ampyard.control.policy import Plan
-from ampyard.engine.engine import Engine
-from ampyard.engine.parked import Parked
+from ampyard.engine.planning.planner import Planner
+from ampyard.engine.sessions.parked import Parked
 from ampyard.market.market import Market
 from ampyard.market.offers import Offer
 from ampyard.model.battery import Battery
 from ampyard.model.errors import InputError
-from ampyard.model.grid import HOUR_S, SLOT_H, SLOT_S, slot_of
 from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.sessions import Promise
 from ampyard.model.settings import Control
 from ampyard.model.sharing import Shared
+from ampyard.model.slots import HOUR_S, SLOT_H, SLOT_S, slot_of
 from ampyard.model.tariff import DemandRule, EnergyRule, Tariff
 from tests.market.sites import MIDNIGHT, at, charger, request, site
 
@@ -50,7 +50,7 @@ class Yard:
 
     def __init__(self, site, plan, charge_kwh=4.0, load_kw=0.0, now=MIDNIGHT):
         self.site, self.plan, self.load_kw, self.now = site, plan, load_kw, now
-        self.engine, self.bookings = Engine(site), []
+        self.engine, self.bookings = Planner(site), []
         self.battery = self.engine.battery
         self.battery.charge_kwh = charge_kwh
         self.policy = policy_for(site, plan) if isinstance(plan, str) else None
@@ -213,7 +213,7 @@ def test_the_planner_gives_cars_no_room_that_members_will_take_or_seem_to_give()
 
 def test_only_a_shared_battery_can_be_booked():
     with pytest.raises(InputError, match="does not share a battery"):
-        Engine(site(battery=replace(BATTERY, shared=None))).book_battery(NetSchedule(BATTERY))
+        Planner(site(battery=replace(BATTERY, shared=None))).book_battery(NetSchedule(BATTERY))
 
 
 def promise(name, arrival_h, departure_h, kwh, kwh_by_slot):

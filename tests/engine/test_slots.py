@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pytest
 
-from ampyard.control.leases.grant import Kind
-from ampyard.control.leases.traits import Traits
-from ampyard.engine.guard import Answer
+from ampyard.engine.chargers.leases import Answer
+from ampyard.model.capabilities import Capabilities
+from ampyard.model.grant import Kind
 from tests.engine.test_invariant import World, random_site
 
 RULES = {
@@ -31,10 +31,12 @@ class SlottedWorld(World):
         super().__init__(rng, replace(site, chargers=chargers))
 
     def link(self, name):
-        traits = self.guard.chargers[name].traits
+        capabilities = self.guard.chargers[name].capabilities
         super().link(name)
         if name in self.online:
-            self.guard.ready(name, traits if traits.proven else Traits(max_stack_level=8))
+            self.guard.ready(
+                name, capabilities if capabilities.proven else Capabilities(max_stack_level=8)
+            )
 
     def come_or_go(self, place):
         super().come_or_go(place)

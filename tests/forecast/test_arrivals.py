@@ -5,8 +5,8 @@ import pytest
 
 from ampyard.forecast.arrivals import expected_arrivals
 from ampyard.forecast.history import History
-from ampyard.model.grid import HOUR_S
 from ampyard.model.sessions import Session
+from ampyard.model.slots import HOUR_S
 
 ZONE = ZoneInfo("Europe/Berlin")
 MONDAY = datetime(2025, 3, 31, 8, tzinfo=ZONE)  # the day after the clocks went forward

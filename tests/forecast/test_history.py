@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from ampyard.forecast.history import KEPT_SESSIONS, History, local_days
-from ampyard.model.grid import HOUR_S
 from ampyard.model.sessions import Session
+from ampyard.model.slots import HOUR_S
 
 
 def session(arrival, **rest):

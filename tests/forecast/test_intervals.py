@@ -12,7 +12,7 @@ from ampyard.forecast.intervals import (
     other_ahead,
 )
 from ampyard.forecast.outlook import Outlook
-from ampyard.model.grid import DAY_S, HOUR_S
+from ampyard.model.slots import DAY_S, HOUR_S
 from tests.control.mpc.situations import ZONE, at, make_site
 
 DAY = date(2025, 6, 10)

@@ -4,11 +4,11 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from ampyard.engine.demand import ANY_HOUR
-from ampyard.engine.engine import Engine
+from ampyard.engine.planning.demand import ANY_HOUR
+from ampyard.engine.planning.planner import Planner
 from ampyard.model.charger import Charger
-from ampyard.model.grid import SLOT_H, SLOT_S, slot_of
 from ampyard.model.site import Circuit, Site
+from ampyard.model.slots import SLOT_H, SLOT_S, slot_of
 from ampyard.model.solar import Solar
 from ampyard.model.tariff import EnergyRule, Tariff
 
@@ -34,7 +34,7 @@ def ahead(engine, count, first=FIRST):
 
 
 def test_what_is_pushed_outranks_slot_by_slot_and_leaves_earlier_outlooks_alone():
-    engine = Engine(SITE)
+    engine = Planner(SITE)
     observe(engine, range(FIRST - 96, FIRST), lambda slot: 4)
     engine.set_series("price", {FIRST: (-1, -1, -1)})
     earlier = engine.outlook(FRIDAY)
@@ -49,7 +49,7 @@ def test_what_is_pushed_outranks_slot_by_slot_and_leaves_earlier_outlooks_alone(
 
 
 def test_load_follows_like_days_and_its_interval_holds_eight_slots_in_ten():
-    engine, noise = Engine(SITE), np.random.default_rng(0)
+    engine, noise = Planner(SITE), np.random.default_rng(0)
 
     def load_kw(slot):
         weekend = (slot - FIRST) // 96 % 7 in (1, 2)
@@ -63,14 +63,14 @@ def test_load_follows_like_days_and_its_interval_holds_eight_slots_in_ten():
 
 
 def test_an_unusual_reading_counts_now_and_fades_over_the_next_hours():
-    engine = Engine(SITE)
+    engine = Planner(SITE)
     observe(engine, range(FIRST - 14 * 96, FIRST), lambda slot: 30 if slot == FIRST - 1 else 10)
     mid = ahead(engine, 48).other_kw.mid
     assert (mid[0] > 27, (np.diff(mid) < 0).all(), mid[-1] < 10.5) == (True, True, True)
 
 
 def test_solar_comes_from_the_site_file_until_it_has_been_seen_and_clouds_scale_it():
-    engine = Engine(replace(SITE, solar=Solar(peak_kw=40, latitude=50, longitude=0)))
+    engine = Planner(replace(SITE, solar=Solar(peak_kw=40, latitude=50, longitude=0)))
     low, mid, high = ahead(engine, 96).other_kw
     assert mid[0] == 0
     assert low[48] < mid[48] < high[48] < 0
@@ -83,7 +83,7 @@ def test_solar_comes_from_the_site_file_until_it_has_been_seen_and_clouds_scale_
 
 @pytest.mark.parametrize("forgotten", [False, True])
 def test_export_later_in_a_quarter_hour_takes_back_the_peak_that_it_set(forgotten):
-    engine = Engine(SITE)
+    engine = Planner(SITE)
     observe(engine, [FIRST - 1], lambda slot: 6)
     if forgotten:
         engine.demand.changed_slots.clear()

@@ -6,8 +6,8 @@ import pytest
 from ampyard.forecast.history import History
 from ampyard.forecast.scenarios import scenarios
 from ampyard.forecast.stays import PlugIn, likely_stays
-from ampyard.model.grid import DAY_S, HOUR_S
 from ampyard.model.sessions import Session
+from ampyard.model.slots import DAY_S, HOUR_S
 
 TODAY = 20_000 * DAY_S
 MORNING, EVENING = TODAY + 8 * HOUR_S, TODAY + 19 * HOUR_S

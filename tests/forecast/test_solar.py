@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ampyard.forecast.solar import clear_sky_kw, solar_band
-from ampyard.model.grid import DAY_S, slots_between
+from ampyard.model.slots import DAY_S, slots_between
 from ampyard.model.solar import Solar
 
 LONDON = Solar(peak_kw=10, latitude=51.5, longitude=0)

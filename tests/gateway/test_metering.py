@@ -5,11 +5,11 @@ import asyncio
 import pytest
 import sqlalchemy as sa
 
-from ampyard.engine.register import Register
-from ampyard.gateway.events import Stamp
 from ampyard.gateway.samples import reading
 from ampyard.model.charger import Charger
+from ampyard.model.events.messages import Stamp
 from ampyard.model.quirks import Quirks
+from ampyard.model.register import Register
 from ampyard.store import tables
 from tests.gateway.test_transactions import event
 from tests.support.peer import amps, sample

@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from ampyard.gateway.lenient import wire_time
-from ampyard.model.grid import iso
+from ampyard.model.slots import iso
 from tests.support.yard import site
 
 V201 = ("ocpp2.0.1",)

@@ -12,8 +12,8 @@ from ampyard.market.offline import hindsight
 from ampyard.market.trial import welfare
 from ampyard.model.admission import Admission
 from ampyard.model.cap import Cap
-from ampyard.model.grid import slot_of, slots_between
 from ampyard.model.sessions import Session
+from ampyard.model.slots import slot_of, slots_between
 from ampyard.model.tariff import DemandRule, EnergyRule, Tariff
 from tests.market.sites import MIDNIGHT, admit, at, charger, request, site
 

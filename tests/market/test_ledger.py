@@ -1,5 +1,5 @@
 from ampyard.market.ledger import Booking, Ledger
-from ampyard.model.grid import slot_of
+from ampyard.model.slots import slot_of
 from tests.market.sites import at
 
 

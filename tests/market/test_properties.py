@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from ampyard.market.market import Market
 from ampyard.market.offers import Offer
 from ampyard.market.pricings import PRICINGS
-from ampyard.model.grid import SLOT_S, slot_of, slots_between
 from ampyard.model.site import Circuit
+from ampyard.model.slots import SLOT_S, slot_of, slots_between
 from ampyard.model.solar import Solar
 from ampyard.model.wiring import Wiring
 from tests.market.sites import MIDNIGHT, at, charger, request, site

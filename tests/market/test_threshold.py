@@ -6,9 +6,9 @@ import pytest
 from ampyard.market.market import Market
 from ampyard.model.admission import Admission
 from ampyard.model.errors import InputError
-from ampyard.model.grid import slot_of, slots_between
 from ampyard.model.meter import Meter
 from ampyard.model.site import Circuit
+from ampyard.model.slots import slot_of, slots_between
 from ampyard.model.solar import Solar
 from ampyard.model.tariff import EnergyRule, Tariff
 from tests.market.sites import MIDNIGHT, admit, at, charger, request, site

@@ -3,7 +3,7 @@ from decimal import Decimal
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ampyard.model.receipt import NOTHING, Deal, Terms
+from ampyard.model.receipt import NOTHING, Deal, ReceiptTerms
 
 WH = st.integers(0, 60_000)
 
@@ -16,7 +16,7 @@ def test_a_reservations_receipts_add_up_to_its_price_and_no_more(promised_wh, ce
     deal = Deal(Decimal(promised_wh) / 1000, Decimal(cents) / 100)
     kwh = paid = NOTHING
     for wh in sessions_wh:
-        receipt = Terms(
+        receipt = ReceiptTerms(
             currency="EUR",
             walk_in_per_kwh=Decimal("0.3"),
             deal=deal,

@@ -1,7 +1,7 @@
 import pytest
 
 from ampyard.model.errors import InputError
-from ampyard.readers.site_file import read_site
+from ampyard.readers.site.file import read_site
 
 SITE = """\
 id: yard

@@ -3,7 +3,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from ampyard.model.grid import calendar, hours_in_slots, iso, slots_between
+from ampyard.model.slots import calendar, hours_in_slots, iso, slots_between
 from ampyard.model.tariff import EnergyRule, Rule, Tariff
 
 BERLIN = ZoneInfo("Europe/Berlin")

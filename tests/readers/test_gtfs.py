@@ -8,9 +8,9 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from ampyard.model.errors import InputError
-from ampyard.readers import gtfs_feed
 from ampyard.readers.depot_file import Buses, DepotFile, Driving, Ports
-from ampyard.readers.gtfs_trips import read_gtfs
+from ampyard.readers.gtfs import feed as gtfs_feed
+from ampyard.readers.gtfs.trips import read_gtfs
 
 ZONE, MONDAY, STEP_KM = ZoneInfo("Europe/Berlin"), date(2027, 3, 1), 1.112
 DEPOT = DepotFile(

@@ -4,9 +4,9 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from ampyard.model.errors import InputError
-from ampyard.model.grid import slot_of
-from ampyard.readers.power_file import read_power
-from ampyard.readers.power_rows import PowerHints
+from ampyard.model.slots import slot_of
+from ampyard.readers.series.power_file import read_power
+from ampyard.readers.series.power_rows import PowerHints
 
 ZONE = ZoneInfo("America/Los_Angeles")
 

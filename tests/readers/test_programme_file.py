@@ -5,7 +5,7 @@ import yaml
 
 from ampyard.model.errors import InputError
 from ampyard.readers.programme_file import read_programme
-from ampyard.readers.site_file import read_site
+from ampyard.readers.site.file import read_site
 from tests.support.neighbourhood import pricing
 
 EXAMPLE = (Path(__file__).parents[2] / "examples/programme.yaml").read_text()

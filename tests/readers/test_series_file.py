@@ -4,8 +4,8 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from ampyard.model.errors import InputError
-from ampyard.model.grid import slot_of
-from ampyard.readers.series_file import read_series
+from ampyard.model.slots import slot_of
+from ampyard.readers.series.file import read_series
 
 ZONE = ZoneInfo("Europe/Berlin")
 EIGHT = slot_of(datetime(2026, 3, 2, 8, tzinfo=ZONE).timestamp())

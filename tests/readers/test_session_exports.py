@@ -10,8 +10,8 @@ import pytest
 
 from ampyard.cli.reading import Reading
 from ampyard.model.errors import InputError
-from ampyard.readers import sheet
-from ampyard.readers.sessions_file import read_sessions
+from ampyard.readers.sessions.file import read_sessions
+from ampyard.readers.tables import sheet
 
 BERLIN = ZoneInfo("Europe/Berlin")
 A, B = "2024-03-25 08:30", "2024-03-25 17:00"

@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 from ampyard.cli.sessions import sessions
 from ampyard.model.errors import InputError
 from ampyard.model.sessions import Session
-from ampyard.readers import sessions_file
-from ampyard.readers.sessions_file import read_sessions, write_sessions
+from ampyard.readers.sessions import file as sessions_file
+from ampyard.readers.sessions.file import read_sessions, write_sessions
 
 BERLIN = ZoneInfo("Europe/Berlin")
 HEADER = "arrival,departure,energy_kwh\n"

@@ -7,7 +7,7 @@ import pytest
 
 from ampyard.model.errors import InputError
 from ampyard.model.site import Site
-from ampyard.readers.site_file import read_site, read_sites
+from ampyard.readers.site.file import read_site, read_sites
 
 GOOD = """\
 id: yard

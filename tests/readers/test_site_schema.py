@@ -4,7 +4,7 @@ import pytest
 import yaml
 from jsonschema import Draft202012Validator
 
-from ampyard.readers.site_schema import site_schema
+from ampyard.readers.site.schema import site_schema
 
 ROOT = Path(__file__).parents[2]
 SCHEMA = site_schema()

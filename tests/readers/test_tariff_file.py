@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from ampyard.model.errors import InputError
-from ampyard.model.grid import slot_of
 from ampyard.model.sessions import Session
-from ampyard.readers.site_file import read_site
-from ampyard.readers.tariff_file import choose, read_versions
-from ampyard.readers.tariff_rate import read_rate
-from ampyard.readers.tariff_rules import tariff_block
-from ampyard.studies.billing import Billing
+from ampyard.model.slots import slot_of
+from ampyard.readers.site.file import read_site
+from ampyard.readers.tariffs.file import choose, read_versions
+from ampyard.readers.tariffs.rate import read_rate
+from ampyard.readers.tariffs.rules import tariff_block
+from ampyard.studies.replay.billing import Billing
 from tests.support.rates import rate
 
 SITE = "id: s\ncircuits: [{id: m, max_kw: 9}]\nchargers: [{id: c, circuit: m}]\n"

@@ -183,7 +183,7 @@ async def test_a_reading_that_cannot_be_used_says_why_and_a_fenced_owner_gives_n
         await yard.api.post(BATTERY, json=good, headers=await yard.driver("d"))
     ).status_code == 403
     assert (await yard.api.post(BATTERY, json=good)).json() == {"setpoint_w": 0}
-    yard.live.tenure.holds = lambda: False
+    yard.live.ownership.holds = lambda: False
     assert (await yard.api.post(BATTERY, json=good)).status_code == 503
 
 
@@ -233,7 +233,7 @@ async def test_it_is_driven_through_a_real_mqtt_broker_but_not_by_a_fenced_owner
                     await until(lambda: told[-3:] == [1500] * 3)
                     assert (await yard.get("/sites/yard"))["battery"]["power_kw"] == 1.5
                     if percent == 75:
-                        yard.live.tenure.holds = lambda: False
+                        yard.live.ownership.holds = lambda: False
                         await asyncio.sleep(0.3)
                         told.clear()
                         await asyncio.sleep(0.3)
@@ -273,7 +273,7 @@ async def test_it_is_driven_through_a_real_modbus_server_but_not_by_a_fenced_own
                     await charge_is(yard, percent / 5)
                     await until(is_told)
                     if percent == 75:
-                        yard.live.tenure.holds = lambda: False
+                        yard.live.ownership.holds = lambda: False
                         await asyncio.sleep(0.2)
                         await client.write_registers(12, [0, 7])
                         await asyncio.sleep(0.4)

@@ -5,7 +5,7 @@ from datetime import datetime
 
 import pytest
 
-from ampyard.model.grid import iso, slot_of
+from ampyard.model.slots import iso, slot_of
 from ampyard_sim import Car
 from tests.support.yard import START, site
 

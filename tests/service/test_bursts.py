@@ -5,7 +5,7 @@ from unittest import mock
 
 import pytest
 
-from ampyard.service.rounds import Rounds
+from ampyard.service.storage.batcher import Batcher
 from ampyard.store import sessions
 from ampyard.store.database import StoreError
 from tests.support.peer import sample
@@ -116,7 +116,7 @@ async def test_a_round_outlives_the_caller_that_ran_it():
         await asyncio.sleep(1)
         return {key: key.upper() for key in keys}
 
-    rounds = Rounds(work)
+    rounds = Batcher(work)
     first, second = (asyncio.create_task(rounds.join(key)) for key in "ab")
     await asyncio.sleep(0.5)
     late = asyncio.create_task(rounds.join("c"))

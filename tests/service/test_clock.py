@@ -1,7 +1,7 @@
 import asyncio
 
 from ampyard.cli.demo.run import SITE
-from ampyard.readers.site_file import read_site
+from ampyard.readers.site.file import read_site
 from ampyard.service.clock import LoopClock
 from ampyard.service.service import Service, running
 from ampyard.store.database import Database

@@ -9,8 +9,8 @@ import typer
 from typer.testing import CliRunner
 
 from ampyard.cli.import_history import import_history
-from ampyard.model.grid import DAY_S, HOUR_S, iso
 from ampyard.model.sessions import Session
+from ampyard.model.slots import DAY_S, HOUR_S, iso
 from ampyard.store import drivers, imported
 from ampyard.store.database import Database
 from ampyard_sim import Car

@@ -5,8 +5,8 @@ import asyncio
 import pytest
 
 from ampyard.market.pricings import PRICINGS
-from ampyard.model.grid import DAY_S, HOUR_S
 from ampyard.model.sessions import Session
+from ampyard.model.slots import DAY_S, HOUR_S
 from ampyard.store import learning
 from ampyard_sim import Car
 from tests.support.yard import site, until

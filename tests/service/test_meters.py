@@ -12,7 +12,7 @@ import pytest
 from pymodbus.server import ModbusTcpServer
 from pymodbus.simulator import DataType, SimData, SimDevice
 
-from ampyard.model.grid import iso
+from ampyard.model.slots import iso
 from ampyard_sim import Car
 from tests.support.peer import amps
 from tests.support.ports import free_port

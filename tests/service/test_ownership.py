@@ -78,7 +78,7 @@ async def test_a_paused_owner_is_evicted_and_then_sends_and_writes_nothing(insta
     with standing_still():
         await (await frozen.__aenter__()).execute(sa.text("SELECT FROM owners FOR KEY SHARE"))
 
-    await until(lambda: not live.tenure.holds())
+    await until(lambda: not live.ownership.holds())
     assert not second.service.sites
     heard = len(peer.calls)
     raising = asyncio.create_task(live.connections["A"].trigger("MeterValues", 1))
@@ -90,7 +90,7 @@ async def test_a_paused_owner_is_evicted_and_then_sends_and_writes_nothing(insta
             await db.execute(samples.delete())
     assert (await first.book(await second.driver("d1"))).status_code == 503
 
-    first.service.tasks.spawn(first.service.roster._ownership.run())
+    first.service.tasks.spawn(first.service.supervisor._ownership.run())
     await until(lambda: peer.closed and raising.done())
     assert len(peer.calls) == heard
     assert [await health(first), await health(second)] == [503, 200]
@@ -102,7 +102,7 @@ async def test_an_owner_that_is_cut_off_falls_silent_before_its_standby_speaks(i
     peer = await first.peer()
     first.database.cut = True
     await until(lambda: second.service.sites)
-    assert not first.live.tenure.holds()
+    assert not first.live.ownership.holds()
     await until(lambda: peer.closed, within_s=2)
     assert await health(first) == 503
     with pytest.raises(InvalidStatus, match="503"):
@@ -165,7 +165,7 @@ async def test_a_standby_with_another_site_file_raises_an_alarm_until_it_has_the
     second = await instance(site(max_a=40), beside=first)
     await asyncio.sleep(4 * LEASE_S)
     assert ("standby_differs", "yard") in await first.alarms()
-    assert await second.service.roster.reload(lambda: [first.live.site])
+    assert await second.service.supervisor.reload(lambda: [first.live.site])
     await asyncio.sleep(2 * LEASE_S)
     assert ("standby_differs", "yard") not in await first.alarms()
 
@@ -180,8 +180,8 @@ async def test_a_standby_that_missed_a_reload_takes_only_what_the_owner_runs(
 
     first = await instance(site(max_a=40))
     second = await instance(site(max_a=40), beside=first)
-    second.service.roster.editions.read = lambda: edition(on_disk_a)
-    assert await first.service.roster.reload(lambda: edition(16))
+    second.service.supervisor.versions.read = lambda: edition(on_disk_a)
+    assert await first.service.supervisor.reload(lambda: edition(16))
     await asyncio.sleep(LEASE_S)
     await first._running.aclose()
     await until(lambda: second.service.sites)

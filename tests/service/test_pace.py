@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from ampyard.service.pace import MAX_WAIT_S, long_step
+from ampyard.service.loop_fairness import MAX_WAIT_S, long_step
 
 pytestmark = pytest.mark.virtual
 

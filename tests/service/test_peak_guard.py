@@ -6,7 +6,7 @@ import threading
 import pytest
 
 from ampyard.control.peak_guard import day
-from ampyard.model.grid import iso
+from ampyard.model.slots import iso
 from ampyard_sim import Car
 from tests.support.yard import START, site
 

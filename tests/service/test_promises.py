@@ -5,8 +5,8 @@ from decimal import Decimal
 
 import pytest
 
-from ampyard.model.grid import iso
-from ampyard.service.bookings import moving
+from ampyard.model.slots import iso
+from ampyard.service.reservations import moving
 from ampyard_sim import Car
 from tests.support.yard import site, until
 
@@ -111,9 +111,9 @@ async def test_a_second_car_that_comes_while_the_promise_moves_is_a_walk_in(open
     path, move = await yard.reserve(driver, at="A"), moving.move
 
     async def overtaken(*arguments):
-        draft = await move(*arguments)
+        work = await move(*arguments)
         await lot.plug("A", Car(50), "TWO")
-        return draft
+        return work
 
     monkeypatch.setattr(moving, "move", overtaken)
     await lot.plug("B", Car(50), "ONE")

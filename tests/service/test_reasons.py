@@ -7,7 +7,7 @@ import pytest
 
 from ampyard.control.policies import POLICIES
 from ampyard.control.policy import Plan
-from ampyard.model.grid import iso, slot_of
+from ampyard.model.slots import iso, slot_of
 from ampyard_sim import Car
 from tests.support.yard import START, site
 

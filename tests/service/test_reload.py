@@ -6,8 +6,9 @@ import functools
 import pytest
 import yaml
 
-from ampyard.readers.site_file import read_sites
-from ampyard.service import roster, running_site
+from ampyard.readers.site.file import read_sites
+from ampyard.service import supervisor
+from ampyard.service.site import running
 from ampyard_sim import Car
 from tests.support.peer import sample
 from tests.support.yard import site, until
@@ -15,7 +16,7 @@ from tests.support.yard import site, until
 
 async def reload(yard, keys):
     yard.paths[0].write_text(keys if isinstance(keys, str) else yaml.safe_dump(keys))
-    return await yard.service.roster.reload(functools.partial(read_sites, yard.paths))
+    return await yard.service.supervisor.reload(functools.partial(read_sites, yard.paths))
 
 
 def draws(lot):
@@ -122,7 +123,7 @@ async def test_a_bad_file_is_refused_and_the_old_one_runs_on(open_yard, caplog):
 
 @pytest.mark.parametrize("step", ["restore", "start_webhooks"])
 async def test_the_old_file_is_put_back_if_the_new_one_cannot_start(open_yard, monkeypatch, step):
-    module = roster if step == "restore" else running_site
+    module = supervisor if step == "restore" else running
     original, failures = getattr(module, step), [ValueError("unforeseen")]
 
     async def fails_once(*arguments):

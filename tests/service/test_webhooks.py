@@ -9,7 +9,7 @@ import yaml
 from standardwebhooks import Webhook
 
 from ampyard.model.errors import InputError
-from ampyard.readers.site_file import read_site
+from ampyard.readers.site.file import read_site
 from ampyard.service.webhooks import sender
 from tests.support.peer import sample
 from tests.support.receiver import SECRET, Receiver

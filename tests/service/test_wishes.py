@@ -5,7 +5,7 @@ from datetime import datetime
 
 import pytest
 
-from ampyard.model.grid import iso
+from ampyard.model.slots import iso
 from ampyard_sim import Car
 from tests.support.yard import START, site
 

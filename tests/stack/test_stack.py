@@ -11,7 +11,7 @@ import yaml
 from websockets import InvalidStatus, connect
 
 import ampyard_sim
-from ampyard.model.grid import iso
+from ampyard.model.slots import iso
 from tests.support.image import ROOT
 from tests.support.yard import bearer, until
 

@@ -1,5 +1,5 @@
 import shutil
-from pathlib import Path
+from importlib.resources import files
 
 import pytest
 
@@ -13,7 +13,7 @@ def release(tmp_path, monkeypatch):
 
     def release(*statements):
         folder, head = tmp_path / "migrations", schema.revisions()[-1]
-        shutil.copytree(Path(database.__file__).parent / "migrations", folder)
+        shutil.copytree(files("ampyard_migrations"), folder)
         (folder / "versions" / "later.py").write_text(
             "import sqlalchemy as sa\nfrom alembic import op\n"
             f"revision, down_revision = 'later', {head!r}\n"

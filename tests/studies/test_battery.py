@@ -5,14 +5,14 @@ from dataclasses import replace
 import pytest
 
 from ampyard.model.battery import Battery
-from ampyard.model.grid import DAY_S, HOUR_S, SLOT_H, calendar, slot_of, slots_between
 from ampyard.model.sessions import Session
 from ampyard.model.settings import Control
+from ampyard.model.slots import DAY_S, HOUR_S, SLOT_H, calendar, slot_of, slots_between
 from ampyard.model.tariff import Tariff
-from ampyard.studies.battery_sizes import Costs, study_battery
-from ampyard.studies.billing import Billing
-from ampyard.studies.comparison import Study
-from ampyard.studies.figures import controlled_by_slot, figures
+from ampyard.studies.replay.billing import Billing
+from ampyard.studies.replay.comparison import Study
+from ampyard.studies.replay.figures import controlled_by_slot, figures
+from ampyard.studies.sizing.battery_sizes import Costs, study_battery
 from tests.control.mpc.situations import DEAR_AFTERNOON, DEMAND, FLAT, ZONE, at, make_site
 
 START = at("00:00", "2025-07-01")

@@ -6,9 +6,9 @@ from dataclasses import replace
 import pytest
 
 from ampyard.model.charger import Charger
-from ampyard.model.grid import SLOTS_PER_DAY, slot_of
 from ampyard.model.site import Circuit
-from ampyard.studies.replay import replay
+from ampyard.model.slots import SLOTS_PER_DAY, slot_of
+from ampyard.studies.replay.quick import replay
 from tests.studies.test_replay import CONTROLLED, ONE, START, stay
 
 SITE = replace(

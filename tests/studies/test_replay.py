@@ -12,9 +12,9 @@ from ampyard.model.charger import Charger
 from ampyard.model.sessions import Session
 from ampyard.model.site import Circuit, Site
 from ampyard.model.tariff import DemandRule, EnergyRule, Tariff
-from ampyard.studies.comparison import Study, compare
-from ampyard.studies.figures import figures
-from ampyard.studies.replay import Draw, Outcome, replay
+from ampyard.studies.replay.comparison import Study, compare
+from ampyard.studies.replay.figures import figures
+from ampyard.studies.replay.quick import Draw, Outcome, replay
 
 START = datetime(2026, 3, 2, 8, tzinfo=UTC).timestamp()
 TARIFF = Tariff(

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from ampyard.model.charger import Charger
 from ampyard.model.site import Circuit, Site
-from ampyard.studies import limit, sizing
-from ampyard.studies.layouts import Appraisal, Costs, Layout, with_layout
+from ampyard.studies.sizing import chargers as sizing
+from ampyard.studies.sizing import limit
+from ampyard.studies.sizing.layouts import Appraisal, Costs, Layout, with_layout
 
 
 @settings(derandomize=True, deadline=None)

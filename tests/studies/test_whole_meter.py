@@ -5,12 +5,12 @@ import pytest
 from ampyard.control.fair_share import FairShare
 from ampyard.control.policies import POLICIES
 from ampyard.model.charger import Charger
-from ampyard.model.grid import slot_of
 from ampyard.model.site import Circuit
+from ampyard.model.slots import slot_of
 from ampyard.model.tariff import DemandRule, EnergyRule, Tariff
-from ampyard.studies.comparison import Study
-from ampyard.studies.figures import figures
-from ampyard.studies.replay import replay
+from ampyard.studies.replay.comparison import Study
+from ampyard.studies.replay.figures import figures
+from ampyard.studies.replay.quick import replay
 from tests.studies.test_replay import ONE, START, stay
 
 

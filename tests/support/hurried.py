@@ -2,7 +2,7 @@
 
 import pytest
 
-from ampyard.studies import comparison, optimum
+from ampyard.studies.replay import comparison, optimum
 
 
 class Hurried(comparison.Study):

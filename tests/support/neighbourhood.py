@@ -2,7 +2,7 @@
 
 import yaml
 
-from ampyard.model.grid import iso
+from ampyard.model.slots import iso
 from tests.support.yard import START, site
 
 BOOKINGS = "/sites/yard/battery/bookings"

@@ -11,12 +11,12 @@ import socket
 
 FIRST, BAND, BANDS = 12_000, 1_000, 20
 
-_turns = itertools.count(os.getpid())  # two runs on one machine start at different places
+_booking_lock = itertools.count(os.getpid())  # two runs on one machine start at different places
 
 
 def free_port():
     worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
-    for turn in itertools.islice(_turns, BAND):
+    for turn in itertools.islice(_booking_lock, BAND):
         port = FIRST + worker % BANDS * BAND + turn % BAND
         with contextlib.suppress(OSError), socket.create_server(("127.0.0.1", port)):
             return port

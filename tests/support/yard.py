@@ -9,9 +9,9 @@ import yaml
 
 import ampyard_sim
 from ampyard.api.server import bind, serving
-from ampyard.model.grid import iso
+from ampyard.model.slots import iso
 from ampyard.readers.fleet_file import read_fleet
-from ampyard.readers.site_file import read_sites
+from ampyard.readers.site.file import read_sites
 from ampyard.service.clock import LoopClock
 from ampyard.service.service import running
 from ampyard.store.database import StoreError

@@ -17,7 +17,7 @@ import typer
 import ampyard
 import ampyard_sim
 from ampyard.cli.main import app
-from ampyard.readers.site_schema import site_schema
+from ampyard.readers.site.schema import site_schema
 from tests.support.yard import Yard
 
 MANUAL = Path(__file__).parents[2] / "docs" / "python.md"

@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 from websockets.exceptions import InvalidStatus
 from websockets.sync.client import connect
 
-from ampyard.model.grid import iso
+from ampyard.model.slots import iso
 from ampyard_sim import Car
 from ampyard_sim.errors import TagRefusedError
 from tests.support.yard import TOKEN, site, until

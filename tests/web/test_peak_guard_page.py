@@ -4,7 +4,7 @@ import math
 
 from playwright.sync_api import expect
 
-from ampyard.model.grid import iso
+from ampyard.model.slots import iso
 from tests.support.yard import START, site
 
 

@@ -6,12 +6,12 @@ from datetime import UTC, datetime
 import pytest
 
 from ampyard.model.charger import Charger
-from ampyard.model.grid import slots_between
 from ampyard.model.sessions import Session
 from ampyard.model.site import Circuit, Site
+from ampyard.model.slots import slots_between
 from ampyard.model.tariff import DemandRule, EnergyRule, Tariff
-from ampyard.studies.comparison import Runs, Study
-from ampyard.studies.replay_page import replay_page
+from ampyard.studies.replay.comparison import Runs, Study
+from ampyard.studies.reports.replay_page import replay_page
 
 # Uncontrolled, a car draws 8 kW. Under control it draws 4.
 SITE = Site(

@@ -5,37 +5,20 @@ from importlib.metadata import version
 
 from fastapi import APIRouter, FastAPI
 
-from ampyard.api import (
-    actions,
-    battery,
-    battery_bookings,
-    bill,
-    commissioning,
-    credentials,
-    daily_prices,
-    dispatches,
-    driver_data,
-    drivers,
-    events,
-    health,
-    history,
-    ocpp,
-    outlook,
-    prices,
-    quotes,
-    reservations,
-    session,
-    sessions,
-    sessions_csv,
-    sign_in,
-    sites,
-    supply,
-)
+from ampyard.api import daily_prices, events, health
+from ampyard.api.auth import credentials, driver_data, drivers, sign_in
+from ampyard.api.battery import readings
+from ampyard.api.chargers import actions, commissioning, ocpp
+from ampyard.api.cluster.forwarding import hand_over_requests
 from ampyard.api.context import changes_access
-from ampyard.api.handing import hand_over_requests
+from ampyard.api.fleet import dispatches
 from ampyard.api.problems import DOCUMENTED, answer_with_problems
-from ampyard.service import erasure
-from ampyard.service.peers import Peers
+from ampyard.api.reservations import booking, prices, quotes
+from ampyard.api.sessions import csv_export, detail, listing
+from ampyard.api.shared_battery import bookings
+from ampyard.api.sites import bill, history, outlook, state, supply
+from ampyard.service.cluster.peers import Peers
+from ampyard.service.drivers import erasure
 from ampyard.service.service import Service
 from ampyard.web import pages
 
@@ -54,7 +37,7 @@ def create_app(service: Service) -> FastAPI:
     app.state.peers = peers = Peers(service)
     app.state.streams = events.Streams(service, peers)
     hand_over_requests(app, service, peers)
-    peers.relay.serve("catch-up", partial(reservations.catch_up, service))
+    peers.relay.serve("catch-up", partial(booking.catch_up, service))
     peers.relay.serve("refusals", partial(commissioning.refused_here, service, peers))
     peers.relay.serve(dispatches.FLEET_SITE, partial(dispatches.fleet_site, service))
     erasure.answer_peers(service, peers)
@@ -64,19 +47,19 @@ def create_app(service: Service) -> FastAPI:
         drivers,
         driver_data,
         quotes,
-        reservations,
+        booking,
         dispatches,
         prices,
-        sites,
-        sessions,
-        sessions_csv,
-        session,
+        state,
+        listing,
+        csv_export,
+        detail,
         history,
         bill,
         commissioning,
         supply,
-        battery,
-        battery_bookings,
+        readings,
+        bookings,
         daily_prices,
         outlook,
         actions,

@@ -10,10 +10,10 @@ from starlette.requests import HTTPConnection
 from ampyard.api import cookies
 from ampyard.api.problems import Problem
 from ampyard.service.access import Caller, Credential
-from ampyard.service.attendant import Attendant
-from ampyard.service.live import LiveSite
-from ampyard.service.peers import Peers
+from ampyard.service.chargers.handler import ChargerHandler
+from ampyard.service.cluster.peers import Peers
 from ampyard.service.service import Service
+from ampyard.service.site.runtime import LiveSite
 from ampyard.store.credentials import Role
 
 SIGNED_OUT = "You are not signed in."
@@ -60,7 +60,7 @@ def live_site(request: Request, site_id: str) -> LiveSite | None:
     """None if no instance knows the site. If another may own it, the request goes there."""
     service: Service = request.app.state.service
     live = service.sites.get(site_id)
-    if live.tenure.silenced if live else peers_of(request).card(site_id):
+    if live.ownership.silenced if live else peers_of(request).card(site_id):
         raise Elsewhere(site_id)
     return live
 
@@ -135,12 +135,14 @@ def site_of_charger(request: Request, charger_id: str) -> str:
     return site_id
 
 
-async def _charger(charger_id: str, request: Request, service: TheService, _: Staff) -> Attendant:
-    attendant = service.attendants.get(charger_id)
-    if attendant is None or attendant.live.tenure.silenced:
+async def _charger(
+    charger_id: str, request: Request, service: TheService, _: Staff
+) -> ChargerHandler:
+    handler = service.handlers.get(charger_id)
+    if handler is None or handler.live.ownership.silenced:
         raise Elsewhere(site_of_charger(request, charger_id))
-    return attendant
+    return handler
 
 
 TheSite = Annotated[LiveSite, Depends(_site)]
-TheCharger = Annotated[Attendant, Depends(_charger)]
+TheCharger = Annotated[ChargerHandler, Depends(_charger)]

@@ -14,12 +14,12 @@ from ampyard.api.fields import Body, Limit, moment, next_page, rounded
 from ampyard.api.problems import Problem, refused
 from ampyard.market.offers import Refusal
 from ampyard.service.access import Caller
-from ampyard.service.live import LiveSite
+from ampyard.service.site.runtime import LiveSite
 from ampyard.store import daily_prices
 from ampyard.store.daily_prices import Outcome, PostedDay
 
 if TYPE_CHECKING:
-    from ampyard.service.daily_prices.poster import Poster
+    from ampyard.service.daily_prices.publisher import PricePublisher
 
 DAYS_AHEAD = {"today": 0, "tomorrow": 1}
 
@@ -93,7 +93,7 @@ async def list_daily_prices(
     before: Annotated[date | None, Query(description="Only earlier days.")] = None,
 ) -> Days:
     """The latest day first."""
-    _poster(live)
+    _publisher(live)
     last = before.isoformat() if before else None
     async with live.database.transaction() as db:
         found = await daily_prices.page(db, live.site.id, last, limit + 1)
@@ -105,10 +105,10 @@ async def list_daily_prices(
 @router.get("/posterior", dependencies=staff_only)
 async def read_posterior(live: TheSite) -> Posterior:
     """How likely each of the programme's sensitivities is, after the days learned so far."""
-    chances, count, last = await (poster := _poster(live)).posterior()
+    chances, count, last = await (publisher := _publisher(live)).posterior()
     return Posterior(
         site_id=live.site.id,
-        periods=list(poster.programme.periods),
+        periods=list(publisher.programme.periods),
         days_learned=count,
         last_day=date.fromisoformat(last) if last else None,
         sensitivities=[Belief(id=name, probability=chance) for name, chance in chances.items()],
@@ -133,7 +133,9 @@ async def read_daily_prices(day: Day, live: TheSite, caller: Anyone) -> DayInFul
 )
 async def post_daily_prices(day: Day, body: Target, live: TheSite, response: Response) -> DayInFull:
     """Posts the day's prices, for good. The same target again is answered with the same prices."""
-    if isinstance(outcome := await _poster(live).post(_date(live, day), body.target_kw), Refusal):
+    if isinstance(
+        outcome := await _publisher(live).post(_date(live, day), body.target_kw), Refusal
+    ):
         raise refused(outcome)
     posted, is_new = outcome
     response.status_code = 201 if is_new else 200
@@ -171,14 +173,14 @@ def _shown(live: LiveSite, posted: PostedDay, caller: Caller) -> DayInFull | Day
     return day_prices(live, posted) if caller.role == "driver" else _in_full(live, posted)
 
 
-def _poster(live: LiveSite) -> "Poster":
-    if live.poster is None:
+def _publisher(live: LiveSite) -> "PricePublisher":
+    if live.publisher is None:
         raise Problem(404, "This site posts no daily prices: its file has no `daily_prices`.")
-    return live.poster
+    return live.publisher
 
 
 def _date(live: LiveSite, text: str) -> date:
-    today = _poster(live).today()
+    today = _publisher(live).today()
     if text in DAYS_AHEAD:
         return today + timedelta(DAYS_AHEAD[text])
     with contextlib.suppress(ValueError):

@@ -9,8 +9,8 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from ampyard.api.context import TheService
 from ampyard.api.problems import Problem
-from ampyard.service.rounds import Rounds
 from ampyard.service.service import Service
+from ampyard.service.storage.batcher import Batcher
 from ampyard.store.database import StoreError
 from ampyard.store.readiness import WriteCheck
 
@@ -25,7 +25,7 @@ class _Shared(Generic[T]):
     """Does a piece of work once for all who ask, and rests between two, since anyone may ask."""
 
     def __init__(self, work: Callable[[], Awaitable[T]]) -> None:
-        self._work, self._rounds, self._rested_at = work, Rounds(self._run), 0.0
+        self._work, self._rounds, self._rested_at = work, Batcher(self._run), 0.0
 
     async def get(self) -> T:
         return await self._rounds.join(None)

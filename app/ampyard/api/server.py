@@ -12,11 +12,11 @@ from collections.abc import AsyncIterator, Iterator
 import uvicorn
 
 from ampyard.api.app import create_app
+from ampyard.api.chargers.ocpp import ahead_of
 from ampyard.api.limits.deadlines import TimedHttp
-from ampyard.api.limits.gate import Gate
+from ampyard.api.limits.gate import RequestGate
 from ampyard.api.limits.listener import Listener
 from ampyard.api.limits.visits import KEY, Visit, Visits, sockets_to_spare
-from ampyard.api.ocpp import ahead_of
 from ampyard.api.sockets import DroppableWebSocket
 from ampyard.gateway.frames import MAX_FRAME_BYTES
 from ampyard.model.errors import InputError
@@ -83,7 +83,7 @@ async def serving(
     _favour_replies()
     app = create_app(service)
     config = uvicorn.Config(
-        Gate(ahead_of(app), service.access),
+        RequestGate(ahead_of(app), service.access),
         lifespan="off",
         log_config=None,
         access_log=False,

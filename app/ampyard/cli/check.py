@@ -56,9 +56,9 @@ def _show(path: Path, parts: Mapping[str, str], doubts: Iterable[str]) -> None:
 def _check_site(site: Path) -> None:
     from ampyard.market.market import Market
     from ampyard.model.wiring import Wiring
-    from ampyard.readers.site_file import programme_of, read_site
-    from ampyard.readers.site_starter import GUESS
-    from ampyard.readers.text import read_text
+    from ampyard.readers.site.file import programme_of, read_site
+    from ampyard.readers.site.starter import GUESS
+    from ampyard.readers.tables.text import read_text
     from ampyard.readers.yaml_file import MAX_BYTES
 
     found = read_site(site)

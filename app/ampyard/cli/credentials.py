@@ -66,7 +66,7 @@ def invite(
 @token.command("list")
 def list_tokens(database_url: DatabaseUrl = DEFAULT_DATABASE_URL) -> None:
     """Show the id, role, date and name of each token in force."""
-    from ampyard.model.grid import iso
+    from ampyard.model.slots import iso
     from ampyard.store import credentials
 
     for each in in_database(database_url, credentials.live_tokens):
@@ -104,8 +104,8 @@ def create_passwords(
     """Print a new password for each charger, as CSV. They cannot be shown again."""
     import csv
 
-    from ampyard.readers.site_file import read_sites
-    from ampyard.readers.spreadsheet import spreadsheet_text
+    from ampyard.readers.site.file import read_sites
+    from ampyard.readers.tables.spreadsheet import spreadsheet_text
     from ampyard.store import credentials, secrets
 
     known = {charger.id: charger for each in read_sites(site) for charger in each.chargers}

@@ -41,7 +41,7 @@ def import_history(
     sheet: SheetName = None,
 ) -> None:
     """Store past sessions for a site's forecasts and prices to learn from. They are not billed."""
-    from ampyard.readers.site_file import read_site
+    from ampyard.readers.site.file import read_site
     from ampyard.store import imported
 
     place, now = read_site(site), time.time()

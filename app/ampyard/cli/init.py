@@ -66,8 +66,8 @@ def init(
     """Write a commented site file to start from, and its schema for editors."""
     from ampyard.model.charger import charger_id_of
     from ampyard.model.site import Circuit, Site
-    from ampyard.readers import site_guess
-    from ampyard.readers.site_starter import EXAMPLE_TARIFF, GUESS, SCHEMA_NAME, starter
+    from ampyard.readers.site import guess
+    from ampyard.readers.site.starter import EXAMPLE_TARIFF, GUESS, SCHEMA_NAME, starter
 
     for wrong, cause in (
         (out.exists() and not force, f"{out} exists; give --force to overwrite it, or --out"),
@@ -105,11 +105,11 @@ def init(
         voltage_v, guesses["voltage_v"] = 208 if american else 230, f"across one phase. {_ASK}"
 
     if found:
-        fleet = site_guess.chargers_of(stays, found.cables, charger_kw, voltage_v)
+        fleet = guess.chargers_of(stays, found.cables, charger_kw, voltage_v)
         guesses["chargers"] = f"cables and ratings as the sessions suggest; phases in turn. {_ASK}"
     else:
         kw = charger_kw or 32 * voltage_v / 1000
-        fleet = site_guess.numbered(chargers or DEFAULT_CHARGERS, kw, voltage_v)
+        fleet = guess.numbered(chargers or DEFAULT_CHARGERS, kw, voltage_v)
         guesses["chargers"] = f"made-up ids, a common rating, and phases in turn. {_ASK}"
     if len(fleet) > MAX_CHARGERS:
         raise InputError(f"{export}: {len(fleet):,} chargers, but a site holds {MAX_CHARGERS:,}")
@@ -118,7 +118,7 @@ def init(
         timezone=zone,
         currency=money.upper(),
         voltage_v=voltage_v,
-        circuits=(Circuit(id=site_guess.CIRCUIT, max_kw=limit_kw or 1),),
+        circuits=(Circuit(id=guess.CIRCUIT, max_kw=limit_kw or 1),),
         chargers=tuple(fleet),
     )
     if limit_kw is None:
@@ -148,7 +148,7 @@ def schema() -> None:
 
 
 def _schema_text() -> str:
-    from ampyard.readers.site_schema import site_schema
+    from ampyard.readers.site.schema import site_schema
 
     return json.dumps(site_schema(), indent=2) + "\n"
 
@@ -157,9 +157,9 @@ def _tariff(
     path: Path, wanted: str | None, stays: "Sequence[Session]", zone: ZoneInfo
 ) -> tuple[str, str | None]:
     """The block under its comments, and its currency."""
-    from ampyard.readers.tariff_file import choose, read_versions
-    from ampyard.readers.tariff_rate import read_rate
-    from ampyard.readers.tariff_rules import tariff_block
+    from ampyard.readers.tariffs.file import choose, read_versions
+    from ampyard.readers.tariffs.rate import read_rate
+    from ampyard.readers.tariffs.rules import tariff_block
 
     days = [datetime.fromtimestamp(stay.arrival, zone) for stay in (*stays[:1], *stays[-1:])]
     days = days or [datetime.now(zone)]
@@ -171,7 +171,7 @@ def _tariff(
 
 
 def _limit(site: "Site", stays: "Sequence[Session]") -> tuple[float, str]:
-    from ampyard.readers.site_guess import even_peak_kw
+    from ampyard.readers.site.guess import even_peak_kw
 
     draws = [(site.max_kw(c) * c.grid_per_kwh, c.cables) for c in site.chargers]
     installed_kw = sum(kw * cables for kw, cables in draws)

@@ -11,7 +11,7 @@ from ampyard.cli.options import panel_option
 from ampyard.model.errors import InputError
 
 if TYPE_CHECKING:
-    from ampyard.readers.sessions_file import SessionsFile
+    from ampyard.readers.sessions.file import SessionsFile
 
 
 _option = partial(panel_option, "Reading files")
@@ -46,7 +46,7 @@ class Reading:
         encoding: str | None = None,
         sheet: str | None = None,
     ) -> None:
-        from ampyard.readers.sessions_file import Hints
+        from ampyard.readers.sessions.file import Hints
 
         self.zone = _zone(timezone) if timezone else None
         self.hints = Hints(
@@ -61,7 +61,7 @@ class Reading:
         self, path: Path, site_zone: ZoneInfo | None, *, needs_zone: bool = True
     ) -> "SessionsFile":
         """Says on standard error what was assumed or looks wrong."""
-        from ampyard.readers.sessions_file import read_sessions
+        from ampyard.readers.sessions.file import read_sessions
 
         found = read_sessions(path, self.zone or site_zone, self.hints, needs_zone=needs_zone)
         for label, notes in (("assumed", found.assumptions), ("warning", found.warnings)):

@@ -56,9 +56,9 @@ def replay(
     from ampyard.cli.replay_table import print_table
     from ampyard.control.policies import POLICIES
     from ampyard.market.pricings import PRICINGS
-    from ampyard.studies import replay_files
-    from ampyard.studies.comparison import OPTIMUM, run_all
-    from ampyard.studies.report import notes_of, report_of
+    from ampyard.studies.replay.comparison import OPTIMUM, run_all
+    from ampyard.studies.reports import replay_files
+    from ampyard.studies.reports.replay_json import notes_of, report_of
 
     names = list(dict.fromkeys(name.strip() for each in policy or () for name in each.split(",")))
     for name in names:
@@ -110,7 +110,7 @@ def replay(
         if decisions:
             replay_files.write_decisions(emptied(files[decisions]), runs.first, found.sessions)
         if page:
-            from ampyard.studies.replay_page import replay_page
+            from ampyard.studies.reports.replay_page import replay_page
 
             html = replay_page(
                 runs,

@@ -12,7 +12,7 @@ from ampyard.cli.site_inputs import check_scale
 from ampyard.model.errors import InputError
 
 if TYPE_CHECKING:
-    from ampyard.readers.power import Power
+    from ampyard.readers.series.power import Power
 
 
 def series(
@@ -52,8 +52,8 @@ def series(
     sheet: SheetName = None,
 ) -> None:
     """Read a building's load or solar output, and show what was understood."""
-    from ampyard.readers.power_file import read_power
-    from ampyard.readers.power_rows import PowerHints
+    from ampyard.readers.series.power_file import read_power
+    from ampyard.readers.series.power_rows import PowerHints
 
     check_scale("--scale", scale)
     if year and not out:
@@ -91,7 +91,7 @@ def series(
 
 
 def _summary(power: "Power") -> dict[str, Any]:
-    from ampyard.model.grid import SLOT_H
+    from ampyard.model.slots import SLOT_H
 
     return {
         "kind": power.kind,
@@ -115,7 +115,7 @@ def _summary(power: "Power") -> dict[str, Any]:
 
 
 def _write(power: "Power", year: int | None, source: Path, out: Path) -> None:
-    from ampyard.readers.series_file import write_series
+    from ampyard.readers.series.file import write_series
 
     if (zone := power.zone) is None:
         raise InputError(f"{source}: its times have no offset, so --out needs --timezone")

@@ -55,7 +55,7 @@ def serve(
     from ampyard.api.limits.visits import allow_all_files
     from ampyard.api.server import bind, serving
     from ampyard.api.tls import server_context
-    from ampyard.readers.site_file import read_sites
+    from ampyard.readers.site.file import read_sites
     from ampyard.service.logs import configure_logs
     from ampyard.service.service import running
     from ampyard.store.database import Database
@@ -91,10 +91,10 @@ def serve(
                 if not service.access.has_operator:
                     log.warning("no operator can use the API yet; run `ampyard token create NAME`")
                 log.info("serving", extra={**address, "sites": list(service.sites)})
-                service.roster.editions.read = read
+                service.supervisor.versions.read = read
                 while True:
                     await hangups.wait()
-                    await service.roster.reload(read)
+                    await service.supervisor.reload(read)
 
     run_until_stopped(main)
     log.info("stopped")

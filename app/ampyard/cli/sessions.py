@@ -19,7 +19,7 @@ from ampyard.cli.reading import (
 from ampyard.model.errors import InputError
 
 if TYPE_CHECKING:
-    from ampyard.readers.sessions_file import SessionsFile
+    from ampyard.readers.sessions.file import SessionsFile
 
 
 def sessions(
@@ -41,7 +41,7 @@ def sessions(
     sheet: SheetName = None,
 ) -> None:
     """Read an export of sessions and show what was understood."""
-    from ampyard.readers.sessions_file import write_sessions
+    from ampyard.readers.sessions.file import write_sessions
 
     reading = Reading(timezone, column, date_order, decimal, encoding, sheet)
     found = reading.sessions(file, None, needs_zone=out is not None)
@@ -74,7 +74,7 @@ def sessions(
 
 
 def _summary(found: "SessionsFile", zone: ZoneInfo | None) -> dict[str, Any]:
-    from ampyard.model.grid import iso
+    from ampyard.model.slots import iso
 
     def shown(at: float) -> str:
         return iso(at).removesuffix("+00:00") if found.zoneless else iso(at, zone)

@@ -72,7 +72,7 @@ def simulate(
     from ampyard.cli.simulated_visits import from_busy_morning, recorded_visits
     from ampyard.cli.until_stopped import run_until_stopped
     from ampyard.readers.passwords_file import read_passwords
-    from ampyard.readers.site_file import read_site
+    from ampyard.readers.site.file import read_site
     from ampyard.service.logs import configure_logs
 
     place = read_site(site)

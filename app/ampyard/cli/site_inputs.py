@@ -11,9 +11,9 @@ from ampyard.model.errors import InputError
 
 if TYPE_CHECKING:
     from ampyard.model.site import Site
-    from ampyard.readers.tariff_file import Version
-    from ampyard.readers.tariff_rate import Rate
-    from ampyard.studies.recorded import Recorded
+    from ampyard.readers.tariffs.file import Version
+    from ampyard.readers.tariffs.rate import Rate
+    from ampyard.studies.replay.recorded import Recorded
 
 LEARN_FROM_DAYS = 35
 """How much load and solar from before the sessions the forecasts can use."""
@@ -51,9 +51,9 @@ def apply(
     solar_scale: float = 1.0,
 ) -> tuple["Site", "Recorded", list[str]]:
     """The site under the tariff, its series for the span, and what the user must be told."""
-    from ampyard.model.grid import slots_between
+    from ampyard.model.slots import slots_between
     from ampyard.model.wiring import Wiring
-    from ampyard.readers.series_file import read_series
+    from ampyard.readers.series.file import read_series
 
     for option, needs, idle in (
         ("--tariff-version", "--tariff", tariff_version and not tariff),
@@ -117,9 +117,9 @@ def _priced(
     site: "Site", start: float, end: float, path: Path, wanted: str | None, notes: list[str]
 ) -> tuple["Site", dict[int, float]]:
     """Also the sell rate by slot, where it varies, which a site's tariff cannot say."""
-    from ampyard.model.grid import DAY_S, calendar, slots_between
-    from ampyard.readers.tariff_file import choose, read_versions
-    from ampyard.readers.tariff_rate import read_rate
+    from ampyard.model.slots import DAY_S, calendar, slots_between
+    from ampyard.readers.tariffs.file import choose, read_versions
+    from ampyard.readers.tariffs.rate import read_rate
 
     first, last = (datetime.fromtimestamp(at, site.timezone).date() for at in (start, end))
     version, of_choice = choose(read_versions(path), wanted, first, last)
@@ -151,9 +151,9 @@ def _metered(
     kind: Literal["load", "solar"],
     notes: list[str],
 ) -> dict[int, float]:
-    from ampyard.model.grid import DAY_S, SLOT_H, slots_between
-    from ampyard.readers.power_file import read_power
-    from ampyard.readers.power_rows import PowerHints
+    from ampyard.model.slots import DAY_S, SLOT_H, slots_between
+    from ampyard.readers.series.power_file import read_power
+    from ampyard.readers.series.power_rows import PowerHints
 
     command = f"`ampyard series {path.name} --out CLEAN.csv`"
     try:
@@ -179,6 +179,6 @@ def _metered(
 
 
 def _span(site: "Site", start: float, end: float) -> str:
-    from ampyard.model.grid import iso
+    from ampyard.model.slots import iso
 
     return f"from {iso(start, site.timezone)} to {iso(end, site.timezone)}"

@@ -14,8 +14,8 @@ from ampyard.cli import reading, site_inputs
 from ampyard.model.errors import InputError
 
 if TYPE_CHECKING:
-    from ampyard.readers.sessions_file import SessionsFile
-    from ampyard.studies.comparison import Study
+    from ampyard.readers.sessions.file import SessionsFile
+    from ampyard.studies.replay.comparison import Study
 
 MAX_SPAN_DAYS = 3660
 
@@ -67,16 +67,16 @@ class Inputs:
 
     def _site_lines(self) -> list[str]:
         """None of a pipe, which can be read only once."""
-        from ampyard.readers.text import read_text
+        from ampyard.readers.tables.text import read_text
         from ampyard.readers.yaml_file import MAX_BYTES
 
         return read_text(self.site, MAX_BYTES).splitlines() if self.site.is_file() else []
 
     def read(self) -> Given:
         """Says the notes on standard error too, so that they are seen before the long work."""
-        from ampyard.model.grid import DAY_S, iso
-        from ampyard.readers.site_file import read_site
-        from ampyard.studies.comparison import Study
+        from ampyard.model.slots import DAY_S, iso
+        from ampyard.readers.site.file import read_site
+        from ampyard.studies.replay.comparison import Study
 
         site = read_site(self.site)
         how = reading.Reading(

@@ -27,9 +27,9 @@ def tariff(
     """Read a utility's tariff, and print it as a site file's tariff block."""
     from dataclasses import asdict
 
-    from ampyard.readers.tariff_file import choose, read_versions
-    from ampyard.readers.tariff_rate import read_rate
-    from ampyard.readers.tariff_rules import tariff_block
+    from ampyard.readers.tariffs.file import choose, read_versions
+    from ampyard.readers.tariffs.rate import read_rate
+    from ampyard.readers.tariffs.rules import tariff_block
 
     when = _wall_clock(at) if at else datetime.now(UTC)
     versions = read_versions(file)

@@ -7,7 +7,7 @@ import numpy as np
 from ampyard.control.policy import Car, Situation
 from ampyard.forecast.scenarios import scenarios
 from ampyard.forecast.stays import PlugIn, Stays, likely_stays
-from ampyard.model.grid import Floats
+from ampyard.model.slots import Floats
 
 EARLY_H = 0.25
 """Cars are due this long before they leave, which covers rounding and a paused car's rest."""

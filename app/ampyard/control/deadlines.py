@@ -5,7 +5,7 @@ from collections.abc import Callable
 from ampyard.control.beliefs import Belief, Beliefs
 from ampyard.control.fair_share import Allotment
 from ampyard.control.policy import Car, Plan, Situation
-from ampyard.model.grid import HOUR_S
+from ampyard.model.slots import HOUR_S
 
 Slack = Callable[[float, float], float]
 """Hours to spare, from the hours until a car leaves and the hours of charging that it needs."""

@@ -10,7 +10,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ampyard.model.grid import Floats
+from ampyard.model.slots import Floats
 
 EPSILON = 1e-7
 ABSURD_A = 1e6

@@ -7,7 +7,7 @@ import numpy as np
 
 from ampyard.control.policy import Car, Plan, Situation, steady_plan
 from ampyard.model.charger import Cable
-from ampyard.model.grid import HOUR_S, SLOT_S, Floats, slot_of
+from ampyard.model.slots import HOUR_S, SLOT_S, Floats, slot_of
 
 _TOLERANCE = 1e-9
 

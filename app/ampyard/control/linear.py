@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import linprog
 
 from ampyard.control.policy import PlanningError
-from ampyard.model.grid import Floats, Ints
+from ampyard.model.slots import Floats, Ints
 
 
 class Program:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ampyard.control.policy import Plan, Policy, Situation
 from ampyard.model.errors import InputError
-from ampyard.model.grid import Floats
+from ampyard.model.slots import Floats
 from ampyard.model.wiring import Wiring
 
 NAME_PATTERN = r"^\w+(\.\w+)*:\w+$"

@@ -11,10 +11,10 @@ from ampyard.forecast.history import History
 from ampyard.forecast.outlook import Outlook
 from ampyard.model.battery_state import BatteryState
 from ampyard.model.charger import Charger
-from ampyard.model.grid import SLOT_S, Floats, slot_of
 from ampyard.model.peak_band import PeakBand
 from ampyard.model.sessions import Promise
 from ampyard.model.site import Site
+from ampyard.model.slots import SLOT_S, Floats, slot_of
 from ampyard.model.wiring import Wiring
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ampyard.control.envelope import EPSILON, fits, round_down
 from ampyard.control.policy import Car, Situation
 from ampyard.model.charger import Cable
-from ampyard.model.grid import Floats
+from ampyard.model.slots import Floats
 
 NEGLIGIBLE_KW = 0.01
 

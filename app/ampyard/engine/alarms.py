@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ampyard.control.leases.state import ChargerState
-from ampyard.engine.guard import Guard
-from ampyard.engine.supply import Supply
-from ampyard.model.grid import SLOT_H, hours_in_slots, slots_between
+from ampyard.engine.chargers.leases import Leases
+from ampyard.engine.supply.supply import Supply
 from ampyard.model.sessions import Promise
+from ampyard.model.slots import SLOT_H, hours_in_slots, slots_between
 
 GIVE_UP_AFTER = 3
 
@@ -20,7 +20,7 @@ class Alarm(NamedTuple):
     message: str
 
 
-def charger_alarms(guard: Guard, now: float) -> Iterator[Alarm]:
+def charger_alarms(guard: Leases, now: float) -> Iterator[Alarm]:
     waits = {"offline": guard.all_back_at, "clock": guard.clocks_set_at}
     for state in guard.chargers.values():
         for kind, message in _of_charger(state, now):
@@ -37,7 +37,7 @@ def charger_alarms(guard: Guard, now: float) -> Iterator[Alarm]:
             yield Alarm("offer_not_taken", car.charger.id, message)
 
 
-def supply_alarms(guard: Guard, supply: Supply, now: float) -> Iterator[Alarm]:
+def supply_alarms(guard: Leases, supply: Supply, now: float) -> Iterator[Alarm]:
     for circuit_id, other in supply.others.items():
         if not other.is_stale(now) and (other.present(now) > guard.engine.wiring.limits).any():
             yield Alarm(
@@ -54,11 +54,11 @@ def supply_alarms(guard: Guard, supply: Supply, now: float) -> Iterator[Alarm]:
             yield Alarm("promise_at_risk", promise.id, message)
 
 
-def falls_short(guard: Guard, supply: Supply, promise: Promise, start: float) -> bool:
+def falls_short(guard: Leases, supply: Supply, promise: Promise, start: float) -> bool:
     return promise.energy_kwh > _most_kwh(guard, supply, promise, start) * 1.01 + 0.05
 
 
-def _most_kwh(guard: Guard, supply: Supply, promise: Promise, now: float) -> float:
+def _most_kwh(guard: Leases, supply: Supply, promise: Promise, now: float) -> float:
     """What the car could get with the site to itself, under the caps and on the phases it uses."""
     site, start = guard.engine.site, now
     slots, charger = slots_between(start, promise.departure), site.charger[promise.charger_id]
@@ -77,7 +77,7 @@ def _of_charger(state: ChargerState, now: float) -> Iterator[tuple[str, str]]:
         yield "offline", "It is offline and has passed no cable-pull test, so it counts in full."
     elif not state.ready and state.is_stuck(now):
         yield "offline", "It is offline, and is counted at the most that its profiles allow."
-    if state.traits.purpose == "none" or not state.traits.takes_default:
+    if state.capabilities.purpose == "none" or not state.capabilities.takes_default:
         yield "uncontrolled", "It takes no default profile, so it is counted at its full rating."
     elif state.ready and state.failures >= GIVE_UP_AFTER:
         yield "profile_failed", f"The last {state.failures} profiles were refused or unanswered."

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ampyard.control.leases.targets import caution_of, floor_of
-from ampyard.engine.guard import Guard
-from ampyard.engine.parked import Parked
-from ampyard.engine.planned import Period
-from ampyard.engine.supply import CAP_LEAD_S, Supply
-from ampyard.model.grid import DAY_S, slot_of, slots_between
+from ampyard.engine.chargers.leases import Leases
+from ampyard.engine.planning.planned import Period
+from ampyard.engine.sessions.parked import Parked
+from ampyard.engine.supply.supply import CAP_LEAD_S, Supply
+from ampyard.model.slots import DAY_S, slot_of, slots_between
 
 NEAR = 0.95
 """Small changes are not written, so a setpoint this close to a limit is at it."""
@@ -46,7 +46,7 @@ class Reason(NamedTuple):
 class Reasons:
     """One site at one moment. What all of its cars share is worked out once."""
 
-    def __init__(self, guard: Guard, supply: Supply, now: float) -> None:
+    def __init__(self, guard: Leases, supply: Supply, now: float) -> None:
         self._guard, self._supply, self._now = guard, supply, now
         self._engine = engine = guard.engine
         self._room = supply.room(now)

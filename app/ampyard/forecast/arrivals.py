@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ampyard.forecast.history import History, local_days
-from ampyard.model.grid import DAY_S, HOUR_S, Floats
+from ampyard.model.slots import DAY_S, HOUR_S, Floats
 
 LEARNED_DAYS = 28
 LIKE_DAY_WEIGHT = 0.25

@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ampyard.model.grid import DAY_S, HOUR_S, Floats, Ints
 from ampyard.model.sessions import Session
+from ampyard.model.slots import DAY_S, HOUR_S, Floats, Ints
 
 KEPT_SESSIONS = 4000
 KEPT_S = 35 * DAY_S

@@ -9,9 +9,9 @@ import numpy as np
 from ampyard.forecast.solar import clear_sky_kw, solar_band
 from ampyard.forecast.usual import Usual
 from ampyard.model.cap import Cap
-from ampyard.model.grid import SLOT_S, Floats, calendar, hours_in_slots
 from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.site import Site
+from ampyard.model.slots import SLOT_S, Floats, calendar, hours_in_slots
 
 SeriesName = Literal[
     "price", "export_price", "load", "solar", "load_intraday", "solar_intraday", "arrivals"

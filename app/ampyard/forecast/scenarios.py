@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ampyard.forecast.stays import Stays
-from ampyard.model.grid import HOUR_S, Floats
+from ampyard.model.slots import HOUR_S, Floats
 
 # Strata of probability. They are thin where a plan goes wrong: early leavers and large needs.
 _DEPARTURE_CUTS = np.array([0.0, 0.06, 0.25, 0.6, 1.0])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ampyard.model.grid import DAY_S, SLOT_S, Floats
+from ampyard.model.slots import DAY_S, SLOT_S, Floats
 from ampyard.model.solar import Solar
 
 SYSTEM_YIELD = 0.86

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ampyard.forecast.history import History, local_days
-from ampyard.model.grid import HOUR_S, Floats, Ints
+from ampyard.model.slots import HOUR_S, Floats, Ints
 
 OWN_STAYS = 32
 SITE_STAYS = 96

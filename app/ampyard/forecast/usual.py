@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ampyard.model.grid import (
+from ampyard.model.slots import (
     HOUR_S,
     SLOT_H,
     SLOT_S,

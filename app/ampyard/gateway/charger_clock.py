@@ -2,8 +2,8 @@
 
 import math
 
-from ampyard.gateway.events import Stamp
-from ampyard.model.grid import HOUR_S
+from ampyard.model.events.messages import Stamp
+from ampyard.model.slots import HOUR_S
 
 EARLIEST = 1_420_070_400
 """2015. An earlier stamp comes from a clock that was never set."""

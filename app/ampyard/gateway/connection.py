@@ -6,11 +6,10 @@ import logging
 import random
 
 from ampyard.control.leases.writes import Write
-from ampyard.engine.guard import Answer
+from ampyard.engine.chargers.leases import Answer
 from ampyard.gateway import lenient
 from ampyard.gateway.charger_clock import ChargerClock
 from ampyard.gateway.dialect import Dialect, Message, status_in
-from ampyard.gateway.events import Listener, NotStored
 from ampyard.gateway.frames import Broken, Call, Payload
 from ampyard.gateway.inbound import Inbound
 from ampyard.gateway.link import OPTIONAL_TIMEOUT_S, CallFailed, Link, Socket
@@ -18,6 +17,7 @@ from ampyard.gateway.profiles import Timing, profile_for
 from ampyard.gateway.reports import Reports
 from ampyard.model.charger import Charger
 from ampyard.model.clock import Clock
+from ampyard.model.events.messages import Listener, NotStored
 
 REPORT_WAIT_S = 30.0
 

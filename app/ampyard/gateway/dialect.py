@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
-from ampyard.gateway.events import Verdict
 from ampyard.gateway.frames import Payload
 from ampyard.gateway.inbound import Handler
 from ampyard.gateway.profiles import Profile
 from ampyard.model.errors import InputError
+from ampyard.model.events.messages import Verdict
 
 Message = tuple[str, Payload]
 """An action and its payload. With a `requestId`, its answer may follow in reports."""

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from ampyard.gateway import lenient
 from ampyard.gateway.charger_clock import ChargerClock
-from ampyard.gateway.events import Listener, Reading, SessionEvent, Stamp
 from ampyard.gateway.frames import Payload
 from ampyard.gateway.reports import Reports
 from ampyard.gateway.samples import by_moment, reading
 from ampyard.model.charger import Charger
 from ampyard.model.clock import Clock
+from ampyard.model.events.messages import Listener, Reading, SessionEvent, Stamp
 
 HEARTBEAT_S = 60
 

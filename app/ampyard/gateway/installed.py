@@ -9,7 +9,7 @@ from ampyard.gateway.dialect import status_in
 from ampyard.gateway.frames import Payload
 from ampyard.gateway.link import CallFailed
 from ampyard.gateway.profiles import own_ids
-from ampyard.model.grid import DAY_S
+from ampyard.model.slots import DAY_S
 
 MAX_PROFILES = 200
 _PURPOSES = {

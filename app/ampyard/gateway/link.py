@@ -51,7 +51,7 @@ class Link:
         self._socket, self._clock, self._answer = socket, clock, answer
         self._inbox: asyncio.Queue[Call | Broken] = asyncio.Queue(WAITING_CALLS)
         self._pending: tuple[str, asyncio.Future[Payload]] | None = None
-        self._turns: list[tuple[bool, int, asyncio.Future[None]]] = []
+        self._booking_lock: list[tuple[bool, int, asyncio.Future[None]]] = []
         self._tickets = itertools.count()
         self._busy = False
         self._unanswered = 0
@@ -116,7 +116,7 @@ class Link:
             self._busy = True
             return
         turn: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        heapq.heappush(self._turns, (not urgent, next(self._tickets), turn))
+        heapq.heappush(self._booking_lock, (not urgent, next(self._tickets), turn))
         try:
             await turn
         except asyncio.CancelledError:
@@ -125,8 +125,8 @@ class Link:
             raise
 
     def _pass_turn(self) -> None:
-        while self._turns:
-            if not (turn := heapq.heappop(self._turns)[2]).done():
+        while self._booking_lock:
+            if not (turn := heapq.heappop(self._booking_lock)[2]).done():
                 turn.set_result(None)
                 return
         self._busy = False

@@ -3,12 +3,12 @@
 import re
 from dataclasses import replace
 
-from ampyard.control.leases.traits import Traits
 from ampyard.gateway import lenient
 from ampyard.gateway.connection import Connection
 from ampyard.gateway.dialect import Setting, status_in
 from ampyard.gateway.link import CallFailed
 from ampyard.gateway.samples import CURRENT, ENERGY, POWER
+from ampyard.model.capabilities import Capabilities
 from ampyard.model.quirks import Unit
 
 MEASURANDS = (ENERGY, POWER, CURRENT)
@@ -23,11 +23,11 @@ MAX_VALUE_CHARS = 500
 _UNIT_WORDS: dict[Unit, set[str]] = {"A": {"a", "current", "amps"}, "W": {"w", "power", "watts"}}
 
 
-async def probe(connection: Connection) -> Traits:
+async def probe(connection: Connection) -> Capabilities:
     settings = Setting.UNITS, Setting.MAX_STACK_LEVEL, Setting.MAX_PERIODS
     found = await read_settings(connection, *settings)
     level = lenient.integer(found.get(Setting.MAX_STACK_LEVEL))
-    traits = Traits(
+    capabilities = Capabilities(
         # If it does not say, enough for defaults and loans are tried.
         max_stack_level=2 * connection.charger.cables - 1 if level is None else max(0, level),
         one_period=lenient.integer(found.get(Setting.MAX_PERIODS)) == 1,
@@ -35,8 +35,10 @@ async def probe(connection: Connection) -> Traits:
     words = set(re.findall("[a-z]+", found.get(Setting.UNITS, "").lower()))
     if listed := [unit for unit, names in _UNIT_WORDS.items() if names & words]:
         # Any key may be wrong, so the other unit stays as a last resort.
-        traits = replace(traits, units=tuple(dict.fromkeys([*listed, *traits.units])))
-    return traits
+        capabilities = replace(
+            capabilities, units=tuple(dict.fromkeys([*listed, *capabilities.units]))
+        )
+    return capabilities
 
 
 async def configure(connection: Connection) -> None:

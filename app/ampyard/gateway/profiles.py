@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ampyard.control.envelope import round_down
-from ampyard.control.leases.grant import Kind
 from ampyard.control.leases.writes import Write
 from ampyard.gateway.frames import Payload
 from ampyard.gateway.lenient import wire_time
 from ampyard.model.charger import Charger
+from ampyard.model.grant import Kind
 from ampyard.model.quirks import Unit
 
 BACKDATE_S = 60
@@ -74,12 +74,12 @@ def own_ids(cable: int, purpose: str) -> set[int]:
 def profile_for(
     write: Write, charger: Charger, voltage_v: float, timing: Timing, ref: str | None
 ) -> Profile:
-    grant, traits, cable = write.grant, write.traits, write.place.number
-    station = traits.purpose == "station"
+    grant, capabilities, cable = write.grant, write.capabilities, write.place.number
+    station = capabilities.purpose == "station"
     if grant.kind == Kind.LEASE:
-        relative = traits.relative_lease or timing.offset_s is None
+        relative = capabilities.relative_lease or timing.offset_s is None
     else:
-        relative = traits.relative_default and not station and grant.until == math.inf
+        relative = capabilities.relative_default and not station and grant.until == math.inf
     raises = grant.kind == Kind.LEASE and grant.limit_a > grant.then_a
     backdate_s = BACKDATE_S if raises else LONG_BACKDATE_S
     backdate_s = PERMANENT_BACKDATE_S if grant.until == math.inf else backdate_s
@@ -90,12 +90,12 @@ def profile_for(
         )
 
     def limit(amps: float) -> float:
-        amps = round_down(amps, 1.0 if traits.whole_amps else 0.1)
+        amps = round_down(amps, 1.0 if capabilities.whole_amps else 0.1)
         return _limit(amps, charger, grant.watt_phases, voltage_v)
 
     periods = [(0, limit(grant.limit_a))]
     lasts_s = None if grant.until == math.inf else math.floor(grant.until - origin)
-    expires = grant.kind == Kind.LOAN or (traits.one_period and (lasts_s or 0) > 0)
+    expires = grant.kind == Kind.LOAN or (capabilities.one_period and (lasts_s or 0) > 0)
     if lasts_s is not None and not expires:
         # The fallback is a second period, so nothing depends on the charger honouring expiry.
         periods = [*(periods if lasts_s > 0 else []), (max(lasts_s, 0), limit(grant.then_a))]

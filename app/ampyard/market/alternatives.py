@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from ampyard.market.offers import Offer, Refusal
-from ampyard.model.grid import HOUR_S
 from ampyard.model.sessions import Request
+from ampyard.model.slots import HOUR_S
 
 SHIFTS_H = (0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12)
 

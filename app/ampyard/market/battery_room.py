@@ -10,8 +10,8 @@ from ampyard.market.ledger import Ledger
 from ampyard.model.battery_state import discharge_limit_kw
 from ampyard.model.cap import Cap
 from ampyard.model.errors import InputError
-from ampyard.model.grid import SLOT_S, Floats
 from ampyard.model.site import Site
+from ampyard.model.slots import SLOT_S, Floats
 from ampyard.model.wiring import Wiring
 
 

@@ -14,7 +14,7 @@ from ampyard.market.capacity import Capacity
 from ampyard.market.ledger import Schedule
 from ampyard.market.rearrange import Job, by_slot
 from ampyard.model.cap import Cap
-from ampyard.model.grid import HOUR_S, SLOT_S, Bools, Floats, Ints
+from ampyard.model.slots import HOUR_S, SLOT_S, Bools, Floats, Ints
 
 SOLD_SHARE = 0.95
 """Of a limit that binds. The rest allows for setpoints that come in steps, and for handovers."""

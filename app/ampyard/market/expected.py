@@ -8,8 +8,8 @@ import numpy as np
 from ampyard.market.learned import FirstCome, kind_of_slot
 from ampyard.market.pricing import Posted, State, Trial
 from ampyard.market.usage import Usage
-from ampyard.model.grid import DAY_S, HOUR_S, SLOT_H, SLOT_S, SLOTS_PER_DAY, slot_of, slots_between
 from ampyard.model.sessions import Session
+from ampyard.model.slots import DAY_S, HOUR_S, SLOT_H, SLOT_S, SLOTS_PER_DAY, slot_of, slots_between
 
 SLOTS_PER_HOUR = 4
 KEPT_FIRST = 2.0
@@ -47,7 +47,7 @@ class CertaintyEquivalent(FirstCome):
     ) -> Callable[[], State] | None:
         if now < self.state.get("learned_at", 0) + DAY_S:
             return None
-        from ampyard.market.lesson import recent
+        from ampyard.market.training import recent
 
         past = recent(requests, now)
         return (lambda: {"hours": self._mean_hours(past), "learned_at": now}) if past else None

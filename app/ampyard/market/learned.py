@@ -20,9 +20,18 @@ import numpy as np
 from ampyard.market.pricing import Posted, Pricing, State, Trial, Vacancy
 from ampyard.market.threshold import spare_solar_kwh, tariff_level
 from ampyard.market.usage import Usage
-from ampyard.model.grid import DAY_S, HOUR_S, SLOT_H, SLOTS_PER_DAY, Floats, Ints, calendar, slot_of
 from ampyard.model.sessions import Request, Session
 from ampyard.model.site import Site
+from ampyard.model.slots import (
+    DAY_S,
+    HOUR_S,
+    SLOT_H,
+    SLOTS_PER_DAY,
+    Floats,
+    Ints,
+    calendar,
+    slot_of,
+)
 
 LEAST_REQUESTS = 30
 SENSITIVITY, SLACK = 1.2, 0.2
@@ -108,7 +117,7 @@ class Learned(Pricing):
         wait_s = DAY_S * (7 if self.state.get("days", 0) >= 14 else 1)
         if now < self.state.get("learned_at", 0) + wait_s or len(requests) < LEAST_REQUESTS:
             return None
-        from ampyard.market.lesson import lesson, recent
+        from ampyard.market.training import lesson, recent
 
         if len(past := recent(requests, now)) < LEAST_REQUESTS:
             return None

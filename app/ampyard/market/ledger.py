@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ampyard.model.grid import HOUR_S, SLOT_S, Floats, Ints
+from ampyard.model.slots import HOUR_S, SLOT_S, Floats, Ints
 
 Schedule = Mapping[int, float]
 """kWh by slot."""

@@ -23,10 +23,10 @@ from ampyard.market.supply import Supply, free_until
 from ampyard.market.usage import Usage
 from ampyard.model.cap import Cap
 from ampyard.model.errors import InputError
-from ampyard.model.grid import Floats, Ints, hours_in_slots, slots_between
 from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.sessions import Request, Session
 from ampyard.model.site import Site
+from ampyard.model.slots import Floats, Ints, hours_in_slots, slots_between
 
 KEPT_REQUESTS = 10_000
 _NONE: Mapping[str, Any] = MappingProxyType({})

@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 
-from ampyard.model.grid import DAY_S, HOUR_S, Floats
 from ampyard.model.sessions import Request
 from ampyard.model.site import Site
+from ampyard.model.slots import DAY_S, HOUR_S, Floats
 
 MAX_STAY_DAYS = 7
 MAX_AHEAD_DAYS = 90

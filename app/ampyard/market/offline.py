@@ -10,9 +10,9 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import csr_array, vstack
 
-from ampyard.model.grid import HOUR_S, SLOT_S, Bools, Floats, Ints, calendar
 from ampyard.model.sessions import Session
 from ampyard.model.site import Site
+from ampyard.model.slots import HOUR_S, SLOT_S, Bools, Floats, Ints, calendar
 from ampyard.model.wiring import Wiring
 
 QUICK_SLOTS = 2

@@ -13,7 +13,7 @@ from ampyard.market.posted import fill_cheapest
 from ampyard.market.pricing import Vacancy
 from ampyard.market.rearrange import Job
 from ampyard.model.cap import Cap
-from ampyard.model.grid import HOUR_S, SLOT_S, Floats, Ints, hours_in_slots, slot_of, slots_between
+from ampyard.model.slots import HOUR_S, SLOT_S, Floats, Ints, hours_in_slots, slot_of, slots_between
 
 SLACK_KWH = 1e-6
 SOLVES = 3

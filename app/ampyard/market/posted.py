@@ -6,7 +6,7 @@ from decimal import Decimal
 import numpy as np
 
 from ampyard.market.pricing import Posted
-from ampyard.model.grid import SLOT_H, Floats
+from ampyard.model.slots import SLOT_H, Floats
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ampyard.market.usage import Usage
-from ampyard.model.grid import Floats, Ints
 from ampyard.model.sessions import Request, Session
+from ampyard.model.slots import Floats, Ints
 
 State = dict[str, Any]
 """All that a mechanism must remember across a restart, as JSON holds it."""

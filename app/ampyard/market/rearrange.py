@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ampyard.market.ledger import Schedule
-from ampyard.model.grid import HOUR_S, SLOT_S, slots_between
+from ampyard.model.slots import HOUR_S, SLOT_S, slots_between
 
 HANDOVER_S = 45.0
 """Lost when a shared charger turns to its next car, which waits for the last one's meter."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from ampyard.market.ledger import Stays
 from ampyard.market.pricing import Posted
-from ampyard.model.grid import Floats
 from ampyard.model.site import Site
+from ampyard.model.slots import Floats
 
 
 class Supply(NamedTuple):

@@ -23,8 +23,8 @@ from ampyard.forecast.solar import solar_band
 from ampyard.market.posted import Curve
 from ampyard.market.pricing import Posted, Pricing
 from ampyard.market.usage import Usage
-from ampyard.model.grid import DAY_S, SLOT_H, SLOTS_PER_DAY, Floats, calendar
 from ampyard.model.site import Site
+from ampyard.model.slots import DAY_S, SLOT_H, SLOTS_PER_DAY, Floats, calendar
 from ampyard.model.wiring import LINES, Wiring
 
 MIN_MARGIN_OF_TARIFF = 0.01

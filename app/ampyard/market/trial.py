@@ -8,9 +8,9 @@ import numpy as np
 
 from ampyard.market.offers import Offer
 from ampyard.market.offline import pooled
-from ampyard.model.grid import HOUR_S, Floats, calendar, slots_between
 from ampyard.model.sessions import Request, Session
 from ampyard.model.site import Site
+from ampyard.model.slots import HOUR_S, Floats, calendar, slots_between
 
 if TYPE_CHECKING:
     from ampyard.market.market import Market

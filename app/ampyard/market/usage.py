@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from ampyard.market.ledger import Ledger, Stays
-from ampyard.model.grid import HOUR_S, SLOT_S, Floats, Ints
+from ampyard.model.slots import HOUR_S, SLOT_S, Floats, Ints
 
 _GRAIN = 2.0**-30
 

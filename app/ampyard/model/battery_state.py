@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ampyard.model.battery import Battery
-from ampyard.model.grid import Floats, slot_of
 from ampyard.model.net_schedule import NetSchedule
+from ampyard.model.slots import Floats, slot_of
 from ampyard.model.wiring import Wiring
 
 READING_SHARE = 0.01

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ampyard.model.battery import Battery
-from ampyard.model.grid import SLOT_H, SLOT_S, SLOTS_PER_DAY, Floats, slot_of
+from ampyard.model.slots import SLOT_H, SLOT_S, SLOTS_PER_DAY, Floats, slot_of
 
 NOTICE_SLOTS = SLOTS_PER_DAY
 """How long before a booking needs room the site stops using it, so as to empty it in time."""

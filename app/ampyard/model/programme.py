@@ -9,8 +9,8 @@ import numpy as np
 from annotated_types import Ge, Le, Len
 
 from ampyard.model.fields import Id, NonNegative, Positive, Section, Share
-from ampyard.model.grid import SLOT_H, Bools, Floats, Ints
 from ampyard.model.site import Place
+from ampyard.model.slots import SLOT_H, Bools, Floats, Ints
 from ampyard.model.tariff import Rule
 
 MAX_PERIODS = 12

@@ -47,7 +47,7 @@ class Receipt(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class Terms:
+class ReceiptTerms:
     """Fixed when a session ends. Its energy is not, since its last reading may come late."""
 
     currency: str

@@ -11,7 +11,7 @@ import numpy as np
 from annotated_types import Ge, Le, MaxLen, MinLen
 
 from ampyard.model.fields import NonNegative, Price, Section
-from ampyard.model.grid import SLOTS_PER_DAY, Bools, Calendar, Floats
+from ampyard.model.slots import SLOTS_PER_DAY, Bools, Calendar, Floats
 
 MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),

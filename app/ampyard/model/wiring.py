@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ampyard.model.charger import Charger
-from ampyard.model.grid import Floats
 from ampyard.model.site import Circuit, Site
+from ampyard.model.slots import Floats
 
 LINES = ("L1", "L2", "L3")
 

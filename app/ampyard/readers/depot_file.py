@@ -14,7 +14,7 @@ from ampyard.fleet.depot.values import Bus, Day, Depot, Place, Trip
 from ampyard.forecast.solar import clear_sky_kw
 from ampyard.model import site
 from ampyard.model.fields import Id, Positive, Section, Share
-from ampyard.model.grid import SLOT_S, Floats
+from ampyard.model.slots import SLOT_S, Floats
 from ampyard.model.solar import Solar
 from ampyard.model.tariff import Tariff
 from ampyard.readers.sections import read_sections

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ampyard.readers.spreadsheet import plain_text
-from ampyard.readers.table import Table
+from ampyard.readers.tables.spreadsheet import plain_text
+from ampyard.readers.tables.table import Table
 
 COLUMNS = ("charger_id", "password")
 MAX_BYTES = 4 * 2**20

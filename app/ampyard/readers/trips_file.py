@@ -9,13 +9,13 @@ from pathlib import Path
 
 from ampyard.fleet.depot.values import Place, Trip
 from ampyard.model.errors import InputError
-from ampyard.model.grid import DAY_S, HOUR_S
+from ampyard.model.slots import DAY_S, HOUR_S
 from ampyard.readers.depot_file import DepotFile
-from ampyard.readers.numbers import decimal_mark, read_number
-from ampyard.readers.sheet import is_total
-from ampyard.readers.spreadsheet import plain_text
-from ampyard.readers.table import Table, quoted
-from ampyard.readers.times import at_time_of_day, read_time
+from ampyard.readers.tables.numbers import decimal_mark, read_number
+from ampyard.readers.tables.sheet import is_total
+from ampyard.readers.tables.spreadsheet import plain_text
+from ampyard.readers.tables.table import Table, quoted
+from ampyard.readers.tables.times import at_time_of_day, read_time
 from ampyard.readers.timetable import (
     MAX_HOURS,
     MAX_TRIP_KM,

@@ -10,7 +10,7 @@ import yaml
 
 from ampyard.model.errors import InputError
 from ampyard.model.site import Place
-from ampyard.readers.text import read_text
+from ampyard.readers.tables.text import read_text
 
 MAX_BYTES = 4 * 2**20
 MAX_DEPTH = 16

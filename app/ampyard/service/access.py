@@ -13,11 +13,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
-from ampyard.gateway.events import Verdict
 from ampyard.model.charger import Charger
+from ampyard.model.events.messages import Verdict
 from ampyard.model.site import Site
 from ampyard.service.clock import LoopClock
-from ampyard.service.rounds import Rounds
+from ampyard.service.storage.batcher import Batcher
 from ampyard.service.tasks import Tasks
 from ampyard.service.throttle import Throttle
 from ampyard.store import credentials, drivers, secrets, sign_ins
@@ -73,7 +73,10 @@ class Access:
         self._operator_is_stored = self.operator_is_revoked = False
         """Of the environment's token. If it is also a stored one, it falls with that."""
         self._throttle = Throttle()
-        self._logins, self._callers = Rounds(self._refresh_passwords), Rounds(self._refresh_callers)
+        self._logins, self._callers = (
+            Batcher(self._refresh_passwords),
+            Batcher(self._refresh_callers),
+        )
         self._hashing = asyncio.Semaphore(os.cpu_count() or 1)  # which leaves threads for plans
         self._guessing = WeakValueDictionary[Hashable, asyncio.Lock]()
         self._tokens: dict[str, Token] = {}

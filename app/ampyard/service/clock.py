@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 
 from apscheduler.triggers.base import BaseTrigger
 
-from ampyard.model.grid import SLOT_S
+from ampyard.model.slots import SLOT_S
 
 MIN_PATIENCE_S = 3.0
 

@@ -9,10 +9,10 @@ import numpy as np
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from ampyard.engine.demand import ANY_HOUR
-from ampyard.model.grid import slot_of
-from ampyard.service.live import LiveSite
+from ampyard.engine.planning.demand import ANY_HOUR
+from ampyard.model.slots import slot_of
 from ampyard.service.metrics import Metrics
+from ampyard.service.site.runtime import LiveSite
 from ampyard.service.tasks import Tasks
 
 LAG_EVERY_S = 0.1
@@ -63,7 +63,7 @@ WHERE_USED = {
 }
 """These are not even listed unless a site has a reading for them."""
 
-Reading = tuple[str, float, *tuple[str, ...]]
+GaugeValue = tuple[str, float, *tuple[str, ...]]
 
 
 class Gauges(Collector):
@@ -102,7 +102,7 @@ class Gauges(Collector):
             self._metrics.loop_lag_seconds.observe(max(0.0, loop.time() - before - LAG_EVERY_S))
 
 
-def _power(live: LiveSite, now: float) -> Iterator[Reading]:
+def _power(live: LiveSite, now: float) -> Iterator[GaugeValue]:
     yield "power_kw", live.power_kw()
     yield "limit_kw", live.engine.wiring.limit_kw
     yield "peak_kw", live.engine.demand.peaks_kw(now)[ANY_HOUR.window]
@@ -113,7 +113,7 @@ def _power(live: LiveSite, now: float) -> Iterator[Reading]:
         yield "cap_kw", min(caps_kw)
 
 
-def _battery(live: LiveSite, now: float) -> Iterator[Reading]:
+def _battery(live: LiveSite, now: float) -> Iterator[GaugeValue]:
     if live.battery:
         ledger = live.battery.ledger
         yield "battery_capacity_kwh", ledger.battery.capacity_kwh
@@ -123,7 +123,7 @@ def _battery(live: LiveSite, now: float) -> Iterator[Reading]:
             yield "battery_power_kw", reading.kw
 
 
-def _bookings(live: LiveSite, now: float) -> Iterator[Reading]:
+def _bookings(live: LiveSite, now: float) -> Iterator[GaugeValue]:
     if live.holdings:
         bookings = live.holdings.open()
         yield "battery_bookings_open", len(bookings)
@@ -133,15 +133,15 @@ def _bookings(live: LiveSite, now: float) -> Iterator[Reading]:
         yield "battery_booked_kwh", members.schedule.held_kwh(now)
 
 
-def _daily_prices(live: LiveSite, now: float) -> Iterator[Reading]:
-    if live.poster:
-        yield "daily_prices_posted_days", len(standing := live.poster.standing())
+def _daily_prices(live: LiveSite, now: float) -> Iterator[GaugeValue]:
+    if live.publisher:
+        yield "daily_prices_posted_days", len(standing := live.publisher.standing())
         if standing and (period := bisect_right(standing[0].edges, now) - 1) >= 0:
             yield "daily_price_per_kwh", standing[0].per_kwh[period]
             yield "daily_target_kw", standing[0].target_kw[period]
 
 
-def _cars(live: LiveSite, now: float) -> Iterator[Reading]:
+def _cars(live: LiveSite, now: float) -> Iterator[GaugeValue]:
     kinds = Counter(kind for kind, _ in live.notices.standing)
     yield "chargers", len(live.site.chargers)
     yield "chargers_online", len(live.connections)
@@ -155,7 +155,7 @@ def _cars(live: LiveSite, now: float) -> Iterator[Reading]:
         yield "alarms", count, kind
 
 
-def _circuits(live: LiveSite, now: float) -> Iterator[Reading]:
+def _circuits(live: LiveSite, now: float) -> Iterator[GaugeValue]:
     wiring = live.engine.wiring
     nothing = 0 * wiring.limits
     load, _ = live.supply.measured(live.metering.reported() + live.battery_load(now), now)
@@ -172,7 +172,7 @@ def _circuits(live: LiveSite, now: float) -> Iterator[Reading]:
                 yield f"circuit_{name}_a", value, circuit_id, quantity
 
 
-def _prices(live: LiveSite, now: float) -> Iterator[Reading]:
+def _prices(live: LiveSite, now: float) -> Iterator[GaugeValue]:
     prices = live.market.prices(range(slot_of(now), slot_of(now) + 1), now)
     yield "grid_price_per_kwh", prices.grid_per_kwh[0]
     yield "charger_price_per_kwh", float(np.mean(list(prices.energy_per_kwh.values())))

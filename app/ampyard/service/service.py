@@ -12,28 +12,28 @@ from ampyard.gateway.dialect import Dialect
 from ampyard.gateway.link import Socket
 from ampyard.model.site import Site
 from ampyard.service.access import Access
-from ampyard.service.attendant import Attendant
-from ampyard.service.bills import Bills
-from ampyard.service.bookings.desk import Desk
-from ampyard.service.bookings.keeper import Keeper
-from ampyard.service.bookings.turns import Turns
+from ampyard.service.chargers.handler import ChargerHandler
 from ampyard.service.clock import LoopClock, QuarterHours
 from ampyard.service.gauges import Gauges
-from ampyard.service.live import LiveSite
 from ampyard.service.metrics import Metrics
-from ampyard.service.reload import check_servable
-from ampyard.service.restore import forget_the_old
-from ampyard.service.roster import Roster
-from ampyard.service.sightings import Refusal, Sightings
+from ampyard.service.rejections import RecentRejections, RefusedConnection
+from ampyard.service.reservations.lock import BookingLock
+from ampyard.service.reservations.monitor import ReservationMonitor
+from ampyard.service.reservations.service import ReservationService
+from ampyard.service.site.bills import Bills
+from ampyard.service.site.reload import check_servable
+from ampyard.service.site.restore import forget_the_old
+from ampyard.service.site.runtime import LiveSite
+from ampyard.service.storage.thinning import Thinning
+from ampyard.service.supervisor import Supervisor
 from ampyard.service.tasks import Tasks
-from ampyard.service.upkeep import Upkeep
 from ampyard.store import sign_ins
 from ampyard.store.database import Database, StoreError
 from ampyard.store.locks import Locks
 
 if TYPE_CHECKING:
     from ampyard.fleet.dispatch.fleet import Fleet
-    from ampyard.service.fleet.desk import FleetDesk
+    from ampyard.service.fleet.service import DispatchService
 
 
 class Service:
@@ -49,41 +49,41 @@ class Service:
         self.tasks = Tasks()
         self.metrics = Metrics()
         self.access = Access(database, clock, self.tasks, operator_token)
-        self.turns = Turns(database)
-        self.desk = Desk(self.turns)
-        self.fleet: FleetDesk | None = None
+        self.booking_lock = BookingLock(database)
+        self.reservations = ReservationService(self.booking_lock)
+        self.fleet: DispatchService | None = None
         self.bills = Bills()
-        self.refusals: Sightings[Refusal] = Sightings()
-        self.keepers: dict[str, Keeper] = {}
+        self.refusals: RecentRejections[RefusedConnection] = RecentRejections()
+        self.monitors: dict[str, ReservationMonitor] = {}
         self.sites: dict[str, LiveSite] = {}
-        self.attendants: dict[str, Attendant] = {}
+        self.handlers: dict[str, ChargerHandler] = {}
         """By charger id."""
-        self.roster = Roster(self)
-        upkeep = Upkeep(self.tasks)
-        self.on_start.append(upkeep.start)
-        self.on_stop.append(upkeep.stop)
+        self.supervisor = Supervisor(self)
+        thinning = Thinning(self.tasks)
+        self.on_start.append(thinning.start)
+        self.on_stop.append(thinning.stop)
         self.gauges = Gauges(self.sites, self.metrics, self.tasks)
         self.metrics.registry.register(self.gauges)
 
     def controls(self, site_id: str) -> bool:
         """Also in the middle of a reload, since the site's chargers are to stay."""
-        if (site := self.roster.running.get(site_id)) is None:
+        if (site := self.supervisor.running.get(site_id)) is None:
             return False
         # A lone owner's tenure may lapse for a moment, while it finds that the database is gone.
-        tenure = site.live.tenure
-        return tenure.holds() or (tenure.alone and not tenure.silenced)
+        ownership = site.live.ownership
+        return ownership.holds() or (ownership.alone and not ownership.silenced)
 
     def is_elsewhere(self, charger_id: str) -> bool:
         """Its site has a file here, but is not under this instance's control."""
-        return charger_id not in self.attendants and any(
+        return charger_id not in self.handlers and any(
             charger_id in site.charger for site in self.configured.values()
         )
 
     async def attend(self, name: str, socket: Socket, dialect: Dialect, by_password: bool) -> None:
         """Until the socket is to be closed. A reload hands it from one attendant to the next."""
         held = None
-        while (attendant := self.attendants.get(name)) and not attendant.live.tenure.silenced:
-            site = self.roster.running[attendant.live.site.id]
+        while (handler := self.handlers.get(name)) and not handler.live.ownership.silenced:
+            site = self.supervisor.running[handler.live.site.id]
             if not (held := await site.attend(name, socket, dialect, by_password, held)):
                 return
 
@@ -100,9 +100,9 @@ class Service:
     async def review_access(self) -> None:
         """Drop any charger whose password has been revoked."""
         await self.access.remember_all()
-        for name, attendant in self.attendants.items():
-            connection = attendant.live.connections.get(name)
-            if connection and attendant.by_password and not self.access.has_password(name):
+        for name, handler in self.handlers.items():
+            connection = handler.live.connections.get(name)
+            if connection and handler.by_password and not self.access.has_password(name):
                 connection.link.close("its password was revoked")
 
 
@@ -126,15 +126,15 @@ async def running(
         service = Service(database, clock or LoopClock(), operator_token)
         service.configured.update((site.id, site) for site in sites)
         if fleet:
-            from ampyard.service.fleet.desk import FleetDesk
+            from ampyard.service.fleet.service import DispatchService
 
-            service.fleet = FleetDesk(
-                fleet, service.configured, service.sites, service.turns, service.metrics
+            service.fleet = DispatchService(
+                fleet, service.configured, service.sites, service.booking_lock, service.metrics
             )
         await database.serve_as(service.instance_id)
         await service.access.remember_all()
-        stack.push_async_callback(service.roster.close)
-        await service.roster.open((locks or Locks(database)) if database.is_shared else None)
+        stack.push_async_callback(service.supervisor.close)
+        await service.supervisor.open((locks or Locks(database)) if database.is_shared else None)
 
         async def tick() -> None:
             # Apart from the scheduler, which logs a job that a shutdown cancels as a failure.

@@ -7,11 +7,11 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ampyard.control.leases.grant import Grant, Kind
 from ampyard.control.leases.state import ChargerState, ForeignProfile
-from ampyard.control.leases.traits import Traits
-from ampyard.engine.removed import unknown_charger
+from ampyard.engine.chargers.removed import unknown_charger
+from ampyard.model.capabilities import Capabilities
 from ampyard.model.charger import Charger
+from ampyard.model.grant import Grant, Kind
 from ampyard.model.site import Site
 from ampyard.store.database import Db, columns_of, upsert
 from ampyard.store.tables import chargers
@@ -41,14 +41,14 @@ def row_of(site_id: str, state: ChargerState, nameplate: Nameplate) -> dict[str,
         }
         for cable in state.cables
     ]
-    traits = columns_of(state.traits) | {
-        "proven": sorted(state.traits.proven),
+    capabilities = columns_of(state.capabilities) | {
+        "proven": sorted(state.capabilities.proven),
         "foreign": [profile._asdict() for profile in state.foreign],
         "station_cap_a": state.station_cap_a,
         "wiring": {key: getattr(state.charger, key) for key in _WIRING},
     }
     keys = {"id": state.charger.id, "site_id": site_id, "clock_offset_s": state.clock_offset_s}
-    return {**keys, **columns_of(nameplate), "traits": traits, "cables": cables}
+    return {**keys, **columns_of(nameplate), "traits": capabilities, "cables": cables}
 
 
 async def save(db: Db, rows: Sequence[dict[str, Any]]) -> None:
@@ -82,13 +82,16 @@ async def load_removed(db: Db, site: Site) -> list[ChargerState]:
 
 
 def _state(charger: Charger, row: sa.Row[Any]) -> ChargerState:
-    state, traits = ChargerState.unseen(charger), dict(row.traits)
+    state, capabilities = ChargerState.unseen(charger), dict(row.traits)
     state.seen, state.clock_offset_s = True, row.clock_offset_s
-    state.foreign = tuple(ForeignProfile(**each) for each in traits.pop("foreign", ()))
-    state.station_cap_a = traits.pop("station_cap_a", None)
-    has_levels = traits.pop("wiring", None) is not None
-    traits |= {"units": tuple(traits["units"]), "proven": frozenset(map(Kind, traits["proven"]))}
-    state.traits = Traits(**traits).overridden(charger)
+    state.foreign = tuple(ForeignProfile(**each) for each in capabilities.pop("foreign", ()))
+    state.station_cap_a = capabilities.pop("station_cap_a", None)
+    has_levels = capabilities.pop("wiring", None) is not None
+    capabilities |= {
+        "units": tuple(capabilities["units"]),
+        "proven": frozenset(map(Kind, capabilities["proven"])),
+    }
+    state.capabilities = Capabilities(**capabilities).overridden(charger)
     for cable, stored in zip(state.cables, row.cables, strict=False):
         cable.ledger.grants = [_load(grant) for grant in stored["grants"]]
         cable.ledger.loan = stored["loan"] and _load(stored["loan"])
@@ -96,7 +99,7 @@ def _state(charger: Charger, row: sa.Row[Any]) -> ChargerState:
         cable.watch.ignores_a, cable.foreign_a = stored["ignores_a"], stored.get("foreign_a", 0.0)
     for cable in state.cables[len(row.cables) :]:
         cable.ledger.reset()
-        if not row.cables and not state.traits.in_place:  # see `forget_limits`
+        if not row.cables and not state.capabilities.in_place:  # see `forget_limits`
             cable.ledger.allow_for_unknown_lease(charger.max_a)
     if len(row.cables) < charger.cables:
         for cable in state.cables:  # a new cable's default may land on a loan's level
@@ -112,13 +115,13 @@ def _assume_levels(state: ChargerState) -> None:
     Cables had a level each where there were enough. Otherwise their profiles may have displaced
     each other, so the charger counts in full until it has been set up anew.
     """
-    apart = state.traits.max_stack_level >= 2 * len(state.cables) - 1
+    apart = state.capabilities.max_stack_level >= 2 * len(state.cables) - 1
     for level, cable in enumerate(state.cables):
         if apart:
             cable.ledger.levels = {Kind.DEFAULT: level, Kind.LEASE: level}
         elif len(state.cables) > 1:
             cable.ledger.reset()
-            state.traits = replace(state.traits, proven=frozenset())
+            state.capabilities = replace(state.capabilities, proven=frozenset())
 
 
 async def forget_limits(db: Db) -> None:

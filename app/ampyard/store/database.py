@@ -8,7 +8,7 @@ import math
 import sqlite3
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator, Mapping, Sequence
 from contextvars import ContextVar
-from pathlib import Path
+from importlib.resources import files
 from typing import Any
 
 import asyncpg
@@ -178,7 +178,7 @@ def session_name(instance_id: str) -> str:
 
 def alembic_config(connection: sa.Connection) -> Config:
     config = Config(attributes={"connection": connection})
-    folder = str(Path(__file__).parent / "migrations")
+    folder = str(files("ampyard_migrations"))
     config.set_main_option("script_location", folder.replace("%", "%%"))
     return config
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ampyard.engine.demand import Demand, PeakKey
+from ampyard.engine.planning.demand import Demand, PeakKey
 from ampyard.store.database import Db, upsert
 from ampyard.store.tables import observations, peaks, quarter_hours
 

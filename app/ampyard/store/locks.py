@@ -112,7 +112,7 @@ class Locks:
     async def look(self, site_ids: Collection[str]) -> dict[str, Owner]:
         return {name: Owner(*rest) for name, *rest in await self._ask(_LOOK, list(site_ids))}
 
-    async def other_editions(self, own: Mapping[str, int]) -> dict[str, set[int]]:
+    async def other_versions(self, own: Mapping[str, int]) -> dict[str, set[int]]:
         """Shows which edition of each site's file we have, and finds any that differ."""
         keys = {name: _key(name) >> 26 for name in own}  # 31 bits
         for name, edition in own.items():

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from ampyard.model.grid import iso
+from ampyard.model.slots import iso
 from ampyard.model.webhook import ENDED
 from ampyard.store import drivers as known
 from ampyard.store.battery_bookings import NOBODYS

@@ -8,8 +8,8 @@ from typing import Any, Literal, NamedTuple
 import sqlalchemy as sa
 from pydantic import TypeAdapter
 
-from ampyard.engine.register import Register
-from ampyard.model.receipt import Receipt, Terms
+from ampyard.model.receipt import Receipt, ReceiptTerms
+from ampyard.model.register import Register
 from ampyard.store.database import Db, columns_of, insert_new, upsert
 from ampyard.store.tables import orphan_stops, reservations, samples, sessions
 
@@ -19,7 +19,7 @@ JOINED = "joined:"
 
 Row = dict[str, Any]
 Unit = Literal["Wh", "W", "A"]
-_TERMS = TypeAdapter(Terms)
+_TERMS = TypeAdapter(ReceiptTerms)
 _SEQUENCE = "pg_get_serial_sequence('sessions', 'id')"
 
 
@@ -80,7 +80,7 @@ class Record:
     register: Register
     seq_nos: list[list[int]] = field(default_factory=list)
     """The sequence numbers seen, as runs from first to last."""
-    terms: Terms | None = None
+    terms: ReceiptTerms | None = None
     implausible: tuple[Implausible, ...] = ()
     corrections: tuple[Correction, ...] = ()
 

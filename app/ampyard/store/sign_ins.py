@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import sqlalchemy as sa
 
-from ampyard.model.grid import DAY_S
+from ampyard.model.slots import DAY_S
 from ampyard.store import credentials, secrets
 from ampyard.store.credentials import Role, Token
 from ampyard.store.database import Db

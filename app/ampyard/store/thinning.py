@@ -6,8 +6,8 @@ from typing import Any
 import sqlalchemy as sa
 
 from ampyard.market.market import KEPT_REQUESTS
-from ampyard.model.grid import DAY_S, slot_of
 from ampyard.model.site import Site
+from ampyard.model.slots import DAY_S, slot_of
 from ampyard.store.database import Db, upsert
 from ampyard.store.tables import (
     actions,

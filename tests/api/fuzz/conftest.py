@@ -1,7 +1,7 @@
 import pytest
 
 from ampyard.gateway import v16, v201
-from ampyard.model.grid import iso
+from ampyard.model.slots import iso
 from tests.support.actions import commands_of
 from tests.support.neighbourhood import BOOKINGS, pricing, schedules, sharing
 from tests.support.yard import Yard, fleet, site

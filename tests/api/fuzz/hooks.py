@@ -11,7 +11,7 @@ from pathlib import Path
 
 import schemathesis
 
-from ampyard.model.grid import HOUR_S, SLOT_S, iso
+from ampyard.model.slots import HOUR_S, SLOT_S, iso
 from tests.api.fuzz.hard_values import as_json, in_place_of, places
 
 REAL = json.loads(os.environ["FUZZ_REAL_VALUES"])

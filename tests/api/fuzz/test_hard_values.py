@@ -2,7 +2,7 @@
 
 import itertools
 
-from ampyard.model.grid import SLOT_S, iso
+from ampyard.model.slots import SLOT_S, iso
 from tests.api.fuzz.hard_values import as_json, in_place_of, places
 from tests.support.actions import ACTIONS
 from tests.support.neighbourhood import BOOKINGS, DAILY

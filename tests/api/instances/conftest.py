@@ -6,7 +6,7 @@ import itertools
 import pytest
 from websockets.asyncio.client import connect
 
-from ampyard.service.peers import Peers
+from ampyard.service.cluster.peers import Peers
 from tests.api.events.conftest import Stream
 from tests.support.yard import TOKEN, Yard, bearer, site, until
 

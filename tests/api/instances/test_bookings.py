@@ -2,7 +2,7 @@ import asyncio
 
 import sqlalchemy as sa
 
-from ampyard.service import relay
+from ampyard.service.cluster import relay
 from ampyard.store import tables
 from tests.api.instances.conftest import NORTH, SOUTH, leave, peers_of
 from tests.support.yard import site, until

@@ -5,9 +5,9 @@ import pytest
 import sqlalchemy as sa
 from websockets.headers import build_authorization_basic
 
-from ampyard.api import handing
-from ampyard.model.grid import iso
-from ampyard.service import relay
+from ampyard.api.cluster import forwarding
+from ampyard.model.slots import iso
+from ampyard.service.cluster import relay
 from ampyard.store import notify
 from tests.api.instances.conftest import NORTH, SOUTH, leave, peers_of
 from tests.support.yard import TOKEN, bearer, site, until
@@ -65,7 +65,7 @@ async def test_long_bodies_travel_both_ways(pair, monkeypatch, sent):
     peer = await north.peer("N1")
     for meter in range(3):
         await peer.stop(await peer.start(meter=meter), meter + 1)
-    monkeypatch.setattr(handing, "PART_BYTES", 100)
+    monkeypatch.setattr(forwarding, "PART_BYTES", 100)
     path = "/sites/north/sessions.csv"
     assert (await south.api.get(path)).content == (await north.api.get(path)).content
     assert sum(message["op"] == "part" for message in sent) > 1

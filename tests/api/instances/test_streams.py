@@ -3,7 +3,7 @@ import asyncio
 import pytest
 import yaml
 
-from ampyard.readers.site_file import read_sites
+from ampyard.readers.site.file import read_sites
 from tests.api.instances.conftest import NORTH, leave, peers_of
 from tests.support.yard import site, until
 
@@ -52,7 +52,9 @@ async def test_a_reload_fails_no_request_and_streams_get_the_new_site(start, lis
     await standby.get("/sites/north")
     streams = [await listen(yard) for yard in (owner, standby)]
     owner.paths[0].write_text(yaml.safe_dump(NORTH | {"chargers": site("N1", "N2")["chargers"]}))
-    reloading = asyncio.create_task(owner.service.roster.reload(lambda: read_sites(owner.paths)))
+    reloading = asyncio.create_task(
+        owner.service.supervisor.reload(lambda: read_sites(owner.paths))
+    )
     while not reloading.done():
         await asyncio.gather(owner.get("/chargers/N1"), standby.get("/sites/north"))
     assert [await stream.closed() for stream in streams] == [1012, 1012]

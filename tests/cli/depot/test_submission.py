@@ -17,7 +17,7 @@ from ampyard.model.errors import InputError
 from ampyard.model.tariff import EnergyRule, Tariff
 from ampyard.readers.depot_file import Buses, DepotFile, Ports
 from ampyard.readers.timetable import Timetable
-from ampyard.studies.depot_rows import Outcome
+from ampyard.studies.reports.depot_rows import Outcome
 from ampyard_sim import Car
 from tests.support.yard import TOKEN, site
 

@@ -5,10 +5,10 @@ import pytest
 
 from ampyard.control.policies import POLICIES
 from ampyard.forecast.outlook import Outlook
-from ampyard.model.grid import DAY_S, HOUR_S, slot_of
 from ampyard.model.sessions import Session
 from ampyard.model.settings import Control, Orchard
-from ampyard.studies.replay import replay
+from ampyard.model.slots import DAY_S, HOUR_S, slot_of
+from ampyard.studies.replay.quick import replay
 from tests.control.mpc.situations import (
     MAX_KW,
     MIN_KW,

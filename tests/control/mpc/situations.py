@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from ampyard.control.policy import Car, Situation
 from ampyard.forecast.history import History
 from ampyard.model.charger import Charger
-from ampyard.model.grid import DAY_S, HOUR_S, SLOT_S
 from ampyard.model.sessions import Promise, Session
 from ampyard.model.site import Circuit, Site
+from ampyard.model.slots import DAY_S, HOUR_S, SLOT_S
 from ampyard.model.tariff import DemandRule, EnergyRule, Tariff
 from ampyard.model.wiring import Wiring
 

@@ -6,8 +6,8 @@ import pytest
 from ampyard.control.mpc.controller import Mpc
 from ampyard.forecast.outlook import Outlook
 from ampyard.model.cap import Cap
-from ampyard.model.grid import DAY_S, HOUR_S, SLOT_H, SLOT_S
 from ampyard.model.settings import Control
+from ampyard.model.slots import DAY_S, HOUR_S, SLOT_H, SLOT_S
 from ampyard.model.tariff import DemandRule, EnergyRule, Tariff
 from tests.control.mpc.situations import (
     DEAR_AFTERNOON,

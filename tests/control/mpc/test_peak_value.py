@@ -1,6 +1,6 @@
 from ampyard.control.mpc.controller import Mpc
 from ampyard.forecast.outlook import Outlook
-from ampyard.model.grid import HOUR_S, slot_of
+from ampyard.model.slots import HOUR_S, slot_of
 from ampyard.model.tariff import Tariff
 from tests.control.mpc.situations import (
     DEMAND,

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 from ampyard.model.battery import Battery
-from ampyard.model.grid import DAY_S, HOUR_S, slot_of
 from ampyard.model.sessions import Session
 from ampyard.model.settings import Control
 from ampyard.model.site import Circuit
+from ampyard.model.slots import DAY_S, HOUR_S, slot_of
 from ampyard.model.tariff import Tariff
-from ampyard.studies.comparison import Study, compare
-from ampyard.studies.figures import figures
-from ampyard.studies.replay import replay
-from ampyard.studies.report import notes_of, report_of
+from ampyard.studies.replay.comparison import Study, compare
+from ampyard.studies.replay.figures import figures
+from ampyard.studies.replay.quick import replay
+from ampyard.studies.reports.replay_json import notes_of, report_of
 from tests.control.mpc.situations import DEAR_AFTERNOON, TARIFFS, at, make_site
 
 MORNING = at("08:00")

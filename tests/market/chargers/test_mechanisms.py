@@ -8,8 +8,8 @@ import pytest
 from ampyard.market.chargers.mechanisms import ChargerOneShot
 from ampyard.market.market import Market
 from ampyard.market.offers import Offer
-from ampyard.model.grid import slots_between
 from ampyard.model.sessions import Session
+from ampyard.model.slots import slots_between
 from tests.market.sites import at, charger, request, site
 
 NAMES = "charger-online", "charger-daily", "charger-one-shot"

@@ -14,8 +14,8 @@ from ampyard.market.shared_battery import (
     SharedBattery,
     simple_schedules,
 )
-from ampyard.model.grid import slot_of
-from ampyard.readers.site_file import read_site
+from ampyard.model.slots import slot_of
+from ampyard.readers.site.file import read_site
 from tests.support.yard import site
 
 NOW = datetime(2030, 5, 1, tzinfo=UTC).timestamp()

@@ -6,7 +6,7 @@ import random
 from unittest import mock
 
 import ampyard_sim
-from ampyard.service import journal
+from ampyard.service.storage import journal
 from tests.support.faults import draw
 from tests.support.faults.building import Building, modbus
 from tests.support.faults.host import Host

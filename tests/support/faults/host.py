@@ -8,7 +8,7 @@ from dataclasses import replace
 import yaml
 
 from ampyard.model.errors import InputError
-from ampyard.readers.site_file import read_sites
+from ampyard.readers.site.file import read_sites
 from ampyard.service.clock import LoopClock
 from ampyard_sim import Clock
 from ampyard_sim.dial import dial_websocket
@@ -46,7 +46,7 @@ class Host(Yard):
                 await self._running.aclose()
                 taken = False
         else:
-            taken = await self.service.roster.reload(lambda: read_sites(self.paths))
+            taken = await self.service.supervisor.reload(lambda: read_sites(self.paths))
         self.tell(f"the edit was {'taken' if taken else 'refused'} ({by_restart=})")
         self.keys = keys if taken else self.keys
         self.paths[0].write_text(yaml.safe_dump(self.keys))

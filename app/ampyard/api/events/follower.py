@@ -4,8 +4,8 @@ import asyncio
 import contextlib
 
 from ampyard.api.events.hub import MOVED, Event, Hub, Listener
-from ampyard.service.peers import Peers
-from ampyard.service.relay import Emit, Unreached
+from ampyard.service.cluster.peers import Peers
+from ampyard.service.cluster.relay import Emit, Unreached
 from ampyard.service.tasks import Tasks
 
 BATCH_S = 0.25

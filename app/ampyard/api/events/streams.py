@@ -13,8 +13,8 @@ from ampyard.api.events.watcher import Watcher
 from ampyard.api.limits.visits import sockets_to_spare
 from ampyard.api.problems import Problem
 from ampyard.service.access import Caller, Credential
-from ampyard.service.peers import Peers
-from ampyard.service.relay import Emit
+from ampyard.service.cluster.peers import Peers
+from ampyard.service.cluster.relay import Emit
 from ampyard.service.service import Service
 from ampyard.store.database import StoreError
 

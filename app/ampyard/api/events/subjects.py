@@ -6,21 +6,21 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pydantic import BaseModel
 
-from ampyard.api import reservations
-from ampyard.api.battery_booking_bodies import booking_view
 from ampyard.api.daily_prices import day_prices
 from ampyard.api.events.hub import EVERYONE, Key
-from ampyard.api.session import session_detail
-from ampyard.api.sites import alarm_view, charger_view, shown_status, site_state
+from ampyard.api.reservations import booking as reservations
+from ampyard.api.sessions.detail import session_detail
+from ampyard.api.shared_battery.bodies import booking_view
+from ampyard.api.sites.state import alarm_view, charger_view, shown_status, site_state
 from ampyard.control.leases.state import CableState
 from ampyard.engine.reasons import Reasons
-from ampyard.service.live import LiveSite
+from ampyard.service.site.runtime import LiveSite
 from ampyard.store.battery_bookings import BatteryBooking
 from ampyard.store.reservations import Reservation
 from ampyard.store.sessions import Record
 
 if TYPE_CHECKING:
-    from ampyard.service.shared_battery.holdings import Holdings
+    from ampyard.service.shared_battery.bookings import BatteryBookings
 
 DRIFTING: dict[str, Any] = {
     "site": {"now": True},
@@ -60,7 +60,7 @@ class Subjects:
                 yield self.reservation(reservation, charged.get(name))
         if holdings := live.holdings:
             yield from (self._booking(holdings, booking) for booking in holdings.open())
-        for posted in live.poster.standing() if live.poster else ():
+        for posted in live.publisher.standing() if live.publisher else ():
             view = partial(day_prices, live, posted)
             yield Subject(("daily_prices", posted.day), EVERYONE, posted.posted_at, view)
         for key, standing in list(live.notices.standing.items()):
@@ -87,7 +87,7 @@ class Subjects:
         key = "reservation", reservation.id
         return Subject(key, reservation.driver_id, (reservation, progress), view)
 
-    def _booking(self, holdings: "Holdings", booking: BatteryBooking) -> Subject:
+    def _booking(self, holdings: "BatteryBookings", booking: BatteryBooking) -> Subject:
         def view() -> BaseModel:
             return booking_view(self._live, holdings.latest(booking))
 

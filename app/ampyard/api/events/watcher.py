@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from ampyard.api.events.hub import Event, Hub, Key
 from ampyard.api.events.subjects import DRIFTING, Subject, Subjects
-from ampyard.service.live import LiveSite
+from ampyard.service.site.runtime import LiveSite
 from ampyard.service.tasks import Tasks
 from ampyard.store.reservations import Reservation
 

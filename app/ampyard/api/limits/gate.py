@@ -26,7 +26,7 @@ REFUSAL_WAIT_S = 1.0
 """A 429 is held back for this long, or a client that retries at once would keep the loop busy."""
 
 
-class Gate:
+class RequestGate:
     def __init__(self, app: ASGIApp, access: Access) -> None:
         self._app, self._access = app, access
         self._lanes = {name: Lane(limits) for name, limits in LIMITS.items()}

@@ -7,8 +7,8 @@ import httpx
 import numpy as np
 
 from ampyard.forecast.solar import clear_sky_kw
-from ampyard.model.grid import HOUR_S
 from ampyard.model.site import Site
+from ampyard.model.slots import HOUR_S
 from ampyard.model.wiring import LINES
 from ampyard_sim import Lot
 

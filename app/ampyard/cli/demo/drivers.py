@@ -8,7 +8,7 @@ from typing import Any
 
 import httpx
 
-from ampyard.model.grid import DAY_S, HOUR_S, iso
+from ampyard.model.slots import DAY_S, HOUR_S, iso
 from ampyard_sim import Lot, Visit, workplace
 
 BOOKS_AHEAD_S = 2700

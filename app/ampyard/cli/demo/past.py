@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ampyard.cli.demo import building
-from ampyard.engine.register import Register
-from ampyard.gateway.events import Verdict
-from ampyard.model.grid import DAY_S, HOUR_S, SLOT_H, SLOT_S, slots_between
-from ampyard.model.receipt import Terms
+from ampyard.model.events.messages import Verdict
+from ampyard.model.receipt import ReceiptTerms
+from ampyard.model.register import Register
 from ampyard.model.sessions import Session
 from ampyard.model.site import Site
-from ampyard.service.receipts import walk_in_per_kwh
+from ampyard.model.slots import DAY_S, HOUR_S, SLOT_H, SLOT_S, slots_between
+from ampyard.service.site.receipts import walk_in_per_kwh
 from ampyard.store import demand, drivers, series, sessions
 from ampyard.store.database import Database
 from ampyard.store.sessions import Record
-from ampyard.studies.figures import cars_by_slot
-from ampyard.studies.replay import replay
+from ampyard.studies.replay.figures import cars_by_slot
+from ampyard.studies.replay.quick import replay
 from ampyard_sim import Visit
 
 DAYS = 21
@@ -91,5 +91,5 @@ def _record(site: Site, stay: Session, charger_id: str, kwh: float) -> Record:
         metered_at=stay.departure,
         filled=kwh > stay.energy_kwh - 1e-3,
         register=Register([0.0], round(kwh * 1000)),
-        terms=Terms(currency=site.currency, walk_in_per_kwh=per_kwh),
+        terms=ReceiptTerms(currency=site.currency, walk_in_per_kwh=per_kwh),
     )

@@ -18,8 +18,8 @@ from ampyard.cli.demo.drivers import Drivers
 from ampyard.cli.demo.view import show
 from ampyard.cli.options import DEFAULT_PORT
 from ampyard.model.errors import InputError
-from ampyard.model.grid import DAY_S, HOUR_S
-from ampyard.readers.site_file import read_site
+from ampyard.model.slots import DAY_S, HOUR_S
+from ampyard.readers.site.file import read_site
 from ampyard.service.clock import LoopClock
 from ampyard.service.logs import configure_logs
 from ampyard.service.service import running

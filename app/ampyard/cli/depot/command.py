@@ -61,7 +61,7 @@ def depot(
     from ampyard.fleet.depot.baseline import first_bus
     from ampyard.fleet.depot.planner import plan_day
     from ampyard.readers.depot_file import read_depot
-    from ampyard.studies.depot_rows import Outcome, write_schedule
+    from ampyard.studies.reports.depot_rows import Outcome, write_schedule
 
     if not 0 < time_limit <= 86_400:
         raise InputError(f"--time-limit: {time_limit:g} must be above 0 and at most 86400")
@@ -97,7 +97,7 @@ def depot(
         if rows := files[0]:
             write_schedule(emptied(rows), outcome)
         if page := files[1]:
-            from ampyard.studies.depot_page import depot_page
+            from ampyard.studies.reports.depot_page import depot_page
 
             html = depot_page(outcome)
             emptied(page).write(html)
@@ -138,7 +138,7 @@ def _timetable(
     if gtfs and trips:
         raise InputError("give --gtfs or --trips, not both")
     if gtfs:
-        from ampyard.readers.gtfs_trips import read_gtfs
+        from ampyard.readers.gtfs.trips import read_gtfs
 
         return read_gtfs(gtfs, day, keys, routes)
     from ampyard.readers.trips_file import read_trips

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from ampyard.cli.study.output import print_table
 from ampyard.fleet.depot.values import Schedule
-from ampyard.model.grid import iso
-from ampyard.studies.depot_rows import Outcome
+from ampyard.model.slots import iso
+from ampyard.studies.reports.depot_rows import Outcome
 
 if TYPE_CHECKING:
     from ampyard.cli.depot.submission import Submission

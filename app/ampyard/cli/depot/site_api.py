@@ -10,7 +10,7 @@ from urllib.parse import quote
 import httpx
 
 from ampyard.model.errors import InputError
-from ampyard.model.grid import iso
+from ampyard.model.slots import iso
 
 TIMEOUT_S = 60
 PAGE = 1000

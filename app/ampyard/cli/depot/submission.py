@@ -15,9 +15,9 @@ from typing import Literal
 
 from ampyard.cli.depot.site_api import Held, Refusal, SiteApi, SiteError, Wish
 from ampyard.fleet.depot.values import Day, Duty
-from ampyard.model.grid import SLOT_H, SLOT_S
+from ampyard.model.slots import SLOT_H, SLOT_S
 from ampyard.readers.timetable import listed
-from ampyard.studies.depot_rows import Outcome
+from ampyard.studies.reports.depot_rows import Outcome
 
 OPEN = ("admitted", "active")
 

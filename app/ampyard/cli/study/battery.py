@@ -12,8 +12,8 @@ from ampyard.cli.study.output import AsJson, Plot, check_plot, job_progress, pri
 from ampyard.cli.study_inputs import Inputs, takes_inputs
 
 if TYPE_CHECKING:
-    from ampyard.studies.battery_sizes import Size, Sizes
-    from ampyard.studies.comparison import Study
+    from ampyard.studies.replay.comparison import Study
+    from ampyard.studies.sizing.battery_sizes import Size, Sizes
 
 
 def _option(name: str, text: str, metavar: str | None = None) -> Any:
@@ -36,9 +36,9 @@ def battery(
     as_json: AsJson = False,
 ) -> None:
     """Find the size of battery that pays best."""
-    from ampyard.studies.battery_plot import figure_of
-    from ampyard.studies.battery_sizes import Costs, study_battery
     from ampyard.studies.plots import save
+    from ampyard.studies.sizing.battery_plot import figure_of
+    from ampyard.studies.sizing.battery_sizes import Costs, study_battery
 
     options.check_range("--cost-per-kwh", cost_per_kwh, 0, 1e12)
     options.check_range("--cost-per-kw", cost_per_kw, 0, 1e12)
@@ -109,7 +109,7 @@ def _answer(best: "Size", currency: str, years: float) -> str:
 
 
 def _notes(study: "Study", sizes: "Sizes") -> list[str]:
-    from ampyard.studies.layouts import days_of
+    from ampyard.studies.sizing.layouts import days_of
 
     notes = []
     if (days := days_of(study)) < 350:

@@ -24,8 +24,8 @@ def charger_prices(
     as_json: AsJson = False,
 ) -> None:
     """Compare online, daily and one-shot charger prices with the offline optimum."""
-    from ampyard.studies.charger_prices import compare, report_of
-    from ampyard.studies.charger_prices_plot import figure_of
+    from ampyard.studies.papers.charger_prices import compare, report_of
+    from ampyard.studies.papers.charger_prices_plot import figure_of
     from ampyard.studies.plots import save
 
     check_plot(plot)

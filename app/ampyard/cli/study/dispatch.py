@@ -37,8 +37,8 @@ def dispatch(
     as_json: AsJson = False,
 ) -> None:
     """Compare dispatch at posted prices with threshold rules, and with an upper bound."""
-    from ampyard.studies.dispatch import BOUND, POSTED, RIVALS, Case, study_dispatch
-    from ampyard.studies.dispatch_plot import figure_of
+    from ampyard.studies.fleet.dispatch import BOUND, POSTED, RIVALS, Case, study_dispatch
+    from ampyard.studies.fleet.dispatch_plot import figure_of
     from ampyard.studies.plots import save
 
     case = Case(*_city(fleet, site or [], seed), drop_offs, seed)
@@ -89,8 +89,8 @@ def dispatch(
 
 def _city(path: Path | None, site_paths: list[Path], seed: int) -> "tuple[Fleet, list[Site]]":
     from ampyard.readers.fleet_file import read_fleet
-    from ampyard.readers.site_file import read_sites
-    from ampyard.studies.dispatch_city import made_up_city
+    from ampyard.readers.site.file import read_sites
+    from ampyard.studies.fleet.dispatch_city import made_up_city
 
     if path is None:
         if site_paths:

@@ -18,8 +18,8 @@ def flattening(
     as_json: AsJson = False,
 ) -> None:
     """Rerun Tang and Zhang's three traffic scenarios, beside their printed figures."""
-    from ampyard.studies.flattening import report_of, study_flattening
-    from ampyard.studies.flattening_plot import figure_of
+    from ampyard.studies.papers.flattening import report_of, study_flattening
+    from ampyard.studies.papers.flattening_plot import figure_of
     from ampyard.studies.plots import save
 
     check_plot(plot)

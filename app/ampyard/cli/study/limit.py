@@ -13,8 +13,8 @@ from ampyard.cli.study.output import AsJson, Plot, check_plot, job_progress, pri
 from ampyard.cli.study_inputs import Inputs, takes_inputs
 
 if TYPE_CHECKING:
-    from ampyard.studies.comparison import Study
-    from ampyard.studies.limit import Connection, Limits
+    from ampyard.studies.replay.comparison import Study
+    from ampyard.studies.sizing.limit import Connection, Limits
 
 
 @takes_inputs
@@ -30,9 +30,9 @@ def limit(
     as_json: AsJson = False,
 ) -> None:
     """Find the smallest grid connection that serves a share of the drivers."""
-    from ampyard.studies.limit import study_limit
-    from ampyard.studies.limit_plot import figure_of
     from ampyard.studies.plots import save
+    from ampyard.studies.sizing.limit import study_limit
+    from ampyard.studies.sizing.limit_plot import figure_of
 
     options.check_share(share)
     options.check_policy(policy)

@@ -15,8 +15,8 @@ from ampyard.cli.study.output import AsJson, Plot, check_plot, print_table, prog
 from ampyard.model.errors import InputError
 
 if TYPE_CHECKING:
-    from ampyard.studies.peak_days import Day, Loads
-    from ampyard.studies.peak_ratio import PeakRatio
+    from ampyard.studies.papers.peak_days import Day, Loads
+    from ampyard.studies.papers.peak_ratio import PeakRatio
 
 _QUARTER = r"([01]?\d|2[0-3]):(00|15|30|45)"
 
@@ -50,9 +50,9 @@ def peak_ratio(
     as_json: AsJson = False,
 ) -> None:
     """Find how close to the best possible a day's peak can be kept, given its forecasts."""
-    from ampyard.studies import peak_days
-    from ampyard.studies.peak_ratio import STEPS, study_peak_ratio
-    from ampyard.studies.peak_ratio_plot import figure_of
+    from ampyard.studies.papers import peak_days
+    from ampyard.studies.papers.peak_ratio import STEPS, study_peak_ratio
+    from ampyard.studies.papers.peak_ratio_plot import figure_of
     from ampyard.studies.plots import save
 
     if example == bool(file):
@@ -101,9 +101,9 @@ def _read(
     scale: float,
     notes: list[str],
 ) -> "Loads":
-    from ampyard.readers.power_file import read_power
-    from ampyard.readers.power_rows import PowerHints
-    from ampyard.studies.peak_days import PERCENTILES, Loads, from_last_week
+    from ampyard.readers.series.power_file import read_power
+    from ampyard.readers.series.power_rows import PowerHints
+    from ampyard.studies.papers.peak_days import PERCENTILES, Loads, from_last_week
 
     given = Reading(timezone).zone
     named = [name for name, heading in headings.items() if heading is not None] or ["actual"]

@@ -44,7 +44,7 @@ def shared_battery(
     from zoneinfo import ZoneInfo
 
     from ampyard.market.shared_battery.pricing import PRICINGS
-    from ampyard.readers.site_file import read_site
+    from ampyard.readers.site.file import read_site
     from ampyard.studies.plots import save
     from ampyard.studies.shared_battery import buildings
     from ampyard.studies.shared_battery.compare import OFFLINE, offline, online

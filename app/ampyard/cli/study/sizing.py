@@ -12,9 +12,9 @@ from ampyard.cli.study.output import AsJson, Plot, check_plot, job_progress, pri
 from ampyard.cli.study_inputs import Inputs, takes_inputs
 
 if TYPE_CHECKING:
-    from ampyard.studies.comparison import Study
-    from ampyard.studies.layouts import Appraisal, Costs
-    from ampyard.studies.sizing import Sizing
+    from ampyard.studies.replay.comparison import Study
+    from ampyard.studies.sizing.chargers import Sizing
+    from ampyard.studies.sizing.layouts import Appraisal, Costs
 
 THESIS_USD = {"charger_cost": 3308.0, "cable_cost": 3343.0, "monthly_cost": 75.0}
 
@@ -49,10 +49,10 @@ def sizing(
 ) -> None:
     """Find the number of chargers, and of cables on each, that pays best."""
     from ampyard.market.pricings import PRICINGS
-    from ampyard.studies.layouts import Costs, days_of
     from ampyard.studies.plots import save
-    from ampyard.studies.sizing import study_sizing
-    from ampyard.studies.sizing_plot import figure_of
+    from ampyard.studies.sizing.chargers import study_sizing
+    from ampyard.studies.sizing.chargers_plot import figure_of
+    from ampyard.studies.sizing.layouts import Costs, days_of
 
     asked = zip(THESIS_USD, (charger_cost, cable_cost, monthly_cost), strict=True)
     own = {name: cost for name, cost in asked if cost is not None}
@@ -158,7 +158,7 @@ def _answer(found: "Sizing", costs: "Costs", currency: str) -> list[str]:
 
 
 def _notes(study: "Study", found: "Sizing", assumed: list[str]) -> list[str]:
-    from ampyard.studies.layouts import days_of
+    from ampyard.studies.sizing.layouts import days_of
 
     currency, days, notes = study.site.currency, days_of(study), []
     if assumed:

@@ -5,7 +5,7 @@ import numpy as np
 from ampyard.control.policy import Situation
 from ampyard.forecast.history import local_days
 from ampyard.forecast.outlook import Band
-from ampyard.model.grid import SLOT_H, SLOTS_PER_DAY, Floats, calendar
+from ampyard.model.slots import SLOT_H, SLOTS_PER_DAY, Floats, calendar
 
 QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 """The middles of five equally likely cases."""

@@ -9,8 +9,8 @@ from ampyard.control.battery.shaving import holdable_kw, lasting_reach, reach_of
 from ampyard.control.battery.value_iteration import Cells, value_iteration
 from ampyard.control.policy import Plan, Policy, Situation
 from ampyard.model.battery_state import BatteryState
-from ampyard.model.grid import HOUR_S, SLOT_H, SLOT_S, SLOTS_PER_DAY, Floats, calendar, slot_of
 from ampyard.model.net_schedule import NetSchedule
+from ampyard.model.slots import HOUR_S, SLOT_H, SLOT_S, SLOTS_PER_DAY, Floats, calendar, slot_of
 
 DISCOUNT = 0.9999
 """For each quarter hour, so about 1% a day."""

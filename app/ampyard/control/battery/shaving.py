@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ampyard.model.battery_state import BatteryState
-from ampyard.model.grid import SLOT_H, Bools, Floats
+from ampyard.model.slots import SLOT_H, Bools, Floats
 
 LEVELS = 129
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ampyard.model.grid import Floats
+from ampyard.model.slots import Floats
 
 Cost = Callable[[Floats], Floats]
 """Of the kWh taken from the grid, in an array whose first axis is the slot of the cycle."""

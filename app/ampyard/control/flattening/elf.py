@@ -6,7 +6,7 @@ Loads are energy per slot.
 
 import numpy as np
 
-from ampyard.model.grid import Floats, Ints
+from ampyard.model.slots import Floats, Ints
 
 
 def elf_step(

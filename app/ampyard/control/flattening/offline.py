@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_flow
 
 from ampyard.control.flattening.schedule import Cars, Schedule, water_level
-from ampyard.model.grid import Bools, Floats, Ints
+from ampyard.model.slots import Bools, Floats, Ints
 
 # SciPy's flows are 32-bit integers, so energy is counted in billionths of a part's total.
 _UNITS = 2**30

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ampyard.control.flattening.schedule import Cars, Schedule, water_level
-from ampyard.model.grid import SLOT_H, Floats
+from ampyard.model.slots import SLOT_H, Floats
 
 Rule = Callable[[Floats, Floats, Floats], Floats]
 

@@ -12,7 +12,7 @@ from ampyard.control.flattening import online
 from ampyard.control.flattening.schedule import Cars
 from ampyard.control.policy import Car, Plan, Situation
 from ampyard.forecast.arrivals import expected_arrivals
-from ampyard.model.grid import DAY_S, HOUR_S, SLOT_H, SLOT_S, SLOTS_PER_DAY, Floats, slot_of
+from ampyard.model.slots import DAY_S, HOUR_S, SLOT_H, SLOT_S, SLOTS_PER_DAY, Floats, slot_of
 
 FIT_DAYS = 14
 FIT_STAY_H = 72

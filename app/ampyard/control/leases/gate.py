@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from ampyard.control.envelope import EPSILON, fits, round_down
-from ampyard.control.leases.grant import UNLIMITED, Grant, Kind, Terms
 from ampyard.control.leases.stage import Stage
 from ampyard.control.leases.state import CableState
-from ampyard.model.grid import Floats
+from ampyard.model.grant import UNLIMITED, Grant, Kind, LeaseTerms
+from ampyard.model.slots import Floats
 
 
 class Gate:
     def __init__(
-        self, stages: Sequence[Stage], room: Floats, far_room: Floats, terms: Terms, now: float
+        self, stages: Sequence[Stage], room: Floats, far_room: Floats, terms: LeaseTerms, now: float
     ) -> None:
         self._terms, self._now = terms, now
         rooms = np.array([room, far_room])

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from ampyard.control.leases.grant import UNKNOWN_SESSION, UNLIMITED, Grant, Kind, Terms
+from ampyard.model.grant import UNKNOWN_SESSION, UNLIMITED, Grant, Kind, LeaseTerms
 
 
 class Ceiling(NamedTuple):
@@ -88,7 +88,7 @@ class Ledger:
         self.doubt_pauses()
         self.grants = [replace(grant, until=grant.until + by_s) for grant in self.grants]
 
-    def abandon(self, session_id: str, now: float, terms: Terms) -> None:
+    def abandon(self, session_id: str, now: float, terms: LeaseTerms) -> None:
         """The session seems over, though no stop has come. Its lease counts for one more term."""
         end = now + terms.lease_s
         self.confirmed.pop(Kind.LEASE, None)
@@ -153,7 +153,7 @@ class Ledger:
         limit_a, then_a = self.stored.get(grant.kind, Ceiling())
         return replace(grant, limit_a=min(grant.limit_a, limit_a), then_a=min(grant.then_a, then_a))
 
-    def resume(self, now: float, terms: Terms) -> None:
+    def resume(self, now: float, terms: LeaseTerms) -> None:
         """After a restart. Renewals are not stored, so any lease may have been renewed just now."""
         self.grants = [
             replace(g, until=max(g.until, now + terms.lease_s)) if g.limit_a > g.then_a else g

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ampyard.control.leases.grant import Grant, Kind, Terms
 from ampyard.control.leases.state import CableState, ChargerState, load
-from ampyard.model.grid import Floats
+from ampyard.model.grant import Grant, Kind, LeaseTerms
+from ampyard.model.slots import Floats
 from ampyard.model.wiring import Wiring
 
 
@@ -37,7 +37,7 @@ class Stage:
         owner: ChargerState,
         cables: list[CableState],
         wiring: Wiring,
-        terms: Terms,
+        terms: LeaseTerms,
         now: float,
         earlier: "Stage | None" = None,
     ) -> None:
@@ -45,11 +45,14 @@ class Stage:
         self.owner, self.cables, self.wiring = owner, cables, wiring
         self.charger = owner.charger
         self.window = terms.window(now)
-        masked = owner.traits.in_place and any(map(owner.is_masked, cables))
+        masked = owner.capabilities.in_place and any(map(owner.is_masked, cables))
         self.stuck = masked or owner.is_stuck(now)
         self.out_of_reach = self.stuck and (masked or not owner.writable)
         """No setpoint has any effect on it for now."""
-        self._inputs = [owner.traits.takes_default, *(self._inputs_of(c, now) for c in cables)]
+        self._inputs = [
+            owner.capabilities.takes_default,
+            *(self._inputs_of(c, now) for c in cables),
+        ]
         same = earlier and earlier.cables[0] is cables[0] and earlier._inputs == self._inputs
         self._sums: _Sums = earlier._sums if earlier and same else self._sum_up(now)
         self.nothing, self.always, self.drawing, self.leftover = self._sums[:4]
@@ -73,7 +76,7 @@ class Stage:
         always_a = max(
             charger.max_a if charger.cable_pull_test == "failed" else 0.0,
             0.0 if charger.quirks.can_pause and charger.quirks.zero_default else charger.min_a,
-            0.0 if self.owner.traits.takes_default else charger.max_a,
+            0.0 if self.owner.capabilities.takes_default else charger.max_a,
             *(cable.foreign_a for cable in cables),
         )
         ignored_a = max(cable.watch.ignores_a for cable in cables)
@@ -115,7 +118,7 @@ class Stage:
         return self.load(amps, None, self.owner.watt_phases(None))
 
     def setpoint_load(self, cable: CableState, amps: float) -> Floats:
-        phases = None if self.owner.traits.in_place else cable.car_phases
+        phases = None if self.owner.capabilities.in_place else cable.car_phases
         return self.load(amps, phases, self.owner.watt_phases(phases))
 
     def target_load(self) -> Floats:
@@ -151,7 +154,7 @@ class Stage:
 def stages_of(
     chargers: Iterable[ChargerState],
     wiring: Wiring,
-    terms: Terms,
+    terms: LeaseTerms,
     now: float,
     earlier: Iterable[Stage] = (),
 ) -> list[Stage]:

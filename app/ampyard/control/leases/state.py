@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ampyard.control.leases.grant import Grant, Kind
 from ampyard.control.leases.ledger import Ledger
 from ampyard.control.leases.levels import Levels, plan_levels
-from ampyard.control.leases.traits import Traits
 from ampyard.control.leases.watch import Watch
+from ampyard.model.capabilities import Capabilities
 from ampyard.model.charger import Cable, Charger
-from ampyard.model.grid import Floats
+from ampyard.model.grant import Grant, Kind
+from ampyard.model.slots import Floats
 from ampyard.model.wiring import Wiring
 
 PATIENCE_S = 5.0
@@ -68,7 +68,7 @@ class CableState:
 class ChargerState:
     charger: Charger
     cables: list[CableState]
-    traits: Traits
+    capabilities: Capabilities
     seen: bool = False
     """It has connected at some time, so its ledgers mean something."""
     ready: bool = False
@@ -88,7 +88,7 @@ class ChargerState:
     refused_level: int | None = None
     """A level that it has refused once, and never accepted."""
     retry_at: float = -math.inf
-    forms_left: list[Traits] = field(default_factory=list)
+    forms_left: list[Capabilities] = field(default_factory=list)
     foreign: tuple[ForeignProfile, ...] = ()
     station_cap_a: float | None = None
     """The station maximum of ours that it last accepted."""
@@ -96,7 +96,7 @@ class ChargerState:
     @classmethod
     def unseen(cls, charger: Charger) -> "ChargerState":
         cables = [CableState(place) for place in charger.all_cables]
-        return cls(charger, cables, Traits().overridden(charger))
+        return cls(charger, cables, Capabilities().overridden(charger))
 
     @property
     def clock_right(self) -> bool:
@@ -105,8 +105,10 @@ class ChargerState:
     @property
     def uncontrolled(self) -> bool:
         """It takes no profile of any kind."""
-        traits = self.traits
-        return traits.purpose == "none" or (traits.in_place and not traits.takes_default)
+        capabilities = self.capabilities
+        return capabilities.purpose == "none" or (
+            capabilities.in_place and not capabilities.takes_default
+        )
 
     @property
     def writable(self) -> bool:
@@ -116,21 +118,21 @@ class ChargerState:
     def levels(self) -> tuple[Levels, ...]:
         held = [cable.ledger.levels for cable in self.cables]
         return plan_levels(
-            self.traits.lowest_level,
-            self.traits.max_stack_level,
+            self.capabilities.lowest_level,
+            self.capabilities.max_stack_level,
             tuple(levels.get(Kind.DEFAULT) for levels in held),
             tuple(levels.get(Kind.LEASE) for levels in held),
         )
 
     def level_of(self, cable: CableState, kind: Kind) -> int:
-        if self.traits.purpose == "station":
+        if self.capabilities.purpose == "station":
             return 0
         level: int = getattr(self.levels[cable.place.number - 1], kind)
         return level
 
     def is_masked(self, cable: CableState) -> bool:
         """Whether a lease that can no longer be replaced hides the setpoints in the default."""
-        return self.traits.in_place and cable.ledger.has_lease(cable.session_id)
+        return self.capabilities.in_place and cable.ledger.has_lease(cable.session_id)
 
     def spared(self, cable: CableState) -> bool:
         """Whether writes have failed only at other cables."""
@@ -149,13 +151,13 @@ class ChargerState:
 
     @property
     def can_lend(self) -> bool:
-        traits, quirks = self.traits, self.charger.quirks
+        capabilities, quirks = self.capabilities, self.charger.quirks
         return (
             self.writable
             and self.clock_right
-            and traits.takes_loan
-            and traits.takes_default
-            and not traits.in_place
+            and capabilities.takes_loan
+            and capabilities.takes_default
+            and not capabilities.in_place
             and quirks.zero_default
             and quirks.can_pause
             and self.levels[0].loan is not None
@@ -167,12 +169,12 @@ class ChargerState:
 
         A relative time would start anew with the next car, and never lapse.
         """
-        traits = self.traits
-        lapses = self.clock_sure and not traits.relative_lease and not traits.one_period
-        return lapses or not traits.in_place
+        capabilities = self.capabilities
+        lapses = self.clock_sure and not capabilities.relative_lease and not capabilities.one_period
+        return lapses or not capabilities.in_place
 
     def watt_phases(self, car_phases: int | None) -> int | None:
-        in_watts = self.traits.units[0] == "W" and not self.charger.dc
+        in_watts = self.capabilities.units[0] == "W" and not self.charger.dc
         return (car_phases or len(self.charger.phases)) if in_watts else None
 
 

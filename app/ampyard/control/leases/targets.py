@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ampyard.control.envelope import EPSILON, Claim, clamp, fits, round_down
-from ampyard.control.leases.grant import Kind
 from ampyard.control.leases.stage import Stage
 from ampyard.control.leases.state import CableState
-from ampyard.model.grid import Floats
+from ampyard.model.grant import Kind
+from ampyard.model.slots import Floats
 
 
-class Wish(NamedTuple):
+class StageClaim(NamedTuple):
     stage: Stage
     cable: CableState
     claim: Claim
@@ -67,7 +67,9 @@ def caution_of(stage: Stage, floor: Floats, now: float) -> Floats:
     return np.maximum(stage.load(stage.charger.max_a) - floor, 0)
 
 
-def set_targets(stages: Sequence[Stage], wishes: Sequence[Wish], room: Floats, now: float) -> None:
+def set_targets(
+    stages: Sequence[Stage], wishes: Sequence[StageClaim], room: Floats, now: float
+) -> None:
     floors = {stage: floor_of(stage) for stage in stages}
     caution = sum(caution_of(stage, floor, now) for stage, floor in floors.items())
     left = room - sum(floors.values())
@@ -90,7 +92,7 @@ def set_targets(stages: Sequence[Stage], wishes: Sequence[Wish], room: Floats, n
     _choose_lenders(floors, room, room - caution)
 
 
-def _fitted(wishes: Sequence[Wish], floors: dict[Stage, Floats]) -> list[Claim]:
+def _fitted(wishes: Sequence[StageClaim], floors: dict[Stage, Floats]) -> list[Claim]:
     if not wishes:
         return []
     per_amps = np.array([wish.stage.setpoint_load(wish.cable, 1.0) for wish in wishes])
@@ -100,7 +102,7 @@ def _fitted(wishes: Sequence[Wish], floors: dict[Stage, Floats]) -> list[Claim]:
         Claim(
             wanted_a=min(claim.wanted_a, np.inf if stage.owner.can_lease else stage.fallback_a),
             min_a=claim.min_a,
-            step_a=1.0 if stage.owner.traits.whole_amps else claim.step_a,
+            step_a=1.0 if stage.owner.capabilities.whole_amps else claim.step_a,
             per_amp=per_amp,
             rank=claim.rank,
             free_a=free_a + EPSILON / 100,

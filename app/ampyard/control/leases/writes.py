@@ -8,12 +8,12 @@ import numpy as np
 
 from ampyard.control.envelope import EPSILON
 from ampyard.control.leases.gate import Gate
-from ampyard.control.leases.grant import Grant, Kind, Terms
 from ampyard.control.leases.stage import Stage
 from ampyard.control.leases.state import CableState
-from ampyard.control.leases.traits import Traits
+from ampyard.model.capabilities import Capabilities
 from ampyard.model.charger import Cable
-from ampyard.model.grid import Floats
+from ampyard.model.grant import Grant, Kind, LeaseTerms
+from ampyard.model.slots import Floats
 
 DEADBAND = 0.04
 """A setpoint within this share of its target is not worth a write to the charger's flash."""
@@ -24,7 +24,7 @@ LIMITING, LOWERING, RAISING = range(3)
 class Write:
     place: Cable
     grant: Grant
-    traits: Traits
+    capabilities: Capabilities
     stored: bool
     """A restart would already allow for it, so it need not wait for the database."""
     resumes: bool
@@ -37,7 +37,7 @@ class Writer:
     """Lower first, confirm, then raise: a raise waits at the gate until there is room."""
 
     def __init__(
-        self, stages: Sequence[Stage], room: Floats, far_room: Floats, terms: Terms, now: float
+        self, stages: Sequence[Stage], room: Floats, far_room: Floats, terms: LeaseTerms, now: float
     ) -> None:
         self._stages, self._terms, self._now = stages, terms, now
         self._gate = Gate(stages, room, far_room, terms, now)
@@ -81,7 +81,9 @@ class Writer:
             owner.writing_since = self._now
             level, before = owner.level_of(cable, grant.kind), ledger.levels.get(grant.kind)
             ledger.levels[grant.kind] = max(level, before or 0)
-            writes.append(Write(cable.place, grant, owner.traits, stored, resumes, level, before))
+            writes.append(
+                Write(cable.place, grant, owner.capabilities, stored, resumes, level, before)
+            )
         return writes
 
     def _wanted(
@@ -95,12 +97,12 @@ class Writer:
             amps = max(amps, stage.charger.min_a)
         fallback_a = stage.fallback_a
 
-        in_place = owner.traits.in_place and owner.can_lease and has_setpoint
+        in_place = owner.capabilities.in_place and owner.can_lease and has_setpoint
         wishes = []
-        if owner.traits.takes_default:
+        if owner.capabilities.takes_default:
             limit_a = amps if in_place else fallback_a
             wishes.append(self._grant(stage, Kind.DEFAULT, limit_a, None, None))
-        if has_setpoint and not owner.traits.in_place:
+        if has_setpoint and not owner.capabilities.in_place:
             wishes.append(self._grant(stage, Kind.LEASE, amps, cable.session_id, cable.car_phases))
         if stage.lends:
             wishes.append(self._grant(stage, Kind.LOAN, 0.0, None, None))

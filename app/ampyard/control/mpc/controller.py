@@ -15,7 +15,7 @@ from ampyard.control.mpc.problem import Problem
 from ampyard.control.policy import Plan, Situation
 from ampyard.forecast.arrivals import Arrivals, expected_arrivals
 from ampyard.forecast.stays import PlugIn, Stays, likely_stays
-from ampyard.model.grid import HOUR_S, SLOT_H, Floats, slot_of
+from ampyard.model.slots import HOUR_S, SLOT_H, Floats, slot_of
 
 
 class Mpc:

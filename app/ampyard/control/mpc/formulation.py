@@ -11,7 +11,7 @@ from ampyard.control.mpc.peaks import peaks
 from ampyard.control.mpc.problem import Problem, Targets
 from ampyard.control.mpc.storage import storage
 from ampyard.control.policy import Situation
-from ampyard.model.grid import SLOT_H, Floats
+from ampyard.model.slots import SLOT_H, Floats
 
 RANK_STEP = 10.0
 """Each rank outbids the one below, even where its kWh displaces several on a shared phase."""

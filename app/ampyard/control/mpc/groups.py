@@ -10,7 +10,7 @@ import numpy as np
 
 from ampyard.control.mpc.problem import Problem, Storage, Targets
 from ampyard.control.mpc.solver import solve
-from ampyard.model.grid import Floats, Ints
+from ampyard.model.slots import Floats, Ints
 
 GROUP_LOADS = 120
 

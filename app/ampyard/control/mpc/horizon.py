@@ -6,7 +6,7 @@ import numpy as np
 
 from ampyard.control.policy import Situation
 from ampyard.forecast.outlook import Band
-from ampyard.model.grid import (
+from ampyard.model.slots import (
     DAY_S,
     HOUR_S,
     SLOT_S,

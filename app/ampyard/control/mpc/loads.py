@@ -14,8 +14,8 @@ from ampyard.forecast.arrivals import Arrivals
 from ampyard.forecast.scenarios import SCENARIOS, Scenarios, scenarios
 from ampyard.forecast.stays import PlugIn, Stays
 from ampyard.model.charger import Charger
-from ampyard.model.grid import DAY_S, HOUR_S, Bools, Floats
 from ampyard.model.sessions import Promise
+from ampyard.model.slots import DAY_S, HOUR_S, Bools, Floats
 from ampyard.model.wiring import Wiring
 
 

@@ -8,8 +8,8 @@ from ampyard.control.mpc.horizon import Horizon
 from ampyard.control.mpc.loads import Loads
 from ampyard.control.mpc.problem import Surplus, Targets
 from ampyard.control.policy import Car, Situation
-from ampyard.model.grid import HOUR_S, SLOT_S, Bools, Floats
 from ampyard.model.site import Site
+from ampyard.model.slots import HOUR_S, SLOT_S, Bools, Floats
 
 BAND_CHANCES = (0.25, 0.5, 0.25)
 STARVING_AFTER_H = 8.0

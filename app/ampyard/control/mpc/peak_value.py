@@ -14,7 +14,7 @@ from ampyard.control.battery.shaving import Reach, holdable_kw, lasting_reach
 from ampyard.control.policy import Situation
 from ampyard.forecast.history import local_days
 from ampyard.forecast.outlook import Conditions
-from ampyard.model.grid import DAY_S, HOUR_S, SLOT_H, SLOT_S, Bools, Floats, calendar, slot_of
+from ampyard.model.slots import DAY_S, HOUR_S, SLOT_H, SLOT_S, Bools, Floats, calendar, slot_of
 
 LEARNED_DAYS = 28
 HALF_LIFE_DAYS = 21

@@ -10,7 +10,7 @@ from ampyard.control.mpc.loads import Loads
 from ampyard.control.mpc.peak_value import DailyValue
 from ampyard.control.mpc.problem import Peak
 from ampyard.control.policy import Situation
-from ampyard.model.grid import HOUR_S, SLOT_H, SLOT_S, Floats
+from ampyard.model.slots import HOUR_S, SLOT_H, SLOT_S, Floats
 
 SETTLED_SESSIONS = 20
 """With fewer sessions than this, history says too little about what the site needs."""

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from scipy.sparse import csr_array
 
-from ampyard.model.grid import Floats, Ints
+from ampyard.model.slots import Floats, Ints
 
 
 class Targets(NamedTuple):

@@ -6,7 +6,7 @@ from scipy.sparse import csc_array
 
 from ampyard.control.mpc.problem import Problem, Storage
 from ampyard.control.policy import PlanningError
-from ampyard.model.grid import Floats, Ints
+from ampyard.model.slots import Floats, Ints
 
 _OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,

@@ -5,7 +5,7 @@ import numpy as np
 from ampyard.control.mpc.horizon import Horizon
 from ampyard.control.mpc.problem import Storage
 from ampyard.model.battery_state import BatteryState
-from ampyard.model.grid import SLOT_S, slots_between
+from ampyard.model.slots import SLOT_S, slots_between
 
 HELD_PER_KWH_H = 1e-4
 """Only breaks ties, between a fuller battery and an emptier one."""

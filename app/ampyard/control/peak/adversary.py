@@ -17,7 +17,7 @@ import numpy as np
 
 from ampyard.control.peak.intervals import Intervals, enclosed, offline_peak, per_slot
 from ampyard.control.policy import PlanningError
-from ampyard.model.grid import Floats, Ints
+from ampyard.model.slots import Floats, Ints
 
 TOLERANCE = 1e-6
 """Of a shortfall, as a share of the highest offline peak that the intervals allow."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ampyard.model.grid import Floats
+from ampyard.model.slots import Floats
 
 
 @dataclass(frozen=True, eq=False)

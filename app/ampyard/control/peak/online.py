@@ -7,7 +7,7 @@ import numpy as np
 
 from ampyard.control.peak.intervals import Demand, Intervals, offline_peak
 from ampyard.control.peak.ratio import Bounds, slot_bounds
-from ampyard.model.grid import Floats
+from ampyard.model.slots import Floats
 
 Rule = Callable[[Intervals, int, Floats], float]
 """From what is known, the slot, and what waits by deadline, to the slot's draw from the grid."""

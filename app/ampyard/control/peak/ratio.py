@@ -10,7 +10,7 @@ import numpy as np
 
 from ampyard.control.peak.adversary import TOLERANCE, Adversary
 from ampyard.control.peak.intervals import Intervals, enclosed
-from ampyard.model.grid import Floats, Ints
+from ampyard.model.slots import Floats, Ints
 
 
 @dataclass(frozen=True)

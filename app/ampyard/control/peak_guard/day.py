@@ -21,7 +21,7 @@ from ampyard.forecast.intervals import (
     visits_of,
 )
 from ampyard.model.charger import Charger
-from ampyard.model.grid import HOUR_S, SLOT_H, SLOT_S, Floats, slot_of
+from ampyard.model.slots import HOUR_S, SLOT_H, SLOT_S, Floats, slot_of
 
 
 @dataclass(frozen=True, slots=True)

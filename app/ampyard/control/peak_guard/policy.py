@@ -15,8 +15,8 @@ from ampyard.control.peak_guard.needs import Needs, needs_of
 from ampyard.control.peak_guard.sharing import shared
 from ampyard.control.policy import Plan, PlanningError, Policy, Situation
 from ampyard.forecast.intervals import day_slots
-from ampyard.model.grid import HOUR_S, SLOT_H, SLOT_S, Floats, slot_of
 from ampyard.model.peak_band import Cause, PeakBand
+from ampyard.model.slots import HOUR_S, SLOT_H, SLOT_S, Floats, slot_of
 
 NOISE = 0.005
 """A ratio that is higher by less than this does not count as raised."""

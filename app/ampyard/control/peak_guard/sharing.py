@@ -6,7 +6,7 @@ from ampyard.control.fair_share import Allotment
 from ampyard.control.flattening.online import by_laxity
 from ampyard.control.peak_guard.needs import Needs
 from ampyard.control.policy import Situation
-from ampyard.model.grid import HOUR_S, SLOT_H, SLOT_S, SLOTS_PER_DAY, Floats, slot_of
+from ampyard.model.slots import HOUR_S, SLOT_H, SLOT_S, SLOTS_PER_DAY, Floats, slot_of
 
 PRESSED = 0.7
 """Cars that need this share of a circuit's room until they leave do not wait for the peak."""

@@ -15,7 +15,7 @@ import numpy as np
 from ampyard.control.beliefs import Belief
 from ampyard.control.linear import Program
 from ampyard.control.thesis.periods import Periods
-from ampyard.model.grid import HOUR_S, SLOT_H, Floats, Ints
+from ampyard.model.slots import HOUR_S, SLOT_H, Floats, Ints
 from ampyard.model.thesis import Thesis
 
 CHORDS = 12

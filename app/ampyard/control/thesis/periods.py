@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ampyard.control.policy import Situation
-from ampyard.model.grid import HOUR_S, SLOT_H, SLOT_S, SLOTS_PER_DAY, Floats, calendar, slot_of
+from ampyard.model.slots import HOUR_S, SLOT_H, SLOT_S, SLOTS_PER_DAY, Floats, calendar, slot_of
 
 FINE_SLOTS = 8
 

@@ -8,7 +8,7 @@ from ampyard.control.policy import Plan, Situation
 from ampyard.control.thesis.model import Load, solve
 from ampyard.control.thesis.periods import periods
 from ampyard.forecast.arrivals import expected_arrivals
-from ampyard.model.grid import HOUR_S
+from ampyard.model.slots import HOUR_S
 
 
 class ThesisPolicy:

@@ -10,7 +10,7 @@ from ampyard.fleet.depot.explain import explain
 from ampyard.fleet.depot.network import Network, Run
 from ampyard.fleet.depot.schedule import spell_out
 from ampyard.fleet.depot.values import Day, Schedule
-from ampyard.model.grid import SLOT_H, Floats
+from ampyard.model.slots import SLOT_H, Floats
 
 
 def first_bus(day: Day) -> Schedule:

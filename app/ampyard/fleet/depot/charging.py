@@ -7,7 +7,7 @@ import numpy as np
 
 from ampyard.fleet.depot.network import Network, Run
 from ampyard.fleet.depot.program import Program, add_bill, dearest_per_kwh
-from ampyard.model.grid import SLOT_H, Floats
+from ampyard.model.slots import SLOT_H, Floats
 
 _TINY = 1e-7
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 from math import ceil, isclose
 
 from ampyard.fleet.depot.values import Day, Depot, Duty, Place, Schedule, Trip
-from ampyard.model.grid import SLOT_H, SLOT_S
+from ampyard.model.slots import SLOT_H, SLOT_S
 
 _SLACK = 1e-3
 """In kWh, kW or seconds."""

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ampyard.fleet.depot.values import Day, Demand, Depot, Trip
-from ampyard.model.grid import DAY_S, SLOTS_PER_DAY, Floats, calendar, slots_between
+from ampyard.model.slots import DAY_S, SLOTS_PER_DAY, Floats, calendar, slots_between
 from ampyard.model.tariff import Tariff
 
 

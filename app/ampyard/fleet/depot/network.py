@@ -13,7 +13,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from ampyard.fleet.depot.values import Day, Trip
-from ampyard.model.grid import SLOT_S, slot_of
+from ampyard.model.slots import SLOT_S, slot_of
 
 Run = tuple[int, ...]
 """The numbers of one bus's jobs, in order."""

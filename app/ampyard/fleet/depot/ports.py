@@ -10,7 +10,7 @@ import numpy as np
 
 from ampyard.fleet.depot.network import Network, Run
 from ampyard.fleet.depot.program import INF, Program, add_bill
-from ampyard.model.grid import SLOT_H, Floats, Ints
+from ampyard.model.slots import SLOT_H, Floats, Ints
 
 _TINY = 1e-6
 

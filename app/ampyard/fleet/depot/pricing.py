@@ -5,7 +5,7 @@ from math import inf
 
 from ampyard.fleet.depot.network import Network, Run
 from ampyard.fleet.depot.values import Bus
-from ampyard.model.grid import SLOT_H, Floats
+from ampyard.model.slots import SLOT_H, Floats
 
 _TINY_KWH = 1e-9
 

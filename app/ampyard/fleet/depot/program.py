@@ -9,7 +9,7 @@ from scipy.sparse import csc_array
 
 from ampyard.control.linear import stacked
 from ampyard.fleet.depot.values import Day
-from ampyard.model.grid import SLOT_H, Floats, Ints
+from ampyard.model.slots import SLOT_H, Floats, Ints
 
 INF = np.inf
 

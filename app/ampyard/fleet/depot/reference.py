@@ -12,7 +12,7 @@ import numpy as np
 
 from ampyard.fleet.depot.network import Network, Run
 from ampyard.fleet.depot.program import INF, Program, add_bill
-from ampyard.model.grid import SLOT_H, SLOT_S, Floats
+from ampyard.model.slots import SLOT_H, SLOT_S, Floats
 
 
 class Solved(NamedTuple):

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ampyard.fleet.depot.network import Network, Run
 from ampyard.fleet.depot.program import INF, Program, add_bill, dearest_per_kwh
-from ampyard.model.grid import SLOT_H, Floats, Ints
+from ampyard.model.slots import SLOT_H, Floats, Ints
 
 
 class Relaxed(NamedTuple):

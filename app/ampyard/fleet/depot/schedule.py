@@ -6,7 +6,7 @@ import numpy as np
 
 from ampyard.fleet.depot.network import Network, Run
 from ampyard.fleet.depot.values import Bus, Day, Duty, Leg, Place, Schedule, Stay, Unserved
-from ampyard.model.grid import SLOT_H, SLOT_S, Floats
+from ampyard.model.slots import SLOT_H, SLOT_S, Floats
 
 
 def spell_out(

@@ -16,7 +16,7 @@ from ampyard.fleet.depot.network import Network, Run
 from ampyard.fleet.depot.ports import Ports, ports_used
 from ampyard.fleet.depot.pricing import Pricing
 from ampyard.fleet.depot.values import gap
-from ampyard.model.grid import Floats
+from ampyard.model.slots import Floats
 
 _TINY = 1e-6
 _MOST_EXCHANGES = 60

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from ampyard.model.grid import HOUR_S, SLOT_S, Bools, Floats
+from ampyard.model.slots import HOUR_S, SLOT_S, Bools, Floats
 
 EARTH_RADIUS_KM = 6371.0
 

@@ -7,7 +7,7 @@ import numpy as np
 from ampyard.fleet.dispatch.fleet import Fleet
 from ampyard.fleet.dispatch.roads import Roads
 from ampyard.market.posted import Curve
-from ampyard.model.grid import HOUR_S, SLOT_S, Floats
+from ampyard.model.slots import HOUR_S, SLOT_S, Floats
 
 LEAST_KWH = 0.1
 """Less is not worth a stop."""

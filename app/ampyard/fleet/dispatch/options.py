@@ -11,7 +11,7 @@ from ampyard.market.placing import SLACK_KWH
 from ampyard.market.posted import cheapest, payment
 from ampyard.market.supply import Supply
 from ampyard.model.errors import InputError
-from ampyard.model.grid import (
+from ampyard.model.slots import (
     HOUR_S,
     SLOT_S,
     Bools,

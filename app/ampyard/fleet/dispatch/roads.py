@@ -3,7 +3,7 @@
 import numpy as np
 
 from ampyard.fleet.dispatch.fleet import Fleet
-from ampyard.model.grid import HOUR_S, Bools, Floats
+from ampyard.model.slots import HOUR_S, Bools, Floats
 
 MAX_DRIVE_S = 4 * HOUR_S
 

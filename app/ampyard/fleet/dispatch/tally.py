@@ -3,7 +3,7 @@
 import numpy as np
 
 from ampyard.fleet.dispatch.fleet import Fleet
-from ampyard.model.grid import Floats, slot_of, slots_between
+from ampyard.model.slots import Floats, slot_of, slots_between
 
 
 class Tally:

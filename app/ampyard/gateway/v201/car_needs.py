@@ -1,9 +1,9 @@
 """Calls in which a 2.0.1 charger passes on what a car has told it over ISO 15118."""
 
 from ampyard.gateway import lenient
-from ampyard.gateway.events import CarNeeds, NeedsStatus
 from ampyard.gateway.frames import Payload
 from ampyard.gateway.inbound import Inbound
+from ampyard.model.events.messages import CarNeeds, NeedsStatus
 
 
 async def charging_needs(inbound: Inbound, payload: Payload) -> Payload:

@@ -2,10 +2,17 @@
 
 from ampyard.gateway import inbound as shared
 from ampyard.gateway import lenient
-from ampyard.gateway.events import Booted, SessionEvent, Status, StatusChanged, TagInfo, Token
 from ampyard.gateway.frames import Payload
 from ampyard.gateway.inbound import Handler, Inbound
 from ampyard.gateway.v201 import car_needs
+from ampyard.model.events.messages import (
+    Booted,
+    SessionEvent,
+    Status,
+    StatusChanged,
+    TagInfo,
+    Token,
+)
 
 _STATUSES = {
     "Available": Status.AVAILABLE,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ampyard.model.grid import Floats
+from ampyard.model.slots import Floats
 
 
 class Cars(NamedTuple):

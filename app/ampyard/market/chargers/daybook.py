@@ -9,7 +9,7 @@ import numpy as np
 
 from ampyard.market.chargers.updates import after_day
 from ampyard.market.pricing import State
-from ampyard.model.grid import Floats
+from ampyard.model.slots import Floats
 
 MEMORY_DAYS = 5
 """The step falls as 1/k and then stays at one over this, so that prices follow the seasons."""

@@ -18,9 +18,9 @@ from ampyard.market.offers import impossible
 from ampyard.market.pricing import Posted, Pricing, State, Trial, Vacancy
 from ampyard.market.threshold import margin_curve
 from ampyard.market.usage import Usage
-from ampyard.model.grid import DAY_S, SLOT_H, SLOT_S, Bools, Floats, Ints, calendar, slots_between
 from ampyard.model.sessions import Request, Session
 from ampyard.model.site import Site
+from ampyard.model.slots import DAY_S, SLOT_H, SLOT_S, Bools, Floats, Ints, calendar, slots_between
 
 WORKING_H = 12
 FREE_SHARE = 0.5

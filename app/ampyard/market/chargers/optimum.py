@@ -3,7 +3,7 @@
 import numpy as np
 
 from ampyard.market.chargers.choice import Cars, choose, discomfort
-from ampyard.model.grid import Floats
+from ampyard.model.slots import Floats
 
 SMOOTHING = 1e-3
 """The least loyalty while solving, as a share of what a car adds to an empty charger's cost."""

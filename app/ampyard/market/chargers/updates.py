@@ -4,7 +4,7 @@ import math
 
 from ampyard.market.chargers.choice import Cars
 from ampyard.market.chargers.optimum import optimal_prices
-from ampyard.model.grid import Floats
+from ampyard.model.slots import Floats
 
 SAMPLE_SHARE = 0.1
 """The paper's epsilon."""

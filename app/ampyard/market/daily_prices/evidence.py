@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc
 
-from ampyard.model.grid import Floats
+from ampyard.model.slots import Floats
 
 METER_SHARE, METER_KW = 0.02, 0.1
 """Allowed for the meter's error, and for the losses that LinDistFlow leaves out."""

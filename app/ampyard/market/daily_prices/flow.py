@@ -6,8 +6,8 @@ A line carries all the load beyond it, without losses, and the squared voltage f
 
 import numpy as np
 
-from ampyard.model.grid import Floats
 from ampyard.model.programme import Feeder
+from ampyard.model.slots import Floats
 
 
 class Flow:

@@ -10,8 +10,8 @@ import numpy as np
 from ampyard.market.daily_prices.evidence import likelihoods
 from ampyard.market.daily_prices.response import Response
 from ampyard.market.daily_prices.risk import risks
-from ampyard.model.grid import Floats
 from ampyard.model.programme import Constraints, Programme
+from ampyard.model.slots import Floats
 
 Posterior = Mapping[str, float]
 """The chance of each sensitivity, by id. An empty one stands for the prior."""

@@ -5,8 +5,8 @@ from statistics import fmean
 
 import numpy as np
 
-from ampyard.model.grid import SLOT_H, Floats
 from ampyard.model.programme import Cluster, Programme, quarters_of
+from ampyard.model.slots import SLOT_H, Floats
 
 
 class Response:

@@ -5,7 +5,7 @@ from scipy.special import ndtr
 
 from ampyard.market.daily_prices.flow import Flow
 from ampyard.market.daily_prices.response import Response
-from ampyard.model.grid import Floats
+from ampyard.model.slots import Floats
 
 _VECTORS_AT_ONCE = 64
 

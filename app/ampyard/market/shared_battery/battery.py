@@ -23,8 +23,8 @@ from ampyard.market.shared_battery.schedule import (
     unbalanced,
 )
 from ampyard.market.shared_battery.totals import Totals
-from ampyard.model.grid import DAY_S, SLOT_H, SLOTS_PER_DAY, Floats
 from ampyard.model.site import Site
+from ampyard.model.slots import DAY_S, SLOT_H, SLOTS_PER_DAY, Floats
 
 _KWH, _KW, _WORTH = range(3)
 """The rows of the totals. A booking's worth is spread over what it holds, in upper bounds."""

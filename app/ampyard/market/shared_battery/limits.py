@@ -8,7 +8,7 @@ import numpy as np
 
 from ampyard.market.offers import Refusal
 from ampyard.market.shared_battery.schedule import TOLERANCE
-from ampyard.model.grid import SLOT_S, Floats
+from ampyard.model.slots import SLOT_S, Floats
 
 _LIMITS = (
     ("capacity", "kWh", "can hold"),

@@ -10,7 +10,7 @@ import numpy as np
 from ampyard.market.posted import Curve
 from ampyard.market.shared_battery.schedule import MAX_SLOTS
 from ampyard.market.threshold import UNPRICED_PER_KWH
-from ampyard.model.grid import SLOT_H, Floats
+from ampyard.model.slots import SLOT_H, Floats
 from ampyard.model.tariff import Tariff
 
 DEFAULT_SPREAD = 100

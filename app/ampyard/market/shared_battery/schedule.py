@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ampyard.market.offers import Refusal
-from ampyard.model.grid import DAY_S, SLOT_H, SLOT_S, SLOTS_PER_DAY, Bools, Floats, slot_of
+from ampyard.model.slots import DAY_S, SLOT_H, SLOT_S, SLOTS_PER_DAY, Bools, Floats, slot_of
 
 MAX_SCHEDULES = 100
 HORIZON_DAYS = 7

@@ -6,8 +6,8 @@ import numpy as np
 
 from ampyard.market.offers import Refusal
 from ampyard.market.shared_battery.schedule import HORIZON_DAYS, MAX_KW, Schedule, horizon
-from ampyard.model.grid import SLOT_H, SLOT_S, Floats, calendar, slot_of
 from ampyard.model.site import Site
+from ampyard.model.slots import SLOT_H, SLOT_S, Floats, calendar, slot_of
 
 PARTS = 4
 """Besides as a whole, a window is tried in so many parts, to get round busy quarter hours."""

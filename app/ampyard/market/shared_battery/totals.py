@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ampyard.model.grid import SLOTS_PER_DAY, Floats, Ints
+from ampyard.model.slots import SLOTS_PER_DAY, Floats, Ints
 
 UNIT = 2.0**-30
 """Totals are whole numbers of this, so they depend on neither order nor what was cancelled."""

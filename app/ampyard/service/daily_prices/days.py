@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ampyard.model.grid import HOUR_S, SLOT_S, calendar, slots_between
 from ampyard.model.programme import Programme
+from ampyard.model.slots import HOUR_S, SLOT_S, calendar, slots_between
 from ampyard.service.daily_prices.load import mean_kw
 from ampyard.store.daily_prices import Loads, PostedDay
 

@@ -6,10 +6,10 @@ what a charger reports after an outage over all of that outage.
 
 import math
 
-from ampyard.engine.metering import STALE_INTERVALS
-from ampyard.model.grid import SLOT_H, SLOTS_PER_DAY, hours_in_slots, slot_of, slots_between
+from ampyard.engine.sessions.metering import STALE_INTERVALS
 from ampyard.model.meter import Meter
-from ampyard.service.live import LiveSite
+from ampyard.model.slots import SLOT_H, SLOTS_PER_DAY, hours_in_slots, slot_of, slots_between
+from ampyard.service.site.runtime import LiveSite
 from ampyard.store.daily_prices import Loads
 
 LEAST_COVERED = 0.9

@@ -8,10 +8,10 @@ from ampyard.fleet.dispatch.dispatcher import Dispatcher
 from ampyard.fleet.dispatch.orders import Dispatch, DropOff, ToDepot
 from ampyard.market.offers import Offer
 from ampyard.market.supply import Supply
-from ampyard.service.bookings.asks import Ask, over_limit
-from ampyard.service.bookings.desk import Quoted
-from ampyard.service.bookings.quoting import Quoter
-from ampyard.service.live import LiveSite
+from ampyard.service.reservations.asks import Ask, over_limit
+from ampyard.service.reservations.quoting import Quoter
+from ampyard.service.reservations.service import Quoted
+from ampyard.service.site.runtime import LiveSite
 
 
 class Report(NamedTuple):

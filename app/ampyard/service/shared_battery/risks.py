@@ -6,8 +6,8 @@ import numpy as np
 
 from ampyard.market.shared_battery import Room, Schedule
 from ampyard.model.errors import InputError
-from ampyard.model.grid import slot_of
 from ampyard.model.site import Site
+from ampyard.model.slots import slot_of
 from ampyard.store.battery_bookings import BatteryBooking
 
 SLACK = 1e-3

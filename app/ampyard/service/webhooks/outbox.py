@@ -8,11 +8,11 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Any
 
-from ampyard.model.grid import iso
 from ampyard.model.site import Site
+from ampyard.model.slots import iso
 from ampyard.model.webhook import CLEARED, ENDED, RAISED, EventType
 from ampyard.service.clock import LoopClock
-from ampyard.service.notices import Standing
+from ampyard.service.site.notices import Standing
 from ampyard.store.deliveries import Delivery
 from ampyard.store.sessions import Record
 

@@ -7,10 +7,10 @@ import time
 
 import httpx
 
-from ampyard.model.grid import DAY_S, HOUR_S
+from ampyard.model.slots import DAY_S, HOUR_S
 from ampyard.model.webhook import Webhook
 from ampyard.service.clock import wait_for
-from ampyard.service.live import LiveSite
+from ampyard.service.site.runtime import LiveSite
 from ampyard.service.webhooks.outbox import MAX_WAITING_ALARMS
 from ampyard.service.webhooks.signing import read_keys, signed_headers
 from ampyard.store import deliveries

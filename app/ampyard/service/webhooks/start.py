@@ -5,8 +5,8 @@ from datetime import datetime
 
 from ampyard.engine.alarms import Alarm
 from ampyard.model.webhook import CLEARED
-from ampyard.service.live import LiveSite
-from ampyard.service.notices import Standing
+from ampyard.service.site.notices import Standing
+from ampyard.service.site.runtime import LiveSite
 from ampyard.service.tasks import Tasks
 from ampyard.service.webhooks.sender import KEPT_S, Sender
 from ampyard.store import deliveries

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ampyard.market.daily_prices.learner import Learner
-from ampyard.model.grid import Floats
 from ampyard.model.programme import Constraints
+from ampyard.model.slots import Floats
 
 UNCONSTRAINED = "unconstrained"
 LEARNING_DAYS = (5, 15, 25)

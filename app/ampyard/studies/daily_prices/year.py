@@ -8,7 +8,7 @@ import numpy as np
 
 from ampyard.market.daily_prices.flow import Flow
 from ampyard.market.daily_prices.learner import Learner
-from ampyard.model.grid import Floats, Ints
+from ampyard.model.slots import Floats, Ints
 from ampyard.studies.daily_prices.rules import rules_of
 
 BUNDLED = Path(__file__).with_name("programme.yaml")

@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 
 from ampyard.model.battery import Battery
-from ampyard.model.grid import Floats
+from ampyard.model.slots import Floats
 from ampyard.model.tariff import EnergyRule, Tariff
 
 BUILDINGS = 10

@@ -7,7 +7,7 @@ import numpy as np
 
 from ampyard.control.linear import Program
 from ampyard.market.shared_battery import Award, Bounds, Schedule, SharedBattery
-from ampyard.model.grid import SLOT_S, Floats, Ints
+from ampyard.model.slots import SLOT_S, Floats, Ints
 
 HOUR_SLOTS = 4
 OFFLINE = "offline"

@@ -9,11 +9,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ampyard.model.errors import InputError
-from ampyard.model.grid import SLOT_S, SLOTS_PER_DAY, Floats, slot_of
-from ampyard.readers.power import Power
-from ampyard.readers.power_columns import Kind
-from ampyard.readers.power_file import read_power
-from ampyard.readers.power_rows import PowerHints
+from ampyard.model.slots import SLOT_S, SLOTS_PER_DAY, Floats, slot_of
+from ampyard.readers.series.power import Power
+from ampyard.readers.series.power_columns import Kind
+from ampyard.readers.series.power_file import read_power
+from ampyard.readers.series.power_rows import PowerHints
 from ampyard.studies.shared_battery.buildings import START, made_up_sun
 from ampyard.studies.shared_battery.compare import HOUR_SLOTS
 

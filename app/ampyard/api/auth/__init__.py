@@ -1,0 +1,1 @@
+"""The routes for drivers, their tags, tokens, passwords and sign-ins."""

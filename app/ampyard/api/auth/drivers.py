@@ -1,0 +1,185 @@
+"""Drivers and their tags."""
+
+from datetime import datetime
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request
+from pydantic import BaseModel, Field
+
+from ampyard.api.context import Anyone, Operator, Staff, ThePeers, TheService, operators_only
+from ampyard.api.fields import Body, Limit, Name, TagText, Time, maybe_moment, next_page
+from ampyard.api.problems import Problem
+from ampyard.gateway.masks import masked_tag
+from ampyard.service.access import Caller
+from ampyard.service.cluster.peers import Peers
+from ampyard.service.site import wishes
+from ampyard.store import credentials, drivers
+from ampyard.store.database import Db
+from ampyard.store.drivers import Tag
+
+Priority = Annotated[
+    float, Field(ge=0.1, le=10, description="How many times as much their energy is worth.")
+]
+Group = Annotated[Name | None, Field(description="Their value where a site is in shadow mode.")]
+
+router = APIRouter(prefix="/drivers", tags=["drivers"])
+
+
+class NewDriver(Body):
+    id: Name
+    tags: list[TagText] = Field([], max_length=100)
+    priority: Priority = 1.0
+    group: Group = None
+
+
+class DriverChange(Body):
+    """A key that is left out stays as it is."""
+
+    priority: Priority = 1.0
+    group: Group = None
+
+
+class DriverWithToken(BaseModel):
+    id: str
+    tags: list[str]
+    priority: float
+    group: str | None
+    token: str = Field(description="Shown this once. Only its hash is kept.")
+
+
+class TagTerms(Body):
+    expires_at: Time | None = None
+    blocked: bool = False
+
+
+class TagView(BaseModel):
+    tag: str
+    expires_at: datetime | None
+    blocked: bool
+
+
+class DriverView(BaseModel):
+    id: str
+    tags: list[TagView]
+    priority: float
+    group: str | None
+
+
+class Drivers(BaseModel):
+    items: list[DriverView]
+    next: str | None = Field(description="The path of the next page, if there is one.")
+
+
+@router.get("")
+async def list_drivers(
+    caller: Staff,
+    service: TheService,
+    request: Request,
+    search: Annotated[str, Query(max_length=255, pattern=r"^[^\x00-\x1f]*$")] = "",
+    limit: Limit = 100,
+    after: Annotated[Name | None, Query(description="A driver's id.")] = None,
+) -> Drivers:
+    """By id. `search` is a part of an id or, for an operator, of a tag."""
+    in_tags = caller.role == "operator"  # or a viewer could spell a tag out by searching
+    async with service.database.transaction() as db:
+        found = await drivers.page(db, search, in_tags=in_tags, after=after, limit=limit + 1)
+    items = [
+        DriverView(
+            id=d.id, priority=d.priority, group=d.group, tags=[_view(t, caller) for t in d.tags]
+        )
+        for d in found[:limit]
+    ]
+    more = len(found) > limit
+    return Drivers(items=items, next=next_page(request, after=items[-1].id) if more else None)
+
+
+@router.post("", status_code=201, dependencies=operators_only)
+async def add_driver(body: NewDriver, service: TheService, peers: ThePeers) -> DriverWithToken:
+    now = service.clock.now()
+    _check_group(peers, body.group)
+    async with service.database.transaction() as db:
+        if not await drivers.add_driver(db, body.id, now, body.priority, body.group):
+            raise Problem(409, f"There is already a driver {body.id!r}.")
+        for tag in body.tags:
+            await _put(db, Tag(tag, body.id))
+        _, token = await credentials.add_token(db, "driver", body.id, now)
+    service.access.remember_tags([Tag(tag, body.id) for tag in body.tags])
+    for live in service.sites.values():
+        wishes.set_priority(live, body.id, body.priority)
+    return DriverWithToken(**body.model_dump(), token=token)
+
+
+@router.get("/{driver_id}")
+async def read_driver(driver_id: Name, caller: Anyone, service: TheService) -> DriverView:
+    """For that driver or an operator."""
+    async with service.database.transaction() as db:
+        await must_exist(db, driver_id, caller.role != "driver" or caller.name == driver_id)
+        tags = await drivers.find_tags(db, driver_id=driver_id)
+        priority = (await drivers.priorities(db, driver_id))[driver_id]
+        group = await drivers.group_of(db, driver_id)
+    return DriverView(
+        id=driver_id, tags=[_view(tag, caller) for tag in tags], priority=priority, group=group
+    )
+
+
+@router.patch("/{driver_id}")
+async def change_driver(
+    driver_id: Name, body: DriverChange, caller: Operator, service: TheService, peers: ThePeers
+) -> DriverView:
+    """A priority applies at once to a car that is parked, and a group to the next booking."""
+    _check_group(peers, body.group)
+    async with service.database.transaction() as db:
+        await must_exist(db, driver_id)
+        await drivers.change(db, driver_id, **body.model_dump(exclude_unset=True))
+    for live in service.sites.values() if "priority" in body.model_fields_set else ():
+        wishes.set_priority(live, driver_id, body.priority)
+    return await read_driver(driver_id, caller, service)
+
+
+@router.put("/{driver_id}/tags/{tag:path}")
+async def put_tag(
+    driver_id: Name, tag: TagText, body: TagTerms, caller: Operator, service: TheService
+) -> TagView:
+    """Give the driver a tag, or block one, or set when it expires."""
+    entry = Tag(
+        tag, driver_id, body.expires_at.timestamp() if body.expires_at else None, body.blocked
+    )
+    async with service.database.transaction() as db:
+        await must_exist(db, driver_id)
+        await _put(db, entry)
+    service.access.remember_tags([entry])
+    return _view(entry, caller)
+
+
+@router.delete("/{driver_id}/tags/{tag:path}", status_code=204, dependencies=operators_only)
+async def remove_tag(driver_id: Name, tag: TagText, service: TheService) -> None:
+    async with service.database.transaction() as db:
+        if not await drivers.remove_tag(db, driver_id, tag):
+            raise Problem(404, "That driver has no such tag.")
+    await service.access.remember_all()
+
+
+async def must_exist(db: Db, driver_id: str, visible: bool = True) -> None:
+    if not (visible and await drivers.has_driver(db, driver_id)):
+        raise Problem(404, f"There is no driver {driver_id!r}.")
+
+
+def shown_tag(tag: str, caller: Caller) -> str:
+    """A whole tag can be copied to a card, and so is a key."""
+    return masked_tag(tag) if caller.role == "viewer" else tag
+
+
+def _check_group(peers: Peers, group: str | None) -> None:
+    if group is not None and not any(group in card.groups for card in peers.cards()):
+        raise Problem(422, f"group: no site file has {group!r} in admission.shadow.groups")
+
+
+async def _put(db: Db, tag: Tag) -> None:
+    if not await drivers.put_tag(db, tag):
+        raise Problem(409, f"The tag {tag.tag!r} belongs to another driver.")
+
+
+def _view(tag: Tag, caller: Caller) -> TagView:
+    return TagView(
+        tag=shown_tag(tag.tag, caller), expires_at=maybe_moment(tag.expires_at), blocked=tag.blocked
+    )

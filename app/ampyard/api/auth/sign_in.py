@@ -1,0 +1,142 @@
+"""Signing a browser in and out, and the links that invite one."""
+
+import io
+from datetime import datetime
+from typing import Annotated, Literal, Self
+
+import segno
+from fastapi import APIRouter, Header, Request, Response
+from pydantic import BaseModel, Field, model_validator
+
+from ampyard.api import cookies
+from ampyard.api.auth.drivers import must_exist
+from ampyard.api.context import UNKNOWN_TOKEN, Identified, TheService, address_of, operators_only
+from ampyard.api.cookies import Page
+from ampyard.api.fields import Body, Name, maybe_moment, moment
+from ampyard.api.problems import Problem
+from ampyard.model.slots import DAY_S
+from ampyard.service.access import Caller, Credential
+from ampyard.service.service import Service
+from ampyard.store import secrets, sign_ins
+from ampyard.store.credentials import Role
+
+LIFE_S: dict[Page, int] = {"dashboard": 30 * DAY_S, "drive": 365 * DAY_S}
+MAX_LIFE_S = 50 * 365 * DAY_S
+MAX_URL_CHARS = 400
+
+Secret = Annotated[str, Field(min_length=1, max_length=4096)]
+ThePage = Annotated[Page, Header(alias=cookies.PAGE_HEADER)]
+
+router = APIRouter(tags=["sign-in"])
+
+
+class Proof(Body):
+    token: Secret | None = None
+    invitation: Secret | None = Field(None, description="From the fragment of a one-time link.")
+
+    @model_validator(mode="after")
+    def check(self) -> Self:
+        if (self.token is None) == (self.invitation is None):
+            raise ValueError("give either a token or an invitation")
+        return self
+
+
+class Me(BaseModel):
+    role: Role
+    name: str
+    expires_at: datetime | None = Field(description="When the sign-in ends. Null for a token.")
+    now: datetime
+    speed: float = Field(description="Of the service's clock. It is 1 except in a demo.")
+
+
+class NewInvitation(Body):
+    role: Literal["operator", "viewer", "driver"]
+    name: Name = Field(description="A label, or a driver's id.")
+
+
+class Invitation(BaseModel):
+    token_id: str = Field(description="Revoking this token ends the link and its sign-in.")
+    role: Role
+    name: str
+    url: str = Field(description="Shown this once. It signs one browser in.")
+    qr_svg: str
+    expires_at: datetime
+
+
+@router.post("/sign-in")
+async def sign_in(
+    body: Proof, page: ThePage, request: Request, response: Response, service: TheService
+) -> Me:
+    """Sets the page's cookie, in place of any that it had."""
+    cookies.check_origin(request)
+    access, address = service.access, address_of(request)
+    secret, expires_at = secrets.new_token(), _in_real_time(service, LIFE_S[page])
+    caller = await access.caller(Credential(body.token), address) if body.token else None
+    if body.token and caller is None:
+        raise Problem(401, UNKNOWN_TOKEN)
+    async with service.database.transaction() as db:
+        caller = caller or await access.invited(db, body.invitation or "", address)
+        if caller is None:
+            raise Problem(401, "This link has been used or has expired. Ask for a new one.")
+        if caller.role not in cookies.ROLES[page]:  # which also gives an invitation back
+            roles = " or ".join(cookies.ROLES[page])
+            raise Problem(403, f"This page is for the role {roles}, not {caller.role}.")
+        seal = None if caller.token_id else access.seal(secret)
+        await sign_ins.add(db, secret, expires_at, caller.token_id, seal)
+        if earlier := cookies.read(request, page):
+            await access.sign_out(db, earlier)
+    await access.remember_sign_in(secret)
+    cookies.write(request, response, page, secret, LIFE_S[page])
+    return _me(service, caller, expires_at)
+
+
+@router.post("/sign-out", status_code=204)
+async def sign_out(
+    page: ThePage, request: Request, response: Response, service: TheService
+) -> None:
+    cookies.check_origin(request)
+    if secret := cookies.read(request, page):
+        async with service.database.transaction() as db:
+            await service.access.sign_out(db, secret)
+    cookies.write(request, response, page, "", 0)
+
+
+@router.get("/me")
+async def read_me(caller: Identified, service: TheService) -> Me:
+    return _me(service, caller, caller.expires_at)
+
+
+@router.post("/invitations", status_code=201, dependencies=operators_only)
+async def invite(body: NewInvitation, request: Request, service: TheService) -> Invitation:
+    """The link has the address by which this request came."""
+    if len(base_url := str(request.base_url)) > MAX_URL_CHARS:
+        raise Problem(400, "The Host header is too long for a link.")
+    now, expires_at = service.clock.now(), _in_real_time(service, sign_ins.INVITATION_S)
+    async with service.database.transaction() as db:
+        if body.role == "driver":
+            await must_exist(db, body.name)
+        token, secret = await sign_ins.invite(db, body.role, body.name, now, expires_at)
+    url, svg = sign_ins.invitation_url(base_url, body.role, secret), io.BytesIO()
+    segno.make_qr(url, error="m").save(svg, kind="svg", light="white", scale=6, xmldecl=False)
+    return Invitation(
+        **body.model_dump(),
+        token_id=token.id,
+        url=url,
+        qr_svg=svg.getvalue().decode(),
+        expires_at=moment(expires_at),
+    )
+
+
+def _in_real_time(service: Service, life_s: float) -> float:
+    """People are no faster when the demo's clock is."""
+    return service.clock.now() + min(life_s * service.clock.speed, MAX_LIFE_S)
+
+
+def _me(service: Service, caller: Caller, expires_at: float | None) -> Me:
+    return Me(
+        role=caller.role,
+        name=caller.name,
+        expires_at=maybe_moment(expires_at),
+        now=moment(service.clock.now()),
+        speed=service.clock.speed,
+    )

@@ -1,0 +1,1 @@
+"""Forwards requests between the instances that share a database."""

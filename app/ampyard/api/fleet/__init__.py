@@ -1,0 +1,1 @@
+"""The routes that dispatch a fleet's cars between rides."""

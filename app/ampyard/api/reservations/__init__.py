@@ -1,0 +1,1 @@
+"""The routes that quote, book and change reservations."""

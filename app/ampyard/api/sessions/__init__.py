@@ -1,0 +1,1 @@
+"""The routes that list, export, steer and correct charging sessions."""

@@ -1,0 +1,207 @@
+"""One session: why it gets what it gets, its plan, and what its driver asks for."""
+
+import re
+from collections.abc import Awaitable
+from datetime import datetime
+from typing import Annotated, Literal
+
+from fastapi import APIRouter, Path, Request
+from pydantic import AfterValidator, BaseModel, Field
+
+from ampyard.api.context import Anyone, Operator, Staff, TheService, live_site
+from ampyard.api.fields import Body, PeriodView, Time, maybe_moment, moment, period_views
+from ampyard.api.problems import Problem
+from ampyard.api.sessions.listing import SessionView, session_view
+from ampyard.engine.planning.planned import expected_finish
+from ampyard.engine.reasons import Code, Reasons
+from ampyard.model.slots import DAY_S
+from ampyard.service.access import Caller
+from ampyard.service.service import Service
+from ampyard.service.site import corrections, wishes
+from ampyard.service.site.runtime import LiveSite
+from ampyard.store import sessions
+from ampyard.store.sessions import Record, Unit
+
+MAX_STAY_DAYS = 30
+MAX_CORRECTED_KWH = 10_000
+
+SessionId = Annotated[int, Path(ge=1, lt=2**31)]
+
+router = APIRouter(prefix="/sessions", tags=["sessions"])
+
+
+class Wishes(Body):
+    """A key that is left out stays as it is. Null withdraws a stated figure."""
+
+    charge_now: bool = Field(False, description="Full power, whatever the price.")
+    departure: Time | None = None
+    energy_kwh: float | None = Field(None, gt=0, le=2000, description="For the whole session.")
+
+
+def _one_line(text: str) -> str:
+    if not text.strip() or re.search(r"[\x00-\x1f\x7f]", text):
+        raise ValueError("give the reason as one line of text")
+    return text
+
+
+Reason = Annotated[str, Field(max_length=500), AfterValidator(_one_line)]
+CorrectedKwh = Annotated[float, Field(strict=True, ge=0, le=MAX_CORRECTED_KWH)]
+
+
+class Closing(Body):
+    reason: Reason
+    energy_kwh: CorrectedKwh | None = Field(
+        None, description="Leave it out to keep the meter's figure."
+    )
+
+
+class NewCorrection(Body):
+    reason: Reason
+    energy_kwh: CorrectedKwh = Field(description="For the whole session.")
+
+
+class CorrectionView(BaseModel):
+    at: datetime
+    by: str
+    action: Literal["close", "correct"]
+    reason: str
+    old_kwh: float
+    new_kwh: float
+
+
+class ImplausibleView(BaseModel):
+    at: datetime
+    value: float
+    unit: Unit
+
+
+class Corrections(BaseModel):
+    items: list[CorrectionView] = Field(description="Oldest first.")
+    metered_kwh: float = Field(description="What the session's plausible readings add up to.")
+    implausible_readings: list[ImplausibleView] = Field(description="The first 20.")
+
+
+class SessionDetail(SessionView):
+    site_id: str
+    charge_now: bool
+    stated_departure: datetime | None
+    stated_kwh: float | None
+    power_kw: float | None = None
+    setpoint_a: float | None = None
+    reason_code: Code | None = None
+    reason: str | None = None
+    plan: list[PeriodView] = Field(default_factory=list)
+    expected_finish: datetime | None = None
+
+
+@router.get("/{session_id}")
+async def read_session(session_id: SessionId, caller: Anyone, request: Request) -> SessionDetail:
+    """For its driver or an operator."""
+    live, record = await _find(request, caller, session_id)
+    await live.journal.flush()  # whatever is shown survives a crash
+    return session_detail(live, record)
+
+
+@router.patch("/{session_id}")
+async def change_session(
+    session_id: SessionId, body: Wishes, caller: Anyone, request: Request
+) -> SessionDetail:
+    """Stated figures are evidence for the plan. Only a reservation is a promise."""
+    live, record = await _find(request, caller, session_id)
+    if record.ended_at is not None:
+        raise Problem(409, "This session has ended.")
+    now, departure = live.clock.now(), body.departure.timestamp() if body.departure else None
+    if departure is not None and not now < departure <= now + MAX_STAY_DAYS * DAY_S:
+        raise Problem(422, f"departure: must be after now, and within {MAX_STAY_DAYS} days")
+    columns = {
+        "charge_now": ("charge_now", body.charge_now),
+        "departure": ("stated_departure", departure),
+        "energy_kwh": ("stated_kwh", body.energy_kwh),
+    }
+    await wishes.change(live, record, dict(columns[key] for key in body.model_fields_set))
+    return session_detail(live, record)
+
+
+@router.post("/{session_id}/close")
+async def close_session(
+    session_id: SessionId, body: Closing, caller: Operator, service: TheService, request: Request
+) -> SessionDetail:
+    """Ends an open session in the records. Nothing is sent to its charger."""
+    live, record = await _find(request, caller, session_id)
+    change = corrections.close(live, record, caller.name, body.reason, body.energy_kwh)
+    return await _changed(service, live, change)
+
+
+@router.post("/{session_id}/corrections")
+async def correct_session(
+    session_id: SessionId,
+    body: NewCorrection,
+    caller: Operator,
+    service: TheService,
+    request: Request,
+) -> SessionDetail:
+    """Sets an ended session's energy. Its receipt, the quarter hours and the peaks follow."""
+    live, record = await _find(request, caller, session_id)
+    change = corrections.correct(live, record, caller.name, body.reason, body.energy_kwh)
+    return await _changed(service, live, change)
+
+
+@router.get("/{session_id}/corrections")
+async def list_corrections(session_id: SessionId, caller: Staff, request: Request) -> Corrections:
+    """Returns who changed a session and why, and the readings that were left out of it."""
+    live, record = await _find(request, caller, session_id)
+    await live.journal.flush()
+    zone = live.site.timezone
+    return Corrections(
+        items=[
+            CorrectionView.model_validate(each._asdict() | {"at": moment(each.at, zone)})
+            for each in record.corrections
+        ],
+        metered_kwh=round(record.register.energy_wh / 1000, 6),
+        implausible_readings=[
+            ImplausibleView(at=moment(at, zone), value=value, unit=unit)
+            for at, value, unit in record.implausible
+        ],
+    )
+
+
+async def _changed(service: Service, live: LiveSite, change: Awaitable[Record]) -> SessionDetail:
+    try:
+        record = await change
+    except corrections.WrongState as conflict:
+        raise Problem(409, str(conflict)) from None
+    except corrections.Impossible as fault:
+        raise Problem(422, str(fault)) from None
+    await service.bills.forget(live.site.id)
+    return session_detail(live, record)
+
+
+async def _find(request: Request, caller: Caller, session_id: int) -> tuple[LiveSite, Record]:
+    service: Service = request.app.state.service
+    async with service.database.transaction() as db:
+        stored = await sessions.by_id(db, session_id)
+    if stored and (live := live_site(request, stored.site_id)):
+        record = live.records.get(session_id, stored)  # memory is ahead
+        if caller.role != "driver" or caller.name == record.driver_id:
+            return live, record
+    raise Problem(404, f"There is no session {session_id}.")
+
+
+def session_detail(live: LiveSite, record: Record, reasons: Reasons | None = None) -> SessionDetail:
+    zone, now, planned = live.site.timezone, live.clock.now(), live.engine.planned
+    detail = SessionDetail(
+        **session_view(record, zone).model_dump(),
+        site_id=live.site.id,
+        charge_now=record.charge_now,
+        stated_departure=maybe_moment(record.stated_departure, zone),
+        stated_kwh=record.stated_kwh,
+    )
+    if car := live.engine.parked.get(str(record.id)):
+        periods = planned.of_car(car, now) if planned else []
+        finish = expected_finish(car, periods, now)
+        detail.setpoint_a, detail.plan = car.offered_a, period_views(periods, zone)
+        reasons = reasons or Reasons(live.guard, live.supply, now)
+        detail.reason_code, detail.reason = reasons.of(car)
+        detail.power_kw = sample.kw if (sample := live.metering.samples.get(car.place)) else None
+        detail.expected_finish = maybe_moment(finish and round(finish), zone)
+    return detail

@@ -1,0 +1,1 @@
+"""The routes through which members book a site's shared battery."""

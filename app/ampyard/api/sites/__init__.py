@@ -1,0 +1,1 @@
+"""The routes for a site's state, supply, plan, history and bill."""

@@ -1,0 +1,89 @@
+"""The month's bill so far, beside what uncontrolled charging would have cost."""
+
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+from fastapi import APIRouter
+from pydantic import BaseModel, Field
+
+from ampyard.api.context import TheService, TheSite, staff_only
+from ampyard.api.fields import maybe_moment, moment
+from ampyard.api.sites.history import DemandWindow
+from ampyard.engine.planning.bill import Bill
+
+router = APIRouter(prefix="/sites/{site}", tags=["bill"], dependencies=staff_only)
+
+
+class DemandView(DemandWindow):
+    peak_kw: float
+    peak_at: datetime | None
+    cost: float
+
+
+class BillView(BaseModel):
+    import_kwh: float
+    export_kwh: float
+    peak_kw: float
+    peak_at: datetime | None
+    energy_cost: float
+    export_credit: float
+    demand_cost: float
+    total: float = Field(description="Energy and demand, less the credit.")
+    demand: list[DemandView]
+
+
+class StatementView(BaseModel):
+    currency: str
+    start: datetime
+    end: datetime
+    as_of: datetime
+    cars_kwh: float
+    sessions: int
+    bill: BillView
+    uncontrolled: BillView = Field(description="With the same energy at full power from arrival.")
+    saving: float = Field(description="An estimate, which may be negative.")
+
+
+@router.get("/bill")
+async def read_bill(live: TheSite, service: TheService) -> StatementView:
+    """For the billing month so far. It may be a minute old."""
+    made, zone = await service.bills.of(live), live.site.timezone
+    actual, uncontrolled = _view(made.bill, zone), _view(made.uncontrolled, zone)
+    return StatementView(
+        currency=live.site.currency,
+        start=moment(made.start, zone),
+        end=moment(made.end, zone),
+        as_of=moment(made.as_of, zone),
+        cars_kwh=round(made.cars_kwh, 3),
+        sessions=made.sessions,
+        bill=actual,
+        uncontrolled=uncontrolled,
+        saving=round(uncontrolled.total - actual.total, 2),
+    )
+
+
+def _view(bill: Bill, zone: ZoneInfo) -> BillView:
+    """Each part is rounded first, so that the parts add up to the total."""
+    demand = [
+        DemandView(
+            window=window,
+            per_kw=per_kw,
+            peak_kw=round(peak_kw, 3),
+            peak_at=maybe_moment(peak_at, zone),
+            cost=round(per_kw * peak_kw, 2),
+        )
+        for window, per_kw, peak_kw, peak_at in bill.demand
+    ]
+    energy_cost, export_credit = round(bill.energy_cost, 2), round(bill.export_credit, 2)
+    demand_cost = round(sum(charge.cost for charge in demand), 2)
+    return BillView(
+        import_kwh=round(bill.import_kwh, 3),
+        export_kwh=round(bill.export_kwh, 3),
+        peak_kw=round(bill.peak_kw, 3),
+        peak_at=maybe_moment(bill.peak_at, zone),
+        energy_cost=energy_cost,
+        export_credit=export_credit,
+        demand_cost=demand_cost,
+        total=round(energy_cost - export_credit + demand_cost, 2),
+        demand=demand,
+    )

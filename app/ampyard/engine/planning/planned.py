@@ -1,0 +1,57 @@
+"""The latest plan, read for one car or for the whole site."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ampyard.control.policy import Plan, Situation
+from ampyard.engine.sessions.parked import Parked
+from ampyard.model.slots import HOUR_S, Floats
+
+DUST_KW = 0.05
+
+
+class Period(NamedTuple):
+    start: float
+    end: float
+    kw: float
+
+
+@dataclass(frozen=True, slots=True)
+class Planned:
+    situation: Situation
+    plan: Plan
+
+    def of_car(self, car: Parked, now: float) -> list[Period]:
+        """Empty for a car that the plan has not seen, or that has since filled."""
+        for view, kw in zip(self.situation.cars, self.plan.kw, strict=True):
+            if view.session_id == car.session_id and not car.full:
+                return self._periods(kw, now)
+        return []
+
+    def of_site(self, now: float) -> list[Period]:
+        return self._periods(self.plan.kw.sum(axis=0), now)
+
+    def _periods(self, kw: Floats, now: float) -> list[Period]:
+        edges = self.plan.edges.tolist()
+        return [
+            Period(max(start, now), end, power if power > DUST_KW else 0.0)
+            for start, end, power in zip(edges[:-1], edges[1:], kw.tolist(), strict=True)
+            if end > now
+        ]
+
+
+def expected_finish(car: Parked, periods: list[Period], now: float) -> float | None:
+    """When it has what was stated or promised, or else when the plan stops charging it."""
+    owed = car.owed(now)
+    left_kwh = max((car.stated_kwh or 0.0) - car.delivered_kwh, owed.energy_kwh if owed else 0.0)
+    charging = [period for period in periods if period.kw]
+    if not charging:
+        return None
+    open_ended = charging[-1] is periods[-1]
+    if left_kwh > 0:
+        for period in charging:
+            finish = period.start + left_kwh / period.kw * HOUR_S
+            if finish <= period.end or period is periods[-1]:
+                return finish
+            left_kwh -= period.kw * (period.end - period.start) / HOUR_S
+    return None if open_ended else charging[-1].end

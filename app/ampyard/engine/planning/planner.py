@@ -1,0 +1,269 @@
+"""One site's cars, promises and peaks. The live service and a replay both drive this."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ampyard.control.envelope import Claim, Rank, clamp
+from ampyard.control.fair_share import FairShare, schedule_kw
+from ampyard.control.policy import Plan, Situation
+from ampyard.control.rounding import promises_fit, whole_setpoints
+from ampyard.engine.battery.dispatch import SiteBattery
+from ampyard.engine.planning.demand import Demand
+from ampyard.engine.planning.peak_guard import GuardedDay
+from ampyard.engine.planning.planned import Planned
+from ampyard.engine.sessions.parked import KEPT_WITHIN_KWH, Parked
+from ampyard.forecast.history import History
+from ampyard.forecast.outlook import SERIES_NAMES, Outlook, Series
+from ampyard.forecast.usual import Observed
+from ampyard.model.cap import Cap
+from ampyard.model.charger import Cable
+from ampyard.model.errors import InputError
+from ampyard.model.net_schedule import NetSchedule
+from ampyard.model.sessions import Promise, Session
+from ampyard.model.site import Site
+from ampyard.model.slots import HOUR_S, SLOT_S, Floats, slot_of
+from ampyard.model.wiring import Wiring
+
+EARLY_S = 2 * HOUR_S
+"""How long before its reservation a car may plug in and still be taken for it."""
+
+
+class Planner:
+    def __init__(self, site: Site, history: Iterable[Session] = ()) -> None:
+        self.site = site
+        self.wiring = Wiring(site)
+        self.history = History(history)
+        self.demand = Demand(site)
+        self.battery = SiteBattery(site.battery, self.wiring, self.demand) if site.battery else None
+        self.observed = Observed(site.timezone)
+        self.peak_guard: GuardedDay | None = None
+        self.series: dict[str, Series] = {}
+        """Replaced and never changed, since outlooks share it."""
+        self.caps: dict[str, Cap] = {}
+        self.parked: dict[str, Parked] = {}
+        self.booked: dict[str, Promise] = {}
+        """Promises whose cars are not plugged in."""
+        self.planned: Planned | None = None
+        self.plan_due_at = -math.inf
+        """When the plan stops being good: at the quarter hour, or sooner after an event."""
+
+    def guard_the_peak(self) -> None:
+        """For a policy that has the peak guard around it."""
+        self.peak_guard = GuardedDay(self.site, self.demand, self.observed)
+
+    def outdate(self) -> None:
+        self.plan_due_at = -math.inf
+
+    def set_series(self, name: str, values: Series) -> None:
+        """Merge pushed prices or forecasts into those already held."""
+        if name not in SERIES_NAMES:
+            raise InputError(f"unknown series {name!r}; there are {', '.join(SERIES_NAMES)}")
+        self.series = {**self.series, name: {**self.series.get(name, {}), **values}}
+        self.outdate()
+
+    def forget_series(self, before_slot: int) -> None:
+        self.series = {
+            name: {slot: band for slot, band in values.items() if slot >= before_slot}
+            for name, values in self.series.items()
+        }
+
+    def observe_other(self, start: float, end: float, load_kwh: float, solar_kwh: float) -> None:
+        """Count, and learn from, what the building used and the panels made between two times."""
+        self.observed.add(start, end, load_kwh, solar_kwh)
+        self.demand.add(start, end, load_kwh - solar_kwh)
+
+    def outlook(self, now: float) -> Outlook:
+        caps = tuple(cap for cap in self.caps.values() if cap.end > now)
+        return Outlook(caps=caps, series=self.series, usual=self.observed.usual(now))
+
+    def book_battery(self, schedule: NetSchedule) -> None:
+        """Replace what members have booked of the battery."""
+        if not (self.battery and self.battery.members):
+            raise InputError(f"site {self.site.id} does not share a battery")
+        self.battery.members.schedule = schedule
+        self.outdate()
+
+    def book(self, promise: Promise, now: float) -> Parked | None:
+        """Take on a promise. Returns the driver's car if it is already waiting at that charger."""
+        self.outdate()
+        for car in self.parked.values():
+            if car.promise is None and _is_for(promise, car.driver_id, car.charger.id, now):
+                self.attach(car, promise)
+                return car
+        self.booked[promise.id] = promise
+        return None
+
+    def attach(self, car: Parked, promise: Promise) -> None:
+        """The promise's energy is owed on top of what the car has had."""
+        self.booked.pop(promise.id, None)
+        car.promise = replace(promise, energy_kwh=promise.energy_kwh + car.delivered_kwh)
+        car.full = False
+        self.outdate()
+
+    def owed_kwh(self) -> dict[str, float]:
+        """What is left of each promise. An idle car may be on a timer, so its promise stands."""
+        owed = {key: promise.energy_kwh for key, promise in self.booked.items()}
+        for car in self.parked.values():
+            if car.promise:
+                left_kwh = car.promise.energy_kwh - car.delivered_kwh
+                owed[car.promise.id] = left_kwh if left_kwh > KEPT_WITHIN_KWH else 0.0
+        return owed
+
+    def reschedule(self, schedules: Mapping[str, Mapping[int, float]]) -> None:
+        """Admitting one promise has moved these others between slots."""
+        for key in schedules.keys() & self.booked.keys():
+            self.booked[key] = replace(self.booked[key], kwh_by_slot=schedules[key])
+        for car in self.parked.values():
+            if car.promise and car.promise.id in schedules:
+                car.promise = replace(car.promise, kwh_by_slot=schedules[car.promise.id])
+
+    def promise_for(self, driver_id: str | None, charger_id: str, at: float) -> Promise | None:
+        matches = (p for p in self.booked.values() if _is_for(p, driver_id, charger_id, at))
+        return min(matches, key=lambda promise: promise.arrival, default=None)
+
+    def plug_in(self, car: Parked) -> None:
+        if car.promise:
+            self.booked.pop(car.promise.id, None)
+        self.parked[car.session_id] = car
+        self.outdate()
+
+    def deliver(self, car: Parked, start: float, end: float, kwh: float) -> None:
+        was_owed = car.owed(start)
+        car.delivered_kwh += kwh
+        self.demand.add(start, end, kwh * car.charger.grid_per_kwh)
+        if was_owed and not car.owed(end):
+            self.outdate()
+
+    def set_full(self, car: Parked, full: bool) -> None:
+        if car.full != full:
+            car.full, car.wanted_a = full, None
+            self.outdate()
+
+    def unplug(self, car: Parked, at: float) -> None:
+        del self.parked[car.session_id]
+        if not car.full:
+            self.outdate()
+            if owed := car.owed(at):  # the promise stands if the car is plugged in again
+                self.booked[owed.id] = owed
+        if car.allowed and car.delivered_kwh > 0 and at > car.arrival:
+            self.history = self.history.add(car.ended(at))
+
+    def situation(
+        self, now: float, room: Floats, out_of_reach: Collection[Cable] = ()
+    ) -> Situation:
+        """What to plan for. Events from here on outdate the plan that is made from it.
+
+        `out_of_reach` names the cables that take no setpoints; `room` has allowed for them.
+        """
+        self.plan_due_at = (slot_of(now) + 1) * SLOT_S
+        self.booked = {key: p for key, p in self.booked.items() if p.departure > now}
+        cars = (
+            car.view(self.site, now)
+            for car in self.parked.values()
+            if car.allowed and not car.full and car.place not in out_of_reach
+        )
+        unplanned = (
+            car.view(self.site, now)
+            for car in self.parked.values()
+            if car.full or car.place in out_of_reach
+        )
+        members = self.battery.members if self.battery else None
+        situation = Situation(
+            site=self.site,
+            wiring=self.wiring,
+            now=now,
+            cars=tuple(cars),
+            booked=tuple(self.booked.values()),
+            room=room,
+            slot_kwh=self.demand.slot_kwh.get(slot_of(now), 0.0),
+            peaks_kw=self.demand.peaks_kw(now),
+            history=self.history,
+            outlook=self.outlook(now),
+            battery=self.battery.state(now) if self.battery else None,
+            today=self.peak_guard.today(now, unplanned, members) if self.peak_guard else None,
+        )
+        return self.battery.beside_members(situation) if self.battery else situation
+
+    def adopt(self, situation: Situation, plan: Plan | None) -> None:
+        """Act on a policy's plan, or on a fair share if the policy gave none."""
+        if self.battery:
+            self.battery.adopt(situation, plan)
+        if self.peak_guard:
+            self.peak_guard.adopt(situation.now, plan)
+        if not situation.cars:
+            self.planned = None
+            return
+        self.planned = Planned(situation, plan or FairShare().plan(situation))
+        planned_kw = self.planned.plan.kw[:, 0]
+        # A promise may run ahead of its admitted schedule but never behind it, since later
+        # bookings are sold the room that the schedule leaves.
+        planned_kw = np.maximum(planned_kw, schedule_kw(situation))
+        setpoints = whole_setpoints(situation, planned_kw)
+        if plan and not promises_fit(situation, setpoints):
+            # Raised to their minimums they overfill a circuit. The envelope would pause one and
+            # waste its room, whereas a fair share knows the minimums.
+            self.planned = Planned(situation, FairShare().plan(situation))
+            planned_kw = self.planned.plan.kw[:, 0]
+            setpoints = whole_setpoints(situation, planned_kw)
+        for view, kw, amps in zip(situation.cars, planned_kw, setpoints, strict=True):
+            if (car := self.parked.get(view.session_id)) is None:
+                continue
+            car.wanted_a = amps
+            overruled = (amps > 0) != (kw > 0)
+            if overruled and (settled_at := car.settled_at(self.site)) > situation.now:
+                self.plan_due_at = min(self.plan_due_at, settled_at)
+
+    def claims(self, now: float) -> list[tuple[Parked, Claim]]:
+        """At most one claim for each power stage, the most deserving first."""
+        wishes = [(car, self._claim(car, now)) for car in self.parked.values()]
+        wishes.sort(key=lambda wish: _precedence(*wish))
+        stages: dict[Cable, tuple[Parked, Claim]] = {}
+        for car, claim in wishes:
+            if claim.wanted_a > 0:
+                stages.setdefault(car.stage, (car, claim))
+        return list(stages.values())
+
+    def set_points(self, now: float, room: Floats) -> None:
+        """Update every car's `offered_a`, for chargers that obey at once."""
+        claims = self.claims(now)
+        if self.battery:
+            room = self.battery.room_for_cars(now, room)
+        amps = clamp([claim for _, claim in claims], room)
+        granted = {car.session_id: value for (car, _), value in zip(claims, amps, strict=True)}
+        for car in self.parked.values():
+            car.offer(granted.get(car.session_id, 0.0), now)
+
+    def _claim(self, car: Parked, now: float) -> Claim:
+        charger = car.charger
+        rank = Rank.SPARE if car.full else Rank.PROMISED if car.owed(now) else Rank.WALK_IN
+        resting = car.offered_a == 0 and now < car.settled_at(self.site)
+        if not car.allowed or (resting and rank != Rank.PROMISED):
+            wanted_a = 0.0
+        elif car.full:
+            wanted_a = car.min_a
+        else:
+            wanted_a = car.offered_a if car.wanted_a is None else car.wanted_a
+            wanted_a = wanted_a and max(wanted_a, car.min_a)  # it may have risen since the plan
+        return Claim(
+            wanted_a=min(wanted_a, car.max_a),
+            min_a=car.min_a,
+            step_a=charger.step_a,
+            per_amp=self.wiring.per_amp(charger, car.phases),
+            rank=rank,
+        )
+
+
+def _is_for(promise: Promise, driver_id: str | None, charger_id: str, at: float) -> bool:
+    return (
+        driver_id is not None
+        and (promise.driver_id, promise.charger_id) == (driver_id, charger_id)
+        and promise.arrival - EARLY_S <= at < promise.departure
+    )
+
+
+def _precedence(car: Parked, claim: Claim) -> tuple[Rank, float, bool, float]:
+    due = car.promise.departure if car.promise and claim.rank == Rank.PROMISED else 0.0
+    return claim.rank, due, car.offered_a == 0, car.arrival

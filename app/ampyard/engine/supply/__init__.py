@@ -1,0 +1,1 @@
+"""Works out what the circuits leave for the chargers, from meters and external caps."""

@@ -1,0 +1,121 @@
+"""What the circuits leave for the chargers, after the building's load and any external cap."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ampyard.engine.supply.other_load import OtherLoad
+from ampyard.model.cap import Cap
+from ampyard.model.errors import InputError
+from ampyard.model.site import Site
+from ampyard.model.slots import Bools, Floats
+from ampyard.model.wiring import LINES, Wiring
+
+CAP_LEAD_S = 30.0
+"""A cap is applied this early, so that the cars have followed by its start."""
+
+
+class Headroom(NamedTuple):
+    near: Floats
+    """For as long as the controller is watching."""
+    far: Floats
+    """For ever, should it stop."""
+    blind: Bools
+    """Rows whose other load is unknown. Nothing on them is granted more than its fallback."""
+
+
+class InReadings(NamedTuple):
+    """A battery's part of a meter's reading, on each row."""
+
+    least: Floats
+    most: Floats
+    hidden: Floats
+    """What it may be giving, beyond what it has reported."""
+
+
+class Supply:
+    def __init__(self, wiring: Wiring) -> None:
+        self._wiring = wiring
+        self._own = {
+            circuit.id: np.array([row.circuit_id == circuit.id for row in wiring.rows])
+            for circuit in wiring.site.circuits
+        }
+        self.others = {
+            circuit.id: OtherLoad(
+                circuit.meter,
+                np.where(self._own[circuit.id], wiring.declared, 0),
+                _slowest_samples_s(wiring.site, circuit.id),
+            )
+            for circuit in wiring.site.circuits
+            if circuit.meter
+        }
+        self.caps: dict[str, Cap] = {}
+        """Changed in place, since a live engine shares it to plan ahead."""
+
+    def read(
+        self,
+        circuit_id: str,
+        power_w: float | None,
+        currents_a: Sequence[float],
+        chargers: tuple[Floats, Floats],
+        at: float,
+        battery: InReadings | None = None,
+    ) -> None:
+        """Takes a meter's reading, in which export is negative and NaN is a missing number.
+
+        `chargers` is the least and the most that they may be drawing on each row.
+        """
+        site, own = self._wiring.site, self._own[circuit_id]
+        if missing := site.unmetered_lines(
+            site.circuit[circuit_id], len(currents_a), power_w is not None
+        ):
+            raise InputError(f"currents_a needs a value for {missing}, which chargers load")
+        totals = dict(zip(LINES, currents_a, strict=False))
+        totals["kW"] = (sum(currents_a) * site.voltage_v if power_w is None else power_w) / 1000
+        total = np.array([totals.get(row.quantity, 0.0) for row in self._wiring.rows])
+        least, most, hidden = (*chargers, 0 * total)
+        if battery:
+            least, most, hidden = least + battery.least, most + battery.most, battery.hidden
+        other = self.others[circuit_id]
+        if any(map(math.isnan, totals.values())):
+            other.read_part(total * own, most * own, at)
+        else:
+            other.read(total * own, least * own, most * own, at, hidden * own)
+
+    def room(self, now: float) -> Headroom:
+        wiring = self._wiring
+        limits = wiring.limits.copy()
+        for cap in self.caps.values():
+            if cap.start - CAP_LEAD_S <= now < cap.end:
+                limits[wiring.grid_row] = min(limits[wiring.grid_row], cap.max_kw)
+        present = {name: other.present(now) for name, other in self.others.items()}
+        worst = {name: other.worst() for name, other in self.others.items()}
+        blind = [self._own[name] for name, other in self.others.items() if other.is_blind(now)]
+        near = limits - wiring.with_feeders(sum(present.values(), 0 * limits))
+        far = limits - wiring.with_feeders(sum(worst.values(), 0 * limits))
+        return Headroom(near, np.minimum(near, far), np.any([limits < 0, *blind], axis=0))
+
+    def measured(self, chargers: Floats, now: float) -> tuple[Floats, Bools]:
+        """The load on each row, given the chargers' own, and whether a meter there says so."""
+        other, metered = 0 * chargers, np.zeros(len(chargers), dtype=bool)
+        for name, load in self.others.items():
+            if not load.is_stale(now):
+                other += load.total - chargers * self._own[name] * load.meter.includes_chargers
+                metered |= self._own[name]
+        below = self._wiring.with_feeders(np.maximum(other, 0))
+        return chargers + np.where(metered, other, below), metered
+
+    def next_change(self, now: float) -> float:
+        """When the room next changes, if no news comes."""
+        for key in [key for key, cap in self.caps.items() if cap.end <= now]:
+            del self.caps[key]
+        edges = [at for cap in self.caps.values() for at in (cap.start - CAP_LEAD_S, cap.end)]
+        edges += [other.next_change(now) for other in self.others.values()]
+        return min((at for at in edges if at > now), default=math.inf)
+
+
+def _slowest_samples_s(site: Site, circuit_id: str) -> float:
+    below = (charger for charger in site.chargers if circuit_id in site.feeders(charger.circuit))
+    return max((charger.quirks.meter_interval_s for charger in below), default=0)

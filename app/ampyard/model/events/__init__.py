@@ -1,0 +1,1 @@
+"""The values that tell a site's controller what has happened."""

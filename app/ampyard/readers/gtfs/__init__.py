@@ -1,0 +1,1 @@
+"""Reads one day's bus trips from a GTFS feed."""

@@ -1,0 +1,1 @@
+"""Reads prices, a building's load and solar power as series of quarter hours."""

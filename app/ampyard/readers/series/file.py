@@ -1,0 +1,93 @@
+"""A series file: prices, a building's load and solar power, in steps of whole quarter hours."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from datetime import datetime, tzinfo
+from itertools import pairwise
+from pathlib import Path
+from typing import TextIO
+from zoneinfo import ZoneInfo
+
+from ampyard.model.errors import InputError
+from ampyard.model.slots import SLOT_S, SLOTS_PER_DAY, iso, slot_of
+from ampyard.readers.tables.numbers import decimal_mark, read_number
+from ampyard.readers.tables.table import Table, quoted
+from ampyard.readers.tables.times import ClockChangeError, day_comes_first, read_time
+
+MAX_BYTES = 32 * 2**20
+MAX_SLOTS = 10 * 366 * SLOTS_PER_DAY
+LIMIT = 10**6
+
+SERIES = {"price": "price", "export_price": "export_price", "load_kw": "load", "solar_kw": "solar"}
+"""Each column's series."""
+_NEAR_MISS = re.compile(r"price|export|load|solar|pv|kw", re.IGNORECASE)
+
+
+def read_series(path: Path, zone: ZoneInfo) -> dict[str, dict[int, float]]:
+    """Values by series and slot. A row holds until the next; the last, for the usual step.
+
+    `zone` applies to times that carry no offset.
+    """
+    table = Table(path, ("start", *SERIES), ("start",), MAX_BYTES)
+    columns = [name for name in SERIES if name in table.columns]
+    if not columns:
+        raise InputError(f"{path}: besides start, the file needs one of {', '.join(SERIES)}")
+    if near := [heading for heading in table.other_columns if _NEAR_MISS.search(heading)]:
+        # A misnamed load would otherwise drop out of the bill unnoticed.
+        name = quoted(near[0])
+        raise InputError(f"{path}: the column {name} is not one of start, {', '.join(SERIES)}")
+    rows = list(table.rows())
+    if len(rows) < 2:
+        raise InputError(f"{path}: the file needs two rows or more, to show how long a step lasts")
+    mark = decimal_mark((cells[name] for _, cells in rows for name in columns), table.separator)
+    day_first = day_comes_first(cells["start"] for _, cells in rows)
+
+    line_of: dict[int, int] = {}
+    values: dict[int, dict[str, float]] = {}
+    for line, cells in rows:
+        name = "start"
+        try:
+            slot = _slot(cells[name], zone, day_first)
+            if (first := line_of.setdefault(slot, line)) != line:
+                raise ValueError(f"is a duplicate of line {first}")
+            values[slot] = {}
+            for name in columns:
+                values[slot][name] = _amount(name, cells[name], mark)
+        except ValueError as error:
+            raise table.fault(line, f"{name} {quoted(cells[name])} {error}") from None
+
+    starts = sorted(values)
+    step = Counter(b - a for a, b in pairwise(starts)).most_common(1)[0][0]
+    if starts[-1] + step - starts[0] > MAX_SLOTS:
+        last = iso(starts[-1] * SLOT_S, zone)
+        raise table.fault(line_of[starts[-1]], f"the steps up to {last} span more than ten years")
+    spans = list(pairwise([*starts, starts[-1] + step]))
+    return {
+        SERIES[name]: {slot: values[a][name] for a, b in spans for slot in range(a, b)}
+        for name in columns
+    }
+
+
+def write_series(column: str, values: Mapping[int, float], file: TextIO, zone: tzinfo) -> None:
+    file.write(f"start,{column}\n")
+    for slot, value in values.items():
+        file.write(f"{datetime.fromtimestamp(slot * SLOT_S, zone).isoformat()},{value:.4f}\n")
+
+
+def _slot(cell: str, zone: ZoneInfo, day_first: bool | None) -> int:
+    try:
+        start = read_time(cell, zone, day_first)
+    except ClockChangeError as error:
+        raise ValueError(f"{error}; write it with its UTC offset") from None
+    if start % SLOT_S:
+        raise ValueError("is not on a quarter hour; steps must be 15 minutes or a multiple")
+    return slot_of(start)
+
+
+def _amount(name: str, cell: str, mark: str | None) -> float:
+    amount = read_number(cell.replace("\N{MINUS SIGN}", "-"), mark)
+    least = 0 if name.endswith("_kw") else -LIMIT
+    if not least <= amount <= LIMIT:
+        raise ValueError(f"is not between {least} and {LIMIT}")
+    return amount

@@ -1,0 +1,130 @@
+"""The rows of a meter export as times and numbers, oldest first but otherwise as written."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import islice, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from ampyard.model.errors import InputError
+from ampyard.model.slots import Floats
+from ampyard.readers.series.power_clock import Clock
+from ampyard.readers.series.power_columns import (
+    ABSENT,
+    UNIT_AFTER,
+    Kind,
+    header_score,
+    power_column,
+)
+from ampyard.readers.series.power_stamps import TYPICAL_YEAR, Stamps, find_stamps
+from ampyard.readers.tables.numbers import decimal_mark, read_number
+from ampyard.readers.tables.sheet import HEADER_WITHIN_ROWS, Sheet, is_total, quoted
+from ampyard.readers.tables.times import day_comes_first
+
+MAX_BYTES = 64 * 2**20
+MAX_READINGS = 600_000
+MAX_VALUE = 1e12
+
+
+@dataclass(frozen=True, kw_only=True)
+class PowerHints:
+    """What the user says of a file. Whatever is None is worked out."""
+
+    kind: Kind | None = None
+    column: str | None = None
+    unit: str | None = None
+    stamps_end: bool | None = None
+    clock: Clock | None = None
+    day_first: bool | None = None
+    decimal_mark: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+
+class PowerRows:
+    def __init__(self, path: Path, hints: PowerHints) -> None:
+        self.sheet = Sheet(
+            path, MAX_BYTES, header_score, encoding=hints.encoding, sheet=hints.sheet
+        )
+        self.stamps, above, sample = self._layout()
+        taken = set(self.stamps.parts.values())
+        self.column = power_column(self.sheet, above, sample, taken, hints.kind, hints.column)
+        self._above, self._width = len(above), max(*taken, self.column.index) + 1
+
+        day_first = hints.day_first
+        if day_first is None:
+            day_first = day_comes_first(self.stamps.date_cell(row) for _, row in self._rows())
+        numbers = (self._number(row) for _, row in self._rows())
+        mark = hints.decimal_mark or decimal_mark(numbers, self.sheet.separator)
+        self.has_24 = False
+        readings = []
+        for line, row in self._rows():
+            self.has_24 = self.has_24 or self.stamps.is_24(row)
+            time, value = self._time(line, row, day_first), self._value(line, row, mark)
+            readings.append((line, time, value))
+        if len(readings) < 2:
+            raise InputError(f"{path}: the file needs two rows or more, to show a step's length")
+        walls = (time.replace(tzinfo=None) for _, time, _ in readings)
+        later = Counter(b > a for a, b in pairwise(walls) if a != b)
+        if later[False] > later[True]:
+            readings.reverse()
+        self.lines = [line for line, _, _ in readings]
+        self.times = [time for _, time, _ in readings]
+        self.values: Floats = np.array([value for _, _, value in readings])
+        if self.stamps.typical:
+            self.times = _in_common_year(self.times)
+
+    def _layout(self) -> tuple[Stamps, list[list[str]], list[list[str]]]:
+        head = [row for _, row in islice(self.sheet.rows(), HEADER_WITHIN_ROWS + 200)]
+        for index, row in enumerate(head[:HEADER_WITHIN_ROWS]):
+            stamps = find_stamps(self.sheet.headings, row)
+            # A title may hold a date too, but not as the row after it does.
+            after = [find_stamps(self.sheet.headings, r) for r in head[index + 1 : index + 2]]
+            if stamps and (self.sheet.headings or (any(row[1:]) and after in ([], [stamps]))):
+                return stamps, head[:index], head[index:]
+        raise InputError(
+            f"{self.sheet.path}: no readings found; each row needs a date with a time of day, "
+            "such as 2024-03-25 08:30, and a number"
+        )
+
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        for count, (line, row) in enumerate(islice(self.sheet.rows(), self._above, None)):
+            if count == MAX_READINGS:
+                raise self.sheet.fault(line, f"more than the limit of {MAX_READINGS:,} readings")
+            if not is_total(row):
+                yield line, row + [""] * (self._width - len(row))
+
+    def _number(self, row: list[str]) -> str:
+        return UNIT_AFTER.sub("", row[self.column.index]).replace("\N{MINUS SIGN}", "-")
+
+    def _time(self, line: int, row: list[str], day_first: bool | None) -> datetime:
+        try:
+            return self.stamps.read(row, day_first)
+        except ValueError as error:
+            cells = " ".join(row[index] for index in self.stamps.parts.values())
+            raise self.sheet.fault(line, f"the time {quoted(cells)} {error}") from None
+
+    def _value(self, line: int, row: list[str], mark: str | None) -> float:
+        if (cell := self._number(row)).lower() in ABSENT or cell.startswith("#"):  # as #N/A does
+            return np.nan
+        try:
+            unit = UNIT_AFTER.search(row[self.column.index])
+            if unit and unit[1].lower() != (self.column.unit or "").lower():
+                raise ValueError(f"is in {unit[1]}, unlike other rows")
+            if abs(value := read_number(cell, mark)) > MAX_VALUE:
+                raise ValueError("is too large")
+        except ValueError as error:
+            cause = f"{quoted(cell)} under {quoted(self.column.heading)} {error}"
+            raise self.sheet.fault(line, cause) from None
+        return value
+
+
+def _in_common_year(times: list[datetime]) -> list[datetime]:
+    """Closes the hole at 29 February, unless the file has that day."""
+    if any((time.month, time.day) == (2, 29) and time.hour for time in times):
+        return times
+    leap_day = datetime.fromisoformat(f"{TYPICAL_YEAR}-03-01")
+    return [time + timedelta(365 + (time.replace(tzinfo=None) < leap_day)) for time in times]

@@ -1,0 +1,23 @@
+"""A cell of a sessions export that cannot be read."""
+
+from ampyard.readers.sessions.columns import Columns
+from ampyard.readers.tables.sheet import quoted
+from ampyard.readers.tables.times import DateOrderError
+
+
+class ZoneError(ValueError):
+    """A zone that only the user can name."""
+
+
+class CellError(Exception):
+    def __init__(self, role: str, heading: str, cell: str, cause: str, *, ambiguous: bool) -> None:
+        super().__init__(f"{heading[:60]} {quoted(cell)} {cause}")
+        self.role, self.ambiguous = role, ambiguous
+
+
+def cell_error(
+    columns: Columns, role: str, cells: dict[str, str], error: ValueError, ambiguous: bool = False
+) -> CellError:
+    role = role if role in cells else f"{role}_time"
+    ambiguous |= isinstance(error, DateOrderError | ZoneError)
+    return CellError(role, columns.heading(role), cells[role], str(error), ambiguous=ambiguous)

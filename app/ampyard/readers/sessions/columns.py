@@ -1,0 +1,289 @@
+"""Which columns of an export hold what, by their headings and a sample of their cells."""
+
+import re
+from collections.abc import Callable, Mapping
+from itertools import islice
+
+from ampyard.model.errors import InputError
+from ampyard.readers.sessions.cell_kinds import kinds_of
+from ampyard.readers.sessions.headings import UNKNOWN, meanings
+from ampyard.readers.tables.durations import UNIT_S
+from ampyard.readers.tables.sheet import Sheet, is_total, quoted
+from ampyard.readers.tables.table import heading_key
+
+COLUMNS = (
+    *("session_id", "charger_id", "driver_id", "arrival", "departure"),
+    *("energy_kwh", "stated_departure", "stated_kwh", "value"),
+)
+UNIT_KWH = {"kwh": 1.0, "wh": 0.001, "mwh": 1000.0}
+ABSENT = frozenset(
+    (
+        *("", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "na", "n/a", "#n/a", "nan", "nat", "null"),
+        *("none", "\\n", "ongoing", "in progress", "active", "0000-00-00 00:00:00"),
+    )
+)
+SAMPLE_ROWS = 200
+
+_WITH_UNIT = {
+    **{
+        f"{role}_{u}": (role, u)
+        for role in ("energy", "meter_start", "meter_stop")
+        for u in UNIT_KWH
+    },
+    **{f"duration_{unit}": ("duration", unit) for unit in UNIT_S},
+    "stated_kwh": ("stated", "kwh"),
+    "stated_wh": ("stated", "wh"),
+}
+NAMES = (
+    *(name for name in COLUMNS if name not in _WITH_UNIT),
+    *("arrival_time", "departure_time", "arrival_zone", "departure_zone", "duration", "port"),
+    *_WITH_UNIT,
+)
+"""What --column takes."""
+_OWN = {heading_key(name): name for name in COLUMNS}
+
+_BEGINS, _ENDS = {"start", "plugin", "created"}, {"end", "plugout", "completed"}
+_WHEN = {"date", "time", "utc", "session", "charging", "parked", "port", "h", "s", "ms"}
+_ENERGY = {"energy", *UNIT_KWH}
+_LABEL = {"id", "name"}
+
+
+def header_score(cells: list[str]) -> float:
+    """How many of the things that a session has are named in the row."""
+    named = [meanings(cell) for cell in cells if not re.search(r"\d\d", cell)]
+    kinds = (_BEGINS, _ENDS, _ENERGY, {"duration"}, {"date", "time"}, {"station"}, {"user"}, _LABEL)
+    found = sum(any(words & kind for words in named) for kind in kinds)
+    # A title is one cell, however many of these words it has.
+    return min(found, sum(bool(words - {UNKNOWN}) for words in named)) if len(cells) > 1 else 0
+
+
+def by_hand_score(by_hand: Mapping[str, str]) -> Callable[[list[str]], float]:
+    wanted = {heading_key(h) for h in by_hand.values() if h and not h.isdigit()}
+    return lambda cells: header_score(cells) + 10 * len(wanted & set(map(heading_key, cells)))
+
+
+class Columns:
+    """`index` and `unit` are by role: a name of `NAMES` without its unit."""
+
+    def __init__(self, sheet: Sheet, by_hand: Mapping[str, str]) -> None:
+        self._sheet = sheet
+        rows = (cells for _, cells in sheet.rows() if not is_total(cells))
+        sample = list(islice(rows, SAMPLE_ROWS))
+        self.width = len(sheet.headings) or max(map(len, sample), default=0)
+        self.headings = sheet.headings or [""] * self.width
+        self._words = list(map(meanings, self.headings))
+        self.has_unit_row = bool(sheet.headings and sample and _is_unit_row(sample[0]))
+        self._row_units = [frozenset[str]()] * self.width
+        if self.has_unit_row:
+            self._row_units = [meanings(cell) - {UNKNOWN} for cell in sample.pop(0)]
+        self._cells = [
+            [row[i] for row in sample if i < len(row) and row[i].lower() not in ABSENT]
+            for i in range(self.width)
+        ]
+        self._kinds = list(map(kinds_of, self._cells))
+        self.index: dict[str, int] = {}
+        self.unit: dict[str, str | None] = {}
+        self._settled: set[str] = set()
+        for name, heading in by_hand.items():
+            self._assign(name, self._named(name, heading))
+        self._by_hand = set(self._settled)
+        self._own_names()
+        self._recognise_times()
+        self._recognise_amounts()
+        self._recognise_names()
+        self._check()
+
+    def heading(self, role: str) -> str:
+        return self.headings[self.index[role]] or f"column {self.index[role] + 1}"
+
+    def says(self, role: str, meaning: str) -> bool:
+        return role in self.index and meaning in self._words[self.index[role]]
+
+    def by_hand(self, role: str) -> bool:
+        return role in self._by_hand
+
+    def unused(self) -> list[str]:
+        return [h for i, h in enumerate(self.headings) if h and i not in self.index.values()]
+
+    def _is(self, index: int, kind: str) -> bool:
+        return kind in self._kinds[index]
+
+    def _named(self, name: str, heading: str) -> int | None:
+        if name not in NAMES:
+            raise InputError(f"--column: {quoted(name)} is not one of {', '.join(NAMES)}")
+        if not heading:
+            return None
+        found = [i for i, h in enumerate(self.headings) if h == heading] or [
+            i for i, h in enumerate(self.headings) if h and heading_key(h) == heading_key(heading)
+        ]
+        if len(found) == 1:
+            return found[0]
+        if heading in map(str, range(1, self.width + 1)):
+            return int(heading) - 1
+        raise InputError(
+            f"{self._sheet.path}: --column {name}: {len(found) or 'no'} columns are named "
+            f"{quoted(heading)}; give a number from 1 to {self.width}, or one of {self._listed()}"
+        )
+
+    def _listed(self) -> str:
+        return ", ".join(quoted(heading) for heading in self.headings[:40] if heading)
+
+    def _assign(self, name: str, index: int | None) -> None:
+        role, unit = _WITH_UNIT.get(name, (name, None))
+        self._settled.add(role)
+        if index is not None:
+            units = UNIT_S if role == "duration" else UNIT_KWH
+            shown = [u for u in units if u in self._row_units[index] or u in self._words[index]]
+            self.index[role] = index
+            self.unit[role] = unit or (shown[0] if len(shown) == 1 else None)
+            if role == "duration" and re.search(
+                r"(?<!h[:_])mm[:_]ss", self.headings[index].lower()
+            ):
+                self.unit[role] = "min"
+
+    def _own_names(self) -> None:
+        own = [_OWN.get(heading_key(heading)) for heading in self.headings]
+        self.is_own_form = {"arrival", "departure", "energy_kwh"} <= set(own)
+        for index, name in enumerate(own):
+            role = _WITH_UNIT.get(name or "", (name,))[0]
+            if not name or role in self._settled or index in self.index.values():
+                continue
+            if own.count(name) > 1:
+                cause = f"two columns are named {name}; choose with --column {name}={index + 1}"
+                raise self._sheet.fault(self._sheet.header_line, cause)
+            if (
+                name in ("arrival", "departure")
+                and self._is(index, "clock")
+                and not self._is(index, "moment")
+            ):
+                continue
+            # In another's export, Value is as likely a price paid or a meter's reading.
+            if name != "value" or self.is_own_form:
+                if name == "energy_kwh" and self._row_units[index] & {"wh", "mwh"}:
+                    raise self._sheet.fault(
+                        self._sheet.header_line + 1,
+                        "the heading says kWh, but this row another unit; give --column energy_wh=",
+                    )
+                self._assign(name, index)
+
+    def _pick(
+        self,
+        role: str,
+        wanted: Mapping[str, float],
+        allowed: set[str],
+        kinds: tuple[str, ...] | None = None,
+        needs: set[str] | None = None,
+    ) -> None:
+        """The best free column with a `wanted` word and no known word beyond those `allowed`."""
+        if role in self._settled:
+            return
+        scores = {}
+        for index, words in enumerate(self._words):
+            fits = words & wanted.keys() and not words - wanted.keys() - allowed - {UNKNOWN}
+            if not fits or (needs and not words & needs) or index in self.index.values():
+                continue
+            if kinds is None or self._kinds[index] & {*kinds, "empty"}:
+                score = sum(wanted.get(word, 0) for word in words) - 2 * (UNKNOWN in words)
+                scores[index] = score - 10 * self._is(index, "empty") - self._is(index, "date") / 4
+        if not scores:
+            return
+        best, *rest = sorted(scores, key=lambda index: -scores[index])
+        self._assign(role, best)
+        for rival in rest:
+            alike = scores[rival] == scores[best] and self._cells[rival] != self._cells[best]
+            if alike and role in ("arrival", "departure", "energy"):
+                name = "energy_kwh" if role == "energy" else role
+                raise self._sheet.fault(
+                    self._sheet.header_line,
+                    f"both {quoted(self.headings[best])} and {quoted(self.headings[rival])} could "
+                    f"be {name}; choose with --column {name}=HEADING",
+                )
+
+    def _recognise_times(self) -> None:
+        dated = ("moment", "date")
+        self._pick("stated_departure", {"stated": 1}, _WHEN | _ENDS | {"user"}, ("moment",), _ENDS)
+        sides = (("arrival", "start", "plugin"), ("departure", "end", "plugout"))
+        for (role, word, plug), filed in zip(sides, ("created", "completed"), strict=True):
+            # Plug-in time outranks charging time, and a stated zone an unstated one. When the
+            # record was made or closed counts only for want of either.
+            wanted = {"plugin": 1, word: 4, plug: 6, "parked": 1, "charging": -1, "utc": 0.5}
+            self._pick(role, wanted | {filed: 1.5}, _WHEN, dated, {word, plug, filed})
+        self._pick("arrival", {"date": 2, "time": 1}, _WHEN, dated)
+        for role, word, plug in sides:
+            index = self.index.get(role)
+            if index is None or self._is(index, "date"):
+                wanted = {word: 5, plug: 6, "charging": -1}
+                if index is not None:  # the time that belongs to this date shares its words
+                    wanted |= dict.fromkeys(self._words[index] & {word, plug, "charging"}, 8)
+                needs = {word} if role == "arrival" and self._has_start_clock() else {word, plug}
+                self._pick(f"{role}_time", wanted, _WHEN | {"plugin"}, ("clock",), needs)
+            self._pick(f"{role}_zone", {"zone": 1}, _WHEN | {word, plug}, None, {word, plug})
+        if "arrival" in self.index and self._is(self.index["arrival"], "date"):
+            self._pick("arrival_time", {"time": 1}, {"utc"}, ("clock",))
+        self._pick("arrival_zone", {"zone": 1}, {"time", "station", "utc"}, ("zone",))
+        wanted = {"duration": 3, "plugin": 4, "parked": 4, "total": 2, "session": 1, "time": 1}
+        wanted |= {"charging": -2, "port": 3, **dict.fromkeys(UNIT_S, 0.5)}
+        self._pick(
+            "duration", wanted, set(), ("span", "number"), {"duration", "parked", "time", *UNIT_S}
+        )
+
+    def _has_start_clock(self) -> bool:
+        """Beside a `Start time`, a `Connection time` of 8:30:00 is a duration."""
+        pairs = zip(self._words, self._kinds, strict=True)
+        return any("start" in words and "clock" in kinds for words, kinds in pairs)
+
+    def _recognise_amounts(self) -> None:
+        numbers = ("number",)
+        self._pick("stated", {"stated": 1}, _ENERGY | {"user"}, numbers, _ENERGY)
+        wanted = {"energy": 3, "kwh": 3, "wh": 2.5, "mwh": 2, "delivered": 2, "total": 1}
+        allowed = {"session", "charging", "value", "amount"}
+        self._pick("energy", wanted, allowed, numbers, _ENERGY | {"delivered"})
+        units = [index for index in range(self.width) if self._is(index, "unit")]
+        if "energy" not in self.index:
+            for role, word in (("meter_start", "start"), ("meter_stop", "end")):
+                # A Dutch `beginstand` is a reading, though a German `Standzeit` is a stay.
+                wanted = {"meter": 2, "value": 1, "parked": 0.5, **dict.fromkeys(_ENERGY, 1)}
+                self._pick(role, wanted, {word}, numbers, {word})
+        if "meter_stop" not in self.index:
+            self._pick("energy", wanted, allowed | {"meter"}, numbers, _ENERGY | {"delivered"})
+            self._pick("energy", dict.fromkeys(_ENERGY, 1), {"total", "delivered"})
+            if units:
+                self._pick("energy", {"amount": 1, "value": 1}, {"total"}, numbers)
+        if units and "energy" in self.index and not self.unit["energy"]:
+            self._assign("energy_unit", min(units, key=lambda i: abs(i - self.index["energy"] - 1)))
+
+    def _recognise_names(self) -> None:
+        # Beside kWh, `Unit` is no name for a charger.
+        self._words = [frozenset() if self._is(i, "unit") else w for i, w in enumerate(self._words)]
+        self._pick("session_id", {"session": 3, "id": 1}, {"charging", "name"}, None, {"session"})
+        wanted = {"station": 6, "evse": 3, "id": 1, "name": 0.5}
+        self._pick("charger_id", wanted, {"charging"}, None, {"station", "evse"})
+        self._pick("port", {"port": 3, "id": 1}, {"charging", "name", "evse"}, None, {"port"})
+        if "port" in self.index and "charger_id" not in self._settled:
+            self._assign("charger_id", self.index.pop("port"))
+        wanted = {"user": 6, "card": 3, "id": 1, "name": 0.5}
+        self._pick("driver_id", wanted, {"charging", "start"}, None, {"user", "card"})
+        for index, heading in enumerate(self.headings):
+            key = heading_key(heading)
+            role = {"id": "session_id", "tag": "driver_id", "tagid": "driver_id"}.get(key)
+            if role and role not in self._settled and index not in self.index.values():
+                self._assign(role, index)
+
+    def _check(self) -> None:
+        metered = {"meter_start", "meter_stop"} <= self.index.keys()
+        missing = ["arrival"] * ("arrival" not in self.index)
+        missing += ["energy_kwh"] * ("energy" not in self.index and not metered)
+        if missing:
+            given = " ".join(f"--column {name}=HEADING" for name in missing)
+            cause = f"found no column named {' or '.join(missing)}, or the like"
+            if not self._sheet.headings:
+                given = "--column arrival=1 --column departure=2 --column energy_kwh=3"
+                raise self._sheet.fault(1, f"{cause}, and no header; number them, as in {given}")
+            raise self._sheet.fault(
+                self._sheet.header_line, f"{cause}, among {self._listed()}; give {given}"
+            )
+
+
+def _is_unit_row(cells: list[str]) -> bool:
+    has_unit = any(meanings(cell) & {*UNIT_KWH, *UNIT_S} for cell in cells)
+    return has_unit and not any(re.search(r"\d\d", cell) for cell in cells)

@@ -1,0 +1,1 @@
+"""Reads tariffs from the OpenEI Utility Rate Database."""

@@ -1,0 +1,1 @@
+"""Carries each charger's messages to its site's controller, and commands back."""

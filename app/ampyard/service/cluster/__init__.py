@@ -1,0 +1,1 @@
+"""Decides which instance controls each site, and lets instances call each other."""

@@ -1,0 +1,229 @@
+"""Posts one site's daily prices, and learns from each day once it is over.
+
+The database is the only record of what is posted and learned. Memory holds a copy to show.
+"""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ampyard.engine.alarms import Alarm
+from ampyard.market.offers import Refusal
+from ampyard.model.errors import InputError
+from ampyard.model.meter import Meter
+from ampyard.model.programme import Programme
+from ampyard.model.slots import DAY_S, SLOT_S, slots_between
+from ampyard.service.clock import wait_for
+from ampyard.service.daily_prices.days import edges_of, lesson
+from ampyard.service.daily_prices.load import LoadRecord, customers_kw
+from ampyard.service.site.runtime import LiveSite
+from ampyard.store import daily_prices
+from ampyard.store.daily_prices import PostedDay
+from ampyard.store.database import StoreError
+
+if TYPE_CHECKING:
+    from ampyard.market.daily_prices.learner import Learner
+
+MAX_AHEAD_DAYS = 7
+RECENT_DAYS = 2 * (MAX_AHEAD_DAYS + 1)
+STORE_EVERY_S = 15.0
+ABSURD = 20
+"""A target of so many times the highest limit is a slip, and posted prices are for good."""
+
+log = logging.getLogger(__name__)
+
+
+class PricePublisher:
+    def __init__(self, live: LiveSite, programme: Programme) -> None:
+        self._live, self._site_id, self.programme = live, live.site.id, programme
+        self._stale_s = max(
+            (c.meter.stale_s for c in live.site.circuits if c.meter and not c.parent), default=0.0
+        )
+        self._learner: Learner | None = None
+        self._turn, self._news = asyncio.Lock(), asyncio.Event()
+        self._unsettled: list[PostedDay] = []
+        self._recent: dict[str, PostedDay] = {}
+        """By day, for as far back as a receipt looks."""
+        self._recall_due = False
+        self.load = LoadRecord({})
+
+    async def recall(self) -> None:
+        now = self._live.clock.now()
+        recent = slots_between(now - DAY_S, now + SLOT_S)
+        async with self._live.database.transaction() as db:
+            self.load = LoadRecord(await daily_prices.loads(db, self._site_id, recent))
+            self._unsettled = await daily_prices.unsettled(db, self._site_id)
+            self._remember(await daily_prices.page(db, self._site_id, None, RECENT_DAYS))
+
+    def today(self) -> date:
+        return datetime.fromtimestamp(self._live.clock.now(), self._live.site.timezone).date()
+
+    def standing(self) -> list[PostedDay]:
+        """Today's prices, and those of later days."""
+        return [posted for posted in self._unsettled if posted.end > self._live.clock.now()]
+
+    def per_kwh(self) -> dict[int, float]:
+        """By slot, where a price is posted."""
+        return {
+            slot: price
+            for posted in self._recent.values()
+            for (start, end), price in zip(pairwise(posted.edges), posted.per_kwh, strict=True)
+            for slot in slots_between(start, end)
+        }
+
+    def alarms(self) -> Iterator[Alarm]:
+        for posted in self.standing():
+            if not posted.safe:
+                message = (
+                    f"No prices were safe for {posted.day}, so the safest are posted. The chance "
+                    f"that they break a limit of the feeder is up to {posted.risk:.1%}."
+                )
+                yield Alarm("no_safe_price", posted.day, message)
+
+    def read_meter(self, meter: Meter, net_kw: float, at: float) -> None:
+        kw = customers_kw(self._live, meter, net_kw, self._live.clock.now())
+        self.load.read(kw, at, meter.stale_s)
+        self._news.set()
+
+    async def post(self, day: date, target_kw: Sequence[float]) -> tuple[PostedDay, bool] | Refusal:
+        """The day's prices, and whether they are new."""
+        async with self._turn:
+            await self._catch_up()  # so that every day that is over has had its say
+            async with self._live.database.transaction() as db:
+                posted = await daily_prices.find(db, self._site_id, day.isoformat())
+                posterior = await daily_prices.posterior(db, self._site_id)
+            if posted and list(posted.target_kw) != list(target_kw):
+                detail = f"The prices for {day} are posted, for another target, and do not change."
+                return Refusal("already_posted", detail)
+            if posted:
+                return posted, False
+            if refusal := self._out_of_reach(day):
+                return refusal
+            posted = await self._price(day, target_kw, posterior)
+            self._recall_due = True  # a commit that fails may have gone through
+            self._news.set()
+            async with self._live.database.transaction() as db:
+                await daily_prices.add(db, posted)
+            self._show([*self._unsettled, posted])
+        log.info("daily prices posted", extra=self._fields(posted) | {"safe": posted.safe})
+        return posted, True
+
+    async def posterior(self) -> tuple[dict[str, float], int, str | None]:
+        """With the number of days learned, and the latest of them."""
+        async with self._turn:
+            await self._catch_up()
+            async with self._live.database.transaction() as db:
+                stored = await daily_prices.posterior(db, self._site_id)
+                count, last = await daily_prices.days_learned(db, self._site_id)
+            return (await self._learning()).posterior(stored), count, last
+
+    async def run(self) -> None:
+        clock = self._live.clock
+        while True:
+            try:
+                with contextlib.suppress(StoreError):
+                    async with self._turn:
+                        await self._catch_up()
+            except Exception:
+                log.exception("daily prices could not be learned", extra={"site": self._site_id})
+                await clock.sleep(SLOT_S)
+            await clock.sleep(STORE_EVERY_S)
+            due = [self._settles_at(posted) - clock.now() for posted in self._unsettled]
+            if not self._recall_due:
+                await wait_for(self._news, clock.real_s(min([DAY_S, *due])))
+
+    async def _catch_up(self) -> None:
+        live, began = self._live, self._live.clock.now()
+        unsaved = {slot: self.load.slots[slot] for slot in self.load.changed}
+        if unsaved or self._recall_due:
+            async with live.database.transaction() as db:
+                await daily_prices.save_loads(db, self._site_id, unsaved)
+                if self._recall_due:
+                    self._show(await daily_prices.unsettled(db, self._site_id))
+            self.load.stored(unsaved, live.clock.now())
+        while self._unsettled and self._settles_at(self._unsettled[0]) <= began:
+            await self._settle(self._unsettled[0])
+
+    async def _settle(self, posted: PostedDay) -> None:
+        live, slots = self._live, slots_between(posted.edges[0], posted.end)
+        async with live.database.transaction() as db:
+            loads = await daily_prices.loads(db, self._site_id, slots)
+            before = await daily_prices.posterior(db, self._site_id)
+        settled, after = await asyncio.to_thread(
+            lesson, await self._learning(), before, posted, loads
+        )
+        async with live.database.transaction() as db:
+            is_new = await daily_prices.settle(db, settled, after)
+        self._show(self._unsettled[1:])
+        if is_new:
+            live.metrics.daily_prices_days.labels(self._site_id, settled.outcome).inc()
+            log.info("day settled", extra=self._fields(posted) | {"outcome": settled.outcome})
+
+    def _settles_at(self, posted: PostedDay) -> float:
+        """The day's last reading counts only once the next has come."""
+        return posted.end + self._stale_s
+
+    def _show(self, unsettled: list[PostedDay]) -> None:
+        self._unsettled = sorted(unsettled, key=lambda posted: posted.day)
+        self._remember(unsettled)
+        self._recall_due = False
+        self._live.news.set()
+
+    def _remember(self, days: list[PostedDay]) -> None:
+        known = self._recent | {posted.day: posted for posted in days}
+        self._recent = {day: known[day] for day in sorted(known)[-RECENT_DAYS:]}
+
+    def _out_of_reach(self, day: date) -> Refusal | None:
+        if day < self.today():
+            return Refusal("in_the_past", f"{day} is over.")
+        if (day - self.today()).days > MAX_AHEAD_DAYS:
+            return Refusal("too_far_ahead", f"Prices are posted up to {MAX_AHEAD_DAYS} days ahead.")
+        return None
+
+    async def _price(
+        self, day: date, target_kw: Sequence[float], posterior: dict[str, float]
+    ) -> PostedDay:
+        site, periods = self._live.site, self.programme.periods
+        if len(target_kw) != len(periods):
+            wanted = f"{len(periods)} figures, one for each of {', '.join(periods)}"
+            raise InputError(f"target_kw: expected {wanted}")
+        engine, lines = self._live.engine, self.programme.feeder.lines
+        limit_kw = max(engine.wiring.limit_kw, *(line.max_kva for line in lines))
+        if (most_kw := max(map(abs, target_kw))) > ABSURD * limit_kw:
+            cause = f"{most_kw:g} is far beyond the {limit_kw:g} kW that can flow; is it in watts?"
+            raise InputError(f"target_kw: {cause}")
+        learner, rng = await self._learning(), np.random.default_rng()
+        posting = await asyncio.to_thread(learner.post, posterior, target_kw, rng)
+        return PostedDay(
+            site_id=site.id,
+            day=day.isoformat(),
+            periods=periods,
+            edges=edges_of(self.programme, day, site.timezone),
+            per_kwh=posting.prices,
+            currency=site.currency,
+            target_kw=target_kw,
+            expected_kw=posting.expected_kw,
+            safe=posting.safe,
+            risk=posting.risk,
+            posted_at=self._live.clock.now(),
+        )
+
+    async def _learning(self) -> "Learner":
+        """Made on first use, since its tables can take seconds, and a takeover must not wait."""
+        self._learner = self._learner or await asyncio.to_thread(_learner_of, self.programme)
+        return self._learner
+
+    def _fields(self, posted: PostedDay) -> dict[str, object]:
+        return {"site": self._site_id, "day": posted.day}
+
+
+def _learner_of(programme: Programme) -> "Learner":
+    from ampyard.market.daily_prices.learner import Learner
+
+    return Learner(programme)

@@ -1,0 +1,1 @@
+"""Exports or erases all that is known about one driver."""

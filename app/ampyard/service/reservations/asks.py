@@ -1,0 +1,67 @@
+"""What a driver asks of one site, what that is worth, and whether they may ask for more."""
+
+import math
+from dataclasses import dataclass
+
+from ampyard.market.offers import Refusal
+from ampyard.market.threshold import tariff_level
+from ampyard.model.sessions import Request
+from ampyard.model.site import Site
+from ampyard.service.site.runtime import LiveSite
+
+USUAL_VALUE_OF_TARIFF = 2.0
+"""A kWh's worth to a driver who names none. The price paid would teach ever lower prices."""
+LEAST_OPEN, LEAST_OVERLAPPING = 100, 20
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Ask:
+    driver_id: str
+    group: str | None = None
+    arrival: float
+    departure: float
+    energy_kwh: float
+    value: float | None = None
+    max_price: float | None = None
+    """A limit, as `value` is, but no evidence of what the stay is worth."""
+    preferred_chargers: tuple[str, ...] = ()
+
+    def limit(self, site: Site) -> float:
+        """The highest price at which it is booked."""
+        if site.admission.shadow:
+            return self.worth(site)
+        return min(math.inf if each is None else each for each in (self.value, self.max_price))
+
+    def worth(self, site: Site, price: float = 0.0) -> float:
+        """What prices learn from. `price` is one that the driver has accepted."""
+        usual_per_kwh = USUAL_VALUE_OF_TARIFF * tariff_level(site)
+        if shadow := site.admission.shadow:
+            return self.energy_kwh * (shadow.value_of(self.group) or usual_per_kwh)
+        if self.value is not None:
+            return self.value
+        return max(price, self.energy_kwh * usual_per_kwh)
+
+    def request(self, site: Site) -> Request:
+        return Request(
+            arrival=self.arrival,
+            departure=self.departure,
+            energy_kwh=self.energy_kwh,
+            value=self.limit(site),
+        )
+
+
+def over_limit(live: LiveSite, ask: Ask, but: str | None = None) -> Refusal | None:
+    """`but` is a reservation that the ask would replace."""
+    admission, cables = live.site.admission, sum(c.cables for c in live.site.chargers)
+    most_open = admission.max_open_per_driver or max(LEAST_OPEN, cables)
+    most_at_once = admission.max_overlapping_per_driver or max(LEAST_OVERLAPPING, cables // 2)
+    own = [r for r in live.reservations.values() if r.driver_id == ask.driver_id and r.id != but]
+    if but is None and len(own) >= most_open:
+        detail = f"Open reservations are limited to {most_open} a driver here."
+        return Refusal("too_many_open", detail)
+    own = [r for r in own if r.arrival < ask.departure and ask.arrival < r.departure]
+    for at in {max(r.arrival, ask.arrival) for r in own}:
+        if sum(r.arrival <= at < r.departure for r in own) >= most_at_once:
+            detail = f"Stays at the same time are limited to {most_at_once} a driver here."
+            return Refusal("too_many_overlapping", detail)
+    return None

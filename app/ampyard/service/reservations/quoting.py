@@ -1,0 +1,76 @@
+"""Asks a site's market for offers, off the event loop since it may solve a linear program."""
+
+import asyncio
+import time
+from collections.abc import Collection
+from dataclasses import replace
+from functools import partial
+
+from ampyard.market.alternatives import alternatives
+from ampyard.market.offers import Offer, Refusal
+from ampyard.model.charger import Cable
+from ampyard.model.sessions import Request
+from ampyard.service.reservations import cables
+from ampyard.service.reservations.asks import Ask, over_limit
+from ampyard.service.site.runtime import LiveSite
+
+
+class Quoter:
+    """Works on a copy of what the site holds now. The desk's turn keeps the market still."""
+
+    def __init__(
+        self,
+        live: LiveSite,
+        driver_id: str,
+        instead_of: str | None = None,
+        counted: Collection[Cable] = (),
+    ) -> None:
+        self._live, self._instead_of = live, instead_of
+        self.now = now = live.clock.now()
+        taken = cables.taken(live, driver_id, now, instead_of, counted)
+        caps = tuple(live.supply.caps.values())
+        self.supply = partial(live.market.supply, now=now, taken=taken, caps=caps)
+        self._quote = partial(
+            live.market.quote,
+            now=now,
+            taken=taken,
+            caps=caps,
+            owed_kwh=live.engine.owed_kwh(),
+            instead_of=instead_of,
+        )
+
+    async def offer(self, request: Request, preferred: tuple[str, ...] = ()) -> Offer | Refusal:
+        if preferred:
+            found = await asyncio.to_thread(self._quote, replace(request, chargers=preferred))
+            if isinstance(found, Offer):
+                return found
+        found = await asyncio.to_thread(self._quote, request)
+        if isinstance(found, Refusal) and found.reason == "no_cable" and self._all_are_out():
+            return replace(found, detail="Every charger here is offline or out of service.")
+        return found
+
+    async def alternatives(
+        self, ask: Ask, refusal: Refusal, within_s: float, only: tuple[str, ...] = ()
+    ) -> list[tuple[Request, Offer]]:
+        """Those found in the time allowed, since other drivers wait meanwhile."""
+        site, deadline = self._live.site, time.monotonic() + within_s
+
+        def quote(request: Request) -> Offer | Refusal:
+            other = replace(
+                ask,
+                arrival=request.arrival,
+                departure=request.departure,
+                energy_kwh=request.energy_kwh,
+            )
+            if time.monotonic() > deadline or over_limit(self._live, other, self._instead_of):
+                return refusal
+            value = other.limit(site) if site.admission.shadow else request.value
+            return self._quote(replace(request, value=value, chargers=only))
+
+        # Where nobody can offer more, another time is the only way to a lower price.
+        cause = Refusal("no_cable", "") if site.admission.shadow and refusal.price else refusal
+        return await asyncio.to_thread(alternatives, ask.request(site), cause, quote)
+
+    def _all_are_out(self) -> bool:
+        out = cables.outages(self._live, self.now)
+        return len(out) == sum(charger.cables for charger in self._live.site.chargers)

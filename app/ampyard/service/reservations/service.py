@@ -1,0 +1,233 @@
+"""Quotes, books and cancels reservations."""
+
+import asyncio
+import uuid
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from typing import NamedTuple
+
+from ampyard.engine.planning.planner import EARLY_S
+from ampyard.market.offers import Offer, Refusal
+from ampyard.model.receipt import NOTHING
+from ampyard.model.sessions import Request, Session
+from ampyard.model.site import Site
+from ampyard.service.reservations import promises
+from ampyard.service.reservations.asks import Ask, over_limit
+from ampyard.service.reservations.lock import BookingLock
+from ampyard.service.reservations.quoting import Quoter
+from ampyard.service.reservations.unit_of_work import UnitOfWork
+from ampyard.service.site.runtime import LiveSite
+from ampyard.store import reservations
+from ampyard.store.database import Database
+from ampyard.store.decisions import repeated
+from ampyard.store.reservations import Reservation
+
+SEARCH_S = 1.0
+"""The time that one refusal may spend on alternatives."""
+DEMAND = ("no_cable", "no_energy", "price")
+"""Refusals that tell of demand, and not of a slip or a limit."""
+
+
+class Quoted(NamedTuple):
+    live: LiveSite
+    request: Request
+    offer: Offer
+
+
+@dataclass(frozen=True, slots=True)
+class Refused:
+    by_site: Mapping[str, Refusal]
+    alternatives: Sequence[Quoted] = field(default_factory=tuple)
+
+
+class Retry(NamedTuple):
+    """How a request that is sent again is known."""
+
+    key: str
+    digest: str
+
+
+class ReservationService:
+    def __init__(self, booking_lock: BookingLock) -> None:
+        self._booking_lock = booking_lock
+        self._last_refused: dict[tuple[str, str], Ask] = {}
+
+    async def quote(self, asks: Mapping[LiveSite, Ask]) -> Quoted | Refused:
+        """Nothing is held, and nothing is learned."""
+        async with self._booking_lock.held():
+            best, refusals = await _best(asks)
+            return best or await _refused(asks, refusals)
+
+    async def bid(self, asks: Mapping[LiveSite, Ask]) -> Quoted | Refused:
+        """A quote for a booking that may go to another instance. Sites that refuse learn of it."""
+        async with self._booking_lock.held():
+            best, refusals = await _best(asks)
+            await self._booking_lock.commit(*await self._lessons(asks, refusals))
+        return best or Refused({live.site.id: refusal for live, refusal in refusals.items()})
+
+    async def book(
+        self, asks: Mapping[LiveSite, Ask], retry: Retry | None = None
+    ) -> Reservation | Refused:
+        async with self._booking_lock.held():
+            first, ask = next(iter(asks.items()))
+            if retry and (found := await earlier(first.database, ask.driver_id, retry)):
+                return found
+            best, refusals = await _best(asks)
+            outcome = None if best else await _refused(asks, refusals)
+            units = await self._lessons(asks, refusals)
+            if best:
+                units.append(UnitOfWork(best.live))
+                await admit(units[-1], asks[best.live], best, retry)
+            await self._booking_lock.commit(*units)
+        counted = {best.live: "admitted"} if best else {k: r.reason for k, r in refusals.items()}
+        for live, label in counted.items():
+            live.metrics.admissions.labels(live.site.id, label).inc()
+        return outcome or next(iter(units[-1].changed.values()))
+
+    async def cancel(self, live: LiveSite, reservation_id: str) -> Refused | None:
+        """One that has already ended stays as it is."""
+        async with self._booking_lock.held():
+            if (reservation := live.reservations.get(reservation_id)) is None:
+                return None
+            if refusal := give_up(work := UnitOfWork(live), reservation):
+                return Refused({live.site.id: refusal})
+            await self._booking_lock.commit(work)
+            return None
+
+    async def _lessons(
+        self, asks: Mapping[LiveSite, Ask], refusals: Mapping[LiveSite, Refusal]
+    ) -> list[UnitOfWork]:
+        return [
+            await _observed(UnitOfWork(live), asks[live], refusal)
+            for live, refusal in refusals.items()
+            if refusal.reason in DEMAND and self._is_new(live, asks[live])
+        ]
+
+    def forget(self, driver_id: str) -> None:
+        self._last_refused = {k: ask for k, ask in self._last_refused.items() if k[1] != driver_id}
+
+    def _is_new(self, live: LiveSite, ask: Ask) -> bool:
+        """A driver who tries again and again for one stay is still one car."""
+        key = live.site.id, ask.driver_id
+        last, self._last_refused[key] = self._last_refused.get(key), ask
+        return not (last and last.arrival < ask.departure and ask.arrival < last.departure)
+
+
+async def admit(
+    work: UnitOfWork, ask: Ask, quoted: Quoted, retry: Retry | None = None
+) -> Reservation:
+    """Books what was quoted in this turn, and lets the site's prices learn of it."""
+    await _observed(work, ask, quoted.offer)
+    work.book(reservation := _reservation(quoted, ask, retry), quoted.offer)
+    return reservation
+
+
+def give_up(work: UnitOfWork, reservation: Reservation) -> Refusal | None:
+    live = work.live
+    if promises.serving(live, reservation):
+        detail = "The car is plugged in. Unplug it first, or change the departure."
+        return Refusal("plugged_in", detail)
+    status: reservations.Status = "completed" if live.served.get(reservation.id) else "cancelled"
+    work.note(replace(reservation, status=status, at_risk=None, released_at=live.clock.now()))
+    return None
+
+
+def prices(site: Site, price: Decimal) -> tuple[Decimal, Decimal | None]:
+    """What is paid, and what only allocates."""
+    return (NOTHING, price) if site.admission.shadow else (price, None)
+
+
+def gain(value: float | None, paid: float, price: float) -> tuple[float, float]:
+    """Offers rank by how much of their value they leave the driver, and then by price."""
+    return (value or 0) - paid, -price
+
+
+async def _best(asks: Mapping[LiveSite, Ask]) -> tuple[Quoted | None, dict[LiveSite, Refusal]]:
+    offers, refusals = [], {}
+    for live, ask in asks.items():
+        request = ask.request(live.site)
+        found = over_limit(live, ask) or await Quoter(live, ask.driver_id).offer(
+            request, ask.preferred_chargers or _parked_at(live, ask)
+        )
+        if isinstance(found, Offer):
+            offers.append(Quoted(live, request, found))
+        else:
+            refusals[live] = found
+
+    def rank(quoted: Quoted) -> tuple[float, float]:
+        paid, _ = prices(quoted.live.site, quoted.offer.price)
+        return gain(asks[quoted.live].value, float(paid), float(quoted.offer.price))
+
+    return max(offers, key=rank, default=None), refusals
+
+
+def _parked_at(live: LiveSite, ask: Ask) -> tuple[str, ...]:
+    """A driver who books after plugging in means that charger."""
+    own = (r for r in live.open_at.values() if r.driver_id == ask.driver_id)
+    soon = ask.arrival <= live.clock.now() + EARLY_S
+    return tuple(record.charger_id for record in own if soon and not record.reservation_id)
+
+
+async def _refused(asks: Mapping[LiveSite, Ask], refusals: Mapping[LiveSite, Refusal]) -> Refused:
+    others = []
+    for live, refusal in refusals.items():
+        quoter = Quoter(live, asks[live].driver_id)
+        found = await quoter.alternatives(asks[live], refusal, SEARCH_S / len(refusals))
+        others += [Quoted(live, *each) for each in found]
+    return Refused({live.site.id: refusal for live, refusal in refusals.items()}, others)
+
+
+async def earlier(database: Database, driver_id: str, retry: Retry) -> Reservation | None:
+    async with database.transaction() as db:
+        found = await reservations.find(db, driver_id=driver_id, idempotency_key=retry.key)
+    return repeated(found, retry.digest)
+
+
+async def _observed(work: UnitOfWork, ask: Ask, found: Offer | Refusal) -> UnitOfWork:
+    live, now, site = work.live, work.live.clock.now(), work.live.site
+    if isinstance(found, Offer):
+        charger_id, outcome, worth = (
+            found.charger_id,
+            "admitted",
+            ask.worth(site, float(found.price)),
+        )
+    else:
+        charger_id, outcome, worth = None, found.reason, min(ask.worth(site), ask.limit(site))
+    asked = Session(
+        session_id=str(uuid.uuid4()),
+        arrival=min(max(ask.arrival, now), ask.departure - 1),
+        departure=ask.departure,
+        energy_kwh=ask.energy_kwh,
+        value=worth,
+        asked_at=now,
+        # A driver who was put elsewhere, or refused, would have taken any charger.
+        chargers=ask.preferred_chargers if charger_id in ask.preferred_chargers else (),
+    )
+    await asyncio.to_thread(live.market.observe, asked, charger_id, now)
+    work.requests.append((asked, outcome))
+    return work
+
+
+def _reservation(quoted: Quoted, ask: Ask, retry: Retry | None) -> Reservation:
+    site, offer, now = quoted.live.site, quoted.offer, quoted.live.clock.now()
+    price, shadow_price = prices(site, offer.price)
+    return Reservation(
+        id=str(uuid.uuid4()),
+        site_id=site.id,
+        charger_id=offer.charger_id,
+        driver_id=ask.driver_id,
+        arrival=ask.arrival,
+        departure=ask.departure,
+        energy_kwh=ask.energy_kwh,
+        value=ask.value,
+        price=price,
+        shadow_price=shadow_price,
+        currency=site.currency,
+        booked_from=offer.start or ask.arrival,
+        booked_kwh=ask.energy_kwh,
+        created_at=now,
+        changed_at=now,
+        idempotency_key=retry.key if retry else None,
+        request_digest=retry.digest if retry else None,
+    )

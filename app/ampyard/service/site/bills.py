@@ -1,0 +1,58 @@
+"""Each site's bill for the month so far, worked out on a thread and shared by all who ask."""
+
+import asyncio
+from collections import defaultdict
+from typing import NamedTuple
+
+from ampyard.engine.planning.bill import Bill, bill, uncontrolled_kwh
+from ampyard.model.slots import slot_of
+from ampyard.service.site.runtime import LiveSite
+from ampyard.store import history
+
+FRESH_S = 60.0
+
+
+class Statement(NamedTuple):
+    start: float
+    end: float
+    as_of: float
+    cars_kwh: float
+    sessions: int
+    bill: Bill
+    uncontrolled: Bill
+
+
+class Bills:
+    def __init__(self) -> None:
+        self._latest: dict[str, Statement] = {}
+        self._booking_lock: dict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+
+    async def forget(self, site_id: str) -> None:
+        """Drops the site's statement, after a correction has changed its past."""
+        async with self._booking_lock[site_id]:
+            self._latest.pop(site_id, None)
+
+    async def of(self, live: LiveSite) -> Statement:
+        name, clock = live.site.id, live.clock
+        fresh_s = clock.patience_s(FRESH_S) * clock.speed
+        async with self._booking_lock[name]:
+            kept = self._latest.get(name)
+            if kept is None or not kept.as_of <= clock.now() < min(kept.as_of + fresh_s, kept.end):
+                self._latest[name] = await _work_out(live)
+            return self._latest[name]
+
+
+async def _work_out(live: LiveSite) -> Statement:
+    await live.journal.flush()
+    site, now = live.site, live.clock.now()
+    start, end = site.tariff.billing_month(now, site.timezone)
+    async with live.database.transaction() as db:
+        metered = await history.metered(db, site, range(slot_of(start), slot_of(now) + 1))
+        stays = await history.stays_since(db, site.id, start)
+
+    def both() -> tuple[Bill, Bill]:
+        otherwise = uncontrolled_kwh(site, metered, stays, now)
+        return bill(site, metered, metered.net_kwh), bill(site, metered, otherwise)
+
+    cars_kwh = float(metered.cars_kwh.sum())
+    return Statement(start, end, now, cars_kwh, len(stays), *await asyncio.to_thread(both))

@@ -1,0 +1,1 @@
+"""Studies dispatch between rides on a made-up city."""

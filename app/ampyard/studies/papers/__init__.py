@@ -1,0 +1,1 @@
+"""Repeats the source papers' experiments."""

@@ -1,0 +1,1 @@
+"""Writes the results of replays and depot plans as files and pages."""

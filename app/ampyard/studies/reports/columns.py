@@ -1,0 +1,76 @@
+"""The runs of a replay side by side, in the detail that its page shows."""
+
+from dataclasses import dataclass
+
+from ampyard.model.slots import Floats
+from ampyard.studies.replay.billing import Billing
+from ampyard.studies.replay.comparison import OPTIMUM, Runs
+from ampyard.studies.replay.figures import Figures, controlled_by_slot, delivered_kwh, figures
+from ampyard.studies.replay.quick import Outcome
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Column:
+    label: str
+    figures: Figures
+    cars_cost: float
+    """What the cars add to the bill, less what a battery takes off it."""
+    import_kw: Floats
+    """By slot."""
+    energy_cost: Floats
+    """By billing month, as is `demand_cost`."""
+    demand_cost: Floats
+    got_kwh: Floats
+    """By session."""
+
+    @property
+    def bill(self) -> Floats:
+        return self.energy_cost + self.demand_cost
+
+    @property
+    def cost_per_kwh(self) -> float:
+        return self.cars_cost / self.figures.energy_kwh if self.figures.energy_kwh else 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Saving:
+    total: float
+    share: float | None
+    """Of the uncontrolled bill."""
+    less_kwh: float
+    from_less_energy: float
+    """The energy not delivered, at what an uncontrolled kWh costs with its demand charges."""
+
+    @property
+    def like_for_like(self) -> float:
+        return self.total - self.from_less_energy
+
+
+def columns_of(runs: Runs, billing: Billing) -> list[Column]:
+    """Uncontrolled charging, the first policy, and then the others."""
+    study, anyway = runs.study, billing.without_cars
+
+    def column(label: str, outcome: Outcome) -> Column:
+        cars_kwh = controlled_by_slot(study.site, outcome, billing.slots)
+        totals = figures(study.site, study.sessions, outcome, study.series)
+        return Column(
+            label=label,
+            figures=totals,
+            cars_cost=totals.bill - anyway,
+            import_kw=billing.import_kw(cars_kwh),
+            energy_cost=billing.energy_by_month(cars_kwh),
+            demand_cost=billing.demand_by_month(cars_kwh),
+            got_kwh=delivered_kwh(study.sessions, outcome),
+        )
+
+    labels = {next(iter(runs.outcomes)): "Ampyard", OPTIMUM: "Optimum"}
+    labels["uncontrolled"] = "No control"
+    named = (column(labels.get(name, name), each) for name, each in runs.outcomes.items())
+    return [column("Uncontrolled", runs.uncontrolled), *named]
+
+
+def saving_of(free: Column, held: Column) -> Saving:
+    total = free.figures.bill - held.figures.bill
+    less_kwh = max(free.figures.energy_kwh - held.figures.energy_kwh, 0.0)
+    share = total / free.figures.bill if free.figures.bill > 0 else None
+    return Saving(total, share, less_kwh, less_kwh * max(free.cost_per_kwh, 0.0))

@@ -1,0 +1,102 @@
+"""The page that `ampyard replay --report` writes. Its words are in `templates/replay.html`."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from ampyard.model.sessions import Session
+from ampyard.model.slots import DAY_S, HOUR_S, SLOT_H
+from ampyard.model.wiring import Wiring
+from ampyard.studies.page import render
+from ampyard.studies.replay.billing import Billing
+from ampyard.studies.replay.comparison import OPTIMUM, Runs
+from ampyard.studies.replay.figures import served
+from ampyard.studies.reports import replay_charts
+from ampyard.studies.reports.columns import Column, columns_of, saving_of
+from ampyard.studies.reports.replay_charts import day_name
+
+PART_MONTH_S = 5 * DAY_S
+"""A month is covered only in part if the sessions miss more than this at its ends."""
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Short:
+    """A session that got less than nine tenths of its energy."""
+
+    session: Session
+    arrival: datetime
+    hours: float
+    got_kwh: float
+    cause: str
+
+
+def replay_page(
+    runs: Runs, *, notes: Sequence[str], files: Sequence[str], doubtful: bool, guessed: bool
+) -> str:
+    """`doubtful` says that the sessions were read with warnings, `guessed` that the site is."""
+    study, site, zone = runs.study, runs.study.site, runs.study.site.timezone
+    billing, limit_kw = Billing(site, study.sessions, study.series), Wiring(site).limit_kw
+    columns = columns_of(runs, billing)
+    free, held = columns[:2]
+    first = min(session.arrival for session in study.sessions)
+    last = max(session.arrival for session in study.sessions)
+    starts = [datetime.fromtimestamp(start, zone) for start, _ in billing.months]
+    months = [f"{start:%b %Y}" if start.day == 1 else day_name(start) for start in starts]
+    short = _left_short(runs, free, held)
+    return render(
+        "replay.html",
+        study=study,
+        site=site,
+        policy=next(iter(runs.outcomes)),
+        has_optimum=OPTIMUM in runs.outcomes,
+        span=[day_name(datetime.fromtimestamp(at, zone)) for at in (first, last)],
+        columns=columns,
+        saving=saving_of(free, held),
+        months=months,
+        in_part=[
+            max(first - start, 0) + max(end - last, 0) > PART_MONTH_S
+            for start, end in billing.months
+        ],
+        prices=(billing.per_kwh.min(), billing.per_kwh.max()),
+        without_cars=billing.without_cars,
+        limit_kw=limit_kw,
+        building_kw=billing.other_kwh.max() / SLOT_H,
+        hours_over=[(c.import_kw > limit_kw + 1e-3).sum() * SLOT_H for c in columns],
+        by_component=replay_charts.bill_by_component(columns, site.currency),
+        by_month=len(months) > 1 and replay_charts.bill_by_month(columns, months, site.currency),
+        load_curves=replay_charts.load_curves(columns, billing, zone, limit_kw),
+        short=short,
+        causes=Counter(each.cause for each in short),
+        short_drivers=Counter(filter(None, (each.session.driver_id for each in short))),
+        stays_of=Counter(filter(None, (session.driver_id for session in study.sessions))),
+        notes=notes,
+        files=files,
+        doubtful=doubtful,
+        guessed=guessed,
+    )
+
+
+def _left_short(runs: Runs, free: Column, held: Column) -> list[Short]:
+    """Those that control left short come first, and then the largest shortfalls."""
+    study, parked_at = runs.study, runs.first.parked_at
+    need_kwh = np.array([session.energy_kwh for session in study.sessions])
+    served_free, short = served(free.got_kwh, need_kwh), []
+    for index in np.flatnonzero(~served(held.got_kwh, need_kwh)).tolist():
+        session = study.sessions[index]
+        if session.session_id not in parked_at:
+            cause = "not admitted" if study.admission else "no free cable"
+        else:
+            cause = "held back" if served_free[index] else "stay too short"
+        short.append(
+            Short(
+                session=session,
+                arrival=datetime.fromtimestamp(session.arrival, study.site.timezone),
+                hours=(session.departure - session.arrival) / HOUR_S,
+                got_kwh=float(held.got_kwh[index]),
+                cause=cause,
+            )
+        )
+    return sorted(short, key=lambda s: (s.cause != "held back", s.got_kwh - s.session.energy_kwh))
