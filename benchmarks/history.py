@@ -21,15 +21,17 @@ import sqlalchemy as sa
 import yaml
 
 from ampyard.model.receipt import ReceiptTerms
+from ampyard.model.record import Record
 from ampyard.model.register import Register
+from ampyard.model.reservation import Reservation
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, HOUR_S, slot_of
 from ampyard.readers.site.file import read_sites
 from ampyard.service.clock import LoopClock
 from ampyard.service.service import running
-from ampyard.store import reservations, sessions, tables
+from ampyard.store import sessions, tables
 from ampyard.store.database import Database, columns_of
-from ampyard.store.sessions import Filter, Record
+from ampyard.store.sessions import Filter
 from tests.support.postgres import Cluster
 
 NOW = datetime(2040, 1, 1, tzinfo=UTC).timestamp()
@@ -69,9 +71,9 @@ def rows(years: int) -> Iterator[tuple[sa.Table, list[dict[str, Any]]]]:
             ended_at=end if end < NOW else None, metered_at=min(end, NOW), terms=terms,
             register=Register([0.0], energy_wh=kwh * 1000),
         )  # fmt: skip
-        stays.append(record.row() | {"id": years * 365 * A_DAY - number})
+        stays.append(sessions.row_of(record) | {"id": years * 365 * A_DAY - number})
         if key:
-            reservation = reservations.Reservation(
+            reservation = Reservation(
                 **own, id=key, arrival=at, departure=end, energy_kwh=kwh, value=9, price=Decimal(3),
                 currency="EUR", booked_from=at, booked_kwh=kwh, status="completed", created_at=at,
                 changed_at=at, released_at=end,

@@ -15,10 +15,10 @@ import pytest
 from ampyard.control.policy import Plan
 from ampyard.engine.battery.lease import BatteryLease
 from ampyard.engine.battery.ledger import LAG_S, BatteryLedger, BatterySample, Span
-from ampyard.engine.chargers.leases import Answer
 from ampyard.engine.supply.supply import InReadings
 from ampyard.model.battery import Battery
 from ampyard.model.meter import Meter
+from ampyard.model.profiles import Answer
 from ampyard.model.solar import Solar
 from tests.engine.test_invariant import World, random_site
 

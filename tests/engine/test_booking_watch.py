@@ -9,9 +9,9 @@ import pytest
 from ampyard.control.policy import Plan
 from ampyard.engine.battery.lease import BatteryLease
 from ampyard.engine.battery.ledger import BatterySample
-from ampyard.engine.chargers.leases import Answer
 from ampyard.model.cap import Cap
 from ampyard.model.net_schedule import NetSchedule
+from ampyard.model.profiles import Answer
 from ampyard.model.sharing import Shared
 from ampyard.model.slots import HOUR_S, SLOT_S, slot_of
 from tests.engine.test_battery_invariant import BatteryWorld, live_through, site_with_battery

@@ -15,13 +15,14 @@ import pytest
 from ampyard.control.fair_share import FairShare
 from ampyard.control.leases.stage import stages_of
 from ampyard.control.policy import Plan
-from ampyard.engine.chargers.leases import Answer, Leases
+from ampyard.engine.chargers.leases import Leases
 from ampyard.engine.planning.planner import Planner
 from ampyard.engine.sessions.parked import Parked
 from ampyard.engine.supply.supply import Supply
 from ampyard.model.capabilities import Capabilities
 from ampyard.model.charger import Charger
 from ampyard.model.grant import Kind
+from ampyard.model.profiles import Answer
 from ampyard.model.quirks import Quirks
 from ampyard.model.settings import Control, Safety
 from ampyard.model.site import Circuit, Site

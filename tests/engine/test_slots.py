@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pytest
 
-from ampyard.engine.chargers.leases import Answer
 from ampyard.model.capabilities import Capabilities
 from ampyard.model.grant import Kind
+from ampyard.model.profiles import Answer
 from tests.engine.test_invariant import World, random_site
 
 RULES = {

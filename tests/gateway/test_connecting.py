@@ -26,14 +26,14 @@ def settings(**values):
         (("ocpp2.0.1", "ocpp1.6"), "1.6", "ocpp1.6", "1.6"),
     ],
 )
-async def test_a01_the_version_follows_an_order_and_a_pin(open_yard, offers, pin, header, spoken):
+async def test_the_version_follows_an_order_and_a_pin(open_yard, offers, pin, header, spoken):
     yard = await open_yard(site({"id": "A", "ocpp": pin}))
     peer = await yard.peer(offers=offers, boot=False)
     assert peer.socket.subprotocol == header
     assert (await yard.get("/chargers/A"))["ocpp"] == spoken
 
 
-async def test_a01_with_no_common_version_the_handshake_ends_and_the_socket_closes(open_yard):
+async def test_with_no_common_version_the_handshake_ends_and_the_socket_closes(open_yard):
     peer = await (await open_yard()).peer(offers=("ocpp1.5",), boot=False)
     assert peer.socket.subprotocol is None
     await until(lambda: peer.closed)
@@ -43,19 +43,19 @@ async def test_a01_with_no_common_version_the_handshake_ends_and_the_socket_clos
     ("path", "name"),
     [("/ocpp/BAY%207/", "BAY 7"), ("/ws://host:9000/x/CP7?a=b", "CP7"), ("/ocpp/50%2541", "50%41")],
 )
-async def test_a02_the_id_is_the_last_segment_decoded_once(open_yard, path, name):
+async def test_the_id_is_the_last_segment_decoded_once(open_yard, path, name):
     yard = await open_yard(site("BAY 7", "CP7", "50%41", "50A"))
     await yard.peer(path=path)
     chargers = (await yard.get("/sites/yard/chargers"))["items"]
     assert [charger["id"] for charger in chargers if charger["online"]] == [name]
 
 
-async def test_a02_an_unknown_id_gets_404(open_yard):
+async def test_an_unknown_id_gets_404(open_yard):
     with pytest.raises(InvalidStatus, match="404"):
         await (await open_yard()).peer("STRANGER")
 
 
-async def test_a03_a_key_may_come_as_text_or_bytes_but_never_empty(open_yard):
+async def test_a_key_may_come_as_text_or_bytes_but_never_empty(open_yard):
     yard = await open_yard(site("A:1", access={}))
     key = "ff00" + "ab" * 18
     await yard.api.post("/chargers/A:1/password", json={"password": key})
@@ -71,7 +71,7 @@ async def test_a03_a_key_may_come_as_text_or_bytes_but_never_empty(open_yard):
             await connect(password, user)
 
 
-async def test_a04_the_newest_socket_wins_and_alternation_is_alarmed(open_yard):
+async def test_the_newest_socket_wins_and_alternation_is_alarmed(open_yard):
     yard = await open_yard(site("A"))
     old = await yard.peer(answers={"SetChargingProfile": SILENT})
     new = await yard.peer()
@@ -84,7 +84,7 @@ async def test_a04_the_newest_socket_wins_and_alternation_is_alarmed(open_yard):
     assert ("duplicate_id", "A") in await yard.alarms()
 
 
-async def test_a05_a_deaf_charger_is_dropped_and_keeps_its_power(open_yard):
+async def test_a_deaf_charger_is_dropped_and_keeps_its_power(open_yard):
     yard = await open_yard()
     deaf, other = await yard.peer("A"), await yard.peer("B")
     await deaf.start()
@@ -98,7 +98,7 @@ async def test_a05_a_deaf_charger_is_dropped_and_keeps_its_power(open_yard):
     await until(lambda: other.limit() == 26, within_s=1500, every_s=10)
 
 
-async def test_a06_any_frame_is_life_and_three_missed_heartbeats_are_not_yet_death(open_yard):
+async def test_any_frame_is_life_and_three_missed_heartbeats_are_not_yet_death(open_yard):
     answers = {
         "GetConfiguration": settings(WebSocketPingInterval="900"),
         "ChangeConfiguration": {"status": "Rejected"},
@@ -113,7 +113,7 @@ async def test_a06_any_frame_is_life_and_three_missed_heartbeats_are_not_yet_dea
     await until(lambda: peer.closed, within_s=60)
 
 
-async def test_a07_a_charger_that_says_nothing_after_reconnecting_is_set_up(open_yard):
+async def test_a_charger_that_says_nothing_after_reconnecting_is_set_up(open_yard):
     yard = await open_yard(site("A"))
     await (await yard.peer()).start()
     await yard.restart()
@@ -125,7 +125,7 @@ async def test_a07_a_charger_that_says_nothing_after_reconnecting_is_set_up(open
     assert (await yard.get("/chargers/A"))["vendor"] == "V"
 
 
-async def test_a08_only_what_falls_short_is_written(open_yard):
+async def test_only_what_falls_short_is_written(open_yard):
     yard = await open_yard()
     enough = "Energy.Active.Import.Register,Current.Import,Power.Active.Import,Voltage"
     fine = await yard.peer(
@@ -149,7 +149,7 @@ async def test_a08_only_what_falls_short_is_written(open_yard):
     assert [p["value"].count(",") + 1 for p in picky.got("ChangeConfiguration")] == [4, 3]
 
 
-async def test_a08_a_charger_that_keeps_rebooting_is_no_longer_queried(open_yard):
+async def test_a_charger_that_keeps_rebooting_is_no_longer_queried(open_yard):
     peer = await (await open_yard()).peer(answers={"GetConfiguration": SILENT})
     await peer.boot()
     peer.calls.clear()

@@ -125,7 +125,7 @@ async def test_no_value_in_any_field_upsets_a_handler_or_the_database(
         ("ocpp2.0.1", "FormatViolation", "OccurrenceConstraintViolation"),
     ],
 )
-async def test_a09_invalid_json_is_answered_in_the_versions_own_words(
+async def test_invalid_json_is_answered_in_the_versions_own_words(
     open_yard, version, syntax, missing
 ):
     yard = await open_yard()
@@ -143,7 +143,7 @@ async def test_a09_invalid_json_is_answered_in_the_versions_own_words(
     assert ("bad_frame", "A") in await yard.alarms()
 
 
-async def test_a09_an_unreadable_reply_fails_its_call_at_once(open_yard):
+async def test_an_unreadable_reply_fails_its_call_at_once(open_yard):
     yard = await open_yard()
     await yard.peer(answers={"Reset": b'[3,"ID",{"status":Accepted}]'})
     began = yard.clock.now()
@@ -151,7 +151,7 @@ async def test_a09_an_unreadable_reply_fails_its_call_at_once(open_yard):
     assert ("unreadable" in reply.json()["detail"], yard.clock.now() - began < 1) == (True, True)
 
 
-async def test_a10_long_strings_are_taken_but_a_tag_is_never_cut_to_fit(open_yard):
+async def test_long_strings_are_taken_but_a_tag_is_never_cut_to_fit(open_yard):
     yard = await open_yard(site(access={"chargers": "open"}))
     tag = "T" * 20
     await yard.driver("d", tag, "L" * 255)
@@ -169,7 +169,7 @@ async def test_a10_long_strings_are_taken_but_a_tag_is_never_cut_to_fit(open_yar
     assert [(s["energy_kwh"], s["driver_id"]) for s in await yard.sessions()] == [(0.5, "d")]
 
 
-async def test_a11_nulls_are_absent_and_unknown_keys_are_ignored(open_yard):
+async def test_nulls_are_absent_and_unknown_keys_are_ignored(open_yard):
     yard = await open_yard()
     peer = await yard.peer()
     assert await peer.status("Faulted", info=None, timestamp=None, colour="red") == {}
@@ -180,7 +180,7 @@ async def test_a11_nulls_are_absent_and_unknown_keys_are_ignored(open_yard):
     assert [session["energy_kwh"] for session in await yard.sessions()] == [0.7]
 
 
-async def test_a12_wrong_types_are_coerced_and_an_empty_value_is_not_zero(open_yard):
+async def test_wrong_types_are_coerced_and_an_empty_value_is_not_zero(open_yard):
     yard = await open_yard()
     levels = {"configurationKey": [{"key": "chargeprofilemaxstacklevel", "value": 0}]}
     peer = await yard.peer(answers={"GetConfiguration": levels})
@@ -202,7 +202,7 @@ async def test_a12_wrong_types_are_coerced_and_an_empty_value_is_not_zero(open_y
         ("2030-05-01T07:00:00.1234567Z", None, "07:00:00.123456"),
     ],
 )
-async def test_a13_every_spelling_of_a_time_is_read(open_yard, written, zone, meant):
+async def test_every_spelling_of_a_time_is_read(open_yard, written, zone, meant):
     yard = await open_yard(site({"id": "A", "quirks": {"timezone": zone}}))
     peer = await yard.peer()
     await peer.start(timestamp=written)
@@ -217,7 +217,7 @@ async def test_a13_every_spelling_of_a_time_is_read(open_yard, written, zone, me
 @pytest.mark.parametrize(
     "wrong", ["1970-01-01T00:00:09Z", "0001-01-01T00:00:00Z", "2030-05-01T10:00:00Z", "junk"]
 )
-async def test_a14_a_wrong_time_does_not_spoil_what_follows(open_yard, database_url, wrong):
+async def test_a_wrong_time_does_not_spoil_what_follows(open_yard, database_url, wrong):
     yard = await open_yard(site("A"), database_url=database_url)
     peer = await yard.peer()
     await peer.start(timestamp=wrong)
@@ -230,7 +230,7 @@ async def test_a14_a_wrong_time_does_not_spoil_what_follows(open_yard, database_
 
 
 @pytest.mark.parametrize("skew_s", [7200, -600])
-async def test_a14_a_steady_offset_is_learned_and_leases_are_written_in_its_time(open_yard, skew_s):
+async def test_a_steady_offset_is_learned_and_leases_are_written_in_its_time(open_yard, skew_s):
     yard = await open_yard(site("A"))
     peer = await yard.peer()
     peer.skew_s = skew_s
@@ -248,7 +248,7 @@ async def test_a14_a_steady_offset_is_learned_and_leases_are_written_in_its_time
     assert stamps[-1] - times[-1] == pytest.approx(skew_s, abs=1)
 
 
-async def test_a15_empty_arrays_say_nothing(open_yard):
+async def test_empty_arrays_say_nothing(open_yard):
     yard = await open_yard()
     empty = {
         "status": "Accepted",
@@ -268,7 +268,7 @@ async def test_a15_empty_arrays_say_nothing(open_yard):
     assert ("other_profile", "A") not in await yard.alarms()
 
 
-async def test_a16_only_the_bad_sample_is_dropped(open_yard):
+async def test_only_the_bad_sample_is_dropped(open_yard):
     yard = await open_yard(site("A"))
     peer = await yard.peer()
     await peer.start()

@@ -32,17 +32,17 @@ def read(*samples, **quirks):
         {"value": 42, "unitOfMeasure": {"multiplier": 2}},
     ],
 )
-def test_a17_energy_comes_out_in_wh(entry):
+def test_energy_comes_out_in_wh(entry):
     assert read(entry).energy_wh == 4200
 
 
-def test_a17_power_comes_out_in_w_and_a_scale_mends_a_wrong_label():
+def test_power_comes_out_in_w_and_a_scale_mends_a_wrong_label():
     forms = (sample(7400, POWER), sample(7.4, POWER, unit="kW"), sample(7400, POWER, unit="Wh"))
     assert [read(form).power_w for form in forms] == [7400] * 3
     assert read(sample(4.2, unit="Wh"), energy_scale=1000).energy_wh == 4200
 
 
-async def test_a17_energy_that_disagrees_with_power_is_alarmed(open_yard):
+async def test_energy_that_disagrees_with_power_is_alarmed(open_yard):
     yard = await open_yard(site("A", "B", "C", max_a=100))
     wrong, right, resumed = [await yard.peer(name) for name in "ABC"]
     for peer in (wrong, right, resumed):
@@ -55,13 +55,13 @@ async def test_a17_energy_that_disagrees_with_power_is_alarmed(open_yard):
     assert {name for kind, name in await yard.alarms() if kind == "meter_scale"} == {"A"}
 
 
-def test_a18_a_total_or_else_the_sum_of_the_phases_but_never_both():
+def test_a_total_or_else_the_sum_of_the_phases_but_never_both():
     phases = [sample(w, POWER, phase=f"L{i}") for i, w in enumerate((2300, 2760, 0), 1)]
     assert read(*phases).power_w == 5060
     assert read(*phases, sample(5000, POWER)).power_w == 5000
 
 
-def test_a18_currents_keep_their_terminals_and_the_rotation_is_applied_once():
+def test_currents_keep_their_terminals_and_the_rotation_is_applied_once():
     currents = [
         sample(a, "Current.Import", phase=p)
         for p, a in {"L1-N": 10, "L2-N": 12, "L3": 0, "N": 30}.items()
@@ -88,7 +88,7 @@ def test_a18_currents_keep_their_terminals_and_the_rotation_is_applied_once():
         pytest.param(5000, [5600, 4e9, 5700], 5800, [600, 600, 700, 800], id="a20 leap"),
     ],
 )
-def test_a19_a20_the_register_gives_the_sessions_energy(start, samples, stop, energies):
+def test_the_register_gives_the_sessions_energy(start, samples, stop, energies):
     register, seen = Register([start]), []
     for step, value in [*((register.sample, value) for value in samples), (register.stop, stop)]:
         step(value)
@@ -96,12 +96,12 @@ def test_a19_a20_the_register_gives_the_sessions_energy(start, samples, stop, en
     assert seen == energies
 
 
-def test_a20_a_repeated_first_reading_does_not_hide_the_periodic_one():
+def test_a_repeated_first_reading_does_not_hide_the_periodic_one():
     entries = [sample(5600, context="Sample.Periodic"), sample(5000, context="Transaction.Begin")]
     assert read(*entries).energy_wh == read(*entries[::-1]).energy_wh == 5600
 
 
-async def test_a21_signed_data_is_stored_unchanged_and_never_counted(open_yard):
+async def test_signed_data_is_stored_unchanged_and_never_counted(open_yard):
     yard = await open_yard(site("A"))
     peer, blob = await yard.peer(), 'OCMF|{"RV":99}|{"SD":"' + "3045" * 1500 + '"}'
     await peer.start()

@@ -36,7 +36,7 @@ async def pair(open_yard, first=None, max_a=32, **options):
 
 
 @pytest.mark.parametrize("word", ["Power", "W", " power "])
-async def test_a28_watts_allow_for_one_phase_until_three_are_seen(open_yard, word):
+async def test_watts_allow_for_one_phase_until_three_are_seen(open_yard, word):
     yard = await open_yard(site({"id": "A", "phases": THREE}, max_a=30))
     peer = await yard.peer(answers=reports("ChargingScheduleAllowedChargingRateUnit", word))
     await peer.start()
@@ -46,7 +46,7 @@ async def test_a28_watts_allow_for_one_phase_until_three_are_seen(open_yard, wor
     assert {p["chargingSchedule"]["chargingRateUnit"] for p in peer.profiles()} == {"W"}
 
 
-async def test_a28_a_one_phase_car_gets_the_watts_of_one_phase(open_yard):
+async def test_a_one_phase_car_gets_the_watts_of_one_phase(open_yard):
     yard = await open_yard(site({"id": "A", "phases": THREE, "quirks": {"unit": "W"}}, max_a=20))
     peer = await yard.peer()
     await peer.start()
@@ -55,7 +55,7 @@ async def test_a28_a_one_phase_car_gets_the_watts_of_one_phase(open_yard):
     assert (period["limit"], period["numberPhases"]) == (4600, 1)
 
 
-async def test_a28_the_unit_is_found_by_trying_when_the_charger_does_not_say(open_yard):
+async def test_the_unit_is_found_by_trying_when_the_charger_does_not_say(open_yard):
     yard = await open_yard(site("A", max_a=10))
     peer = await yard.peer(
         answers=refuses(lambda p: p["chargingSchedule"]["chargingRateUnit"] == "A")
@@ -64,7 +64,7 @@ async def test_a28_the_unit_is_found_by_trying_when_the_charger_does_not_say(ope
     await until(lambda: peer.limit() == 2300)
 
 
-async def test_a28_a_unit_that_used_to_work_is_given_up_when_it_no_longer_does(open_yard):
+async def test_a_unit_that_used_to_work_is_given_up_when_it_no_longer_does(open_yard):
     yard = await open_yard(site("A", max_a=10))
     await (await yard.peer()).close()
     peer = await yard.peer(
@@ -74,7 +74,7 @@ async def test_a28_a_unit_that_used_to_work_is_given_up_when_it_no_longer_does(o
     await until(lambda: peer.limit() == 2300)
 
 
-async def test_a29_what_is_below_six_amps_becomes_zero(open_yard):
+async def test_what_is_below_six_amps_becomes_zero(open_yard):
     _, first, second = await pair(open_yard, max_a=10)
     for peer in (first, second):
         await peer.start()
@@ -83,7 +83,7 @@ async def test_a29_what_is_below_six_amps_becomes_zero(open_yard):
 
 
 @pytest.mark.parametrize("quirk", ["can_pause", "zero_default"])
-async def test_a29_a_charger_that_cannot_take_zero_keeps_six_amps(open_yard, quirk):
+async def test_a_charger_that_cannot_take_zero_keeps_six_amps(open_yard, quirk):
     _, first, second = await pair(open_yard, {"quirks": {quirk: False}})
     await second.start()
     await asyncio.sleep(20)
@@ -92,7 +92,7 @@ async def test_a29_a_charger_that_cannot_take_zero_keeps_six_amps(open_yard, qui
     assert min(period["limit"] for each in periods for period in each) == 6
 
 
-async def test_a29_a_pause_that_the_meter_does_not_confirm_reserves_six_amps(open_yard):
+async def test_a_pause_that_the_meter_does_not_confirm_reserves_six_amps(open_yard):
     yard = await open_yard(site(access={"chargers": "open"}))
     await yard.driver("d", "KNOWN")
     leaky, other = await yard.peer("A"), await yard.peer("B")
@@ -102,7 +102,7 @@ async def test_a29_a_pause_that_the_meter_does_not_confirm_reserves_six_amps(ope
     assert (leaky.limit(), other.limit()) == (0, 26)
 
 
-async def test_a30_limits_have_one_decimal_and_are_rounded_down(open_yard):
+async def test_limits_have_one_decimal_and_are_rounded_down(open_yard):
     assert [round_down(tenths / 10, 0.1) for tenths in range(60, 321)] == [
         t / 10 for t in range(60, 321)
     ]
@@ -115,7 +115,7 @@ async def test_a30_limits_have_one_decimal_and_are_rounded_down(open_yard):
 
 
 @pytest.mark.parametrize("advertised", ["0", "3"])
-async def test_a31_level_zero_is_enough_and_nothing_is_cleared(open_yard, advertised):
+async def test_level_zero_is_enough_and_nothing_is_cleared(open_yard, advertised):
     answers = reports("ChargeProfileMaxStackLevel", advertised) | refuses(
         lambda p: p["stackLevel"] > 0
     )
@@ -129,7 +129,7 @@ async def test_a31_level_zero_is_enough_and_nothing_is_cleared(open_yard, advert
     assert peer.got("ClearChargingProfile") == []
 
 
-async def test_a31_a_profile_that_someone_left_is_noticed(open_yard):
+async def test_a_profile_that_someone_left_is_noticed(open_yard):
     schedule = {
         "chargingRateUnit": "A",
         "chargingSchedulePeriod": [{"startPeriod": 0, "limit": 25}],
@@ -140,7 +140,7 @@ async def test_a31_a_profile_that_someone_left_is_noticed(open_yard):
     assert ("other_profile", "A") in await yard.alarms()
 
 
-async def test_a32_a_lease_is_absolute_and_backdated_or_counts_the_time_elapsed(open_yard):
+async def test_a_lease_is_absolute_and_backdated_or_counts_the_time_elapsed(open_yard):
     yard, relative, absolute = await pair(open_yard, {"quirks": {"profile_kind": "relative"}})
     began = yard.clock.now()
     for peer in (relative, absolute):
@@ -165,7 +165,7 @@ async def test_a32_a_lease_is_absolute_and_backdated_or_counts_the_time_elapsed(
 @pytest.mark.parametrize(
     ("takes", "purpose"), [("TxDefaultProfile", "default"), ("ChargePointMaxProfile", "station")]
 )
-async def test_a33_the_purpose_that_works_is_learned_and_kept(open_yard, takes, purpose):
+async def test_the_purpose_that_works_is_learned_and_kept(open_yard, takes, purpose):
     answers = refuses(lambda p: p["chargingProfilePurpose"] != takes)
     yard, peer, _ = await pair(open_yard, answers=answers)
     cable = 1 if purpose == "default" else 0
@@ -179,7 +179,7 @@ async def test_a33_the_purpose_that_works_is_learned_and_kept(open_yard, takes, 
     assert (await yard.get("/chargers/A"))["purpose"] == purpose
 
 
-async def test_a33_a_charger_that_takes_no_profile_counts_at_its_rating(open_yard):
+async def test_a_charger_that_takes_no_profile_counts_at_its_rating(open_yard):
     yard, _, other = await pair(open_yard, max_a=40, answers=refuses(lambda p: True))
     await other.start()
     await asyncio.sleep(60)
@@ -187,7 +187,7 @@ async def test_a33_a_charger_that_takes_no_profile_counts_at_its_rating(open_yar
     assert ("uncontrolled", "A") in await yard.alarms()
 
 
-async def test_a34_freed_capacity_waits_for_a_sample_that_shows_the_drop(open_yard):
+async def test_freed_capacity_waits_for_a_sample_that_shows_the_drop(open_yard):
     _, first, second = await pair(open_yard)
     await first.start()
     await asyncio.sleep(10)
@@ -199,7 +199,7 @@ async def test_a34_freed_capacity_waits_for_a_sample_that_shows_the_drop(open_ya
     await until(lambda: second.limit() == 16, within_s=1)
 
 
-async def test_a34_an_ignored_limit_is_resent_budgeted_alarmed_and_at_last_stopped(open_yard):
+async def test_an_ignored_limit_is_resent_budgeted_alarmed_and_at_last_stopped(open_yard):
     yard, rogue, other = await pair(
         open_yard, max_a=30, answers={"RemoteStopTransaction": ACCEPTED}
     )
@@ -219,7 +219,7 @@ async def test_a34_an_ignored_limit_is_resent_budgeted_alarmed_and_at_last_stopp
     )
 
 
-async def test_a35_overshooting_chargers_resume_one_at_a_time_and_are_told_twice(open_yard):
+async def test_overshooting_chargers_resume_one_at_a_time_and_are_told_twice(open_yard):
     quirky = [{"id": name, "quirks": {"overshoots": True}} for name in "AB"]
     yard = await open_yard(site(*quirky))
     peers = [await yard.peer(name) for name in "AB"]
@@ -238,7 +238,7 @@ async def test_a35_overshooting_chargers_resume_one_at_a_time_and_are_told_twice
         assert [s["chargingSchedulePeriod"][0]["limit"] for s in schedules][-2:] == [16, 16]
 
 
-async def test_a36_a_steady_working_day_costs_few_writes(open_yard):
+async def test_a_steady_working_day_costs_few_writes(open_yard):
     _, first, second = await pair(open_yard)
     for peer in (first, second):
         await peer.start()
@@ -248,7 +248,7 @@ async def test_a36_a_steady_working_day_costs_few_writes(open_yard):
     assert len(first.profiles("ChargePointMaxProfile")) == 1
 
 
-async def test_a37_pauses_are_few_and_an_offer_not_taken_is_alarmed(open_yard):
+async def test_pauses_are_few_and_an_offer_not_taken_is_alarmed(open_yard):
     yard, first, second = await pair(open_yard, max_a=10)
     for peer in (first, second):
         await peer.start()
@@ -272,7 +272,7 @@ async def test_a37_pauses_are_few_and_an_offer_not_taken_is_alarmed(open_yard):
     assert ("offer_not_taken", "B") in await yard.alarms()
 
 
-async def test_a38_all_wired_phases_are_budgeted_until_the_currents_show_otherwise(open_yard):
+async def test_all_wired_phases_are_budgeted_until_the_currents_show_otherwise(open_yard):
     yard = await open_yard(site({"id": "A", "phases": THREE}, {"id": "B", "phases": ["L2"]}))
     first, second = await yard.peer("A"), await yard.peer("B")
     for peer in (first, second):
@@ -284,7 +284,7 @@ async def test_a38_all_wired_phases_are_budgeted_until_the_currents_show_otherwi
     assert (first.limit(), second.limit()) == (32, 32)
 
 
-async def test_a38_a_dc_charger_gets_watts_of_output_and_no_number_of_phases(open_yard):
+async def test_a_dc_charger_gets_watts_of_output_and_no_number_of_phases(open_yard):
     keys = site({"id": "A", "max_kw": 50, "efficiency": 0.9})
     yard = await open_yard(keys | {"circuits": [{"id": "main", "max_kw": 34.5}]})
     peer = await yard.peer()
@@ -296,7 +296,7 @@ async def test_a38_a_dc_charger_gets_watts_of_output_and_no_number_of_phases(ope
 @pytest.mark.parametrize(
     ("test", "before", "offline"), [("passed", 24, 24), ("untested", 24, 16), ("failed", 16, 16)]
 )
-async def test_a39_offline_it_counts_in_full_until_it_has_passed_the_test(
+async def test_offline_it_counts_in_full_until_it_has_passed_the_test(
     open_yard, test, before, offline
 ):
     yard, first, other = await pair(open_yard, {"cable_pull_test": test}, max_a=48)
@@ -316,7 +316,7 @@ async def test_a39_offline_it_counts_in_full_until_it_has_passed_the_test(
     )
 
 
-async def test_a39_a_charger_never_seen_counts_in_full_but_stops_no_car(open_yard):
+async def test_a_charger_never_seen_counts_in_full_but_stops_no_car(open_yard):
     yard = await open_yard(site("A", "B", "C", max_a=40))
     peer = await yard.peer()
     await peer.start()
@@ -327,7 +327,7 @@ async def test_a39_a_charger_never_seen_counts_in_full_but_stops_no_car(open_yar
     assert ("never_connected", "C") in await yard.alarms()
 
 
-async def test_a40_cables_that_take_turns_are_budgeted_once(open_yard):
+async def test_cables_that_take_turns_are_budgeted_once(open_yard):
     yard, shared, other = await pair(open_yard, {"cables": 3, "one_at_a_time": True})
     for cable in (1, 2, 3):
         await shared.status("Preparing", cable)

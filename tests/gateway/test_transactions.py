@@ -26,7 +26,7 @@ def event(peer, step, seq_no, wh=None, ref="t1", ago_s=0, state=None, **keys):
     return peer.call("TransactionEvent", payload | keys)
 
 
-async def test_a22_a_repeat_gets_the_same_id_and_verdict_and_counts_once(open_yard, database_url):
+async def test_a_repeat_gets_the_same_id_and_verdict_and_counts_once(open_yard, database_url):
     yard = await open_yard(site(access={"chargers": "open"}), database_url=database_url)
     await yard.driver("d", "TAG")
     peer = await yard.peer()
@@ -44,7 +44,7 @@ async def test_a22_a_repeat_gets_the_same_id_and_verdict_and_counts_once(open_ya
     assert yard.live.engine.parked == {}
 
 
-async def test_a23_a_stop_without_an_id_is_matched_only_when_that_is_certain(open_yard):
+async def test_a_stop_without_an_id_is_matched_only_when_that_is_certain(open_yard):
     yard = await open_yard(site(TWIN))
     peer = await yard.peer()
     ids = [await peer.start(cable=cable, tag=f"T{cable}") for cable in (1, 2)]
@@ -60,7 +60,7 @@ async def test_a23_a_stop_without_an_id_is_matched_only_when_that_is_certain(ope
     assert await summary(yard) == [(0, False), (0.3, True)]
 
 
-async def test_a24_a_backlog_is_history_and_stays_out_of_control(open_yard):
+async def test_a_backlog_is_history_and_stays_out_of_control(open_yard):
     yard = await open_yard()
     peer, ago_s = await yard.peer(), 20 * 86_400
     transaction = await peer.start(timestamp=peer.stamp(ago_s))
@@ -80,7 +80,7 @@ async def test_a24_a_backlog_is_history_and_stays_out_of_control(open_yard):
     assert (await yard.get("/sites/yard"))["peak_kw"] == 0  # it belongs to last month
 
 
-async def test_a24_a_backlog_still_counts_after_the_cable_was_reported_free(open_yard):
+async def test_a_backlog_still_counts_after_the_cable_was_reported_free(open_yard):
     yard = await open_yard()
     peer = await yard.peer()
     transaction = await peer.start()
@@ -93,7 +93,7 @@ async def test_a24_a_backlog_still_counts_after_the_cable_was_reported_free(open
     assert await summary(yard) == [(1.5, True)]
 
 
-async def test_a25_a_boot_puts_the_limits_back_before_anything_else(open_yard):
+async def test_a_boot_puts_the_limits_back_before_anything_else(open_yard):
     yard = await open_yard(site("A"))
     peer = await yard.peer()
     await peer.start()
@@ -108,7 +108,7 @@ async def test_a25_a_boot_puts_the_limits_back_before_anything_else(open_yard):
     assert await summary(yard) == [(0, False)]
 
 
-async def test_a25_a_forgotten_session_ends_at_a_fresh_available_or_a_new_start(open_yard):
+async def test_a_forgotten_session_ends_at_a_fresh_available_or_a_new_start(open_yard):
     yard = await open_yard()
     peer = await yard.peer()
     await peer.start()
@@ -120,7 +120,7 @@ async def test_a25_a_forgotten_session_ends_at_a_fresh_available_or_a_new_start(
     assert [s["stop_reason"] for s in await yard.sessions()] == ["Superseded", "CableFree"]
 
 
-async def test_a26_samples_after_the_stop_revive_nothing(open_yard):
+async def test_samples_after_the_stop_revive_nothing(open_yard):
     yard = await open_yard()
     peer = await yard.peer()
     old = await peer.start()
@@ -133,7 +133,7 @@ async def test_a26_samples_after_the_stop_revive_nothing(open_yard):
     assert (await yard.get("/sites/yard"))["power_kw"] == 0
 
 
-async def test_a27_a_late_event_is_kept_but_revives_nothing(open_yard, database_url):
+async def test_a_late_event_is_kept_but_revives_nothing(open_yard, database_url):
     yard = await open_yard(database_url=database_url)
     peer = await yard.peer(offers=("ocpp2.0.1",))
     await event(peer, "Started", 0, 1000, evse={"id": 1})
@@ -153,7 +153,7 @@ async def test_a27_a_late_event_is_kept_but_revives_nothing(open_yard, database_
 
 
 @pytest.mark.parametrize("order", [(1, 0, 2), (2, 1, 0), (1, 2, 0), (0, 2, 1)])
-async def test_a27_events_in_any_order_give_one_whole_session(open_yard, order):
+async def test_events_in_any_order_give_one_whole_session(open_yard, order):
     yard = await open_yard()
     peer = await yard.peer(offers=("ocpp2.0.1",))
     for seq_no in order:
@@ -165,7 +165,7 @@ async def test_a27_events_in_any_order_give_one_whole_session(open_yard, order):
     assert (session["started_at"][11:16], session["ended_at"][11:16]) == ("07:45", "07:55")
 
 
-async def test_a27_a_session_may_learn_its_cable_and_its_driver_late(open_yard):
+async def test_a_session_may_learn_its_cable_and_its_driver_late(open_yard):
     yard = await open_yard(site("A", access={"chargers": "open"}))
     booked = (await yard.book(await yard.driver("d", "TAG"))).json()
     peer = await yard.peer(offers=("ocpp2.0.1",))
@@ -181,7 +181,7 @@ async def test_a27_a_session_may_learn_its_cable_and_its_driver_late(open_yard):
     ]
 
 
-async def test_a27_another_connector_of_the_evse_coming_free_does_not_end_its_session(open_yard):
+async def test_another_connector_of_the_evse_coming_free_does_not_end_its_session(open_yard):
     yard = await open_yard(site("A"))
     peer = await yard.peer(offers=("ocpp2.0.1",))
     await event(peer, "Started", 0, 0, evse={"id": 1, "connectorId": 2})

@@ -4,6 +4,7 @@ import sqlalchemy as sa
 
 from ampyard.model.slots import DAY_S, iso, slot_of
 from ampyard.service.clock import LoopClock
+from ampyard.service.storage.thinning import FIRST_AFTER_S
 from ampyard.store import tables, thinning
 from tests.support.peer import sample
 from tests.support.yard import START, site
@@ -21,7 +22,7 @@ async def days_later(yard, days):
     await yard.kill()
     yard.clock = LoopClock(yard.clock.now() + days * DAY_S)
     await yard.start()
-    await asyncio.sleep(thinning.FIRST_AFTER_S + 60)
+    await asyncio.sleep(FIRST_AFTER_S + 60)
 
 
 async def test_old_samples_go_but_the_signed_and_each_sessions_ends_stay(

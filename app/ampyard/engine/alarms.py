@@ -1,23 +1,17 @@
 """What an operator should be told about a live site's chargers."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from ampyard.control.leases.state import ChargerState
 from ampyard.engine.chargers.leases import Leases
 from ampyard.engine.supply.supply import Supply
+from ampyard.model.alarm import Alarm
 from ampyard.model.sessions import Promise
 from ampyard.model.slots import SLOT_H, hours_in_slots, slots_between
 
 GIVE_UP_AFTER = 3
-
-
-class Alarm(NamedTuple):
-    kind: str
-    subject: str
-    message: str
 
 
 def charger_alarms(guard: Leases, now: float) -> Iterator[Alarm]:

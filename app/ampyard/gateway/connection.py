@@ -5,19 +5,18 @@ import contextlib
 import logging
 import random
 
-from ampyard.control.leases.writes import Write
-from ampyard.engine.chargers.leases import Answer
 from ampyard.gateway import lenient
 from ampyard.gateway.charger_clock import ChargerClock
 from ampyard.gateway.dialect import Dialect, Message, status_in
 from ampyard.gateway.frames import Broken, Call, Payload
 from ampyard.gateway.inbound import Inbound
 from ampyard.gateway.link import OPTIONAL_TIMEOUT_S, CallFailed, Link, Socket
+from ampyard.gateway.listener import Listener, NotStored
 from ampyard.gateway.profiles import Timing, profile_for
 from ampyard.gateway.reports import Reports
 from ampyard.model.charger import Charger
 from ampyard.model.clock import Clock
-from ampyard.model.events.messages import Listener, NotStored
+from ampyard.model.profiles import Answer, Write
 
 REPORT_WAIT_S = 30.0
 

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from ampyard.gateway import lenient
 from ampyard.gateway.charger_clock import ChargerClock
 from ampyard.gateway.frames import Payload
+from ampyard.gateway.listener import Listener
 from ampyard.gateway.reports import Reports
 from ampyard.gateway.samples import by_moment, reading
 from ampyard.model.charger import Charger
 from ampyard.model.clock import Clock
-from ampyard.model.events.messages import Listener, Reading, SessionEvent, Stamp
+from ampyard.model.events.messages import Reading, SessionMessage, Stamp
 
 HEARTBEAT_S = 60
 
@@ -61,7 +62,9 @@ class Inbound:
                 stamp = self.stamp(max(times, key=lambda each: self._time(each) or 0))
                 readings = self.readings(entries)
             self.listener.metered(
-                SessionEvent(stamp=stamp, cable=lenient.integer(cable), ref=ref, readings=readings)
+                SessionMessage(
+                    stamp=stamp, cable=lenient.integer(cable), ref=ref, readings=readings
+                )
             )
 
     def check_lengths(self, payload: Payload, **limits: int) -> None:

@@ -2,13 +2,13 @@
 
 import math
 
-from ampyard.control.leases.state import ForeignProfile
 from ampyard.gateway import lenient
 from ampyard.gateway.connection import Connection
 from ampyard.gateway.dialect import status_in
 from ampyard.gateway.frames import Payload
 from ampyard.gateway.link import CallFailed
 from ampyard.gateway.profiles import own_ids
+from ampyard.model.profiles import ForeignProfile
 from ampyard.model.slots import DAY_S
 
 MAX_PROFILES = 200

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ampyard.control.envelope import round_down
-from ampyard.control.leases.writes import Write
 from ampyard.gateway.frames import Payload
 from ampyard.gateway.lenient import wire_time
 from ampyard.model.charger import Charger
 from ampyard.model.grant import Kind
+from ampyard.model.profiles import Write
 from ampyard.model.quirks import Unit
 
 BACKDATE_S = 60

@@ -24,6 +24,11 @@ class Session:
     """As a request: the only chargers that the driver would take, if there was such a list."""
     cut_short: bool = False
     """It left while still drawing, so `energy_kwh` is only a lower bound on what it wanted."""
+    car_max_a: float | None = None
+    car_phases: int | None = None
+    """The most that the car takes on AC, on its charger's first terminals."""
+    car_max_kw: float | None = None
+    """The most that the car takes on DC."""
 
     def request(self) -> "Request":
         return Request(

@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import sqlalchemy as sa
 
-from ampyard.control.leases.state import ChargerState, ForeignProfile
+from ampyard.control.leases.state import ChargerState
 from ampyard.engine.chargers.removed import unknown_charger
 from ampyard.model.capabilities import Capabilities
 from ampyard.model.charger import Charger
+from ampyard.model.events.messages import Nameplate
 from ampyard.model.grant import Grant, Kind
+from ampyard.model.profiles import ForeignProfile
 from ampyard.model.site import Site
 from ampyard.store.database import Db, columns_of, upsert
 from ampyard.store.tables import chargers
@@ -20,14 +22,6 @@ _ENDLESS = ("limit_a", "until", "then_a")
 """JSON has no infinity, so in these fields null stands for it."""
 _WIRING = ("circuit", "max_a", "phases", "cables", "cable_pull_test")
 """These are kept so that a charger can be counted after it has left the site file."""
-
-
-@dataclass(frozen=True, slots=True)
-class Nameplate:
-    vendor: str | None = None
-    model: str | None = None
-    serial: str | None = None
-    firmware: str | None = None
 
 
 def row_of(site_id: str, state: ChargerState, nameplate: Nameplate) -> dict[str, Any]:

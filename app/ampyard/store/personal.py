@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
+from ampyard.model.record import JOINED
 from ampyard.model.slots import iso
 from ampyard.model.webhook import ENDED
 from ampyard.store import drivers as known
 from ampyard.store.battery_bookings import NOBODYS
 from ampyard.store.database import Db
-from ampyard.store.sessions import JOINED, Row
+from ampyard.store.sessions import Row
 from ampyard.store.tables import (
     Moment,
     allocations,

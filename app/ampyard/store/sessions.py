@@ -1,156 +1,22 @@
 """Charging sessions, their meter samples, and stops that match no session."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from operator import attrgetter
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import sqlalchemy as sa
 from pydantic import TypeAdapter
 
-from ampyard.model.receipt import Receipt, ReceiptTerms
+from ampyard.model.receipt import ReceiptTerms
+from ampyard.model.record import CableSample, Correction, Implausible, Record
 from ampyard.model.register import Register
 from ampyard.store.database import Db, columns_of, insert_new, upsert
 from ampyard.store.tables import orphan_stops, reservations, samples, sessions
 
-MAX_RUNS = 1000
-JOINED = "joined:"
-"""Begins the start key of a session whose own start never came."""
-
 Row = dict[str, Any]
-Unit = Literal["Wh", "W", "A"]
 _TERMS = TypeAdapter(ReceiptTerms)
 _SEQUENCE = "pg_get_serial_sequence('sessions', 'id')"
-
-
-class Implausible(NamedTuple):
-    """A reading that was left out of the session's energy and the site's peaks."""
-
-    at: float
-    value: float
-    unit: Unit
-
-
-class Correction(NamedTuple):
-    """A change that an operator made to a session."""
-
-    at: float
-    by: str
-    action: Literal["close", "correct"]
-    reason: str
-    old_kwh: float
-    new_kwh: float
-
-
-@dataclass(slots=True, kw_only=True)
-class Record:
-    """A session. Times ending in `stamp` are as the charger's own clock gave them."""
-
-    id: int = 0
-    site_id: str
-    charger_id: str
-    cable: int | None
-    ref: str | None
-    """The charger's transaction id, where the charger chose it. Otherwise that is `id`."""
-    tag: str | None
-    verdict: str
-    driver_id: str | None
-    reservation_id: str | None = None
-    unpromised_wh: float = 0.0
-    """What it had drawn before its reservation was made, which does not count toward that."""
-    start_key: str
-    started_at: float
-    start_stamp: float | None
-    start_received_at: float
-    stop_key: str | None = None
-    """None until the charger's own stop has come, even if the session is known to be over."""
-    ended_at: float | None = None
-    stop_stamp: float | None = None
-    stop_received_at: float | None = None
-    stop_reason: str | None = None
-    metered_at: float
-    peak_kw: float = 0.0
-    """The most that the car was seen to draw."""
-    full_kw: float = 0.0
-    """What it would take if it were not held back, as far as that shows."""
-    filled: bool = False
-    stated_departure: float | None = None
-    stated_kwh: float | None = None
-    charge_now: bool = False
-    register: Register
-    seq_nos: list[list[int]] = field(default_factory=list)
-    """The sequence numbers seen, as runs from first to last."""
-    terms: ReceiptTerms | None = None
-    implausible: tuple[Implausible, ...] = ()
-    corrections: tuple[Correction, ...] = ()
-
-    @property
-    def receipt(self) -> Receipt | None:
-        if self.terms is None or self.ended_at is None:
-            return None
-        return self.terms.receipt(self.energy_kwh, self.unpromised_wh / 1000)
-
-    @property
-    def transaction_id(self) -> str:
-        """What its charger calls it. Empty for a joined session that it has not yet named."""
-        return self.ref or ("" if self.joined else str(self.id))
-
-    @property
-    def joined(self) -> bool:
-        """It was already running when it became known, so it began before `started_at`."""
-        return self.start_key.startswith(JOINED)
-
-    @property
-    def energy_kwh(self) -> float:
-        """What is billed: an operator's figure if there is one, or else the meter's."""
-        return self.corrections[-1].new_kwh if self.corrected else self.register.energy_wh / 1000
-
-    def forget_reasons(self) -> None:
-        """Blanks what operators wrote, which may name its driver."""
-        self.corrections = tuple(each._replace(reason="") for each in self.corrections)
-
-    @property
-    def corrected(self) -> bool:
-        return bool(self.corrections) and self.corrections[-1].action == "correct"
-
-    def note(self, seq_no: int) -> bool:
-        """False if that sequence number has been seen before."""
-        if self.seq_nos and seq_no == self.seq_nos[-1][1] + 1:
-            self.seq_nos = [*self.seq_nos[:-1], [self.seq_nos[-1][0], seq_no]]
-            return True
-        if any(first <= seq_no <= last for first, last in self.seq_nos):
-            return False
-        runs: list[list[int]] = []
-        for first, last in sorted([*self.seq_nos, [seq_no, seq_no]]):
-            if runs and (first == runs[-1][1] + 1 or len(runs) >= MAX_RUNS):
-                runs[-1][1] = last
-            else:
-                runs.append([first, last])
-        self.seq_nos = runs
-        return True
-
-    def row(self) -> Row:
-        row = columns_of(self) | self._register_columns()
-        row["terms"] = self.terms and _TERMS.dump_python(self.terms, mode="json")
-        row["implausible"] = [each._asdict() for each in self.implausible] or None
-        row["corrections"] = [each._asdict() for each in self.corrections] or None
-        return row
-
-    def metered_row(self) -> Row:
-        """Enough, if `unmetered` is as it was stored. No index has these columns."""
-        row = {name: getattr(self, name) for name in _METERED}
-        return {**row, **self._register_columns(), "session_id": self.id}
-
-    def unmetered(self) -> object:
-        """All that a meter message leaves alone."""
-        return _UNMETERED(self)
-
-    def _register_columns(self) -> Row:
-        register = columns_of(self.register)
-        register["bases_wh"] = list(self.register.bases_wh)
-        if self.corrected:  # the register then keeps the meter's own count
-            return {"energy_wh": self.energy_kwh * 1000, "register": register}
-        return {"energy_wh": register.pop("energy_wh"), "register": register}
 
 
 _METERED = ("metered_at", "peak_kw", "full_kw", "seq_nos", "register")
@@ -167,6 +33,53 @@ class Filter:
     state: Literal["open", "ended"] | None = None
 
 
+def row_of(record: Record) -> Row:
+    """Returns all of a session's columns."""
+    row = columns_of(record) | _register_columns(record)
+    row["terms"] = record.terms and _TERMS.dump_python(record.terms, mode="json")
+    row["implausible"] = [each._asdict() for each in record.implausible] or None
+    row["corrections"] = [each._asdict() for each in record.corrections] or None
+    return row
+
+
+def metered_row_of(record: Record) -> Row:
+    """Returns the columns that a meter message changes. No index has them."""
+    row = {name: getattr(record, name) for name in _METERED}
+    return {**row, **_register_columns(record), "session_id": record.id}
+
+
+def unmetered(record: Record) -> object:
+    """Returns all of a session that a meter message leaves alone."""
+    return _UNMETERED(record)
+
+
+def _register_columns(record: Record) -> Row:
+    register = columns_of(record.register)
+    register["bases_wh"] = list(record.register.bases_wh)
+    if record.corrected:  # the register then keeps the meter's own count
+        return {"energy_wh": record.energy_kwh * 1000, "register": register}
+    return {"energy_wh": register.pop("energy_wh"), "register": register}
+
+
+def _sample_row(sample: CableSample) -> Row:
+    reading = sample.reading
+    l1_a, l2_a, l3_a, *_ = *reading.currents_a, None, None, None
+    return {
+        "charger_id": sample.charger_id,
+        "cable": sample.cable,
+        "session_id": sample.session_id,
+        "at": reading.stamp.at,
+        "stamp": reading.stamp.charger_at,
+        "received_at": reading.stamp.received_at,
+        "register_wh": reading.energy_wh,
+        "power_w": reading.power_w,
+        "l1_a": l1_a,
+        "l2_a": l2_a,
+        "l3_a": l3_a,
+        "signed": reading.signed,
+    }
+
+
 async def add(db: Db, record: Record) -> int:
     await add_all(db, [record])
     return record.id
@@ -174,7 +87,7 @@ async def add(db: Db, record: Record) -> int:
 
 async def add_all(db: Db, records: Sequence[Record]) -> None:
     """Gives each its id."""
-    if rows := [record.row() for record in records]:
+    if rows := [row_of(record) for record in records]:
         for row in rows:
             del row["id"]
         c = sessions.c
@@ -185,13 +98,13 @@ async def add_all(db: Db, records: Sequence[Record]) -> None:
 
 
 async def save(
-    db: Db, rows: Sequence[Row], metered_rows: Sequence[Row], sample_rows: Sequence[Row]
+    db: Db, rows: Sequence[Row], metered_rows: Sequence[Row], taken: Sequence[CableSample]
 ) -> None:
     await upsert(db, sessions, rows)
     if metered_rows:
         await db.execute(_SAVE_METERED, metered_rows)
-    if sample_rows:
-        await db.execute(samples.insert(), sample_rows)
+    if taken:
+        await db.execute(samples.insert(), [_sample_row(sample) for sample in taken])
 
 
 async def may_have_begun(db: Db, starts: Sequence[tuple[str, str, str | None]]) -> set[str]:

@@ -4,7 +4,7 @@ import asyncio
 import json
 
 from ampyard.api.events import subjects
-from ampyard.engine.alarms import Alarm
+from ampyard.model.alarm import Alarm
 from ampyard.service.site.notices import REPORT_STANDS_S
 from ampyard_sim import Car
 from tests.support.yard import site, until

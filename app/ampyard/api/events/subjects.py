@@ -14,10 +14,10 @@ from ampyard.api.shared_battery.bodies import booking_view
 from ampyard.api.sites.state import alarm_view, charger_view, shown_status, site_state
 from ampyard.control.leases.state import CableState
 from ampyard.engine.reasons import Reasons
+from ampyard.model.record import Record
+from ampyard.model.reservation import Reservation
 from ampyard.service.site.runtime import LiveSite
 from ampyard.store.battery_bookings import BatteryBooking
-from ampyard.store.reservations import Reservation
-from ampyard.store.sessions import Record
 
 if TYPE_CHECKING:
     from ampyard.service.shared_battery.bookings import BatteryBookings

@@ -12,9 +12,9 @@ from pydantic import BaseModel
 
 from ampyard.api.events.hub import Event, Hub, Key
 from ampyard.api.events.subjects import DRIFTING, Subject, Subjects
+from ampyard.model.reservation import Reservation
 from ampyard.service.site.runtime import LiveSite
 from ampyard.service.tasks import Tasks
-from ampyard.store.reservations import Reservation
 
 EVERY_S = 1.0
 """In real seconds, like every time here: a sped-up clock makes no reader faster."""

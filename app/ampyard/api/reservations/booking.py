@@ -13,13 +13,13 @@ from ampyard.api.fields import Limit, Name, Time, moment, next_page
 from ampyard.api.problems import Problem
 from ampyard.api.reservations.bodies import NewReservation, ReservationChange, group_of, refusal
 from ampyard.api.reservations.offers import Split, part_of
+from ampyard.model.reservation import Reservation, Status
 from ampyard.service.access import Caller
 from ampyard.service.reservations import changes
 from ampyard.service.reservations.service import Refused, Retry
 from ampyard.service.service import Service
 from ampyard.service.site.runtime import LiveSite
 from ampyard.store import dispatches, reservations
-from ampyard.store.reservations import Reservation, Status
 
 router = APIRouter(prefix="/reservations", tags=["reservations"])
 

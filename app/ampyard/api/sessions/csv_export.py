@@ -10,9 +10,9 @@ from fastapi.responses import StreamingResponse
 
 from ampyard.api.context import TheSite
 from ampyard.api.sessions.listing import ReceiptView, SessionView, TheFilter, session_view
+from ampyard.model.record import Record
 from ampyard.readers.tables.spreadsheet import spreadsheet_text
 from ampyard.store import sessions
-from ampyard.store.sessions import Record
 
 AT_ONCE = 200
 """Each batch has a transaction of its own, so that a slow reader holds nothing up."""

@@ -14,13 +14,13 @@ from ampyard.api.problems import Problem
 from ampyard.api.sessions.listing import SessionView, session_view
 from ampyard.engine.planning.planned import expected_finish
 from ampyard.engine.reasons import Code, Reasons
+from ampyard.model.record import Record, Unit
 from ampyard.model.slots import DAY_S
 from ampyard.service.access import Caller
 from ampyard.service.service import Service
 from ampyard.service.site import corrections, wishes
 from ampyard.service.site.runtime import LiveSite
 from ampyard.store import sessions
-from ampyard.store.sessions import Record, Unit
 
 MAX_STAY_DAYS = 30
 MAX_CORRECTED_KWH = 10_000

@@ -15,13 +15,12 @@ from ampyard.engine.planning.demand import ANY_HOUR
 from ampyard.engine.reasons import Code, Reasons
 from ampyard.engine.sessions.metering import OFFLINE_S
 from ampyard.engine.sessions.parked import Parked
+from ampyard.model.alarm import Standing
 from ampyard.model.charger import Cable
-from ampyard.model.events.messages import Status
+from ampyard.model.events.messages import Nameplate, Status
 from ampyard.model.grant import Kind
 from ampyard.service.cluster.peers import Card
-from ampyard.service.site.notices import Standing
 from ampyard.service.site.runtime import LiveSite
-from ampyard.store.chargers import Nameplate
 
 router = APIRouter(tags=["sites"])
 

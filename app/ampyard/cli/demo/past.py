@@ -7,6 +7,7 @@ from dataclasses import replace
 from ampyard.cli.demo import building
 from ampyard.model.events.messages import Verdict
 from ampyard.model.receipt import ReceiptTerms
+from ampyard.model.record import Record
 from ampyard.model.register import Register
 from ampyard.model.sessions import Session
 from ampyard.model.site import Site
@@ -14,7 +15,6 @@ from ampyard.model.slots import DAY_S, HOUR_S, SLOT_H, SLOT_S, slots_between
 from ampyard.service.site.receipts import walk_in_per_kwh
 from ampyard.store import demand, drivers, series, sessions
 from ampyard.store.database import Database
-from ampyard.store.sessions import Record
 from ampyard.studies.replay.figures import cars_by_slot
 from ampyard.studies.replay.quick import replay
 from ampyard_sim import Visit

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,22 +11,12 @@ from ampyard.control.leases.watch import Watch
 from ampyard.model.capabilities import Capabilities
 from ampyard.model.charger import Cable, Charger
 from ampyard.model.grant import Grant, Kind
+from ampyard.model.profiles import ForeignProfile
 from ampyard.model.slots import Floats
 from ampyard.model.wiring import Wiring
 
 PATIENCE_S = 5.0
 """How long a charger may take to answer before the others make room for its worst case."""
-
-
-class ForeignProfile(NamedTuple):
-    """A profile that someone else installed. OCPP 1.6 shows only its effect."""
-
-    cable: int
-    purpose: str
-    id: int | None = None
-    stack_level: int | None = None
-    limit_a: float | None = None
-    """The lowest of a station's maximum, and the highest of any other."""
 
 
 @dataclass(slots=True)

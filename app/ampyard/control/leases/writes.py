@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,27 +10,14 @@ from ampyard.control.envelope import EPSILON
 from ampyard.control.leases.gate import Gate
 from ampyard.control.leases.stage import Stage
 from ampyard.control.leases.state import CableState
-from ampyard.model.capabilities import Capabilities
 from ampyard.model.charger import Cable
 from ampyard.model.grant import Grant, Kind, LeaseTerms
+from ampyard.model.profiles import Write
 from ampyard.model.slots import Floats
 
 DEADBAND = 0.04
 """A setpoint within this share of its target is not worth a write to the charger's flash."""
 LIMITING, LOWERING, RAISING = range(3)
-
-
-@dataclass(frozen=True, slots=True)
-class Write:
-    place: Cable
-    grant: Grant
-    capabilities: Capabilities
-    stored: bool
-    """A restart would already allow for it, so it need not wait for the database."""
-    resumes: bool
-    level: int
-    level_before: int | None
-    """Where its kind may have been installed until now."""
 
 
 class Writer:

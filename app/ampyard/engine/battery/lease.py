@@ -11,15 +11,15 @@ import numpy as np
 
 from ampyard.control.envelope import EPSILON, Rank
 from ampyard.control.leases.targets import caution_of, floor_of
-from ampyard.control.leases.writes import Write
-from ampyard.engine.alarms import Alarm
 from ampyard.engine.battery.booking_watch import BookingWatch
 from ampyard.engine.battery.dispatch import SiteBattery
 from ampyard.engine.battery.ledger import LAG_S, BatteryLedger, BatterySample
 from ampyard.engine.chargers.leases import Leases
 from ampyard.engine.supply.supply import Headroom, InReadings
+from ampyard.model.alarm import Alarm
 from ampyard.model.battery_state import most_kw
 from ampyard.model.charger import Cable
+from ampyard.model.profiles import Write
 from ampyard.model.slots import HOUR_S, SLOT_S, Floats, slot_of
 
 ASTRAY_S = 60.0

@@ -9,10 +9,11 @@ import numpy as np
 from ampyard.control.leases.stage import Stage
 from ampyard.control.leases.state import CableState
 from ampyard.control.leases.watch import GRACE_S
-from ampyard.engine.alarms import GIVE_UP_AFTER, Alarm
+from ampyard.engine.alarms import GIVE_UP_AFTER
 from ampyard.engine.chargers.leases import Leases
 from ampyard.engine.sessions.metering import Metering
 from ampyard.engine.sessions.parked import Parked
+from ampyard.model.alarm import Alarm
 from ampyard.model.slots import Bools, Floats
 
 METER_ERROR = 0.01

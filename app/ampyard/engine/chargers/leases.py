@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from enum import StrEnum
 
 import numpy as np
 
@@ -18,7 +17,7 @@ from ampyard.control.leases.targets import (
     set_targets,
 )
 from ampyard.control.leases.watch import SETTLE_S
-from ampyard.control.leases.writes import Write, Writer
+from ampyard.control.leases.writes import Writer
 from ampyard.engine.chargers.removed import Removed
 from ampyard.engine.planning.planner import Planner
 from ampyard.engine.sessions.parked import Parked
@@ -26,19 +25,12 @@ from ampyard.engine.supply.supply import Headroom
 from ampyard.model.capabilities import Capabilities
 from ampyard.model.charger import Cable
 from ampyard.model.grant import Kind, LeaseTerms
+from ampyard.model.profiles import Answer, Write
 from ampyard.model.slots import Floats
 
 RECONNECT_S = 60.0
 """After a start, how long cars keep their setpoints while other chargers dial back in."""
 RETRY_CAP_S = 120.0
-
-
-class Answer(StrEnum):
-    ACCEPTED = "accepted"
-    REFUSED = "refused"
-    LOST = "lost"
-    """No clear answer came, so the profile may or may not be in force."""
-    UNSENT = "unsent"
 
 
 class Leases:

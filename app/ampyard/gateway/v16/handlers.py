@@ -5,10 +5,10 @@ from ampyard.gateway import lenient
 from ampyard.gateway.frames import Payload
 from ampyard.gateway.inbound import Handler, Inbound
 from ampyard.model.events.messages import (
-    Booted,
-    SessionEvent,
+    Nameplate,
+    SessionMessage,
     Status,
-    StatusChanged,
+    StatusMessage,
     TagInfo,
     Token,
 )
@@ -32,7 +32,7 @@ async def boot(inbound: Inbound, payload: Payload) -> Payload:
     )
     serial = payload.get("chargePointSerialNumber") or payload.get("chargeBoxSerialNumber")
     await inbound.listener.booted(
-        Booted(
+        Nameplate(
             vendor=lenient.text(payload.get("chargePointVendor")),
             model=lenient.text(payload.get("chargePointModel")),
             serial=lenient.text(serial),
@@ -46,7 +46,7 @@ async def status(inbound: Inbound, payload: Payload) -> Payload:
     if (cable := lenient.integer(payload.get("connectorId"))) is not None:
         error = lenient.text(payload.get("errorCode"), 64)
         inbound.listener.status_changed(
-            StatusChanged(
+            StatusMessage(
                 cable=cable,
                 status=_STATUSES.get(lenient.text(payload.get("status")) or "", Status.UNKNOWN),
                 stamp=inbound.stamp(payload.get("timestamp")),
@@ -65,7 +65,7 @@ async def start(inbound: Inbound, payload: Payload) -> Payload:
         raise lenient.BadCall("connectorId is missing")
     tag, meter_wh = lenient.tag(payload.get("idTag")), _meter(inbound, payload.get("meterStart"))
     session_id, info = await inbound.listener.started(
-        SessionEvent(
+        SessionMessage(
             stamp=inbound.stamp(payload.get("timestamp")),
             cable=cable,
             key=lenient.fingerprint(cable, tag, payload.get("timestamp"), meter_wh),
@@ -81,7 +81,7 @@ async def stop(inbound: Inbound, payload: Payload) -> Payload:
     ref, meter_wh = _ref(payload), _meter(inbound, payload.get("meterStop"))
     tag = lenient.tag(payload.get("idTag"))
     await inbound.listener.stopped(
-        SessionEvent(
+        SessionMessage(
             stamp=inbound.stamp(payload.get("timestamp")),
             ref=ref,
             key=lenient.fingerprint(ref, payload.get("timestamp"), meter_wh),

@@ -6,10 +6,10 @@ from ampyard.gateway.frames import Payload
 from ampyard.gateway.inbound import Handler, Inbound
 from ampyard.gateway.v201 import car_needs
 from ampyard.model.events.messages import (
-    Booted,
-    SessionEvent,
+    Nameplate,
+    SessionMessage,
     Status,
-    StatusChanged,
+    StatusMessage,
     TagInfo,
     Token,
 )
@@ -33,7 +33,7 @@ async def boot(inbound: Inbound, payload: Payload) -> Payload:
         raise lenient.BadCall("chargingStation is missing")  # it may be speaking 1.6 by mistake
     inbound.check_lengths(station, vendorName=50, model=20, serialNumber=25)
     await inbound.listener.booted(
-        Booted(
+        Nameplate(
             vendor=lenient.text(station.get("vendorName")),
             model=lenient.text(station.get("model")),
             serial=lenient.text(station.get("serialNumber")),
@@ -49,7 +49,7 @@ async def status(inbound: Inbound, payload: Payload) -> Payload:
         stamp = inbound.stamp(payload.get("timestamp"))
         connector = lenient.integer(payload.get("connectorId"))
         inbound.listener.status_changed(
-            StatusChanged(cable=cable, status=named, stamp=stamp, connector=connector)
+            StatusMessage(cable=cable, status=named, stamp=stamp, connector=connector)
         )
     return {}
 
@@ -67,7 +67,7 @@ async def transaction(inbound: Inbound, payload: Payload) -> Payload:
     stamp = inbound.stamp(payload.get("timestamp"), queued=payload.get("offline") is True)
     readings = inbound.readings(payload.get("meterValue"), queued=not stamp.live)
     registers = [each.energy_wh for each in readings if each.energy_wh is not None]
-    event = SessionEvent(
+    event = SessionMessage(
         stamp=stamp,
         cable=lenient.integer(evse.get("id")),
         connector=lenient.integer(evse.get("connectorId")),

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 
 class Verdict(StrEnum):
@@ -59,16 +59,18 @@ class Reading(NamedTuple):
     signed: str | None = None
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Booted:
-    vendor: str | None
-    model: str | None
-    serial: str | None
-    firmware: str | None
+@dataclass(frozen=True, slots=True)
+class Nameplate:
+    """What a charger says of itself when it boots."""
+
+    vendor: str | None = None
+    model: str | None = None
+    serial: str | None = None
+    firmware: str | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
-class StatusChanged:
+class StatusMessage:
     cable: int
     """Zero is the charger as a whole."""
     status: Status
@@ -78,7 +80,7 @@ class StatusChanged:
     """Which of its EVSE's connectors it is about, in 2.0.1."""
 
 
-class SessionEvent(NamedTuple):
+class SessionMessage(NamedTuple):
     stamp: Stamp
     cable: int | None = None
     ref: str | None = None
@@ -119,30 +121,3 @@ class NeedsStatus(StrEnum):
 class Admitted(NamedTuple):
     session_id: int
     verdict: Verdict
-
-
-class NotStored(Exception):
-    """The database did not take the message in time, so it must not be acknowledged."""
-
-
-class Listener(Protocol):
-    """The service's side of one connection. What is awaited is stored before it returns."""
-
-    async def booted(self, event: Booted) -> None: ...
-    async def authorize(self, token: Token) -> TagInfo: ...
-    async def started(self, event: SessionEvent) -> tuple[int, TagInfo]:
-        """Returns the session's id, and the status of the token that the event shows."""
-
-    async def updated(self, event: SessionEvent) -> None: ...
-    async def stopped(self, event: SessionEvent) -> None: ...
-    async def status_of(self, token: Token) -> TagInfo: ...
-    async def car_stated(self, needs: CarNeeds) -> NeedsStatus: ...
-    def metered(self, event: SessionEvent) -> None: ...
-    def status_changed(self, event: StatusChanged) -> None: ...
-    def clock_changed(self) -> None: ...
-    def noticed(self, kind: str, message: str) -> None:
-        """Something that the operator should hear of. The message holds no tag."""
-
-    def counted(self, direction: str, action: str, outcome: str) -> None: ...
-    def answered(self, action: str) -> None:
-        """A call from the charger has had its reply."""

@@ -3,7 +3,7 @@
 import math
 
 from ampyard.model.charger import Charger
-from ampyard.model.events.messages import Admitted, SessionEvent, TagInfo, Token, Verdict
+from ampyard.model.events.messages import Admitted, SessionMessage, TagInfo, Token, Verdict
 from ampyard.service.access import Access, judge
 from ampyard.service.chargers.lookup import Lookup
 from ampyard.service.chargers.remote_starts import RemoteStarts
@@ -54,7 +54,7 @@ class Authorization:
             return TagInfo(verdict)
         return (await self.status_of(token))._replace(verdict=verdict)
 
-    async def identified(self, event: SessionEvent) -> SessionEvent:
+    async def identified(self, event: SessionMessage) -> SessionMessage:
         """Returns the event with the tag that may name its session's driver, or with none."""
         token, remote_tag = event.token, self.remote_starts.claim(event)
         if token and self._is_button(token) and not remote_tag:
@@ -65,7 +65,7 @@ class Authorization:
             return event._replace(tag=remote_tag)
         return event._replace(tag=None) if await self._is_bystander(event) else event
 
-    async def _is_bystander(self, event: SessionEvent) -> bool:
+    async def _is_bystander(self, event: SessionMessage) -> bool:
         """Tells whether a card is shown to a session that is already charging without one."""
         record = self._find.open_with(event.ref)
         if not (event.tag and record and record.tag is None and record.verdict == Verdict.ACCEPTED):

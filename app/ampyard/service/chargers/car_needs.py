@@ -1,12 +1,13 @@
 """Passes on what a car says that it needs, as if its driver had stated it."""
 
+from ampyard.gateway.listener import NotStored
 from ampyard.model.charger import Cable
-from ampyard.model.events.messages import CarNeeds, NeedsStatus, NotStored
+from ampyard.model.events.messages import CarNeeds, NeedsStatus
+from ampyard.model.record import Record
 from ampyard.model.slots import DAY_S
 from ampyard.service.site import wishes
 from ampyard.service.site.runtime import LiveSite
 from ampyard.store.database import StoreError
-from ampyard.store.sessions import Record
 
 MAX_STAY_S = 30 * DAY_S
 MAX_KWH = 2000.0

@@ -3,14 +3,14 @@
 import math
 
 from ampyard.engine.sessions.parked import Parked
-from ampyard.model.events.messages import SessionEvent, Stamp, Verdict
+from ampyard.model.events.messages import SessionMessage, Stamp, Verdict
 from ampyard.model.grant import Kind
+from ampyard.model.record import Record
 from ampyard.model.sessions import Promise
 from ampyard.service.chargers import energy
 from ampyard.service.site import receipts
 from ampyard.service.site.runtime import LiveSite
 from ampyard.store.drivers import fold
-from ampyard.store.sessions import Record
 
 SUPERSEDED, CABLE_FREE, BY_OPERATOR = "Superseded", "CableFree", "ClosedByOperator"
 """Why a session was taken to be over, before or without the charger's own stop."""
@@ -142,7 +142,7 @@ def close(live: LiveSite, record: Record, at: float, reason: str | None) -> None
     live.news.set()
 
 
-def stop(live: LiveSite, record: Record, event: SessionEvent) -> None:
+def stop(live: LiveSite, record: Record, event: SessionMessage) -> None:
     """Ends a session by the charger's own stop."""
     energy.count_stop(live, record, event)
     metered_kwh = record.register.energy_wh / 1000
@@ -157,7 +157,7 @@ def stop(live: LiveSite, record: Record, event: SessionEvent) -> None:
     close(live, record, event.stamp.at, event.reason)
 
 
-def start_earlier(live: LiveSite, record: Record, start: SessionEvent) -> None:
+def start_earlier(live: LiveSite, record: Record, start: SessionMessage) -> None:
     """Takes a start that has come after later events of its session."""
     energy.count_start(live, record, start)
     record.started_at = min(record.started_at, start.stamp.at)

@@ -1,12 +1,12 @@
 """Counts a session's meter readings toward its receipt and the site's quarter hours."""
 
 from ampyard.model.charger import Charger
-from ampyard.model.events.messages import Reading, SessionEvent, Stamp
+from ampyard.model.events.messages import Reading, SessionMessage, Stamp
+from ampyard.model.record import Implausible, Record, Unit
 from ampyard.model.register import JITTER_WH, SLACK_WH
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, HOUR_S
 from ampyard.service.site.runtime import LiveSite
-from ampyard.store.sessions import Implausible, Record, Unit
 
 OVER_RATING = 1.5
 """How far a charger's mean power may be above its rating in the site file."""
@@ -45,13 +45,13 @@ def count(
     live.journal.touch(record)
 
 
-def keep_stray(live: LiveSite, charger_id: str, event: SessionEvent) -> None:
+def keep_stray(live: LiveSite, charger_id: str, event: SessionMessage) -> None:
     """Stores samples that belong to no session."""
     for reading in event.readings:
         live.journal.add_sample(charger_id, event.cable, None, reading)
 
 
-def count_stop(live: LiveSite, record: Record, stop: SessionEvent) -> None:
+def count_stop(live: LiveSite, record: Record, stop: SessionMessage) -> None:
     """Counts a stop's samples and its stop value."""
     readings, meter_wh, register = stop.readings, stop.meter_wh, record.register
     if meter_wh is None:
@@ -70,7 +70,7 @@ def count_stop(live: LiveSite, record: Record, stop: SessionEvent) -> None:
         _take(live, record, Reading(stop.stamp, meter_wh), is_stop=True)
 
 
-def count_start(live: LiveSite, record: Record, start: SessionEvent) -> None:
+def count_start(live: LiveSite, record: Record, start: SessionMessage) -> None:
     """Counts what a session drew between a start that comes late and its first known reading."""
     if start.meter_wh is None:
         return

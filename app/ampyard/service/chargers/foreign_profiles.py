@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from ampyard.control.leases.state import CableState, ForeignProfile
-from ampyard.control.leases.writes import Write
+from ampyard.control.leases.state import CableState
 from ampyard.gateway import installed
 from ampyard.gateway.connection import Connection
 from ampyard.gateway.dialect import status_in
 from ampyard.gateway.profiles import STATION_PROFILE_ID, station_cap, station_cap_a
 from ampyard.model.capabilities import Capabilities
 from ampyard.model.grant import UNKNOWN_SESSION, Kind
+from ampyard.model.profiles import ForeignProfile, Write
 from ampyard.service.site.runtime import LiveSite
 
 NAMED_IN_ALARM = 5

@@ -10,12 +10,12 @@ from ampyard.gateway.link import Socket
 from ampyard.gateway.transcript import Transcribed, Transcript
 from ampyard.model.charger import Cable, Charger
 from ampyard.model.events.messages import (
-    Booted,
     CarNeeds,
+    Nameplate,
     NeedsStatus,
-    SessionEvent,
+    SessionMessage,
     Status,
-    StatusChanged,
+    StatusMessage,
     TagInfo,
     Token,
 )
@@ -28,7 +28,6 @@ from ampyard.service.chargers.repeats import Repeats
 from ampyard.service.chargers.setup import ChargerSetup
 from ampyard.service.chargers.transactions import Transactions
 from ampyard.service.site.runtime import LiveSite
-from ampyard.store.chargers import Nameplate
 
 log = logging.getLogger(__name__)
 
@@ -87,7 +86,7 @@ class ChargerHandler:
                 log.info("charger disconnected", extra={"charger": name, "cause": why})
                 await self.setup.disconnected()
 
-    async def booted(self, event: Booted) -> None:
+    async def booted(self, event: Nameplate) -> None:
         live, name = self.live, self.charger.id
         known, live.nameplates[name] = live.nameplates.get(name), Nameplate(**asdict(event))
         same = known is None or (known.model, known.firmware) == (event.model, event.firmware)
@@ -99,7 +98,7 @@ class ChargerHandler:
     async def status_of(self, token: Token) -> TagInfo:
         return await self.authorization.status_of(token)
 
-    async def started(self, event: SessionEvent) -> tuple[int, TagInfo]:
+    async def started(self, event: SessionMessage) -> tuple[int, TagInfo]:
         self._note_connector(event.cable, event.connector)
         admitted = await self._transactions.started(await self.authorization.identified(event))
         await self._needs.catch_up()
@@ -107,21 +106,21 @@ class ChargerHandler:
             return admitted.session_id, TagInfo(admitted.verdict)
         return admitted.session_id, await self.authorization.status_at_start(event.token, admitted)
 
-    async def updated(self, event: SessionEvent) -> None:
+    async def updated(self, event: SessionMessage) -> None:
         self._note_connector(event.cable, event.connector)
         await self._transactions.updated(await self.authorization.identified(event))
         await self._needs.catch_up()
 
-    async def stopped(self, event: SessionEvent) -> None:
+    async def stopped(self, event: SessionMessage) -> None:
         await self._transactions.stopped(event)
 
     async def car_stated(self, needs: CarNeeds) -> NeedsStatus:
         return await self._needs.take(needs)
 
-    def metered(self, event: SessionEvent) -> None:
+    def metered(self, event: SessionMessage) -> None:
         self._meter_values.take(event)
 
-    def status_changed(self, event: StatusChanged) -> None:
+    def status_changed(self, event: StatusMessage) -> None:
         live, name = self.live, self.charger.id
         if place := live.place(name, event.cable):
             # Some chargers call an EVSE's other connectors occupied too, so a session decides.

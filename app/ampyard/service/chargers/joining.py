@@ -5,27 +5,27 @@ from functools import partial
 from weakref import WeakKeyDictionary
 
 from ampyard.model.charger import Cable
-from ampyard.model.events.messages import Reading, SessionEvent, Stamp, Status, Verdict
+from ampyard.model.events.messages import Reading, SessionMessage, Stamp, Status, Verdict
+from ampyard.model.record import JOINED, Record
 from ampyard.model.register import JITTER_WH, Register
 from ampyard.service.chargers import cars, energy
 from ampyard.service.site.runtime import LiveSite
 from ampyard.store import sessions
-from ampyard.store.sessions import JOINED, Record
 
 START_WAIT_S = 3.0
 """Many chargers report `Charging` a moment before they send the start."""
 ECHO_S = 60.0
 """For so long after a stop, a sample may still be of the session that stopped."""
 
-_WAITING: WeakKeyDictionary[LiveSite, dict[Cable, list[SessionEvent]]] = WeakKeyDictionary()
+_WAITING: WeakKeyDictionary[LiveSite, dict[Cable, list[SessionMessage]]] = WeakKeyDictionary()
 """What each cable with no session has shown of one, until it is joined."""
 
 
-def suspect(live: LiveSite, place: Cable, event: SessionEvent) -> None:
+def suspect(live: LiveSite, place: Cable, event: SessionMessage) -> None:
     """Takes a sign of charging on a cable with no session, and joins it if no start comes."""
     waiting = _WAITING.setdefault(live, {})
     if place not in waiting:
-        signs: list[SessionEvent] = []
+        signs: list[SessionMessage] = []
         waiting[place] = signs
 
         async def job() -> None:
@@ -61,7 +61,7 @@ async def join_waiting(live: LiveSite, place: Cable) -> None:
     dismiss(live, place)
 
 
-async def join(live: LiveSite, place: Cable, event: SessionEvent) -> Record:
+async def join(live: LiveSite, place: Cable, event: SessionMessage) -> Record:
     """Returns a new session for the cable, whose energy counts from its first known reading."""
     charger_id, stamp = place.charger_id, event.stamp
     placeless = [r for r in _own(live, charger_id) if r.cable is None and r.ended_at is None]
@@ -85,7 +85,7 @@ async def join(live: LiveSite, place: Cable, event: SessionEvent) -> Record:
     return record
 
 
-def name(live: LiveSite, record: Record, event: SessionEvent) -> None:
+def name(live: LiveSite, record: Record, event: SessionMessage) -> None:
     """Gives a joined session its charger's transaction id.
 
     If that is the id of a session that was closed without its stop, this is the rest of the same
@@ -137,7 +137,7 @@ def start_came(live: LiveSite, record: Record) -> None:
         live.notices.withdraw("session_joined", record.charger_id)
 
 
-def begun_by(live: LiveSite, charger_id: str, start: SessionEvent) -> Record | None:
+def begun_by(live: LiveSite, charger_id: str, start: SessionMessage) -> Record | None:
     """Returns the joined session that this start belongs to, if there is one."""
     place = live.place(charger_id, start.cable)
     record = live.open_at.get(place) if place else None
@@ -151,7 +151,9 @@ def begun_by(live: LiveSite, charger_id: str, start: SessionEvent) -> Record | N
     return record if record.ref is None and below and brief else None
 
 
-def shows_charging(live: LiveSite, place: Cable, event: SessionEvent, last: Record | None) -> bool:
+def shows_charging(
+    live: LiveSite, place: Cable, event: SessionMessage, last: Record | None
+) -> bool:
     """Tells whether an event shows a charge under way, and is no echo of the `last` session."""
     flows = event.status == Status.CHARGING or any(map(energy.draws, event.readings))
     if not (event.stamp.live and flows):
@@ -167,7 +169,7 @@ def shows_charging(live: LiveSite, place: Cable, event: SessionEvent, last: Reco
     return not readings or last.register.distance_wh(readings[-1]) > JITTER_WH
 
 
-def outlives(live: LiveSite, record: Record, event: SessionEvent) -> bool:
+def outlives(live: LiveSite, record: Record, event: SessionMessage) -> bool:
     """Tells whether a charge is under way with the id of a session that is over."""
     place = live.place(record.charger_id, event.cable or record.cable)
     if place is None or record.ended_at is None or cars.may_reopen(record):
@@ -194,7 +196,7 @@ def _own(live: LiveSite, charger_id: str) -> list[Record]:
     return [record for record in live.records.values() if record.charger_id == charger_id]
 
 
-def _new(live: LiveSite, place: Cable, event: SessionEvent, key: str) -> Record:
+def _new(live: LiveSite, place: Cable, event: SessionMessage, key: str) -> Record:
     shown = [event, *_WAITING.get(live, {}).get(place, ())]
     started_at = min([each.stamp.at for each in shown] + [r.stamp.at for r in event.readings])
     return Record(

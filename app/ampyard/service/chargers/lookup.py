@@ -1,11 +1,11 @@
 """Finds the session that one charger's message is about."""
 
-from ampyard.model.events.messages import SessionEvent
+from ampyard.model.events.messages import SessionMessage
+from ampyard.model.record import Record
 from ampyard.service.chargers.cars import SUPERSEDED
 from ampyard.service.site.runtime import LiveSite
 from ampyard.store import drivers, sessions
 from ampyard.store.database import Db
-from ampyard.store.sessions import Record
 
 
 class Lookup:
@@ -21,7 +21,7 @@ class Lookup:
         """Returns the joined sessions that the charger has neither named nor stopped."""
         return [r for r in self._unstopped() if not r.transaction_id]
 
-    def joined_match(self, stop: SessionEvent) -> Record | None:
+    def joined_match(self, stop: SessionMessage) -> Record | None:
         """Returns the joined session that a stop with no known id is for, going by the meter."""
         records = self.unnamed() if stop.ref else self._unstopped()
         found = _nearest([r for r in records if r.started_at <= stop.stamp.at + 1], stop.meter_wh)
@@ -47,7 +47,7 @@ class Lookup:
             return ours if ours and not ours.joined else None
         return record
 
-    async def begun_by(self, db: Db, start: SessionEvent) -> Record | None:
+    async def begun_by(self, db: Db, start: SessionMessage) -> Record | None:
         """For a start that is a repeat, or that was overtaken by its session's later events."""
         if record := await self.stored(db, start_key=start.key):
             return record
@@ -57,7 +57,7 @@ class Lookup:
         same = record.ended_at is None and record.register.bases_wh[:1] == [start.meter_wh]
         return record if overtaken or same else None
 
-    def only_match(self, stop: SessionEvent) -> Record | None:
+    def only_match(self, stop: SessionMessage) -> Record | None:
         """For a stop with no id: the one session that it can belong to, or none. Never a guess."""
         if stop.ref is not None:
             return None

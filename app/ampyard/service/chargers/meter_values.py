@@ -3,12 +3,12 @@
 from functools import partial
 
 from ampyard.model.charger import Cable
-from ampyard.model.events.messages import SessionEvent
+from ampyard.model.events.messages import SessionMessage
+from ampyard.model.record import Record
 from ampyard.service.chargers import cars, energy, joining, signs
 from ampyard.service.chargers.lookup import Lookup
 from ampyard.service.site.runtime import LiveSite
 from ampyard.store import sessions
-from ampyard.store.sessions import Record
 
 
 class MeterValues:
@@ -16,7 +16,7 @@ class MeterValues:
         self._live, self._charger_id = live, charger_id
         self._find = Lookup(live, charger_id)
 
-    def take(self, event: SessionEvent) -> None:
+    def take(self, event: SessionMessage) -> None:
         """Samples go to the session on their cable, unless they name another."""
         live = self._live
         place = live.place(self._charger_id, event.cable)
@@ -29,13 +29,13 @@ class MeterValues:
         else:
             self._meter(record, place, event)
 
-    def _may_be_charging(self, place: Cable, event: SessionEvent) -> bool:
+    def _may_be_charging(self, place: Cable, event: SessionMessage) -> bool:
         live = self._live
         if not any(map(energy.draws, event.readings)):
             return joining.is_suspected(live, place)
         return joining.shows_charging(live, place, event, joining.last_at(live, place))
 
-    def _meter(self, record: Record | None, place: Cable | None, event: SessionEvent) -> None:
+    def _meter(self, record: Record | None, place: Cable | None, event: SessionMessage) -> None:
         if record:
             energy.count(self._live, record, event.readings)
         else:
@@ -46,7 +46,7 @@ class MeterValues:
             cars.wait_for_id(self._live, record, 0.0)
             self._live.news.set()
 
-    async def _meter_named(self, event: SessionEvent) -> None:
+    async def _meter_named(self, event: SessionMessage) -> None:
         """Takes 1.6 samples whose transaction is not the one that is open on their cable."""
         live, stamp = self._live, event.stamp
         async with live.database.transaction() as db:
@@ -82,7 +82,7 @@ class MeterValues:
         else:
             energy.keep_stray(live, self._charger_id, event)
 
-    def _may_have_ended_unseen(self, record: Record, event: SessionEvent) -> bool:
+    def _may_have_ended_unseen(self, record: Record, event: SessionMessage) -> bool:
         """Tells whether nothing was heard of a session since its charger last connected."""
         heard_at = max(record.start_received_at, record.metered_at)
         connected_at = self._live.link_changed_at.get(self._charger_id, 0.0)

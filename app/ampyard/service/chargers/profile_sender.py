@@ -6,8 +6,7 @@ import math
 
 from ampyard.control.leases.state import CableState
 from ampyard.control.leases.watch import SETTLE_S
-from ampyard.control.leases.writes import Write
-from ampyard.engine.chargers.leases import RETRY_CAP_S, Answer
+from ampyard.engine.chargers.leases import RETRY_CAP_S
 from ampyard.engine.sessions.parked import Parked
 from ampyard.gateway.charger_clock import ChargerClock
 from ampyard.gateway.connection import Connection
@@ -15,12 +14,13 @@ from ampyard.gateway.dialect import status_in
 from ampyard.gateway.profiles import profile_id
 from ampyard.model.charger import Cable
 from ampyard.model.grant import Kind
+from ampyard.model.profiles import Answer, Write
+from ampyard.model.record import Record
 from ampyard.model.slots import DAY_S
 from ampyard.service.chargers.setup import ChargerSetup
 from ampyard.service.site.runtime import LiveSite
 from ampyard.service.tasks import Tasks
 from ampyard.store.database import StoreError
-from ampyard.store.sessions import Record
 
 STORE_WAIT_S = 1.5
 """How long a raise may wait for the database, and so keep a reduction from the same charger."""

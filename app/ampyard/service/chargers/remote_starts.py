@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ampyard.model.events.messages import SessionEvent
+from ampyard.model.events.messages import SessionMessage
 from ampyard.model.slots import HOUR_S
 
 VALID_S = HOUR_S
@@ -33,7 +33,7 @@ class RemoteStarts:
     def forget(self, start_id: int) -> None:
         self._asked.pop(start_id, None)
 
-    def claim(self, event: SessionEvent) -> str | None:
+    def claim(self, event: SessionMessage) -> str | None:
         """Returns the tag of the remote start that an event names, for one transaction only."""
         asked = self._asked.get(event.remote_start_id or 0)
         if asked is None or event.stamp.at > asked.at + VALID_S:

@@ -1,17 +1,17 @@
 """What samples and statuses tell about a cable's present. A backlog tells nothing."""
 
 from ampyard.model.charger import Cable
-from ampyard.model.events.messages import SessionEvent, Status, StatusChanged
+from ampyard.model.events.messages import SessionMessage, Status, StatusMessage
 from ampyard.service.chargers import cars, energy, joining
 from ampyard.service.site.runtime import LiveSite
 
 
-def watch(live: LiveSite, place: Cable, event: SessionEvent) -> None:
+def watch(live: LiveSite, place: Cable, event: SessionMessage) -> None:
     if event.stamp.live:
         _heard_of(live, place)
     if event.status:
         status_changed(
-            live, place, StatusChanged(cable=place.number, status=event.status, stamp=event.stamp)
+            live, place, StatusMessage(cable=place.number, status=event.status, stamp=event.stamp)
         )
     charger, record = live.site.charger[place.charger_id], live.open_at.get(place)
     believed = (energy.believable(live, charger, record, each) for each in event.readings)
@@ -24,7 +24,7 @@ def watch(live: LiveSite, place: Cable, event: SessionEvent) -> None:
         live.news.set()
 
 
-def status_changed(live: LiveSite, place: Cable, event: StatusChanged) -> None:
+def status_changed(live: LiveSite, place: Cable, event: StatusMessage) -> None:
     live.statuses[place] = event
     stamp, record = event.stamp, live.open_at.get(place)
     car = live.guard.car_at(live.guard.cable(place))
@@ -40,7 +40,7 @@ def status_changed(live: LiveSite, place: Cable, event: StatusChanged) -> None:
     elif record is None:
         if event.status == Status.CHARGING:
             if joining.is_after(stamp, joining.last_at(live, place)):
-                joining.suspect(live, place, SessionEvent(stamp=stamp, cable=place.number))
+                joining.suspect(live, place, SessionMessage(stamp=stamp, cable=place.number))
         elif event.status == Status.OCCUPIED and event.connector is None:  # `Finishing`, in 1.6
             joining.dismiss(live, place)
     elif car and event.status in (Status.CHARGING, Status.CAR_IDLE, Status.PAUSED):

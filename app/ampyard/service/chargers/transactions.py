@@ -4,7 +4,8 @@ import logging
 from collections.abc import Sequence
 from functools import partial
 
-from ampyard.model.events.messages import Admitted, SessionEvent, Verdict
+from ampyard.model.events.messages import Admitted, SessionMessage, Verdict
+from ampyard.model.record import JOINED, Record
 from ampyard.model.register import Register
 from ampyard.service.access import judge
 from ampyard.service.chargers import cars, energy, joining, signs
@@ -13,7 +14,6 @@ from ampyard.service.site.runtime import LiveSite
 from ampyard.store import drivers, sessions
 from ampyard.store.database import Db
 from ampyard.store.drivers import Tag
-from ampyard.store.sessions import JOINED, Record
 
 UNANSWERED_WAIT_S = 60.0
 """How long a car stays on its fallback if the answer to its start never goes out."""
@@ -28,7 +28,7 @@ class Transactions:
         self._live, self._charger_id = live, charger_id
         self._find = Lookup(live, charger_id)
 
-    async def started(self, event: SessionEvent) -> Admitted:
+    async def started(self, event: SessionMessage) -> Admitted:
         live = self._live
         record = await live.jobs.finish_together(self._start_all, self._charger_id, (self, event))
         if event.stamp.live:
@@ -36,7 +36,7 @@ class Transactions:
             live.news.set()
         return Admitted(record.id, Verdict(record.verdict))
 
-    async def updated(self, event: SessionEvent) -> Verdict:
+    async def updated(self, event: SessionMessage) -> Verdict:
         """One that brings only samples is written with the next batch."""
         record = self._find.in_memory(event.ref)
         known = record and not joining.outlives(self._live, record, event)
@@ -51,13 +51,13 @@ class Transactions:
             record = await self._live.jobs.finish(partial(self._update, event))
         return Verdict(record.verdict)
 
-    async def stopped(self, event: SessionEvent) -> None:
+    async def stopped(self, event: SessionMessage) -> None:
         if record := self._find.open_with(event.ref, event.meter_wh):  # control need not wait
             self._end(record, event)
         await self._live.jobs.finish(partial(self._stop, event))
 
     @staticmethod
-    async def _start_all(starts: Sequence[tuple["Transactions", SessionEvent]]) -> list[Record]:
+    async def _start_all(starts: Sequence[tuple["Transactions", SessionMessage]]) -> list[Record]:
         """A burst of plug-ins at one site costs the queries and commits of a single one."""
         live, records = starts[0][0]._live, []
         async with live.database.transaction() as db:
@@ -84,7 +84,7 @@ class Transactions:
         await live.journal.flush()
         return records
 
-    def _adopt(self, record: Record, start: SessionEvent, tag: Tag | None) -> None:
+    def _adopt(self, record: Record, start: SessionMessage, tag: Tag | None) -> None:
         """Makes a joined session an ordinary one, since its start has come after all."""
         live, record.ref = self._live, start.ref
         cars.start_earlier(live, record, start)
@@ -95,13 +95,13 @@ class Transactions:
             self._lease_after(record, start, live.clock.now() + cars.BACKLOG_WAIT_S)
         joining.start_came(live, record)
 
-    def _lease_after(self, record: Record, start: SessionEvent, at: float) -> None:
+    def _lease_after(self, record: Record, start: SessionMessage, at: float) -> None:
         """A 1.6 charger learns the session's id from our answer, and refuses a lease before it."""
         place = self._live.place(self._charger_id, record.cable)
         if start.ref is None and place and self._live.open_at.get(place) is record:
             self._live.guard.cable(place).lease_after = at
 
-    async def _update(self, event: SessionEvent) -> Record:
+    async def _update(self, event: SessionMessage) -> Record:
         live = self._live
         async with live.database.transaction() as db:
             named = self._find.open_with(event.ref) or await self._find.named(db, event.ref)
@@ -115,7 +115,7 @@ class Transactions:
         await self._live.journal.flush()
         return record
 
-    async def _join_event(self, event: SessionEvent) -> Record:
+    async def _join_event(self, event: SessionMessage) -> Record:
         """Returns the session of a 2.0.1 event whose start has not come."""
         live = self._live
         unnamed = [r for r in self._find.unnamed() if r.ended_at is None]
@@ -132,7 +132,7 @@ class Transactions:
         joining.announce(live, record)
         return record
 
-    async def _settle(self, record: Record, event: SessionEvent) -> None:
+    async def _settle(self, record: Record, event: SessionMessage) -> None:
         live = self._live
         if _names_driver(record, event):
             async with live.database.transaction() as db:
@@ -147,7 +147,7 @@ class Transactions:
             joining.dismiss(live, place)
         live.journal.touch(record)
 
-    def _advance(self, record: Record, event: SessionEvent) -> None:
+    def _advance(self, record: Record, event: SessionMessage) -> None:
         """Each sequence number is kept once, and only the highest yet tells of the present."""
         live = self._live
         if event.seq_no is None and not event.readings:
@@ -162,7 +162,7 @@ class Transactions:
         if place and newest and record.ended_at is None:
             signs.watch(live, place, event)
 
-    async def _new_record(self, db: Db, event: SessionEvent) -> Record:
+    async def _new_record(self, db: Db, event: SessionMessage) -> Record:
         """Stores a 2.0.1 session that is joined. With no tag to judge, it may go on."""
         record = self._record_of(event, await _tag_of(db, event))
         record.start_key = JOINED + event.key
@@ -173,7 +173,7 @@ class Transactions:
         await sessions.add(db, record)
         return record
 
-    def _record_of(self, event: SessionEvent, tag: Tag | None) -> Record:
+    def _record_of(self, event: SessionMessage, tag: Tag | None) -> Record:
         stamp = event.stamp
         registers = [r.energy_wh for r in event.readings if r.energy_wh is not None]
         first = next((r.stamp for r in event.readings if r.energy_wh is not None), stamp)
@@ -198,14 +198,14 @@ class Transactions:
         self._identify(record, event, tag)
         return record
 
-    def _identify(self, record: Record, event: SessionEvent, tag: Tag | None) -> None:
+    def _identify(self, record: Record, event: SessionMessage, tag: Tag | None) -> None:
         record.tag, record.driver_id = event.tag, tag.driver_id if tag else None
         site = self._live.site
         record.verdict = judge(site, site.charger[self._charger_id], tag, event.stamp.at)
         if event.tag and tag is None:
             self._live.note_unknown_tag(event.tag, self._charger_id)
 
-    async def _stop(self, event: SessionEvent) -> None:
+    async def _stop(self, event: SessionMessage) -> None:
         live, find = self._live, self._find
         await live.journal.flush()
         async with live.database.transaction() as db:
@@ -234,14 +234,14 @@ class Transactions:
             self._end(record, event)
             await live.journal.flush()
 
-    def _end(self, record: Record, event: SessionEvent) -> None:
+    def _end(self, record: Record, event: SessionMessage) -> None:
         if record.stop_key is None:
             if event.seq_no is not None:
                 record.note(event.seq_no)
             cars.stop(self._live, record, event)
             log.info("session ended", extra=self._fields(record) | {"kwh": record.energy_kwh})
 
-    def _orphan(self, event: SessionEvent) -> sessions.Row:
+    def _orphan(self, event: SessionMessage) -> sessions.Row:
         return {
             "charger_id": self._charger_id,
             "stop_key": event.key,
@@ -259,11 +259,11 @@ class Transactions:
         return {"charger": self._charger_id, "cable": record.cable, "session": record.id}
 
 
-async def _tag_of(db: Db, event: SessionEvent) -> Tag | None:
+async def _tag_of(db: Db, event: SessionMessage) -> Tag | None:
     return next(iter(await drivers.find_tags(db, tag=event.tag)), None) if event.tag else None
 
 
-def _names_driver(record: Record, event: SessionEvent) -> bool:
+def _names_driver(record: Record, event: SessionMessage) -> bool:
     """In 2.0.1 a session may begin before any tag is shown, or go on after one is refused."""
     undecided = record.tag is None or record.verdict != Verdict.ACCEPTED
     return (

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ampyard.engine.alarms import Alarm
 from ampyard.market.offers import Refusal
+from ampyard.model.alarm import Alarm
 from ampyard.model.errors import InputError
 from ampyard.model.meter import Meter
 from ampyard.model.programme import Programme

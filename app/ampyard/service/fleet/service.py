@@ -15,6 +15,7 @@ from ampyard.fleet.dispatch.tally import Tally
 from ampyard.market.capacity import Capacity
 from ampyard.market.offers import Refusal
 from ampyard.model.errors import InputError
+from ampyard.model.reservation import Reservation
 from ampyard.model.site import Site
 from ampyard.model.slots import SLOT_S, slot_of
 from ampyard.service.fleet.choosing import Choice, Report, choose
@@ -27,7 +28,6 @@ from ampyard.service.site.runtime import LiveSite
 from ampyard.store import dispatches, reservations
 from ampyard.store.dispatches import StoredDispatch
 from ampyard.store.owners import NotOwner
-from ampyard.store.reservations import Reservation
 
 
 class DispatchService:

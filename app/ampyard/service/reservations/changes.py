@@ -8,6 +8,7 @@ from decimal import Decimal
 from ampyard.market.offers import Refusal, too_dear
 from ampyard.model.errors import InputError
 from ampyard.model.receipt import cents, whole_wh
+from ampyard.model.reservation import Reservation
 from ampyard.service.reservations import promises
 from ampyard.service.reservations.asks import Ask, over_limit
 from ampyard.service.reservations.lock import BookingLock
@@ -16,7 +17,6 @@ from ampyard.service.reservations.service import SEARCH_S, Quoted, Refused, pric
 from ampyard.service.reservations.unit_of_work import UnitOfWork
 from ampyard.service.site import receipts
 from ampyard.service.site.runtime import LiveSite
-from ampyard.store.reservations import Reservation
 
 
 async def change(

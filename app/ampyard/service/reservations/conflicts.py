@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from ampyard.engine.sessions.parked import Parked
 from ampyard.model.charger import Cable
+from ampyard.model.reservation import Reservation
 from ampyard.service.reservations import promises
 from ampyard.service.reservations.cables import Outage, outages
 from ampyard.service.site.runtime import LiveSite
-from ampyard.store.reservations import Reservation
 
 NEAR_S = 1800.0
 """How long before a stay a car on its cable counts as being in the way."""

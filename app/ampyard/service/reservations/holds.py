@@ -13,11 +13,11 @@ from ampyard.gateway.dialect import status_in
 from ampyard.model.charger import Cable
 from ampyard.model.errors import InputError
 from ampyard.model.events.messages import Status
+from ampyard.model.reservation import Reservation
 from ampyard.service.access import Access
 from ampyard.service.reservations import promises
 from ampyard.service.site.runtime import LiveSite
 from ampyard.service.tasks import Tasks
-from ampyard.store.reservations import Reservation
 
 RETRY_S = 120.0
 BUSY = ("Occupied", "Faulted", "Unavailable")

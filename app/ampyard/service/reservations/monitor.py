@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 
 from ampyard.engine.alarms import falls_short
+from ampyard.model.reservation import Reservation
 from ampyard.model.slots import SLOT_S
 from ampyard.service.clock import wait_for
 from ampyard.service.reservations import cables, moving, promises
@@ -15,7 +16,6 @@ from ampyard.service.reservations.lock import BookingLock
 from ampyard.service.reservations.unit_of_work import UnitOfWork
 from ampyard.service.site.runtime import LiveSite
 from ampyard.store.database import StoreError
-from ampyard.store.reservations import Reservation
 
 TICK_S = 30.0
 COALESCE_S = 0.5

@@ -4,13 +4,13 @@ import math
 from dataclasses import replace
 
 from ampyard.market.offers import Offer
+from ampyard.model.reservation import Reservation
 from ampyard.model.sessions import Request
 from ampyard.service.reservations import promises
 from ampyard.service.reservations.conflicts import Conflict
 from ampyard.service.reservations.quoting import Quoter
 from ampyard.service.reservations.unit_of_work import UnitOfWork
 from ampyard.service.site.runtime import LiveSite
-from ampyard.store.reservations import Reservation
 
 MOST_DISPLACED = 4
 

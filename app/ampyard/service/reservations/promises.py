@@ -2,11 +2,11 @@
 
 from ampyard.engine.planning.planner import EARLY_S
 from ampyard.engine.sessions.parked import Parked
+from ampyard.model.record import Record
+from ampyard.model.reservation import Reservation
 from ampyard.model.sessions import Promise
 from ampyard.service.chargers import cars
 from ampyard.service.site.runtime import LiveSite
-from ampyard.store.reservations import Reservation
-from ampyard.store.sessions import Record
 
 
 def serving(live: LiveSite, reservation: Reservation) -> Parked | None:

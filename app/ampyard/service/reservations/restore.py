@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 
 from ampyard.market.offers import Offer
+from ampyard.model.record import Record
 from ampyard.service.reservations import promises
 from ampyard.service.reservations.price_training import forgotten_before
 from ampyard.service.reservations.unit_of_work import enter
 from ampyard.service.site.runtime import LiveSite
 from ampyard.store import reservations, sessions
-from ampyard.store.sessions import Record
 
 
 async def recall(live: LiveSite) -> None:

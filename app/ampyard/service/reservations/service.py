@@ -10,6 +10,7 @@ from typing import NamedTuple
 from ampyard.engine.planning.planner import EARLY_S
 from ampyard.market.offers import Offer, Refusal
 from ampyard.model.receipt import NOTHING
+from ampyard.model.reservation import Reservation, Status
 from ampyard.model.sessions import Request, Session
 from ampyard.model.site import Site
 from ampyard.service.reservations import promises
@@ -21,7 +22,6 @@ from ampyard.service.site.runtime import LiveSite
 from ampyard.store import reservations
 from ampyard.store.database import Database
 from ampyard.store.decisions import repeated
-from ampyard.store.reservations import Reservation
 
 SEARCH_S = 1.0
 """The time that one refusal may spend on alternatives."""
@@ -128,7 +128,7 @@ def give_up(work: UnitOfWork, reservation: Reservation) -> Refusal | None:
     if promises.serving(live, reservation):
         detail = "The car is plugged in. Unplug it first, or change the departure."
         return Refusal("plugged_in", detail)
-    status: reservations.Status = "completed" if live.served.get(reservation.id) else "cancelled"
+    status: Status = "completed" if live.served.get(reservation.id) else "cancelled"
     work.note(replace(reservation, status=status, at_risk=None, released_at=live.clock.now()))
     return None
 

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 from ampyard.market.market import Market
 from ampyard.market.offers import Offer, Prices
+from ampyard.model.reservation import Reservation
 from ampyard.model.sessions import Request, Session
 from ampyard.model.slots import slots_between
 from ampyard.service.reservations import promises
 from ampyard.service.site.runtime import LiveSite
 from ampyard.store import learning, reservations
 from ampyard.store.database import Db
-from ampyard.store.reservations import Reservation
 
 log = logging.getLogger(__name__)
 

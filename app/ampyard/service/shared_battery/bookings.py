@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from ampyard.engine.alarms import Alarm
 from ampyard.market.shared_battery import Room, Schedule, SharedBattery, remembered_since
+from ampyard.model.alarm import Alarm
 from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.site import Site
 from ampyard.model.slots import slot_of

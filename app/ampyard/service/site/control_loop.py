@@ -3,11 +3,12 @@
 import logging
 from collections.abc import Iterator
 
-from ampyard.control.leases.writes import Write
-from ampyard.engine.alarms import Alarm, charger_alarms, supply_alarms
+from ampyard.engine.alarms import charger_alarms, supply_alarms
 from ampyard.engine.chargers.last_resort import LastResort
 from ampyard.engine.supply.supply import Headroom
+from ampyard.model.alarm import Alarm
 from ampyard.model.events.messages import Status
+from ampyard.model.profiles import Write
 from ampyard.model.slots import SLOT_S
 from ampyard.service.chargers.profile_sender import ProfileSender
 from ampyard.service.clock import wait_for

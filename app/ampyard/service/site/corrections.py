@@ -4,12 +4,12 @@ import logging
 from collections import defaultdict
 from itertools import pairwise
 
+from ampyard.model.record import Correction, Record
 from ampyard.model.register import SLACK_WH
 from ampyard.model.slots import HOUR_S, hours_in_slots, slot_of, slots_between
 from ampyard.service.chargers import cars, energy
 from ampyard.service.site.runtime import LiveSite
 from ampyard.store import demand, sessions
-from ampyard.store.sessions import Correction, Record
 
 MAX_CORRECTIONS = 100
 UNKNOWN_CHARGER_KW = 400.0

@@ -2,20 +2,13 @@
 
 import logging
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 
-from ampyard.engine.alarms import Alarm
+from ampyard.model.alarm import Alarm, Standing
 from ampyard.model.slots import HOUR_S
 
 REPORT_STANDS_S = HOUR_S
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True, slots=True)
-class Standing:
-    alarm: Alarm
-    since: float
 
 
 class AlarmList:

@@ -4,10 +4,10 @@ from decimal import Decimal
 
 from ampyard.forecast.outlook import Outlook, Series
 from ampyard.model.receipt import NOTHING, ReceiptTerms
+from ampyard.model.record import Record
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, hours_in_slots, slots_between
 from ampyard.service.site.runtime import LiveSite
-from ampyard.store.sessions import Record
 
 MOST_AVERAGED_S = 7 * DAY_S
 

@@ -12,6 +12,7 @@ from ampyard.engine.supply.supply import Supply
 from ampyard.forecast.usual import LOAD_DAYS
 from ampyard.market.market import Market
 from ampyard.model.events.messages import Verdict
+from ampyard.model.record import Record
 from ampyard.model.sessions import Session
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, slot_of
@@ -40,7 +41,6 @@ from ampyard.store import (
 )
 from ampyard.store.database import Db
 from ampyard.store.owners import Fenced
-from ampyard.store.sessions import Record
 
 HISTORY_SESSIONS = 6000
 DEMAND_KEPT_S = 70 * DAY_S

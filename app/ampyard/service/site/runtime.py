@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from ampyard.engine.alarms import Alarm
 from ampyard.engine.battery.lease import BatteryLease
 from ampyard.engine.chargers.leases import Leases
 from ampyard.engine.planning.planner import Planner
@@ -16,8 +15,11 @@ from ampyard.forecast.outlook import Series
 from ampyard.gateway.connection import Connection
 from ampyard.market.market import Market
 from ampyard.market.pricing import State
+from ampyard.model.alarm import Alarm
 from ampyard.model.charger import Cable
-from ampyard.model.events.messages import StatusChanged
+from ampyard.model.events.messages import Nameplate, StatusMessage
+from ampyard.model.record import Record
+from ampyard.model.reservation import Reservation
 from ampyard.model.site import Site
 from ampyard.model.slots import Floats
 from ampyard.service.clock import LoopClock
@@ -27,11 +29,8 @@ from ampyard.service.rejections import RecentRejections, UnknownTag
 from ampyard.service.site.notices import AlarmList
 from ampyard.service.storage.journal import Journal
 from ampyard.service.storage.ordered import OrderedJobs
-from ampyard.store.chargers import Nameplate
 from ampyard.store.drivers import fold
 from ampyard.store.owners import Fenced
-from ampyard.store.reservations import Reservation
-from ampyard.store.sessions import Record
 
 if TYPE_CHECKING:
     from ampyard.service.daily_prices.publisher import PricePublisher
@@ -64,7 +63,7 @@ class LiveSite:
     connections: dict[str, Connection] = field(default_factory=dict)
     link_changed_at: dict[str, float] = field(default_factory=dict)
     """When each charger last connected, or lost its connection."""
-    statuses: dict[Cable, StatusChanged] = field(default_factory=dict)
+    statuses: dict[Cable, StatusMessage] = field(default_factory=dict)
     records: dict[int, Record] = field(default_factory=dict)
     """Open sessions, and those that ended lately."""
     open_at: dict[Cable, Record] = field(default_factory=dict)

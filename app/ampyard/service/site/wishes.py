@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 
+from ampyard.model.record import Record
 from ampyard.service.chargers import cars
 from ampyard.service.site.runtime import LiveSite
 from ampyard.store.database import StoreError
-from ampyard.store.sessions import Record
 
 
 def set_priority(live: LiveSite, driver_id: str, priority: float) -> None:

@@ -10,17 +10,17 @@ from weakref import WeakKeyDictionary
 from ampyard.control.leases.ledger import Ceiling, Ledger
 from ampyard.engine.chargers.leases import Leases
 from ampyard.engine.planning.demand import PeakKey
-from ampyard.model.events.messages import Reading
+from ampyard.model.events.messages import Nameplate, Reading
 from ampyard.model.grant import Kind
+from ampyard.model.record import CableSample, Record
 from ampyard.service.storage.batcher import Batcher
 from ampyard.service.webhooks.outbox import Outbox
 from ampyard.store import chargers, deliveries, demand, series, sessions
-from ampyard.store.chargers import Nameplate
 from ampyard.store.database import Database, Db, StoreError
 from ampyard.store.deliveries import Delivery
 from ampyard.store.owners import Fenced, fence
 from ampyard.store.series import Observations
-from ampyard.store.sessions import Record, Row
+from ampyard.store.sessions import Row
 
 BATCH_S = 1.0
 MAX_WAITING_SAMPLES = 200_000
@@ -36,7 +36,7 @@ class _Changes(NamedTuple):
     chargers: list[Row]
     sessions: list[Row]
     metered: list[Row]
-    samples: list[Row]
+    samples: list[CableSample]
     slot_kwh: dict[int, float]
     battery_kwh: dict[int, float]
     peak_kw: dict[PeakKey, float]
@@ -51,7 +51,7 @@ class Journal:
         self.outbox = outbox
         self._database, self._guard, self._nameplates = database, guard, nameplates
         self._site_id, self._demand = guard.engine.site.id, guard.engine.demand
-        self._samples: deque[Row] = deque(maxlen=MAX_WAITING_SAMPLES)
+        self._samples: deque[CableSample] = deque(maxlen=MAX_WAITING_SAMPLES)
         self._commits = _COMMITS.setdefault(database.unfenced, Batcher(_commit))
         self._writing = False
         self._unmetered: dict[int, object] = {}
@@ -68,23 +68,7 @@ class Journal:
     def add_sample(
         self, charger_id: str, cable: int | None, session_id: int | None, reading: Reading
     ) -> None:
-        l1_a, l2_a, l3_a, *_ = *reading.currents_a, None, None, None
-        self._samples.append(
-            {
-                "charger_id": charger_id,
-                "cable": cable,
-                "session_id": session_id,
-                "at": reading.stamp.at,
-                "stamp": reading.stamp.charger_at,
-                "received_at": reading.stamp.received_at,
-                "register_wh": reading.energy_wh,
-                "power_w": reading.power_w,
-                "l1_a": l1_a,
-                "l2_a": l2_a,
-                "l3_a": l3_a,
-                "signed": reading.signed,
-            }
-        )
+        self._samples.append(CableSample(charger_id, cable, session_id, reading))
         self._due.set()
 
     def review(self) -> None:
@@ -137,11 +121,11 @@ class Journal:
 
         whole, metered = [], []
         for record in records.values():
-            unmetered = record.unmetered()
+            unmetered = sessions.unmetered(record)
             if self._unmetered.pop(record.id, None) == unmetered:
-                metered.append(record.metered_row())
+                metered.append(sessions.metered_row_of(record))
             else:
-                whole.append(record.row())
+                whole.append(sessions.row_of(record))
             if record.ended_at is None:
                 self._unmetered[record.id] = unmetered
         states = [guard.chargers[key] for key in changed if guard.chargers[key].seen]

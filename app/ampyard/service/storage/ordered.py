@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import sqlalchemy as sa
 
-from ampyard.model.events.messages import NotStored
+from ampyard.gateway.listener import NotStored
 from ampyard.store.database import Database, StoreError
 
 ANSWER_WITHIN_S = 20.0

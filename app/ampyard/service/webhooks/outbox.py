@@ -8,13 +8,13 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Any
 
+from ampyard.model.alarm import Standing
+from ampyard.model.record import Record
 from ampyard.model.site import Site
 from ampyard.model.slots import iso
 from ampyard.model.webhook import CLEARED, ENDED, RAISED, EventType
 from ampyard.service.clock import LoopClock
-from ampyard.service.site.notices import Standing
 from ampyard.store.deliveries import Delivery
-from ampyard.store.sessions import Record
 
 MAX_WAITING_ALARMS = 10_000
 """A charger can raise alarms without end. A session's delivery is never dropped to make room."""

@@ -3,9 +3,8 @@
 import json
 from datetime import datetime
 
-from ampyard.engine.alarms import Alarm
+from ampyard.model.alarm import Alarm, Standing
 from ampyard.model.webhook import CLEARED
-from ampyard.service.site.notices import Standing
 from ampyard.service.site.runtime import LiveSite
 from ampyard.service.tasks import Tasks
 from ampyard.service.webhooks.sender import KEPT_S, Sender

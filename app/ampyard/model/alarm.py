@@ -1,0 +1,20 @@
+"""Something that a site's operator should hear of."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+
+class Alarm(NamedTuple):
+    """One trouble. Its kind and subject identify it, and its message may change."""
+
+    kind: str
+    subject: str
+    message: str
+
+
+@dataclass(frozen=True, slots=True)
+class Standing:
+    """An alarm that has been raised, and has not yet cleared."""
+
+    alarm: Alarm
+    since: float

@@ -1,0 +1,130 @@
+"""The record of one charging session, and of the meter samples that belong to it."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from ampyard.model.events.messages import Reading
+from ampyard.model.receipt import Receipt, ReceiptTerms
+from ampyard.model.register import Register
+
+MAX_RUNS = 1000
+JOINED = "joined:"
+"""Begins the start key of a session whose own start never came."""
+
+Unit = Literal["Wh", "W", "A"]
+
+
+class CableSample(NamedTuple):
+    """One reading of a cable's meter, with the session that it belongs to, if any."""
+
+    charger_id: str
+    cable: int | None
+    session_id: int | None
+    reading: Reading
+
+
+class Implausible(NamedTuple):
+    """A reading that was left out of the session's energy and the site's peaks."""
+
+    at: float
+    value: float
+    unit: Unit
+
+
+class Correction(NamedTuple):
+    """A change that an operator made to a session."""
+
+    at: float
+    by: str
+    action: Literal["close", "correct"]
+    reason: str
+    old_kwh: float
+    new_kwh: float
+
+
+@dataclass(slots=True, kw_only=True)
+class Record:
+    """One charging session. Times ending in `stamp` are as the charger's own clock gave them."""
+
+    id: int = 0
+    site_id: str
+    charger_id: str
+    cable: int | None
+    ref: str | None
+    """The charger's transaction id, where the charger chose it. Otherwise that is `id`."""
+    tag: str | None
+    verdict: str
+    driver_id: str | None
+    reservation_id: str | None = None
+    unpromised_wh: float = 0.0
+    """What it had drawn before its reservation was made, which does not count toward that."""
+    start_key: str
+    started_at: float
+    start_stamp: float | None
+    start_received_at: float
+    stop_key: str | None = None
+    """None until the charger's own stop has come, even if the session is known to be over."""
+    ended_at: float | None = None
+    stop_stamp: float | None = None
+    stop_received_at: float | None = None
+    stop_reason: str | None = None
+    metered_at: float
+    peak_kw: float = 0.0
+    """The most that the car was seen to draw."""
+    full_kw: float = 0.0
+    """What it would take if it were not held back, as far as that shows."""
+    filled: bool = False
+    stated_departure: float | None = None
+    stated_kwh: float | None = None
+    charge_now: bool = False
+    register: Register
+    seq_nos: list[list[int]] = field(default_factory=list)
+    """The sequence numbers seen, as runs from first to last."""
+    terms: ReceiptTerms | None = None
+    implausible: tuple[Implausible, ...] = ()
+    corrections: tuple[Correction, ...] = ()
+
+    @property
+    def receipt(self) -> Receipt | None:
+        if self.terms is None or self.ended_at is None:
+            return None
+        return self.terms.receipt(self.energy_kwh, self.unpromised_wh / 1000)
+
+    @property
+    def transaction_id(self) -> str:
+        """What its charger calls it. Empty for a joined session that it has not yet named."""
+        return self.ref or ("" if self.joined else str(self.id))
+
+    @property
+    def joined(self) -> bool:
+        """It was already running when it became known, so it began before `started_at`."""
+        return self.start_key.startswith(JOINED)
+
+    @property
+    def energy_kwh(self) -> float:
+        """What is billed: an operator's figure if there is one, or else the meter's."""
+        return self.corrections[-1].new_kwh if self.corrected else self.register.energy_wh / 1000
+
+    def forget_reasons(self) -> None:
+        """Blanks what operators wrote, which may name its driver."""
+        self.corrections = tuple(each._replace(reason="") for each in self.corrections)
+
+    @property
+    def corrected(self) -> bool:
+        return bool(self.corrections) and self.corrections[-1].action == "correct"
+
+    def note(self, seq_no: int) -> bool:
+        """Notes a sequence number, and returns False if it has been seen before."""
+        if self.seq_nos and seq_no == self.seq_nos[-1][1] + 1:
+            self.seq_nos = [*self.seq_nos[:-1], [self.seq_nos[-1][0], seq_no]]
+            return True
+        if any(first <= seq_no <= last for first, last in self.seq_nos):
+            return False
+        runs: list[list[int]] = []
+        for first, last in sorted([*self.seq_nos, [seq_no, seq_no]]):
+            if runs and (first == runs[-1][1] + 1 or len(runs) >= MAX_RUNS):
+                runs[-1][1] = last
+            else:
+                runs.append([first, last])
+        self.seq_nos = runs
+        return True
