@@ -7,7 +7,7 @@ from ampyard_sim import Visit
 
 
 def recorded_visits(stays: list[Session], now: float) -> list[Visit]:
-    """A file that is about the present keeps its times. Any other is moved to start now."""
+    """Returns a visit for each stay, moved to start now unless the stays are about the present."""
     if not stays:
         return []
     is_current = stays[0].arrival < now + 3600 and max(stay.departure for stay in stays) > now
@@ -19,6 +19,9 @@ def recorded_visits(stays: list[Session], now: float) -> list[Visit]:
             energy_kwh=stay.energy_kwh,
             tag=(stay.driver_id or stay.session_id)[:20],
             charger_id=stay.charger_id,
+            max_a=stay.car_max_a or Visit.max_a,
+            phases=stay.car_phases or Visit.phases,
+            max_kw=stay.car_max_kw or Visit.max_kw,
         )
         for stay in stays
     ]

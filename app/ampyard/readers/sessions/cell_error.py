@@ -1,6 +1,7 @@
 """A cell of a sessions export that cannot be read."""
 
 from ampyard.readers.sessions.columns import Columns
+from ampyard.readers.tables.numbers import DecimalMarkError
 from ampyard.readers.tables.sheet import quoted
 from ampyard.readers.tables.times import DateOrderError
 
@@ -19,5 +20,8 @@ def cell_error(
     columns: Columns, role: str, cells: dict[str, str], error: ValueError, ambiguous: bool = False
 ) -> CellError:
     role = role if role in cells else f"{role}_time"
-    ambiguous |= isinstance(error, DateOrderError | ZoneError)
-    return CellError(role, columns.heading(role), cells[role], str(error), ambiguous=ambiguous)
+    ambiguous |= isinstance(error, DateOrderError | DecimalMarkError | ZoneError)
+    cause = str(error)
+    if isinstance(error, DecimalMarkError):
+        cause += ", or give --decimal point or comma"
+    return CellError(role, columns.heading(role), cells[role], cause, ambiguous=ambiguous)

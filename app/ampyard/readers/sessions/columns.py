@@ -15,6 +15,7 @@ COLUMNS = (
     *("session_id", "charger_id", "driver_id", "arrival", "departure"),
     *("energy_kwh", "stated_departure", "stated_kwh", "value"),
 )
+CAR_COLUMNS = ("car_max_a", "car_phases", "car_max_kw")
 UNIT_KWH = {"kwh": 1.0, "wh": 0.001, "mwh": 1000.0}
 ABSENT = frozenset(
     (
@@ -38,9 +39,10 @@ NAMES = (
     *(name for name in COLUMNS if name not in _WITH_UNIT),
     *("arrival_time", "departure_time", "arrival_zone", "departure_zone", "duration", "port"),
     *_WITH_UNIT,
+    *CAR_COLUMNS,
 )
 """What --column takes."""
-_OWN = {heading_key(name): name for name in COLUMNS}
+_OWN = {heading_key(name): name for name in (*COLUMNS, *CAR_COLUMNS)}
 
 _BEGINS, _ENDS = {"start", "plugin", "created"}, {"end", "plugout", "completed"}
 _WHEN = {"date", "time", "utc", "session", "charging", "parked", "port", "h", "s", "ms"}

@@ -16,7 +16,7 @@ from ampyard.readers.tables.numbers import decimal_mark, read_number
 from ampyard.readers.tables.sheet import Sheet, is_total, quoted
 from ampyard.readers.tables.times import has_short_year, order_shown, read_date
 
-AMOUNTS = ("energy", "stated", "value", "meter_start", "meter_stop", "duration")
+AMOUNTS = ("energy", "stated", "value", "meter_start", "meter_stop", "duration", "car_max_kw")
 MOST_USUAL_KWH = 300
 """A median above this is in Wh, as no fleet's usual session is so large."""
 USUAL_KW = (0.3, 150)

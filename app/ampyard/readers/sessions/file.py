@@ -12,7 +12,7 @@ from ampyard.model.errors import InputError
 from ampyard.model.sessions import Session
 from ampyard.model.slots import iso
 from ampyard.readers.sessions.cell_error import CellError
-from ampyard.readers.sessions.columns import ABSENT, COLUMNS, Columns, by_hand_score
+from ampyard.readers.sessions.columns import ABSENT, CAR_COLUMNS, COLUMNS, Columns, by_hand_score
 from ampyard.readers.sessions.conventions import Conventions, Hints
 from ampyard.readers.sessions.rows import AT_MIDNIGHT, CHARGING_ONLY, NO_END, RowReader
 from ampyard.readers.sessions.times import ZONELESS
@@ -126,11 +126,17 @@ def _duplicate(sheet: Sheet, conventions: Conventions, line: int, name: str) -> 
 
 
 def write_sessions(sessions: Iterable[Session], file: TextIO, zone: ZoneInfo | None) -> None:
-    """Write every column, with times at the offsets of `zone`, or in UTC without one."""
+    """Writes sessions as CSV, with times at the offsets of `zone`, or in UTC without one.
+
+    A column of the car's limits is written only if some session has a value for it.
+    """
+    sessions = list(sessions)
+    known = [name for name in CAR_COLUMNS if any(getattr(s, name) for s in sessions)]
+    names = [*COLUMNS, *known]
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(COLUMNS)
+    writer.writerow(names)
     for session in sessions:
-        writer.writerow(_clean(name, getattr(session, name), zone) for name in COLUMNS)
+        writer.writerow(_clean(name, getattr(session, name), zone) for name in names)
 
 
 def _clean(name: str, value: str | float | None, zone: ZoneInfo | None) -> str:
@@ -138,4 +144,6 @@ def _clean(name: str, value: str | float | None, zone: ZoneInfo | None) -> str:
         return ""
     if isinstance(value, str):
         return spreadsheet_text(value)
+    if name == "car_phases":
+        return str(value)
     return iso(value, zone) if name in _TIMES else repr(float(value))

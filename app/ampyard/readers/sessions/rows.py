@@ -1,5 +1,6 @@
 """One row of an export as a session, or the reason why it is none."""
 
+import re
 import sys
 from collections import Counter
 from datetime import datetime
@@ -15,13 +16,15 @@ from ampyard.readers.sessions.columns import ABSENT, Columns
 from ampyard.readers.sessions.conventions import Conventions, Hints
 from ampyard.readers.sessions.times import TimeReader
 from ampyard.readers.tables.durations import read_duration
-from ampyard.readers.tables.numbers import DecimalMarkError, read_number
+from ampyard.readers.tables.numbers import read_number
 from ampyard.readers.tables.spreadsheet import plain_text
 from ampyard.readers.tables.times import NO_ZONE
 
 MAX_STAY_DAYS = 31
 MAX_KWH = 1000
 MAX_VALUE = 10**9
+MAX_CAR_A = 1000
+MAX_CAR_KW = 4000
 ASSUMED_KW = 7.0
 BRIEF_KWH = 1.0
 """Less than this can flow within the minute that an export rounds both its times to."""
@@ -92,6 +95,9 @@ class RowReader:
             stated_departure=self._times.instants(stated)[0] if stated else None,
             stated_kwh=self._amount("stated", cells, 0, MAX_KWH),
             value=self._amount("value", cells, 0, MAX_VALUE),
+            car_max_a=self._car_limit("car_max_a", cells, "A", MAX_CAR_A),
+            car_phases=self._car_phases(cells),
+            car_max_kw=self._car_limit("car_max_kw", cells, "kW", MAX_CAR_KW),
         )
         if not (start.hour or start.minute or start.second):
             self._notes.add(AT_MIDNIGHT)
@@ -164,6 +170,27 @@ class RowReader:
             raise self._error("meter_stop", cells, cause)
         return round(stop - start, 6)
 
+    def _car_limit(self, role: str, cells: dict[str, str], unit: str, most: float) -> float | None:
+        cell = cells.get(role, "").lower()
+        if cell in ABSENT:
+            return None
+        try:
+            limit = read_number(cell.removesuffix(unit.lower()).rstrip(), self._conventions.mark)
+            if not 0 < limit <= most:
+                raise ValueError(f"must be above 0 and at most {most} {unit}, or empty if unknown")
+        except ValueError as error:
+            raise self._error(role, cells, error) from None
+        return limit
+
+    def _car_phases(self, cells: dict[str, str]) -> int | None:
+        cell = cells.get("car_phases", "")
+        if cell.lower() in ABSENT:
+            return None
+        if not re.fullmatch(r"[123]([.,]0+)?", cell):
+            cause = ValueError("must be 1, 2 or 3, or empty if unknown")
+            raise self._error("car_phases", cells, cause)
+        return int(cell[0])
+
     def _amount(self, role: str, cells: dict[str, str], least: float, most: float) -> float | None:
         cell = cells.get(role, "")
         if cell.lower() in ABSENT:
@@ -175,9 +202,6 @@ class RowReader:
                 amount = self._conventions.kwh(role, cell)
             if not least <= amount <= most:
                 raise ValueError(f"is not between 0 and {most:.0f}")
-        except DecimalMarkError as error:
-            cause = ValueError(f"{error}, or give --decimal point or comma")
-            raise self._error(role, cells, cause, ambiguous=True) from None
         except ValueError as error:
             raise self._error(role, cells, error) from None
         return amount
