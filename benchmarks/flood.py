@@ -100,7 +100,8 @@ async def post_until(api, amps, done):
 
 async def measure(flood, folder, options):
     url = options.database_url or f"sqlite:///{folder}/flood.db"
-    (path,), names = await servers.prepare(folder, 1, 5, Database(url))
+    installation = servers.install(folder, url, 1, 5)
+    (path,) = installation.paths
     keys = yaml.safe_load(path.read_text())
     keys["circuits"][0] |= {"max_a": 200, "meter": {"other_load_a": 10}}
     keys["control"] = {"policy": "fair-share"}
@@ -111,7 +112,7 @@ async def measure(flood, folder, options):
     await database.close()
     clock = servers.Clock(servers.QUARTER_HOUR + 60)
     async with contextlib.AsyncExitStack() as stack:
-        server = await stack.enter_async_context(servers.ampyard(folder, [path], url, clock))
+        server = await stack.enter_async_context(installation.serving(clock))
         resource.prlimit(server.process.pid, resource.RLIMIT_NOFILE, (options.files,) * 2)
         api = httpx.AsyncClient(
             base_url=f"http://127.0.0.1:{server.port}/api/v1",
@@ -121,7 +122,7 @@ async def measure(flood, folder, options):
         )
         await stack.enter_async_context(api)
         messages = await messages_of(flood, api, clock())
-        car, late, *others = (Charger(name, clock) for name in names)
+        car, late, *others = (Charger(*each, clock) for each in installation.passwords.items())
         for charger in (car, *others):
             await charger.connect(server.port)
             await charger.boot()

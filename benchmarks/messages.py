@@ -2,24 +2,18 @@
 
 Each server in turn takes the same six-sample MeterValues, 500 a second as from 5,000 cars: first
 spread evenly, then from all chargers at once, as when they report on the clock. All of Ampyard's
-CPU counts: it checks each message, stores it, and controls the sites meanwhile.
+CPU counts: it checks each message, stores it, and controls the sites meanwhile. With
+`--postgres`, the CPU of the database's own processes does not count.
 """
 
-import argparse
 import asyncio
-import os
-import tempfile
 import time
-from pathlib import Path
 
-import sqlalchemy as sa
-import uvloop
+from benchmarks.load import comparison, databases, servers
+from benchmarks.load.chargers import Charger, turn_of
+from benchmarks.load.revisions import CHECKOUT
 
-from ampyard.store.database import Database
-from ampyard.store.tables import samples
-from benchmarks.load import servers
-from benchmarks.load.chargers import Charger
-
+PLAIN = "benchmarks.load.plain"
 STORED_WITHIN_S = 2
 SETTLE_S = 20
 """For every car's phases to be learned and planned for, which is the cost of a plug-in."""
@@ -33,7 +27,7 @@ async def cost_s(server, fleet, every_s, rounds, spread):
     began, cpu_s, count = time.monotonic(), server.cpu_s(), answered(fleet)
 
     async def report(number, charger):
-        turn = number * 7919 % len(fleet) / len(fleet) if spread else 0
+        turn = turn_of(number, fleet) if spread else 0
         for done in range(rounds):
             await asyncio.sleep(began + (done + turn) * every_s - time.monotonic())
             await charger.report()
@@ -43,14 +37,17 @@ async def cost_s(server, fleet, every_s, rounds, spread):
     return (server.cpu_s() - cpu_s) / (answered(fleet) - count)
 
 
-async def measure(folder, options):
-    url, paths, names = await servers.prepared(folder, options)
-    clock = servers.Clock(servers.QUARTER_HOUR)
+async def measure(revision, options):
+    clock, figures = servers.Clock(servers.QUARTER_HOUR), {}
     async with (
-        servers.ampyard(folder, paths, url, clock) as ours,
-        servers.started(folder / "plain.log", "-m", "benchmarks.load.plain") as plain,
+        comparison.installed(revision, options, options.sites, options.chargers) as made,
+        made.serving(clock) as ours,
+        servers.started(made.folder / "plain.log", CHECKOUT, "-m", PLAIN) as plain,
     ):
-        fleets = {server: [Charger(name, clock) for name in names] for server in (ours, plain)}
+        fleets = {
+            server: [Charger(*each, clock) for each in made.passwords.items()]
+            for server in (ours, plain)
+        }
 
         async def begin(charger, twin):
             await charger.connect(ours.port)
@@ -68,24 +65,22 @@ async def measure(folder, options):
                 await cost_s(server, fleet, options.every, options.rounds, spread)
                 for server, fleet in fleets.items()
             ]
-            print(
-                f"{name}: Ampyard {own_s * 1e6:.0f} µs, plain {plain_s * 1e6:.0f} µs,"
-                f" {plain_s / own_s:.1f} times less; load average {os.getloadavg()[0]:.1f}",
-                flush=True,
-            )
-    database = Database(url)
-    async with database.transaction() as db:
-        stored = await db.scalar(sa.select(sa.func.count()).select_from(samples))
-    await database.close()
-    print(f"{stored} samples stored of {answered(fleets[ours])} answered")
+            figures |= {
+                f"{name}: µs": own_s * 1e6,
+                f"{name}: µs of the plain server": plain_s * 1e6,
+                f"{name}: plain ÷ Ampyard": plain_s / own_s,
+            }
+            print(f"  {name}: {own_s * 1e6:.0f} µs, plain {plain_s * 1e6:.0f} µs", flush=True)
+        stored = await databases.fetch(made.url, "SELECT count(*) FROM samples")
+    return figures | {"messages answered": answered(fleets[ours]), "samples stored": stored}
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    servers.add_options(parser, sites=10, every_s=2)
+    parser = comparison.parser(__doc__, every_s=2)
+    parser.add_argument("--sites", type=int, default=10)
+    parser.add_argument("--chargers", type=int, default=100, help="at each site")
     parser.add_argument("--rounds", type=int, default=6, help="messages from each charger")
-    with tempfile.TemporaryDirectory() as folder:
-        uvloop.run(measure(Path(folder), parser.parse_args()))
+    comparison.compare(measure, parser.parse_args())
 
 
 if __name__ == "__main__":

@@ -1,52 +1,41 @@
-"""One process with 5,000 charging cars: python -m benchmarks.scale
+"""One process with 5,000 charging cars: python -m benchmarks.scale --beside 63ca3ce
 
 Every charger boots and every car plugs in at once. The service is then killed and started again,
 and all reconnect at once. Last, replies are timed across a quarter hour, when every site replans.
 Half the chargers speak OCPP 1.6, and half 2.0.1 with compression. All have passwords.
 """
 
-import argparse
 import asyncio
 import contextlib
-import gc
 import json
 import os
-import tempfile
 import time
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
-import uvloop
 
-from benchmarks.load import servers
-from benchmarks.load.chargers import Charger, Charger201
-
-
-async def keep_reporting(charger, every_s, first_s):
-    due = time.monotonic() + first_s
-    while True:
-        await asyncio.sleep(due - time.monotonic())
-        await charger.report(due)
-        due += every_s
+from benchmarks.load import comparison, servers
+from benchmarks.load.chargers import keep_reporting, mixed_fleet, turn_of
 
 
 @contextlib.contextmanager
-def stage(name, server):
+def stage(name, server, figures):
     began, cpu_s, own_s = time.monotonic(), server.cpu_s(), time.process_time()
     yield
-    took_s = time.monotonic() - began
+    took_s, used_s = time.monotonic() - began, server.cpu_s() - cpu_s
+    figures |= {f"{name}: s": took_s, f"{name}: CPU s": used_s}
+    figures["peak memory: MB"] = max(figures.pop("peak memory: MB", 0), server.peak_mb())
     print(
-        f"{name}: {took_s:.1f} s; CPU of the server {server.cpu_s() - cpu_s:.1f} s,"
+        f"  {name}: {took_s:.1f} s; CPU of the server {used_s:.1f} s,"
         f" of the generator {time.process_time() - own_s:.1f} s;"
-        f" peak memory {server.peak_mb():.0f} MB; load average {os.getloadavg()[0]:.1f}",
+        f" load average {os.getloadavg()[0]:.1f}",
         flush=True,
     )
 
 
 @contextlib.asynccontextmanager
-async def under_control(name, server, fleet, every_s, new):
-    """Until each has accepted a fallback and a lease on this connection. They go on reporting."""
+async def under_control(server, fleet, options, figures, new):
+    """Waits until each has accepted a fallback and a lease. They go on reporting meanwhile."""
     tasks = []
 
     async def begin(number, charger):
@@ -54,12 +43,13 @@ async def under_control(name, server, fleet, every_s, new):
         if new:
             await charger.boot()
             await charger.plug_in()
-        first_s = number * 7919 % len(fleet) / len(fleet) * every_s
-        tasks.append(asyncio.create_task(keep_reporting(charger, every_s, first_s)))
+        first_s = turn_of(number, fleet) * options.every
+        tasks.append(asyncio.create_task(keep_reporting(charger, options.every, first_s)))
         await charger.controlled.wait()
 
-    with stage(name, server):
-        await asyncio.gather(*map(begin, range(len(fleet)), fleet))
+    with stage("boot and plug-in" if new else "reconnect", server, figures):
+        async with asyncio.timeout(options.give_up):
+            await asyncio.gather(*map(begin, range(len(fleet)), fleet))
     yield
     for task in tasks:
         if task.done():
@@ -67,8 +57,8 @@ async def under_control(name, server, fleet, every_s, new):
         task.cancel()
     lines = server.log.read_text().splitlines()
     entries = (json.loads(line) for line in lines if line.endswith("}"))
-    troubles = Counter(e.get("kind", e["message"]) for e in entries if e["level"] != "info")
-    print(f"  warnings and alarms: {dict(troubles)}")
+    warnings = Counter(e.get("kind", e["message"]) for e in entries if e["level"] != "info")
+    print(f"  warnings and alarms: {dict(warnings)}")
 
 
 async def plans_made(server):
@@ -78,46 +68,63 @@ async def plans_made(server):
     )
 
 
-async def measure(folder, options):
-    url, paths, names = await servers.prepared(folder, options)
+async def run_stages(installation, options, figures):
     clock = servers.Clock(servers.QUARTER_HOUR - 300)
-    fleet = [(Charger, Charger201)[n % 2](name, clock) for n, name in enumerate(names)]
-    gc.disable()  # the generator's own pauses would count as the server's
+    fleet = mixed_fleet(installation.passwords, clock)
     async with (
-        servers.ampyard(folder, paths, url, clock) as server,
-        under_control("all plugged in and under control", server, fleet, options.every, new=True),
+        installation.serving(clock) as server,
+        under_control(server, fleet, options, figures, new=True),
     ):
         await asyncio.sleep(3)
+    if options.plug_in_only:
+        return
 
     clock.set(servers.QUARTER_HOUR - options.lead)
     async with (
-        servers.ampyard(folder, paths, url, clock) as server,
-        under_control("all back under control", server, fleet, options.every, new=False),
+        installation.serving(clock) as server,
+        under_control(server, fleet, options, figures, new=False),
     ):
         await asyncio.sleep(servers.QUARTER_HOUR - options.seconds / 3 - clock())
         if clock() > servers.QUARTER_HOUR:
-            print("the quarter hour has been missed; raise --lead")
+            print("  the quarter hour has been missed; raise --lead")
+            return
         for charger in fleet:
             charger.reply_s.clear()
-        with stage("steady", server):
+        with stage("replanning", server, figures):
             plans = await plans_made(server)  # a scrape of /metrics is part of the load
             await asyncio.sleep(options.seconds)
         waits_ms = 1000 * np.array([s for charger in fleet for s in charger.reply_s])
         median, most, worst = np.percentile(waits_ms, [50, 99, 100])
-        print(
-            f"  {len(waits_ms)} replies: median {median:.1f} ms, 99% within {most:.1f} ms,"
-            f" slowest {worst:.0f} ms\n  {await plans_made(server) - plans:.0f} plans made;"
-            f" {sum(charger.amps > 0 for charger in fleet)} of {len(fleet)} cars charging"
-        )
+        figures |= {
+            "replies timed": len(waits_ms),
+            "median reply: ms": median,
+            "99% of replies: ms": most,
+            "slowest reply: ms": worst,
+            "plans made": await plans_made(server) - plans,
+            "cars charging": sum(charger.amps > 0 for charger in fleet),
+        }
+        print(f"  99% of replies within {most:.1f} ms", flush=True)
+
+
+async def measure(revision, options):
+    figures = {}
+    async with comparison.installed(revision, options, options.sites, options.chargers) as made:
+        try:
+            await run_stages(made, options, figures)
+        except TimeoutError:
+            print(f"  not all were under control after {options.give_up:g} s", flush=True)
+    return figures
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    servers.add_options(parser, sites=50, every_s=10)
+    parser = comparison.parser(__doc__, every_s=10)
+    parser.add_argument("--sites", type=int, default=50)
+    parser.add_argument("--chargers", type=int, default=100, help="at each site")
     parser.add_argument("--seconds", type=float, default=30, help="for which replies are timed")
     parser.add_argument("--lead", type=float, default=70, help="from restart to the quarter hour")
-    with tempfile.TemporaryDirectory() as folder:
-        uvloop.run(measure(Path(folder), parser.parse_args()))
+    parser.add_argument("--give-up", type=float, default=240, help="seconds that a stage may take")
+    parser.add_argument("--plug-in-only", action="store_true", help="stop after the first stage")
+    comparison.compare(measure, parser.parse_args())
 
 
 if __name__ == "__main__":

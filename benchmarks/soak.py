@@ -21,7 +21,7 @@ from ampyard.readers.site.file import read_sites
 from ampyard.service.clock import LoopClock
 from ampyard.service.service import running
 from benchmarks.load import servers
-from benchmarks.load.chargers import Charger, Charger201
+from benchmarks.load.chargers import mixed_fleet
 from tests.support.virtual import VirtualLoop, WatchedDatabase, WatchedLocks
 
 
@@ -45,18 +45,18 @@ async def visits(charger, port, every_s, done):
 
 async def measure(folder, options):
     url = f"sqlite:///{folder}/soak.db"
-    paths, names = await servers.prepare(folder, 1, options.chargers, WatchedDatabase(url))
+    installation = servers.install(folder, url, 1, options.chargers)
     clock, done = LoopClock(servers.QUARTER_HOUR), {"sessions": 0, "messages": 0}
     database = WatchedDatabase(url)
     locks = WatchedLocks(database, SLOT_S)  # a long hold on the site spares most heartbeats
     with bind("127.0.0.1", 0) as listener:
         port = listener.getsockname()[1]
         async with (
-            running(read_sites(paths), database, clock=clock, locks=locks) as service,
+            running(read_sites(installation.paths), database, clock=clock, locks=locks) as service,
             serving(service, listener),
             asyncio.TaskGroup() as group,
         ):
-            fleet = [(Charger, Charger201)[n % 2](name, clock.now) for n, name in enumerate(names)]
+            fleet = mixed_fleet(installation.passwords, clock.now)
             tasks = [group.create_task(visits(c, port, options.every, done)) for c in fleet]
             print("hour  sessions  messages  live objects  resident MB")
             for quarter in range(1, 4 * options.hours + 1):

@@ -1,13 +1,14 @@
 """Chargers made of raw frames. Each accepts every profile, and its car draws what that allows."""
 
 import asyncio
+import itertools
 import json
 import time
+from collections import Counter
 from datetime import UTC, datetime
 
 from benchmarks.load.wire import Wire
 
-PASSWORD = "0123456789abcdef0123456789abcdef01234567"
 VOLTAGE_V = 230
 SAMPLES = (
     ("Energy.Active.Import.Register", "Wh", None),
@@ -24,8 +25,10 @@ class Charger:
 
     subprotocol, compress = "ocpp1.6", False
 
-    def __init__(self, name, now):
-        self.name, self._now = name, now
+    def __init__(self, name, password, now):
+        self.name, self._password, self._now = name, password, now
+        self.commands = Counter()
+        """How many calls it has had from the server, by action."""
         self.reply_s = []
         """How long each meter message waited for its answer."""
         self.session = self.wire = None
@@ -37,11 +40,12 @@ class Charger:
         return self.lease_a if self.session else 0.0
 
     async def connect(self, port):
-        """Until it is let in. `controlled` then waits for both a fallback and a lease."""
+        """Dials until it is let in. `controlled` then waits for both a fallback and a lease."""
         loop = asyncio.get_running_loop()
-        self.controlled, self._purposes = asyncio.Event(), set()
+        self.has_fallback, self.controlled = asyncio.Event(), asyncio.Event()
+        self._has_lease = False
         while True:
-            wire = Wire(self.name, PASSWORD, self.subprotocol, self.compress, self._heard)
+            wire = Wire(self.name, self._password, self.subprotocol, self.compress, self._heard)
             try:
                 self.wire = wire
                 await loop.create_connection(lambda wire=wire: wire, "127.0.0.1", port)
@@ -60,7 +64,7 @@ class Charger:
         return result
 
     async def report(self, due=None):
-        """Timed from when it was due, so that a slow answer cannot hide the waits that follow."""
+        """Sends a meter message, timed from when it was due so that no wait is hidden."""
         began, now = due or time.monotonic(), self._now()
         amps = self.amps
         self._wh += 3 * VOLTAGE_V * amps * (now - self._metered_at) / 3600
@@ -116,13 +120,16 @@ class Charger:
                 reply.set_result(frame)
             return
         _, message_id, action, payload = frame
+        self.commands[action] += 1
         self.wire.send(f'[3,"{message_id}",{{"status":"Accepted"}}]')
         if action == "SetChargingProfile":
             purpose, schedule = self._profile(payload)
             if purpose == "TxProfile":
                 self.lease_a = schedule["chargingSchedulePeriod"][0]["limit"]
-            self._purposes.add(purpose)
-            if self._purposes >= {"TxDefaultProfile", "TxProfile"}:
+                self._has_lease = True
+            elif purpose == "TxDefaultProfile":
+                self.has_fallback.set()
+            if self._has_lease and self.has_fallback.is_set():
                 self.controlled.set()
         elif action == "TriggerMessage":
             status = payload["requestedMessage"] == "StatusNotification"
@@ -180,3 +187,22 @@ class Charger201(Charger):
     def _profile(self, payload):
         profile = payload["chargingProfile"]
         return profile["chargingProfilePurpose"], profile["chargingSchedule"][0]
+
+
+def mixed_fleet(passwords, now):
+    """Returns chargers that speak OCPP 1.6 and 2.0.1 in turn."""
+    kinds = itertools.cycle((Charger, Charger201))
+    return [next(kinds)(name, password, now) for name, password in passwords.items()]
+
+
+def turn_of(number, fleet):
+    """Returns the share of an interval at which a charger reports, spread evenly at every site."""
+    return number * 7919 % len(fleet) / len(fleet)
+
+
+async def keep_reporting(charger, every_s, first_s):
+    due = time.monotonic() + first_s
+    while True:
+        await asyncio.sleep(due - time.monotonic())
+        await charger.report(due)
+        due += every_s

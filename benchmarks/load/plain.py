@@ -17,13 +17,13 @@ class Plain(ChargePoint):
         return call_result.MeterValues()
 
 
-async def attend(socket):
+async def answer(socket):
     with contextlib.suppress(ConnectionClosed):
         await Plain(socket.request.path, socket).start()
 
 
 async def main(port):
-    async with serve(attend, "127.0.0.1", port, subprotocols=["ocpp1.6"], ping_interval=None):
+    async with serve(answer, "127.0.0.1", port, subprotocols=["ocpp1.6"], ping_interval=None):
         print('{"message": "serving"}', file=sys.stderr, flush=True)
         await asyncio.Event().wait()
 

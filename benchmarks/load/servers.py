@@ -2,21 +2,21 @@
 
 import asyncio
 import contextlib
-import os
+import csv
 import resource
 import socket
 import subprocess
 import sys
 import time
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
 import httpx
 import yaml
 
-from ampyard.store import credentials, secrets
-from ampyard.store.database import Database
-from benchmarks.load.chargers import PASSWORD, VOLTAGE_V
+from benchmarks.load.chargers import VOLTAGE_V
+from benchmarks.load.revisions import CHECKOUT, Revision
 
 QUARTER_HOUR = datetime(2030, 5, 6, 9, tzinfo=UTC).timestamp()
 PANEL_CHARGERS = 25
@@ -58,21 +58,38 @@ def site_keys(number, chargers):
     }
 
 
-async def prepare(folder, sites, chargers, database):
-    """Returns the site files, and the chargers' names."""
-    paths, names = [], []
+@dataclass
+class Installation:
+    """One revision of Ampyard, with its site files and its database."""
+
+    revision: Revision
+    folder: Path
+    url: str
+    paths: list[Path]
+    passwords: dict[str, str]
+    """By charger."""
+
+    @property
+    def arguments(self):
+        return [*(f"--site={path}" for path in self.paths), f"--database-url={self.url}"]
+
+    def serving(self, clock):
+        command = ["-c", SHIFTED, clock.shift_s, "serve", *self.arguments, "--port"]
+        return started(self.folder / "ampyard.log", self.revision, *command)
+
+
+def install(folder, url, sites, chargers, revision=CHECKOUT):
+    """Writes the site files, and has the revision's own command fill an empty database."""
+    installation = Installation(revision, folder, url, [], {})
     for number in range(sites):
         keys = site_keys(number, chargers)
-        paths.append(folder / f"{keys['id']}.yaml")
-        paths[-1].write_text(yaml.safe_dump(keys))
-        names += [charger["id"] for charger in keys["chargers"]]
-    await database.migrate()
-    async with database.transaction() as db:
-        digest = secrets.password_digest(PASSWORD, chosen=False)
-        for name in names:
-            await credentials.set_password(db, name, digest, 0.0)
-    await database.close()
-    return paths, names
+        installation.paths.append(path := folder / f"{keys['id']}.yaml")
+        path.write_text(yaml.safe_dump(keys))
+    command = [sys.executable, "-m", "ampyard", "password", "create", *installation.arguments]
+    table = subprocess.check_output(command, env=revision.environment(), text=True)
+    _, *rows = csv.reader(table.splitlines())
+    installation.passwords.update(rows)
+    return installation
 
 
 class Clock:
@@ -91,9 +108,8 @@ class Server:
         self.process, self.port, self.log = process, port, log
 
     def cpu_s(self):
-        """Of all its threads, in the kernel too."""
-        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()
-        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+        """Returns the CPU time of all its threads, in the kernel too."""
+        return time.clock_gettime(~self.process.pid << 3 | 2)  # Linux's clock_getcpuclockid
 
     def peak_mb(self):
         return memory_mb(self.process.pid, "VmHWM")
@@ -109,17 +125,15 @@ def memory_mb(pid, field):
 
 
 @contextlib.asynccontextmanager
-async def started(log, *arguments):
-    """Python with these arguments and a port, once it listens there."""
+async def started(log, revision, *arguments):
+    """Runs Python with these arguments and a port, and yields the server once it listens there."""
     _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
-    environment = {k: v for k, v in os.environ.items() if not k.startswith("AMPYARD_")}
+    command = [sys.executable, *map(str, arguments), str(port)]
     with log.open("w") as output:
-        process = subprocess.Popen(
-            [sys.executable, *map(str, arguments), str(port)], stderr=output, env=environment
-        )
+        process = subprocess.Popen(command, stderr=output, env=revision.environment())
     try:
         while '"serving"' not in log.read_text():
             assert process.poll() is None, log.read_text()
@@ -128,21 +142,3 @@ async def started(log, *arguments):
     finally:
         process.kill()
         process.wait()
-
-
-def ampyard(folder, paths, url, clock):
-    sites = [part for path in paths for part in ("--site", path)]
-    command = ["serve", *sites, "--database-url", url, "--port"]
-    return started(folder / "ampyard.log", "-c", SHIFTED, clock.shift_s, *command)
-
-
-async def prepared(folder, options):
-    url = options.database_url or f"sqlite:///{folder}/load.db"
-    return url, *await prepare(folder, options.sites, options.chargers, Database(url))
-
-
-def add_options(parser, sites, every_s):
-    parser.add_argument("--sites", type=int, default=sites)
-    parser.add_argument("--chargers", type=int, default=100, help="at each site")
-    parser.add_argument("--every", type=float, default=every_s, help="seconds between reports")
-    parser.add_argument("--database-url", help="of an empty database; SQLite otherwise")
