@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ampyard.forecast.history import History
 from ampyard.forecast.outlook import Outlook
+from ampyard.lp import PlanningError as PlanningError
 from ampyard.model.battery_state import BatteryState
 from ampyard.model.charger import Charger
 from ampyard.model.peak_band import PeakBand
@@ -111,10 +112,6 @@ def steady_plan(situation: Situation, kw: ArrayLike) -> Plan:
     """Each car of the situation draws its figure in `kw` until the next quarter hour."""
     edges = np.array([situation.now, (slot_of(situation.now) + 1) * SLOT_S], dtype=float)
     return Plan(edges, np.asarray(kw, dtype=float).reshape(-1, 1))
-
-
-class PlanningError(Exception):
-    """The solver failed or ran out of time. The engine falls back to a fair share."""
 
 
 class Policy(Protocol):

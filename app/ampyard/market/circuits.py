@@ -7,14 +7,14 @@ least current, overfills a circuit, it is dropped or given that room, and the pr
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from scipy.optimize import linprog
-from scipy.sparse import csr_array, diags_array, vstack
+from scipy.sparse import csr_array
 
+from ampyard.lp.program import Program
 from ampyard.market.capacity import Capacity
 from ampyard.market.ledger import Schedule
 from ampyard.market.rearrange import Job, by_slot
 from ampyard.model.cap import Cap
-from ampyard.model.slots import HOUR_S, SLOT_S, Bools, Floats, Ints
+from ampyard.model.slots import HOUR_S, SLOT_S, Bools, Floats
 
 SOLD_SHARE = 0.95
 """Of a limit that binds. The rest allows for setpoints that come in steps, and for handovers."""
@@ -26,24 +26,24 @@ SOLVE_S = 1.0
 def on_circuits(
     jobs: Sequence[Job], capacity: Capacity, caps: Iterable[Cap]
 ) -> list[Schedule] | None:
-    program = _Program(jobs, capacity, list(caps))
-    off, held = np.zeros((2, len(program.job)), dtype=bool)
-    kw = program.solve(off, held) if len(program.job) <= MAX_VARIABLES else None
+    layout = _Layout(jobs, capacity, list(caps))
+    off, held = np.zeros((2, len(layout.job)), dtype=bool)
+    kw = layout.solve(off, held) if len(layout.job) <= MAX_VARIABLES else None
     for _ in range(ROUNDS):
         if kw is None:
             return None
-        if not (crowding := program.crowding(kw)).any():
-            return program.schedules(kw)
-        trickles = crowding & ~held & (kw < program.min_kw)
-        if (kw := program.solve(off | trickles, held)) is None:
+        if not (crowding := layout.crowding(kw)).any():
+            return layout.schedules(kw)
+        trickles = crowding & ~held & (kw < layout.min_kw)
+        if (kw := layout.solve(off | trickles, held)) is None:
             held |= trickles
-            kw = program.solve(off, held)
+            kw = layout.solve(off, held)
         else:
             off |= trickles
     return None
 
 
-class _Program:
+class _Layout:
     """A variable is one job's steady kW through a run of whole slots, as far as it is parked.
 
     A limit holds in each span between two successive starts, ends or changes of a limit.
@@ -73,28 +73,27 @@ class _Program:
         finite = np.isfinite(limits[cell])
         used, row = np.unique(cell[finite], return_inverse=True)
         columns = np.broadcast_to(column[:, None], cell.shape)[finite]
-        self._on_rows = self._block(capacity.per_kw[own][finite], row, columns, len(used))
+        shape = len(used), len(self.job)
+        self._on_rows = csr_array((capacity.per_kw[own][finite], (row, columns)), shape=shape)
         self._limits = limits[used]
 
         stages, stage = np.unique(own * spans + span, return_inverse=True)
         in_turns = (np.bincount(stage) > 1) & capacity.shared[stages // spans]
-        self._on_stages = self._block(np.ones(len(column)), stage, column, len(stages))
+        self._on_stages = stage, column
         self._stage_kw = capacity.charger_kw[stages // spans] * np.where(in_turns, SOLD_SHARE, 1)
 
     def solve(self, off: Bools, held: Bools) -> Floats | None:
         """A held variable is at most its least setpoint, and takes the room of that throughout."""
         room = self._limits * SOLD_SHARE - self._on_rows @ (self.min_kw * held)
         most_kw = np.where(held, self.min_kw, self._capacity.cable_kw[self._charger]) * ~off
-        result = linprog(  # type: ignore[call-overload]
-            self._earliness,
-            A_ub=vstack([self._on_rows @ diags_array(1.0 - held), self._on_stages]),
-            b_ub=np.concatenate([np.maximum(room, 0), self._stage_kw]),
-            A_eq=self._block(self._hours, self.job, np.arange(len(off)), len(self._kwh)),
-            b_eq=self._kwh,
-            bounds=np.column_stack([np.zeros(len(off)), most_kw]),
-            options={"time_limit": SOLVE_S},
-        )
-        return np.where(result.x > 1e-9, result.x, 0.0) if result.success else None
+        program, on_rows, (stage, column) = Program(), self._on_rows.tocoo(), self._on_stages
+        kw = program.columns(self._earliness, most_kw)
+        rows = program.rows(np.maximum(room, 0))
+        program.add(rows[on_rows.row], kw[on_rows.col], on_rows.data * ~held[on_rows.col])
+        program.add(program.rows(self._stage_kw)[stage], kw[column], 1)
+        program.add(program.equations(self._kwh)[self.job], kw, self._hours)
+        found = program.try_solve(SOLVE_S)
+        return np.where(found.values > 1e-9, found.values, 0.0) if found else None
 
     def crowding(self, kw: Floats) -> Bools:
         """Those that draw on a circuit which real setpoints would overfill."""
@@ -105,6 +104,3 @@ class _Program:
     def schedules(self, kw: Floats) -> list[Schedule]:
         draws = np.column_stack([self._begins, self._ends, kw])
         return [by_slot(draws[(self.job == i) & (kw > 0)].tolist()) for i in range(len(self._kwh))]
-
-    def _block(self, values: Floats, rows: Ints, columns: Ints, height: int) -> csr_array:
-        return csr_array((values, (rows, columns)), shape=(height, len(self.job)))

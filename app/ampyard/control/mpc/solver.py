@@ -1,71 +1,24 @@
-"""Hands a `Problem` to HiGHS as one sparse matrix, with no modelling layer in between."""
+"""Solves a `Problem` as one linear program, with no modelling layer in between."""
 
-import highspy
 import numpy as np
-from scipy.sparse import csc_array
 
 from ampyard.control.mpc.problem import Problem, Storage
-from ampyard.control.policy import PlanningError
+from ampyard.lp.program import Program
 from ampyard.model.slots import Floats, Ints
 
 _OPTIONS: dict[str, bool | float | str] = {
-    "output_flag": False,
     "solver": "simplex",
     "presolve": "off",
     # Perturbation swamps the costs that break ties, and the clean-up after it can stall.
     "dual_simplex_cost_perturbation_multiplier": 0.0,
-    # Not `threads`: HiGHS refuses a count other than that of an earlier solve by anyone.
-    "parallel": "off",
 }
 _COST_SCALE = 100.0
 """Lifts the smallest costs clear of the solver's tolerance."""
 
 
-class _Program:
-    """Minimise cost @ x where matrix @ x <= limit and 0 <= x <= upper, built block by block."""
-
-    def __init__(self) -> None:
-        self.cost = self.upper = self.limit = np.zeros(0)
-        self.entries: list[tuple[Ints, Ints, Floats]] = []
-
-    def columns(self, cost: Floats, upper: Floats) -> Ints:
-        self.cost, self.upper = np.append(self.cost, cost), np.append(self.upper, upper)
-        return np.arange(len(self.cost) - len(cost), len(self.cost))
-
-    def rows(self, limit: Floats) -> Ints:
-        self.limit = np.append(self.limit, limit)
-        return np.arange(len(self.limit) - len(limit), len(self.limit))
-
-    def put(self, rows: Ints, columns: Ints, values: Floats) -> None:
-        self.entries.append((rows, columns, values))
-
-    def minimise(self, time_limit_s: float) -> Floats:
-        if not len(self.limit):
-            return self.upper * (self.cost < 0)
-        rows, columns, values = map(np.concatenate, zip(*self.entries, strict=True))
-        height, width = len(self.limit), len(self.cost)
-        matrix = csc_array((values, (rows, columns)), shape=(height, width))
-        highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        for name, value in _OPTIONS.items():
-            highs.setOptionValue(name, value)
-        highs.setOptionValue("time_limit", time_limit_s)
-        highs.passModel(
-            width, height, matrix.nnz,
-            int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0,
-            self.cost * _COST_SCALE, np.zeros(width), self.upper,
-            np.full(height, -np.inf), self.limit,
-            matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data,
-            np.zeros(width, dtype=np.int32),
-        )  # fmt: skip
-        highs.run()
-        if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
-            raise PlanningError(f"the solver stopped: {highs.modelStatusToString(status)}")
-        return np.clip(highs.getSolution().col_value, 0, self.upper)
-
-
 def solve(problem: Problem, time_limit_s: float) -> Floats:
-    """The best offers in kW, by load and period. A battery's net power follows as a last row."""
-    program = _Program()
+    """Returns the best offers in kW, by load and period. A battery's net power is a last row."""
+    program = Program(_COST_SCALE, **_OPTIONS)
     present = problem.hours > 0
     offer = np.full(present.shape, -1)
     offer[present] = program.columns(
@@ -74,22 +27,21 @@ def solve(problem: Problem, time_limit_s: float) -> Floats:
     _add_targets(program, problem, offer)
     battery = problem.storage and _Battery(program, problem.storage)
     if battery:
-        rows = program.rows(battery.storage.served_kwh)
-        program.put(rows, battery.given, battery.storage.hours)
-        program.put(rows[np.nonzero(present)[1]], offer[present], -problem.expected_h[present])
+        rows = program.rows(battery.storage.served_kwh, (battery.given, battery.storage.hours))
+        program.add(rows[np.nonzero(present)[1]], offer[present], -problem.expected_h[present])
     _add_limits(program, problem, offer, battery)
     _add_peaks(program, problem, offer, battery)
     _add_surplus(program, problem, offer, battery)
-    solution = program.minimise(time_limit_s)
+    solution = program.solve(time_limit_s).values
     kw = np.zeros(present.shape)
     kw[present] = solution[offer[present]]
     return np.vstack([kw, solution[battery.taken] - solution[battery.given]]) if battery else kw
 
 
 class _Battery:
-    """Its columns, and the rows that keep its charge within bounds."""
+    """The battery's columns, and the rows that keep its charge within bounds."""
 
-    def __init__(self, program: _Program, storage: Storage) -> None:
+    def __init__(self, program: Program, storage: Storage) -> None:
         self._program, self.storage = program, storage
         hours, efficiency = storage.hours, storage.efficiency
         kept = np.cumsum(storage.held_per_kwh[::-1])[::-1]
@@ -100,17 +52,17 @@ class _Battery:
         by_then, period = np.tril_indices(len(hours))
         for sign, bound in ((1, storage.most_kwh), (-1, storage.least_kwh)):
             rows = program.rows(sign * (bound - storage.charge_kwh))[by_then]
-            program.put(rows, self.taken[period], sign * hours[period] * efficiency)
-            program.put(rows, self.given[period], -sign * hours[period] / efficiency)
+            program.add(rows, self.taken[period], sign * hours[period] * efficiency)
+            program.add(rows, self.given[period], -sign * hours[period] / efficiency)
 
-    def meter(self, rows: Ints, periods: Ints, per_kwh: Floats) -> None:
-        """Add its net energy in these periods to these rows."""
+    def meter(self, rows: Ints, periods: Ints, per_kwh: Floats | float) -> None:
+        """Adds its net energy in these periods to these rows."""
         per_kw = self.storage.hours[periods] * per_kwh
-        self._program.put(rows, self.taken[periods], per_kw)
-        self._program.put(rows, self.given[periods], -per_kw)
+        self._program.add(rows, self.taken[periods], per_kw)
+        self._program.add(rows, self.given[periods], -per_kw)
 
 
-def _add_targets(program: _Program, problem: Problem, offer: Ints) -> None:
+def _add_targets(program: Program, problem: Problem, offer: Ints) -> None:
     """Targets of one load and period form one concave curve: a row, and a column a segment."""
     targets, periods = problem.targets, offer.shape[1]
     if not len(targets.load):
@@ -126,13 +78,13 @@ def _add_targets(program: _Program, problem: Problem, offer: Ints) -> None:
     slope = paid[np.append(first[1:], len(kwh)) - 1][curve] - paid + per_kwh
 
     rows = program.rows(np.zeros(len(curves)))
-    program.put(rows[curve], program.columns(-slope, width_kwh), np.ones(len(kwh)))
+    program.add(rows[curve], program.columns(-slope, width_kwh), 1)
     load, last = np.divmod(curves, periods)
     row, period = np.nonzero((offer[load] >= 0) & (np.arange(periods) <= last[:, None]))
-    program.put(rows[row], offer[load[row], period], -problem.hours[load[row], period])
+    program.add(rows[row], offer[load[row], period], -problem.hours[load[row], period])
 
 
-def _add_limits(program: _Program, problem: Problem, offer: Ints, battery: _Battery | None) -> None:
+def _add_limits(program: Program, problem: Problem, offer: Ints, battery: _Battery | None) -> None:
     most = problem.usage @ (problem.share * problem.max_kw[:, None])
     if battery:
         most += np.outer(battery.storage.usage, battery.storage.in_kw)
@@ -142,42 +94,36 @@ def _add_limits(program: _Program, problem: Problem, offer: Ints, battery: _Batt
     usage = problem.usage.tocoo()
     entry, period = np.nonzero(can_bind[usage.row] & (offer[usage.col] >= 0))
     at = usage.col[entry], period
-    program.put(rows[usage.row[entry], period], offer[at], usage.data[entry] * problem.share[at])
+    program.add(rows[usage.row[entry], period], offer[at], usage.data[entry] * problem.share[at])
     if battery:
         per_kw = battery.storage.usage
         limit, period = np.nonzero(can_bind & (per_kw > 0)[:, None])
-        program.put(rows[limit, period], battery.taken[period], per_kw[limit])
+        program.add(rows[limit, period], battery.taken[period], per_kw[limit])
 
 
-def _add_peaks(program: _Program, problem: Problem, offer: Ints, battery: _Battery | None) -> None:
+def _add_peaks(program: Program, problem: Problem, offer: Ints, battery: _Battery | None) -> None:
     for peak in problem.peaks:
-        rows, total = program.rows(peak.free_kw), program.rows(np.zeros(1))
-        excess = program.columns(np.zeros(1), peak.step_kw.sum(keepdims=True))
-        steps = program.columns(peak.per_kw, peak.step_kw)
-        program.put(total, excess, np.ones(1))
-        program.put(total.repeat(len(steps)), steps, -np.ones(len(steps)))
-        program.put(rows, excess.repeat(len(rows)), -np.ones(len(rows)))
+        excess = program.columns(0, peak.step_kw.sum())
+        rows = program.rows(peak.free_kw, (excess, -1))
+        program.add(program.rows(0, (excess, 1)), program.columns(peak.per_kw, peak.step_kw), -1)
         load, row = np.nonzero(offer[:, peak.periods] >= 0)
         at = load, peak.periods[row]
-        program.put(rows[row], offer[at], problem.expected_h[at] / peak.metered_h[row])
+        program.add(rows[row], offer[at], problem.expected_h[at] / peak.metered_h[row])
         if battery:
             battery.meter(rows, peak.periods, 1 / peak.metered_h)
 
 
-def _add_surplus(
-    program: _Program, problem: Problem, offer: Ints, battery: _Battery | None
-) -> None:
+def _add_surplus(program: Program, problem: Problem, offer: Ints, battery: _Battery | None) -> None:
     surplus = problem.surplus
     if len(surplus.period):
         # Columns start at zero, so each is counted from the most that the battery could give.
         start_kwh = np.zeros(len(surplus.period))
         if battery:
             start_kwh = (battery.storage.out_kw * battery.storage.hours)[surplus.period]
-        rows = program.rows(start_kwh)
         taken = program.columns(-surplus.per_kwh, np.maximum(surplus.kwh + start_kwh, 0))
-        program.put(rows, taken, np.ones(len(rows)))
+        rows = program.rows(start_kwh, (taken, 1))
         if battery:
-            battery.meter(rows, surplus.period, -np.ones(len(rows)))
+            battery.meter(rows, surplus.period, -1.0)
         load, row = np.nonzero(offer[:, surplus.period] >= 0)
         at = load, surplus.period[row]
-        program.put(rows[row], offer[at], -problem.expected_h[at])
+        program.add(rows[row], offer[at], -problem.expected_h[at])

@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ampyard.control.beliefs import Belief
-from ampyard.control.linear import Program
 from ampyard.control.thesis.periods import Periods
+from ampyard.lp.program import Program
 from ampyard.model.slots import HOUR_S, SLOT_H, Floats, Ints
 from ampyard.model.thesis import Thesis
 
@@ -44,16 +44,16 @@ class Load:
 def solve(loads: Sequence[Load], day: Periods, settings: Thesis) -> Floats:
     """The mean kW of each load in each period."""
     program, length_h = Program(), np.diff(day.edges) / HOUR_S
-    circuits = program.rows(day.room).reshape(day.room.shape)
+    circuits = program.rows(day.room)
     turns: dict[str, Ints] = defaultdict(lambda: program.rows(np.ones(len(length_h))))
-    grid_kw = program.columns(np.zeros(len(length_h)), np.inf)
+    grid_kw = program.columns(np.zeros(len(length_h)))
     at_meter = program.rows(np.zeros(len(length_h)))
     program.add(at_meter, grid_kw, -1)
     for peak in day.peaks:
         billed = np.isfinite(peak.free_kw)
         rows = program.rows(peak.free_kw[billed])
         program.add(rows, grid_kw[billed], day.metered[billed])
-        program.add(rows, program.columns(settings.w2 * peak.per_kw, np.inf), -1)
+        program.add(rows, program.columns(settings.w2 * peak.per_kw), -1)
 
     # Above all that one kWh can cost or earn, so that only a lack of room overrules a minimum.
     dearest = np.abs(day.per_kwh).max() + sum(peak.per_kw for peak in day.peaks) / SLOT_H
@@ -83,7 +83,7 @@ def solve(loads: Sequence[Load], day: Periods, settings: Thesis) -> Floats:
             program.add(rows, program.columns(-reward, forced_kwh[early]), 1)
             program.add(rows, kw[early], -hours[early])
 
-    solution = program.solve(settings.time_limit_s)
+    solution = program.solve(settings.time_limit_s).values
     plan_kw = np.zeros((len(loads), len(length_h)))
     for row, (used, kw) in zip(plan_kw, blocks, strict=True):
         row[used] = solution[kw]
@@ -106,7 +106,7 @@ def _utility(
     slope = settings.w1 * load.priority * load.cars * np.log1p(width / (had + knots[:-1])) / width
     slope += reward * (knots[:-1] + width / 2 < least_kwh)
     chances = load.belief.chances
-    chords = program.columns(-np.outer(chances, slope), width).reshape(len(chances), -1)
+    chords = program.columns(-np.outer(chances, slope), width)
     rows = program.rows(np.zeros(len(chances)))[:, None]
     program.add(rows, chords, 1)
     program.add(rows, kw, -hours)

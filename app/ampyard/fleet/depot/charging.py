@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ampyard.fleet.depot.bill import add_bill, dearest_per_kwh
 from ampyard.fleet.depot.network import Network, Run
-from ampyard.fleet.depot.program import Program, add_bill, dearest_per_kwh
+from ampyard.lp.program import Program
 from ampyard.model.slots import SLOT_H, Floats
 
 _TINY = 1e-7
@@ -37,8 +38,8 @@ class Charging:
             high[row, :-1] = bus.max_kwh - bus.start_kwh
         self._high_kw = np.full(shape, self._most_kw)
         self._kw = program.columns(extra_per_kw, high=self._high_kw)
-        gained = program.columns(0.0, low, high)
-        self._used = program.rows(0, 0, (self._kw, SLOT_H * depot.efficiency), (gained, -1))
+        gained = program.columns(0.0, high, low)
+        self._used = program.equations(0, (self._kw, SLOT_H * depot.efficiency), (gained, -1))
         program.add(self._used[:, 1:], gained[:, :-1], 1)
         self._balance = add_bill(program, day, self._kw)
         self._over = program.columns(np.full(shape[1], 100 * dearest_per_kwh(day) * SLOT_H))
@@ -55,9 +56,9 @@ class Charging:
     def on_ports(self, runs: Sequence[Run], ports: Floats) -> Charged | None:
         """With each bus held to these ports, by slot. None if they or the supply fall short."""
         self.solve(runs)
-        self._program.limit_columns(self._kw, 0, ports * self._network.day.depot.port_kw)
+        self._program.limit_columns(self._kw, ports * self._network.day.depot.port_kw)
         found = self._solve()
-        self._program.limit_columns(self._kw, 0, self._high_kw)
+        self._program.limit_columns(self._kw, self._high_kw)
         return found if found and not found.over_kwh else None
 
     def _give(self, bus: int, run: Run) -> None:
@@ -68,12 +69,12 @@ class Charging:
         for leave, back, kwh in tours:
             self._high_kw[bus, leave:back] = 0
             used[leave] = kwh
-        self._program.limit_columns(self._kw[bus], 0, self._high_kw[bus])
-        self._program.limit_rows(self._used[bus], used, used)
+        self._program.limit_columns(self._kw[bus], self._high_kw[bus])
+        self._program.set_totals(self._used[bus], used)
         self._runs[bus] = run
 
     def _solve(self) -> Charged | None:
-        if not (found := self._program.solve()):
+        if not (found := self._program.try_solve()):
             return None
         over_kwh = float(found.values[self._over].sum()) * SLOT_H
         charge_kw = found.values[self._kw]

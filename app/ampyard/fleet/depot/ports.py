@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ampyard.fleet.depot.bill import add_bill
 from ampyard.fleet.depot.network import Network, Run
-from ampyard.fleet.depot.program import INF, Program, add_bill
+from ampyard.lp.program import Program
 from ampyard.model.slots import SLOT_H, Floats, Ints
 
 _TINY = 1e-6
@@ -50,11 +51,10 @@ class Ports:
         # What a bus misses by day it can often make up at night, but not the other way round.
         short = program.columns([1e3 if stay.then_kwh is None else 1e2 for stay in self._stays])
         for row, (bus, slots, _) in zip(
-            program.rows(due, INF, (short, 1)), self._stays, strict=True
+            program.rows(np.inf, (short, 1), low=due), self._stays, strict=True
         ):
             program.add(row, held[bus, slots], 1)
-        found = program.solve()
-        assert found  # every stay may go short
+        found = program.solve()  # every stay may go short
         missed = np.flatnonzero(found.values[short] > 0.5)
         return found.values[held].round(), sorted({self._stays[stay].bus for stay in missed})
 
@@ -63,24 +63,24 @@ class Ports:
         program = Program(mip_rel_gap=0.01)
         held = self._held(program, np.zeros_like(self._most))
         charge_kw = program.columns(np.zeros_like(self._most))
-        program.rows(-INF, 0, (charge_kw, 1), (held, -self._depot.port_kw))
+        program.rows(0, (charge_kw, 1), (held, -self._depot.port_kw))
         used_kwh = np.zeros(len(self._most))
         for row, slots, then_kwh in self._stays:
             bus = self._depot.buses[row]
             total = program.columns(0.0, whole=True)
-            program.add(program.rows(0, 0, (total, -1)), held[row, slots], 1)
+            program.add(program.equations(0, (total, -1)), held[row, slots], 1)
             low = high = bus.start_kwh
             if then_kwh is not None:
                 low, high = bus.min_kwh + then_kwh, bus.max_kwh
             uncharged = bus.start_kwh - used_kwh[row]
-            gained = program.rows(low - uncharged, high - uncharged)
+            gained = program.rows(high - uncharged, low=low - uncharged)
             program.add(gained, charge_kw[row, : slots.stop], SLOT_H * self._depot.efficiency)
             used_kwh[row] += then_kwh or 0.0
         add_bill(program, self._day, charge_kw)
-        found = program.solve(time_limit_s)
+        found = program.try_solve(time_limit_s)
         return found.values[charge_kw] if found else None
 
     def _held(self, program: Program, cost: Floats) -> Ints:
         held = program.columns(cost, high=self._most)
-        program.add(program.rows(-INF, np.full(held.shape[1], self._depot.ports)), held, 1)
+        program.add(program.rows(np.full(held.shape[1], self._depot.ports)), held, 1)
         return held

@@ -10,8 +10,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ampyard.fleet.depot.bill import add_bill
 from ampyard.fleet.depot.network import Network, Run
-from ampyard.fleet.depot.program import INF, Program, add_bill
+from ampyard.lp.program import Program
 from ampyard.model.slots import SLOT_H, SLOT_S, Floats
 
 
@@ -38,16 +39,16 @@ def solve_exactly(
     # (5.1c): one bus serves each job. It comes from the depot or another job, and goes to either.
     serves, out, home = program.columns(np.zeros((3, buses, len(jobs))), high=1, whole=True)
     link = program.columns(np.zeros((buses, len(arcs))), high=1, whole=True)
-    program.add(program.rows(np.ones(len(jobs)), 1), serves, 1)
-    program.add(program.rows(0, 0, (out, 1), (serves, -1))[:, then], link, 1)
-    program.add(program.rows(0, 0, (home, 1), (serves, -1))[:, first], link, 1)
+    program.add(program.equations(np.ones(len(jobs))), serves, 1)
+    program.add(program.equations(0, (out, 1), (serves, -1))[:, then], link, 1)
+    program.add(program.equations(0, (home, 1), (serves, -1))[:, first], link, 1)
 
     # (5.1b): it does one thing at a time, and so leaves the depot only if it was there.
     parked = program.columns(np.zeros((buses, slots + 1)), high=1)
     at_start = np.append(1, np.zeros(slots))
-    moved = program.rows(at_start, at_start, (parked, 1))
+    moved = program.equations(at_start, (parked, 1))
     program.add(moved[:, back], home, -1)
-    there = program.rows(-INF, np.tile(at_start, (buses, 1)))
+    there = program.rows(np.tile(at_start, (buses, 1)))
     for rows in (moved, there):
         program.add(rows[:, 1:], parked[:, :-1], -1)
         program.add(rows[:, leave], out, 1)
@@ -55,23 +56,23 @@ def solve_exactly(
     # (5.1e), (5.1f): it charges while parked, from ports that no other bus holds.
     ports = program.columns(np.zeros((buses, slots)), high=depot.ports_per_bus, whole=True)
     charge_kw = program.columns(np.zeros((buses, slots)))
-    program.rows(-INF, 0, (ports, 1), (parked[:, :-1], -depot.ports_per_bus))
-    program.rows(-INF, 0, (charge_kw, 1), (ports, -depot.port_kw))
-    program.add(program.rows(-INF, np.full(slots, depot.ports)), ports, 1)
+    program.rows(0, (ports, 1), (parked[:, :-1], -depot.ports_per_bus))
+    program.rows(0, (charge_kw, 1), (ports, -depot.port_kw))
+    program.add(program.rows(np.full(slots, depot.ports)), ports, 1)
 
     # (5.1g), (5.1i), (5.1n), (5.1o): its charge stays in the band, and ends as it began.
     low, high = np.zeros((2, buses, slots))
     low[:, :-1] = [[bus.min_kwh - bus.start_kwh] for bus in depot.buses]
     high[:, :-1] = [[bus.max_kwh - bus.start_kwh] for bus in depot.buses]
-    gained = program.columns(0.0, low, high)
-    used = program.rows(0, 0, (gained, 1), (charge_kw, -SLOT_H * depot.efficiency))
+    gained = program.columns(0.0, high, low)
+    used = program.equations(0, (gained, 1), (charge_kw, -SLOT_H * depot.efficiency))
     program.add(used[:, 1:], gained[:, :-1], -1)
     for columns, each_kwh in ((serves, kwh), (out, out_kwh), (home, in_kwh)):
         program.add(used[:, start_slot], columns, each_kwh)
     program.add(used[:, start_slot[then]], link, [arc[2] for arc in arcs])
 
     add_bill(program, day, charge_kw)  # (5.1a), (5.1h), (5.1m)
-    if not (found := program.solve(time_limit_s)):
+    if not (found := program.try_solve(time_limit_s)):
         return "impossible" if program.is_infeasible() else "undecided"
     runs = [tuple(np.flatnonzero(row > 0.5).tolist()) for row in found.values[serves]]
     held_kw = found.values[ports].round() * depot.port_kw

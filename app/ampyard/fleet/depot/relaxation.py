@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ampyard.fleet.depot.bill import add_bill, dearest_per_kwh
 from ampyard.fleet.depot.network import Network, Run
-from ampyard.fleet.depot.program import INF, Program, add_bill, dearest_per_kwh
+from ampyard.lp.program import Program
 from ampyard.model.slots import SLOT_H, Floats, Ints
 
 
@@ -36,18 +37,18 @@ class _Flow:
         self.arcs = program.columns(np.broadcast_to(cost, len(pairs) + 2 * len(jobs)))
         link, out, home = self.split(self.arcs)
         self.dropped = program.columns(drop)
-        program.add(program.rows(1, 1, (out, 1), (self.dropped, 1))[self.then], link, 1)
-        program.add(program.rows(1, 1, (home, 1), (self.dropped, 1))[self.first], link, 1)
+        program.add(program.equations(1, (out, 1), (self.dropped, 1))[self.then], link, 1)
+        program.add(program.equations(1, (home, 1), (self.dropped, 1))[self.first], link, 1)
 
         self.staying = program.columns(np.zeros(slots + 1))
         """Buses that were at the depot in the slot before, and do not leave in this one."""
         self.parked = program.columns(np.zeros(slots + 1))
         """Those, and the ones that have just come back."""
         fleet = np.append(len(network.day.depot.buses), np.zeros(slots))
-        rows = program.rows(fleet, fleet, (self.staying, 1))
+        rows = program.equations(fleet, (self.staying, 1))
         program.add(rows[1:], self.parked[:-1], -1)
         program.add(rows[self.leave], out, 1)
-        program.add(program.rows(0, 0, (self.parked, -1), (self.staying, 1))[self.back], home, 1)
+        program.add(program.equations(0, (self.parked, -1), (self.staying, 1))[self.back], home, 1)
 
     def split(self, arcs: Ints) -> list[Ints]:
         return np.split(arcs, [len(self.first), len(self.first) + len(self.leave)])
@@ -56,7 +57,7 @@ class _Flow:
 def relax(network: Network, time_limit_s: float) -> Relaxed | None:
     """None if the time runs out."""
     program, flow, balance = _model(network, _drop_penalty(network))
-    if not (found := program.solve(time_limit_s)):
+    if not (found := program.try_solve(time_limit_s)):
         return None
     return Relaxed(found.bound, found.duals[balance] / SLOT_H, found.values[flow.arcs])
 
@@ -65,7 +66,7 @@ def is_impossible(network: Network, time_limit_s: float) -> bool:
     """Whether even the relaxation must drop a job. False if the time runs out."""
     day, free = network.day, np.zeros(len(network.day.slots))
     unbilled = replace(day, per_kwh=free, solar_per_kwh=free, demand=())
-    found = _model(Network(unbilled, network.jobs), 1.0)[0].solve(time_limit_s)
+    found = _model(Network(unbilled, network.jobs), 1.0)[0].try_solve(time_limit_s)
     return found is not None and found.bound > 1e-4
 
 
@@ -83,10 +84,10 @@ def _model(network: Network, per_dropped_job: float) -> tuple[Program, _Flow, In
     # Each arc's lack is measured as the bus sets out on it.
     lack = program.columns(np.zeros(len(flow.arcs)))
     ahead_kwh = np.concatenate([link_kwh + kwh[flow.then], out_kwh + kwh, in_kwh])
-    program.rows(-INF, 0, (lack, 1), (flow.arcs, ahead_kwh - deepest.max()))
+    program.rows(0, (lack, 1), (flow.arcs, ahead_kwh - deepest.max()))
     link, out, home = flow.split(flow.arcs)
     link_lack, out_lack, home_lack = flow.split(lack)
-    through = program.rows(0, 0, (out_lack, 1), (out, out_kwh + kwh), (home_lack, -1))
+    through = program.equations(0, (out_lack, 1), (out, out_kwh + kwh), (home_lack, -1))
     program.add(through[flow.then], link_lack, 1)
     program.add(through[flow.then], link, link_kwh + kwh[flow.then])
     program.add(through[flow.first], link_lack, -1)
@@ -94,17 +95,17 @@ def _model(network: Network, per_dropped_job: float) -> tuple[Program, _Flow, In
     slots = len(day.slots)
     charge_kw = program.columns(np.zeros(slots))
     most_kw = depot.port_kw * min(depot.ports_per_bus, depot.ports)
-    program.rows(-INF, 0, (charge_kw, 1), (flow.parked[:-1], -most_kw))
+    program.rows(0, (charge_kw, 1), (flow.parked[:-1], -most_kw))
     staying_lack, parked_lack = program.columns(np.zeros((2, slots + 1)))
     at_start = np.append(headroom * len(depot.buses), np.zeros(slots))
-    rows = program.rows(at_start, at_start, (staying_lack, 1))
+    rows = program.equations(at_start, (staying_lack, 1))
     program.add(rows[1:], parked_lack[:-1], -1)
     program.add(rows[flow.leave], out_lack, 1)
-    rows = program.rows(0, 0, (staying_lack, 1), (parked_lack, -1))
+    rows = program.equations(0, (staying_lack, 1), (parked_lack, -1))
     program.add(rows[flow.back], home_lack, 1)
     program.add(rows[flow.back], home, in_kwh)
     program.add(rows[:-1], charge_kw, -SLOT_H * depot.efficiency)
-    program.rows(at_start[0], at_start[0], (parked_lack[-1], 1))
+    program.equations(at_start[0], (parked_lack[-1], 1))
     for buses, pool in ((flow.staying, staying_lack), (flow.parked, parked_lack)):
         _hold(program, buses, pool, 1, deepest)
         _hold(program, buses, pool, -1, -shallowest)
@@ -114,7 +115,7 @@ def _model(network: Network, per_dropped_job: float) -> tuple[Program, _Flow, In
 def _hold(program: Program, buses: Ints, pool: Ints, sign: int, each: Floats) -> None:
     """A pool of n buses holds at most the sum of the n largest of `each`."""
     for slope in np.unique(each):
-        program.rows(-INF, np.maximum(each - slope, 0).sum(), (pool, sign), (buses, -slope))
+        program.rows(np.maximum(each - slope, 0).sum(), (pool, sign), (buses, -slope))
 
 
 def _drop_penalty(network: Network) -> float:
@@ -127,10 +128,10 @@ def plain_bound(network: Network) -> float:
     """For when there is no time for better: the jobs' energy, bought at any hours of the day."""
     day, program = network.day, Program()
     charge_kw = program.columns(np.zeros(len(day.slots)))
-    enough = program.rows(sum(job.kwh for job in network.jobs), INF)
+    enough = program.rows(np.inf, low=sum(job.kwh for job in network.jobs))
     program.add(enough, charge_kw, SLOT_H * day.depot.efficiency)
     add_bill(program, day, charge_kw)
-    found = program.solve()
+    found = program.try_solve()
     return found.bound if found else 0.0  # with no plan at all, any figure is a bound
 
 
@@ -149,8 +150,7 @@ def chain(network: Network, relaxed: Relaxed | None) -> list[Run]:
     trips = np.array([len(job.trips) for job in jobs])
     program = Program(solver="simplex")
     flow = _Flow(program, network, cost, (2.0 * len(jobs) + 2) * trips)
-    found = program.solve()
-    assert found  # dropping every job is a solution
+    found = program.solve()  # dropping every job is a solution
     link, out, _ = (found.values[arcs] > 0.5 for arcs in flow.split(flow.arcs))
     after = dict(zip(flow.first[link].tolist(), flow.then[link].tolist(), strict=True))
     tours = [[first] for first in np.flatnonzero(out).tolist()]

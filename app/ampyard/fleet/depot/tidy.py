@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ampyard.fleet.depot.bill import dearest_per_kwh
 from ampyard.fleet.depot.charging import Charging
 from ampyard.fleet.depot.network import Network, Run
 from ampyard.fleet.depot.ports import Ports, ports_used
-from ampyard.fleet.depot.program import dearest_per_kwh
 from ampyard.fleet.depot.reference import Solved
 from ampyard.fleet.depot.schedule import spell_out
 from ampyard.fleet.depot.values import Bus, Demand

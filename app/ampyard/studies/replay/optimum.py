@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ampyard.control.linear import Program
+from ampyard.lp.program import Program
 from ampyard.model.battery_state import BatteryState
 from ampyard.model.sessions import Session
 from ampyard.model.site import Site
@@ -60,7 +60,7 @@ def optimum(
         if charger.one_at_a_time:
             program.add(turns[charger.id][at], kwh, 1 / site.max_kw(charger))
         blocks.append((session, slots, hours, kwh))
-    solution = program.solve(TIME_LIMIT_S)
+    solution = program.solve(TIME_LIMIT_S).values
 
     outcome = Outcome(parked_at=dict(parked_at))
     for session, slots, hours, kwh in blocks:

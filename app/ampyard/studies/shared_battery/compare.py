@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ampyard.control.linear import Program
+from ampyard.lp.program import Program
 from ampyard.market.shared_battery import Award, Bounds, Schedule, SharedBattery
 from ampyard.model.slots import SLOT_S, Floats, Ints
 
@@ -115,7 +115,7 @@ def offline(terms: Terms, requests: list[Request]) -> Result:
             program.add(filling[hour], columns, kwh * stored)
             program.add(charging[hour], columns, kwh)
             program.add(discharging[hour], columns, -kwh)
-    solution, result = program.solve(SOLVER_LIMIT_S), Result.empty(terms)
+    solution, result = program.solve(SOLVER_LIMIT_S).values, Result.empty(terms)
     for request, columns in zip(requests, shares, strict=True):
         result.add(terms, request, solution[columns])
     return result
