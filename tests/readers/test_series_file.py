@@ -26,6 +26,11 @@ def test_a_row_holds_until_the_next_and_the_last_for_a_step(tmp_path):
     }
 
 
+def test_a_unit_in_a_cell_and_a_row_of_totals_change_nothing(tmp_path):
+    plain = read(tmp_path, FIRST + "2026-03-02 09:00,2.5")
+    assert read(tmp_path, FIRST + "2026-03-02 09:00,2.5 kW\nTotal,3.5") == plain
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

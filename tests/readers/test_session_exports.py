@@ -11,7 +11,7 @@ import pytest
 from ampyard.cli.reading import Reading
 from ampyard.model.errors import InputError
 from ampyard.readers.sessions.file import read_sessions
-from ampyard.readers.tables import sheet
+from ampyard.readers.tables import rows
 
 BERLIN = ZoneInfo("Europe/Berlin")
 A, B = "2024-03-25 08:30", "2024-03-25 17:00"
@@ -359,8 +359,8 @@ def test_a_stray_row_in_a_long_export_is_skipped_and_shown(read):
 
 
 def test_ids_that_repeat_and_ports_are_counted(read):
-    rows = [f"7,Lot / 1,{port},{A},{B},{kwh}" for port, kwh in ((1, 5), (1, 5), (2, 6))]
-    found = read("\n".join(["Session,Station,Port,Start,End,kWh", *rows]))
+    lines = [f"7,Lot / 1,{port},{A},{B},{kwh}" for port, kwh in ((1, 5), (1, 5), (2, 6))]
+    found = read("\n".join(["Session,Station,Port,Start,End,kWh", *lines]))
     assert [s.session_id for s in found.sessions] == ["7", "7-4"]
     assert (found.skipped, found.cables) == ({"duplicate row": 1}, {"Lot-1": 2})
 
@@ -381,7 +381,7 @@ def test_ids_that_repeat_and_ports_are_counted(read):
     ids=lambda value: str(value)[:20],
 )
 def test_a_file_beyond_a_limit_or_cut_short_is_refused(read, monkeypatch, text, message):
-    monkeypatch.setattr(sheet, "MAX_ROWS", 100)
+    monkeypatch.setattr(rows, "MAX_ROWS", 100)
     with pytest.raises(InputError, match=message):
         read(text)
 

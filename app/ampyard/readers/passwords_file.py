@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
+from ampyard.readers.tables.named_columns import NamedColumns
 from ampyard.readers.tables.spreadsheet import plain_text
-from ampyard.readers.tables.table import Table
 
 COLUMNS = ("charger_id", "password")
 MAX_BYTES = 4 * 2**20
 
 
 def read_passwords(path: Path) -> dict[str, str]:
-    rows = Table(path, COLUMNS, COLUMNS, MAX_BYTES).rows()
+    rows = NamedColumns(path, COLUMNS, COLUMNS, MAX_BYTES).rows()
     return {plain_text(row["charger_id"]): plain_text(row["password"]) for _, row in rows}

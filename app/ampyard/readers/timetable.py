@@ -11,7 +11,7 @@ from zoneinfo import ZoneInfo
 from ampyard.fleet.depot.values import Trip
 from ampyard.model.errors import InputError
 from ampyard.model.slots import HOUR_S
-from ampyard.readers.tables.sheet import quoted
+from ampyard.readers.tables.cells import quoted
 
 MAX_TRIPS = 3000
 MAX_HOURS = 48

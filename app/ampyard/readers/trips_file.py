@@ -11,10 +11,11 @@ from ampyard.fleet.depot.values import Place, Trip
 from ampyard.model.errors import InputError
 from ampyard.model.slots import DAY_S, HOUR_S
 from ampyard.readers.depot_file import DepotFile
+from ampyard.readers.tables.cells import quoted
+from ampyard.readers.tables.named_columns import NamedColumns
 from ampyard.readers.tables.numbers import decimal_mark, read_number
-from ampyard.readers.tables.sheet import is_total
 from ampyard.readers.tables.spreadsheet import plain_text
-from ampyard.readers.tables.table import Table, quoted
+from ampyard.readers.tables.table import is_total
 from ampyard.readers.tables.times import at_time_of_day, read_time
 from ampyard.readers.timetable import (
     MAX_HOURS,
@@ -35,6 +36,7 @@ _RANGES = {
     **dict.fromkeys(("start_lat", "end_lat"), (-90, 90)),
     **dict.fromkeys(("start_lon", "end_lon"), (-180, 180)),
 }
+_UNITS = {"distance_km": "km", "energy_kwh": "kWh"}
 COLUMNS = ("trip_id", "route", "block_id", "start", "end", *_RANGES)
 _NO_SUCH_OPTION = re.compile(r"(, or|; if not,) name its --encoding|; choose with --sheet")
 _CLOCK = re.compile(r"(\d\d?)[:.]([0-5]\d)(?:[:.]([0-5]\d))?")
@@ -45,7 +47,7 @@ def read_trips(path: Path, day: date, depot: DepotFile, routes: Sequence[str]) -
     if path.is_dir() or path.suffix.lower() == ".zip":
         raise InputError(f"{path}: not a table of trips; a GTFS feed goes to --gtfs")
     try:
-        table = Table(path, COLUMNS, ("start", "end"), MAX_BYTES)
+        table = NamedColumns(path, COLUMNS, ("start", "end"), MAX_BYTES)
     except InputError as error:
         raise InputError(_NO_SUCH_OPTION.sub("", str(error))) from None
     if not table.columns.keys() & {"distance_km", "energy_kwh"}:
@@ -117,7 +119,7 @@ class _Row:
             energy_kwh=energy_kwh,
             origin=self._place("start"),
             destination=self._place("end"),
-            block=self.cells["block_id"],
+            block=str(self.cells["block_id"]),
         )
 
     def _time(self, name: str) -> float:
@@ -147,7 +149,7 @@ class _Row:
 
     def _number(self, name: str) -> float:
         try:
-            value = read_number(self.cells[name], self.mark)
+            value = read_number(self.cells[name], self.mark, _UNITS.get(name, ""))
         except ValueError as error:
             raise self._fault(name, str(error)) from None
         low, high = _RANGES[name]

@@ -15,7 +15,7 @@ import polars as pl
 from gtfs_parquet.parse import parse_gtfs_file
 
 from ampyard.model.errors import InputError
-from ampyard.readers.tables.sheet import quoted
+from ampyard.readers.tables.cells import quoted
 from ampyard.readers.tables.text import Source
 
 MAX_TABLE_BYTES = 512 * 2**20

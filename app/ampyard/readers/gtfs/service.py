@@ -10,7 +10,7 @@ from gtfs_parquet.ops.calendar import DAY_NAMES, get_active_services
 
 from ampyard.model.errors import InputError
 from ampyard.readers.gtfs.feed import LINE, FeedFiles
-from ampyard.readers.tables.sheet import quoted
+from ampyard.readers.tables.cells import quoted
 from ampyard.readers.timetable import listed, unknown_route
 
 BUS_TYPES = (3, 11, *range(200, 210), *range(700, 717), 800)

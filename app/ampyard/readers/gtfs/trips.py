@@ -15,7 +15,7 @@ from ampyard.model.slots import DAY_S, HOUR_S
 from ampyard.readers.depot_file import DepotFile, Driving
 from ampyard.readers.gtfs.feed import LINE, FeedFiles
 from ampyard.readers.gtfs.service import loose_ends, route_names, trips_on, zone_of
-from ampyard.readers.tables.sheet import quoted
+from ampyard.readers.tables.cells import quoted
 from ampyard.readers.timetable import MAX_TRIP_KM, Timetable, check_count, day_start, listed
 
 SHORTEST_SHAPE_SHARE = 0.9

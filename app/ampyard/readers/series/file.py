@@ -11,8 +11,10 @@ from zoneinfo import ZoneInfo
 
 from ampyard.model.errors import InputError
 from ampyard.model.slots import SLOT_S, SLOTS_PER_DAY, iso, slot_of
+from ampyard.readers.tables.cells import quoted
+from ampyard.readers.tables.named_columns import NamedColumns
 from ampyard.readers.tables.numbers import decimal_mark, read_number
-from ampyard.readers.tables.table import Table, quoted
+from ampyard.readers.tables.table import is_total
 from ampyard.readers.tables.times import ClockChangeError, day_comes_first, read_time
 
 MAX_BYTES = 32 * 2**20
@@ -29,7 +31,7 @@ def read_series(path: Path, zone: ZoneInfo) -> dict[str, dict[int, float]]:
 
     `zone` applies to times that carry no offset.
     """
-    table = Table(path, ("start", *SERIES), ("start",), MAX_BYTES)
+    table = NamedColumns(path, ("start", *SERIES), ("start",), MAX_BYTES)
     columns = [name for name in SERIES if name in table.columns]
     if not columns:
         raise InputError(f"{path}: besides start, the file needs one of {', '.join(SERIES)}")
@@ -37,7 +39,7 @@ def read_series(path: Path, zone: ZoneInfo) -> dict[str, dict[int, float]]:
         # A misnamed load would otherwise drop out of the bill unnoticed.
         name = quoted(near[0])
         raise InputError(f"{path}: the column {name} is not one of start, {', '.join(SERIES)}")
-    rows = list(table.rows())
+    rows = [(line, cells) for line, cells in table.rows() if not is_total([cells["start"]])]
     if len(rows) < 2:
         raise InputError(f"{path}: the file needs two rows or more, to show how long a step lasts")
     mark = decimal_mark((cells[name] for _, cells in rows for name in columns), table.separator)
@@ -86,7 +88,7 @@ def _slot(cell: str, zone: ZoneInfo, day_first: bool | None) -> int:
 
 
 def _amount(name: str, cell: str, mark: str | None) -> float:
-    amount = read_number(cell.replace("\N{MINUS SIGN}", "-"), mark)
+    amount = read_number(cell, mark, "kW" if name.endswith("_kw") else "")
     least = 0 if name.endswith("_kw") else -LIMIT
     if not least <= amount <= LIMIT:
         raise ValueError(f"is not between {least} and {LIMIT}")

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Literal
 
 from ampyard.model.errors import InputError
-from ampyard.readers.tables.sheet import Sheet, quoted
+from ampyard.readers.tables.cells import quoted
+from ampyard.readers.tables.table import Table
 
 Kind = Literal["load", "solar"]
 
@@ -54,7 +55,7 @@ def words_of(heading: str) -> str:
 
 
 def power_column(
-    sheet: Sheet,
+    table: Table,
     above: list[list[str]],
     sample: list[list[str]],
     taken: set[int],
@@ -63,7 +64,7 @@ def power_column(
 ) -> Column:
     """`above` has the rows between the header and the first reading; `taken`, the times."""
     width = max(map(len, sample))
-    given = [*sheet.headings, *[""] * width][:width]
+    given = [*table.headings, *[""] * width][:width]
     names = [heading or f"column {index + 1}" for index, heading in enumerate(given)]
     cells = [[row[i] for row in sample if i < len(row)] for i in range(width)]
     usable = [
@@ -74,17 +75,17 @@ def power_column(
         and (any(map(_is_number, cells[index])) or _unit_in(given[index]))
     ]
     if wanted is not None:
-        chosen = _named(sheet, names, wanted)
+        chosen = _named(table, names, wanted)
     elif usable:
         chosen = max(usable, key=lambda index: _merit(words_of(given[index]), kind))
     else:
-        raise InputError(f"{sheet.path}: no column holds power or energy; name one with --column")
+        raise InputError(f"{table.path}: no column holds power or energy; name one with --column")
     places = (
         [given[chosen]],
         [match[1] for cell in cells[chosen] if (match := UNIT_AFTER.search(cell))],
         [row[chosen] for row in above if chosen < len(row)],
         [cell for row in sample for cell in row if cell.lower() in UNITS],
-        [cell for row in (*sheet.title, *above) for cell in row],
+        [cell for row in (*table.title, *above) for cell in row],
     )
     units = next(
         filter(None, ({_unit_in(text) for text in place} - {None} for place in places)), ()
@@ -105,14 +106,14 @@ def _merit(words: str, kind: Kind | None) -> int:
     return 4 * fits + 2 * bool(_UNIT.search(words)) + whole - 5 * aside
 
 
-def _named(sheet: Sheet, names: list[str], wanted: str) -> int:
+def _named(table: Table, names: list[str], wanted: str) -> int:
     places = {str(index + 1): index for index in range(len(names))}
     exact = [index for index, name in enumerate(names) if words_of(name) == words_of(wanted)]
     partly = [index for index, name in enumerate(names) if words_of(wanted) in words_of(name)]
     found = exact or ([places[wanted]] if wanted in places else partly)
     if len(found) != 1:
         listed = ", ".join(f"{index + 1} {quoted(name)}" for index, name in enumerate(names[:30]))
-        raise InputError(f"{sheet.path}: --column {wanted!r} must pick one of {listed}")
+        raise InputError(f"{table.path}: --column {wanted!r} must pick one of {listed}")
     return found[0]
 
 

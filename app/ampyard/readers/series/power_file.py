@@ -13,7 +13,7 @@ from ampyard.readers.series.power import Power, time_of
 from ampyard.readers.series.power_clock import step_starts
 from ampyard.readers.series.power_gaps import LONG_GAP_SLOTS, filled, gaps_in, quarter_hours
 from ampyard.readers.series.power_rows import PowerHints, PowerRows
-from ampyard.readers.tables.sheet import quoted
+from ampyard.readers.tables.cells import quoted
 
 MAX_GAP_DAYS = 62
 MAX_YEARS = 10
@@ -26,7 +26,7 @@ def read_power(path: Path, zone: tzinfo | None, hints: PowerHints) -> Power:
     """`zone` applies to times that carry no offset."""
     rows = PowerRows(path, hints)
     column, typical = rows.column, rows.stamps.typical
-    notes = [*rows.sheet.assumptions, *rows.sheet.warnings]
+    notes = [*rows.table.assumptions, *rows.table.warnings]
     if column.others and hints.column is None:
         others = ", ".join(map(quoted, column.others[:3])) + ", ..." * (len(column.others) > 3)
         notes.append(f"Read {quoted(column.heading)}, not {others}; --column picks another.")
@@ -98,13 +98,13 @@ def _step_s(rows: PowerRows) -> float:
     counts = Counter(steps)
     usual = min(counts, key=lambda step: (-counts[step], step), default=np.inf)
     if usual > HOUR_S:
-        raise InputError(f"{rows.sheet.path}: readings must come an hour apart or closer")
+        raise InputError(f"{rows.table.path}: readings must come an hour apart or closer")
     index = 0
     for step, run in groupby(steps):
         # Energy in a longer step would otherwise pass for a surge followed by a gap.
         if (count := len(list(run))) >= 12 and not usual / 1.5 < step < usual * 1.5:
             raise InputError(
-                f"{rows.sheet.path}: from {walls[index]} a step lasts {step / 60:g} minutes, "
+                f"{rows.table.path}: from {walls[index]} a step lasts {step / 60:g} minutes, "
                 f"where most last {usual / 60:g}; export one length of step"
             )
         index += count
@@ -127,13 +127,13 @@ def _is_register(values: Floats) -> bool:
 
 def _in_order(rows: PowerRows, starts: Floats, notes: list[str], zone_known: bool) -> Ints:
     """The rows that have a time and a value, by time, each time once."""
-    values, sheet = rows.values, rows.sheet
+    values, table = rows.values, rows.table
     if skipped := int(np.isnan(starts).sum()):
         notes.append(f"Left out {skipped:,} rows in the hour that the clocks skip.")
     order = np.argsort(starts, kind="stable")
     order = order[~np.isnan(starts + values)[order]]
     if not len(order):
-        raise InputError(f"{sheet.path}: {quoted(rows.column.heading)} has no values")
+        raise InputError(f"{table.path}: {quoted(rows.column.heading)} has no values")
     apart_s = np.diff(starts[order])
     for wrong, cause in (
         (
@@ -145,9 +145,9 @@ def _in_order(rows: PowerRows, starts: Floats, notes: list[str], zone_known: boo
     ):
         if wrong.any():
             before, line = (rows.lines[row] for row in order[wrong.argmax() :][:2])
-            raise sheet.fault(line, f"this reading {cause.format(before)}")
+            raise table.fault(line, f"this reading {cause.format(before)}")
     if apart_s.sum() > MAX_YEARS * 366 * DAY_S:
-        raise InputError(f"{sheet.path}: the readings span more than {MAX_YEARS} years")
+        raise InputError(f"{table.path}: the readings span more than {MAX_YEARS} years")
     if repeats := int((apart_s == 0).sum()):
         notes.append(f"Left out {repeats:,} rows that repeat another.")
     return np.asarray(order[np.append(True, apart_s > 0)])

@@ -20,8 +20,10 @@ from ampyard.readers.series.power_columns import (
     power_column,
 )
 from ampyard.readers.series.power_stamps import TYPICAL_YEAR, Stamps, find_stamps
+from ampyard.readers.tables.cells import TypedCell, quoted
 from ampyard.readers.tables.numbers import decimal_mark, read_number
-from ampyard.readers.tables.sheet import HEADER_WITHIN_ROWS, Sheet, is_total, quoted
+from ampyard.readers.tables.rows import HEADER_WITHIN_ROWS
+from ampyard.readers.tables.table import Table, is_total
 from ampyard.readers.tables.times import day_comes_first
 
 MAX_BYTES = 64 * 2**20
@@ -46,19 +48,19 @@ class PowerHints:
 
 class PowerRows:
     def __init__(self, path: Path, hints: PowerHints) -> None:
-        self.sheet = Sheet(
+        self.table = Table(
             path, MAX_BYTES, header_score, encoding=hints.encoding, sheet=hints.sheet
         )
         self.stamps, above, sample = self._layout()
         taken = set(self.stamps.parts.values())
-        self.column = power_column(self.sheet, above, sample, taken, hints.kind, hints.column)
+        self.column = power_column(self.table, above, sample, taken, hints.kind, hints.column)
         self._above, self._width = len(above), max(*taken, self.column.index) + 1
 
         day_first = hints.day_first
         if day_first is None:
             day_first = day_comes_first(self.stamps.date_cell(row) for _, row in self._rows())
         numbers = (self._number(row) for _, row in self._rows())
-        mark = hints.decimal_mark or decimal_mark(numbers, self.sheet.separator)
+        mark = hints.decimal_mark or decimal_mark(numbers, self.table.separator)
         self.has_24 = False
         readings = []
         for line, row in self._rows():
@@ -78,34 +80,36 @@ class PowerRows:
             self.times = _in_common_year(self.times)
 
     def _layout(self) -> tuple[Stamps, list[list[str]], list[list[str]]]:
-        head = [row for _, row in islice(self.sheet.rows(), HEADER_WITHIN_ROWS + 200)]
+        head = [row for _, row in islice(self.table.rows(), HEADER_WITHIN_ROWS + 200)]
         for index, row in enumerate(head[:HEADER_WITHIN_ROWS]):
-            stamps = find_stamps(self.sheet.headings, row)
+            stamps = find_stamps(self.table.headings, row)
             # A title may hold a date too, but not as the row after it does.
-            after = [find_stamps(self.sheet.headings, r) for r in head[index + 1 : index + 2]]
-            if stamps and (self.sheet.headings or (any(row[1:]) and after in ([], [stamps]))):
+            after = [find_stamps(self.table.headings, r) for r in head[index + 1 : index + 2]]
+            if stamps and (self.table.headings or (any(row[1:]) and after in ([], [stamps]))):
                 return stamps, head[:index], head[index:]
         raise InputError(
-            f"{self.sheet.path}: no readings found; each row needs a date with a time of day, "
+            f"{self.table.path}: no readings found; each row needs a date with a time of day, "
             "such as 2024-03-25 08:30, and a number"
         )
 
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
-        for count, (line, row) in enumerate(islice(self.sheet.rows(), self._above, None)):
+        for count, (line, row) in enumerate(islice(self.table.rows(), self._above, None)):
             if count == MAX_READINGS:
-                raise self.sheet.fault(line, f"more than the limit of {MAX_READINGS:,} readings")
+                raise self.table.fault(line, f"more than the limit of {MAX_READINGS:,} readings")
             if not is_total(row):
                 yield line, row + [""] * (self._width - len(row))
 
     def _number(self, row: list[str]) -> str:
-        return UNIT_AFTER.sub("", row[self.column.index]).replace("\N{MINUS SIGN}", "-")
+        if isinstance(cell := row[self.column.index], TypedCell):
+            return cell
+        return UNIT_AFTER.sub("", cell).replace("\N{MINUS SIGN}", "-")
 
     def _time(self, line: int, row: list[str], day_first: bool | None) -> datetime:
         try:
             return self.stamps.read(row, day_first)
         except ValueError as error:
             cells = " ".join(row[index] for index in self.stamps.parts.values())
-            raise self.sheet.fault(line, f"the time {quoted(cells)} {error}") from None
+            raise self.table.fault(line, f"the time {quoted(cells)} {error}") from None
 
     def _value(self, line: int, row: list[str], mark: str | None) -> float:
         if (cell := self._number(row)).lower() in ABSENT or cell.startswith("#"):  # as #N/A does
@@ -118,7 +122,7 @@ class PowerRows:
                 raise ValueError("is too large")
         except ValueError as error:
             cause = f"{quoted(cell)} under {quoted(self.column.heading)} {error}"
-            raise self.sheet.fault(line, cause) from None
+            raise self.table.fault(line, cause) from None
         return value
 
 

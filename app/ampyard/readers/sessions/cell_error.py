@@ -1,8 +1,8 @@
 """A cell of a sessions export that cannot be read."""
 
 from ampyard.readers.sessions.columns import Columns
+from ampyard.readers.tables.cells import quoted
 from ampyard.readers.tables.numbers import DecimalMarkError
-from ampyard.readers.tables.sheet import quoted
 from ampyard.readers.tables.times import DateOrderError
 
 

@@ -7,9 +7,9 @@ from itertools import islice
 from ampyard.model.errors import InputError
 from ampyard.readers.sessions.cell_kinds import kinds_of
 from ampyard.readers.sessions.headings import UNKNOWN, meanings
+from ampyard.readers.tables.cells import quoted
 from ampyard.readers.tables.durations import UNIT_S
-from ampyard.readers.tables.sheet import Sheet, is_total, quoted
-from ampyard.readers.tables.table import heading_key
+from ampyard.readers.tables.table import Table, heading_key, is_total
 
 COLUMNS = (
     *("session_id", "charger_id", "driver_id", "arrival", "departure"),
@@ -67,14 +67,14 @@ def by_hand_score(by_hand: Mapping[str, str]) -> Callable[[list[str]], float]:
 class Columns:
     """`index` and `unit` are by role: a name of `NAMES` without its unit."""
 
-    def __init__(self, sheet: Sheet, by_hand: Mapping[str, str]) -> None:
-        self._sheet = sheet
-        rows = (cells for _, cells in sheet.rows() if not is_total(cells))
+    def __init__(self, table: Table, by_hand: Mapping[str, str]) -> None:
+        self._table = table
+        rows = (cells for _, cells in table.rows() if not is_total(cells))
         sample = list(islice(rows, SAMPLE_ROWS))
-        self.width = len(sheet.headings) or max(map(len, sample), default=0)
-        self.headings = sheet.headings or [""] * self.width
+        self.width = len(table.headings) or max(map(len, sample), default=0)
+        self.headings = table.headings or [""] * self.width
         self._words = list(map(meanings, self.headings))
-        self.has_unit_row = bool(sheet.headings and sample and _is_unit_row(sample[0]))
+        self.has_unit_row = bool(table.headings and sample and _is_unit_row(sample[0]))
         self._row_units = [frozenset[str]()] * self.width
         if self.has_unit_row:
             self._row_units = [meanings(cell) - {UNKNOWN} for cell in sample.pop(0)]
@@ -123,7 +123,7 @@ class Columns:
         if heading in map(str, range(1, self.width + 1)):
             return int(heading) - 1
         raise InputError(
-            f"{self._sheet.path}: --column {name}: {len(found) or 'no'} columns are named "
+            f"{self._table.path}: --column {name}: {len(found) or 'no'} columns are named "
             f"{quoted(heading)}; give a number from 1 to {self.width}, or one of {self._listed()}"
         )
 
@@ -152,7 +152,7 @@ class Columns:
                 continue
             if own.count(name) > 1:
                 cause = f"two columns are named {name}; choose with --column {name}={index + 1}"
-                raise self._sheet.fault(self._sheet.header_line, cause)
+                raise self._table.fault(self._table.header_line, cause)
             if (
                 name in ("arrival", "departure")
                 and self._is(index, "clock")
@@ -162,8 +162,8 @@ class Columns:
             # In another's export, Value is as likely a price paid or a meter's reading.
             if name != "value" or self.is_own_form:
                 if name == "energy_kwh" and self._row_units[index] & {"wh", "mwh"}:
-                    raise self._sheet.fault(
-                        self._sheet.header_line + 1,
+                    raise self._table.fault(
+                        self._table.header_line + 1,
                         "the heading says kWh, but this row another unit; give --column energy_wh=",
                     )
                 self._assign(name, index)
@@ -195,8 +195,8 @@ class Columns:
             alike = scores[rival] == scores[best] and self._cells[rival] != self._cells[best]
             if alike and role in ("arrival", "departure", "energy"):
                 name = "energy_kwh" if role == "energy" else role
-                raise self._sheet.fault(
-                    self._sheet.header_line,
+                raise self._table.fault(
+                    self._table.header_line,
                     f"both {quoted(self.headings[best])} and {quoted(self.headings[rival])} could "
                     f"be {name}; choose with --column {name}=HEADING",
                 )
@@ -278,11 +278,11 @@ class Columns:
         if missing:
             given = " ".join(f"--column {name}=HEADING" for name in missing)
             cause = f"found no column named {' or '.join(missing)}, or the like"
-            if not self._sheet.headings:
+            if not self._table.headings:
                 given = "--column arrival=1 --column departure=2 --column energy_kwh=3"
-                raise self._sheet.fault(1, f"{cause}, and no header; number them, as in {given}")
-            raise self._sheet.fault(
-                self._sheet.header_line, f"{cause}, among {self._listed()}; give {given}"
+                raise self._table.fault(1, f"{cause}, and no header; number them, as in {given}")
+            raise self._table.fault(
+                self._table.header_line, f"{cause}, among {self._listed()}; give {given}"
             )
 
 

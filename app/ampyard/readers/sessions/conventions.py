@@ -11,9 +11,10 @@ from typing import Literal
 
 from ampyard.readers.sessions.columns import ABSENT, SAMPLE_ROWS, UNIT_KWH, Columns
 from ampyard.readers.sessions.date_swaps import Swaps
+from ampyard.readers.tables.cells import quoted
 from ampyard.readers.tables.durations import UNIT_S, spelled_duration
 from ampyard.readers.tables.numbers import decimal_mark, read_number
-from ampyard.readers.tables.sheet import Sheet, is_total, quoted
+from ampyard.readers.tables.table import Table, is_total
 from ampyard.readers.tables.times import has_short_year, order_shown, read_date
 
 AMOUNTS = ("energy", "stated", "value", "meter_start", "meter_stop", "duration", "car_max_kw")
@@ -41,13 +42,18 @@ def split_unit(cell: str) -> tuple[str, str | None]:
     return (cell[: -len(match[0])].rstrip(), match[1].lower()) if match else (cell, None)
 
 
+def _unit_in_row(role: str, cells: dict[str, str]) -> str:
+    """Returns the unit after an amount of energy, or in the column of units beside it."""
+    return split_unit(cells[role])[1] or cells.get(f"{role}_unit", "").lower()
+
+
 def _filled(cells: dict[str, str], *roles: str) -> bool:
     return any(cells.get(role, "").lower() not in ABSENT for role in roles)
 
 
 class Conventions:
-    def __init__(self, sheet: Sheet, columns: Columns, hints: Hints) -> None:
-        self._sheet, self._columns = sheet, columns
+    def __init__(self, table: Table, columns: Columns, hints: Hints) -> None:
+        self._table, self._columns = table, columns
         self.assumptions: list[str] = []
         self.warnings: list[str] = []
         self.unit = dict(columns.unit)
@@ -55,7 +61,7 @@ class Conventions:
         self.swap = self.has_end = self.has_duration = False
         # The dates, once for each run of rows that shares them, with the line where it begins.
         self._dates: list[tuple[int, str, str]] = []
-        shown_mark = decimal_mark(self._survey(), sheet.separator)
+        shown_mark = decimal_mark(self._survey(), table.separator)
         self.mark = hints.decimal_mark or shown_mark
         if not hints.date_order:
             self._settle_dates()
@@ -73,20 +79,18 @@ class Conventions:
         """Cells by role. Those of a totals row are empty."""
         roles, width = list(self._columns.index.items()), self._columns.width
         first = self._columns.index["arrival"]
-        for line, cells in islice(self._sheet.rows(), self._columns.has_unit_row, None):
+        for line, cells in islice(self._table.rows(), self._columns.has_unit_row, None):
             cells += [""] * (width - len(cells))
             if not cells[first][:1].isdigit() and is_total(cells):
                 yield line, {}
                 continue
-            row = {role: cells[index] for role, index in roles}
-            if row.get("energy_unit") and row["energy"][-1:].isdigit():
-                row["energy"] += f" {row['energy_unit']}"
-            yield line, row
+            yield line, {role: cells[index] for role, index in roles}
 
-    def kwh(self, role: str, cell: str) -> float:
-        number, unit = split_unit(cell)
-        amount = read_number(number, self.mark)
-        unit = unit or self.unit.get(role) or "kwh"
+    def kwh(self, role: str, cells: dict[str, str]) -> float:
+        amount = read_number(split_unit(cells[role])[0], self.mark)
+        unit = _unit_in_row(role, cells) or self.unit.get(role) or "kwh"
+        if unit not in UNIT_KWH:
+            raise ValueError(f"is in {quoted(unit)}, which is not kWh, Wh or MWh")
         return amount / 1000 if unit == "wh" else amount * UNIT_KWH[unit]
 
     def _survey(self) -> Iterator[str]:
@@ -114,7 +118,7 @@ class Conventions:
         texts = {text: line for line, *both in reversed(self._dates) for text in both if text}
         shown = {order_shown(text): text for text in texts}
         if True in shown and False in shown:
-            raise self._sheet.fault(
+            raise self._table.fault(
                 texts[shown[False]],
                 f"{quoted(shown[False])} has the month first, but {quoted(shown[True])} on line "
                 f"{texts[shown[True]]} the day; write all dates one way",
@@ -168,10 +172,10 @@ class Conventions:
         for _, cells in islice(self.rows(), 10 * SAMPLE_ROWS):
             with suppress(ValueError, KeyError):
                 if "energy" in cells:
-                    amount = self.kwh("energy", cells["energy"])
+                    amount = self.kwh("energy", cells)
                 else:
-                    amount = self.kwh("meter_stop", cells["meter_stop"])
-                    amount -= self.kwh("meter_start", cells["meter_start"])
+                    amount = self.kwh("meter_stop", cells)
+                    amount -= self.kwh("meter_start", cells)
                 if amount > 0:
                     yield amount, cells
 
@@ -184,7 +188,7 @@ class Conventions:
             )
         unit = next(filter(None, (self.unit[role] for role in roles)), None)
         if not unit:
-            bare = [kwh for kwh, cells in self._sample() if not split_unit(cells[roles[0]])[1]]
+            bare = [kwh for kwh, cells in self._sample() if not _unit_in_row(roles[0], cells)]
             unit = "wh" if bare and median(bare) > MOST_USUAL_KWH else "kwh"
             if bare:
                 said, other = ("Wh", "kwh") if unit == "wh" else ("kWh", "wh")
@@ -212,7 +216,7 @@ class Conventions:
         heading = quoted(self._columns.heading("duration"))
         option = "give --column duration_h=HEADING, or duration_min, duration_s or duration_d"
         if len(fits) != 1:
-            raise self._sheet.fault(self._sheet.header_line, f"{heading} has no unit; {option}")
+            raise self._table.fault(self._table.header_line, f"{heading} has no unit; {option}")
         self.unit["duration"] = fits[0]
         name = {"d": "days", "h": "hours", "min": "minutes", "s": "seconds"}.get(fits[0], "ms")
         self.assumptions.append(

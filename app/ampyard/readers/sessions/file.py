@@ -16,8 +16,9 @@ from ampyard.readers.sessions.columns import ABSENT, CAR_COLUMNS, COLUMNS, Colum
 from ampyard.readers.sessions.conventions import Conventions, Hints
 from ampyard.readers.sessions.rows import AT_MIDNIGHT, CHARGING_ONLY, NO_END, RowReader
 from ampyard.readers.sessions.times import ZONELESS
-from ampyard.readers.tables.sheet import Sheet, quoted
+from ampyard.readers.tables.cells import quoted
 from ampyard.readers.tables.spreadsheet import spreadsheet_text
+from ampyard.readers.tables.table import Table
 
 __all__ = ["COLUMNS", "Hints", "SessionsFile", "read_sessions", "write_sessions"]
 
@@ -58,9 +59,9 @@ def read_sessions(
     """`timezone` applies to times for which the file gives neither offset nor zone."""
     hints = hints or Hints()
     score = by_hand_score(hints.columns)
-    sheet = Sheet(Path(path), MAX_BYTES, score, encoding=hints.encoding, sheet=hints.sheet)
-    columns = Columns(sheet, hints.columns)
-    conventions = Conventions(sheet, columns, hints)
+    table = Table(Path(path), MAX_BYTES, score, encoding=hints.encoding, sheet=hints.sheet)
+    columns = Columns(table, hints.columns)
+    conventions = Conventions(table, columns, hints)
     reader = RowReader(columns, conventions, hints, timezone, needs_zone)
     by_id: dict[str, Session] = {}
     skipped = Counter(["row of units"] * columns.has_unit_row)
@@ -72,8 +73,8 @@ def read_sessions(
             session = reader.session(number, cells)
         except CellError as error:
             if error.ambiguous:
-                raise sheet.fault(line, str(error)) from None
-            first_fault, faults = first_fault or sheet.fault(line, str(error)), faults + 1
+                raise table.fault(line, str(error)) from None
+            first_fault, faults = first_fault or table.fault(line, str(error)), faults + 1
             if faults > 1000 + number * UNREADABLE_SHARE:
                 break
             session = f"unreadable {error.role.replace('_', ' ')}"
@@ -84,7 +85,7 @@ def read_sessions(
             skipped["duplicate row"] += 1
             continue
         if namesake and columns.is_own_form and cells.get("session_id"):
-            raise _duplicate(sheet, conventions, line, cells["session_id"])
+            raise _duplicate(table, conventions, line, cells["session_id"])
         while session.session_id in by_id:
             session = replace(session, session_id=f"{session.session_id}-{line}")
         reader.noted.update([_RENAMED] if namesake else ())
@@ -94,13 +95,13 @@ def read_sessions(
     if first_fault and faults > number * UNREADABLE_SHARE:
         raise first_fault
 
-    warnings = [*sheet.warnings, *conventions.warnings]
+    warnings = [*table.warnings, *conventions.warnings]
     if first_fault:
         example = str(first_fault).removeprefix(f"{path}, ")
         warnings.append(f"{faults:,} rows could not be read and were skipped, such as {example}.")
     if reader.noted.pop(AT_MIDNIGHT, 0) == len(by_id) > 2:
         warnings.append("Every arrival is at midnight; try --column arrival_time=HEADING.")
-    assumptions = [*sheet.assumptions, *conventions.assumptions]
+    assumptions = [*table.assumptions, *conventions.assumptions]
     for note, count in reader.noted.items():
         is_grave = note in (NO_END, CHARGING_ONLY, ZONELESS)
         (warnings if is_grave else assumptions).append(note.format(f"{count:,}"))
@@ -120,9 +121,9 @@ def read_sessions(
     )
 
 
-def _duplicate(sheet: Sheet, conventions: Conventions, line: int, name: str) -> InputError:
+def _duplicate(table: Table, conventions: Conventions, line: int, name: str) -> InputError:
     first = next(at for at, cells in conventions.rows() if cells.get("session_id") == name)
-    return sheet.fault(line, f"session_id {quoted(name)} is a duplicate of line {first}")
+    return table.fault(line, f"session_id {quoted(name)} is a duplicate of line {first}")
 
 
 def write_sessions(sessions: Iterable[Session], file: TextIO, zone: ZoneInfo | None) -> None:

@@ -171,11 +171,11 @@ class RowReader:
         return round(stop - start, 6)
 
     def _car_limit(self, role: str, cells: dict[str, str], unit: str, most: float) -> float | None:
-        cell = cells.get(role, "").lower()
-        if cell in ABSENT:
+        cell = cells.get(role, "")
+        if cell.lower() in ABSENT:
             return None
         try:
-            limit = read_number(cell.removesuffix(unit.lower()).rstrip(), self._conventions.mark)
+            limit = read_number(cell, self._conventions.mark, unit)
             if not 0 < limit <= most:
                 raise ValueError(f"must be above 0 and at most {most} {unit}, or empty if unknown")
         except ValueError as error:
@@ -199,7 +199,7 @@ class RowReader:
             if role == "value":
                 amount = read_number(cell, self._conventions.mark)
             else:
-                amount = self._conventions.kwh(role, cell)
+                amount = self._conventions.kwh(role, cells)
             if not least <= amount <= most:
                 raise ValueError(f"is not between 0 and {most:.0f}")
         except ValueError as error:

@@ -1,7 +1,9 @@
 """Lengths of time: `1:28:23`, `1d 2h 5min`, `PT90M`, or a number in a unit that is known."""
 
 import re
+from datetime import timedelta
 
+from ampyard.readers.tables.cells import TypedCell
 from ampyard.readers.tables.numbers import read_number
 
 UNIT_S = {"d": 86_400.0, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 0.001}
@@ -17,7 +19,9 @@ _WORDS = re.compile(
 
 
 def spelled_duration(cell: str) -> float | None:
-    """Seconds, if the cell shows its own units."""
+    """Returns a duration in seconds, if the cell shows its own units."""
+    if isinstance(cell, TypedCell) and isinstance(cell.value, timedelta):
+        return cell.value.total_seconds()
     text = cell.lower()
     match = _COLONS.fullmatch(text) or (re.search("[a-z]", text) and _WORDS.fullmatch(text))
     if not match or not any(match.groups()):
@@ -27,7 +31,7 @@ def spelled_duration(cell: str) -> float | None:
 
 
 def read_duration(cell: str, unit: str | None, mark: str | None) -> float:
-    """Seconds. Raises ValueError with a cause that reads on from the cell's value."""
+    """Returns a cell's seconds, or raises ValueError with a cause that reads on from the cell."""
     if unit in ("min", "s") and cell.count(":") == 1:
         cell = f"0:{cell}"
     if (seconds := spelled_duration(cell)) is not None:

@@ -13,4 +13,4 @@ def spreadsheet_text(text: str) -> str:
 
 def plain_text(cell: str) -> str:
     """Undo `spreadsheet_text`."""
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else str(cell)

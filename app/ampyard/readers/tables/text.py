@@ -1,7 +1,7 @@
 """The one place where a user's file becomes text."""
 
-import codecs
 import io
+import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO, TextIO
@@ -9,13 +9,6 @@ from typing import BinaryIO, TextIO
 from ampyard.model.errors import InputError
 
 LEGACY = "cp1252"
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 class Source:
@@ -52,14 +45,11 @@ class Source:
             return False
 
     def encoding(self) -> str | None:
-        """By the byte-order mark, else UTF-8, else Windows-1252."""
-        marked = [encoding for mark, encoding in _MARKS if self.start.startswith(mark)]
-        if b"\0" in self.start[:2]:
-            marked.append("utf-16-be" if self.start[0] == 0 else "utf-16-le")
-        if self.decodes_as(likely := marked[0] if marked else "utf-8"):
-            return likely
+        """Returns the form of Unicode that the first bytes show, else Windows-1252, else None."""
+        if self.decodes_as(unicode := json.detect_encoding(self.start)):
+            return unicode
         # UTF-8 with a damaged byte would decode as Windows-1252 too, with every accent wrong.
-        if marked or not all(piece.isascii() for piece in self.pieces("utf-8", "ignore")):
+        if unicode != "utf-8" or not all(map(str.isascii, self.pieces("utf-8", "ignore"))):
             return None
         return LEGACY if self.decodes_as(LEGACY) else None
 

@@ -7,6 +7,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
+from ampyard.readers.tables.cells import TypedCell
 from ampyard.readers.tables.zones import read_zone
 
 FIRST_YEAR, LAST_YEAR = 1971, 2100
@@ -95,9 +96,11 @@ def read_time(cell: str, zone: ZoneInfo | None, day_first: bool | None) -> float
 
 def read_datetime(cell: str, day_first: bool | None) -> datetime:
     """As written: without a zone unless the cell has one or counts from the epoch."""
-    if cell.endswith(("]", ")")):
-        cell = _ZONE_AFTER_OFFSET.sub(r"\1", cell)
-    when = _from_iso(cell) or _from_number(cell) or _from_spelled(_plain(cell), day_first)
+    if isinstance(cell, TypedCell) and isinstance(cell.value, datetime):
+        when = cell.value
+    else:
+        cell = _ZONE_AFTER_OFFSET.sub(r"\1", cell) if cell.endswith(("]", ")")) else cell
+        when = _from_iso(cell) or _from_number(cell) or _from_spelled(_plain(cell), day_first)
     if not FIRST_YEAR <= when.year <= LAST_YEAR:
         raise ValueError(f"is not between the years {FIRST_YEAR} and {LAST_YEAR}")
     return when
@@ -115,6 +118,8 @@ def at_time_of_day(day: date, cell: str) -> datetime:
     """For a time in a column of its own, which may be a spreadsheet's fraction of a day."""
     if not FIRST_YEAR <= day.year <= LAST_YEAR:
         raise ValueError(f"is not between the years {FIRST_YEAR} and {LAST_YEAR}")
+    if isinstance(cell, TypedCell) and isinstance(cell.value, time):
+        return datetime.combine(day, cell.value)
     if re.fullmatch(r"0([.,](\d|\d{3,}|[27]5))?", cell):
         seconds = round(float(cell.replace(",", ".")) * 86_400)
         return datetime.combine(day, time()) + timedelta(seconds=seconds)

@@ -1,12 +1,11 @@
-"""The sheets of an xlsx workbook, as CSV."""
+"""Reads the sheets of an xlsx workbook."""
 
-import csv
-import io
 import warnings
 import zipfile
-from datetime import datetime, time, timedelta
+from datetime import datetime
 
 from ampyard.model.errors import InputError
+from ampyard.readers.tables.rows import TypedRows
 from ampyard.readers.tables.text import Source
 
 MAX_UNPACKED_BYTES = 2**30
@@ -16,8 +15,8 @@ MAX_EXPANSION = 200
 _DAY_ZERO = datetime.fromisoformat("1899-12-31")
 
 
-def workbook_sheets(source: Source, max_rows: int, max_bytes: int) -> dict[str, bytes]:
-    """Formulas give the value that was saved with them."""
+def read_xlsx(source: Source, max_chars: int) -> dict[str, TypedRows]:
+    """Returns each sheet by its name. A formula gives the value that was saved with it."""
     import openpyxl
 
     try:
@@ -27,15 +26,13 @@ def workbook_sheets(source: Source, max_rows: int, max_bytes: int) -> dict[str, 
             sheets = {}
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # exporters misstate them
-                data = io.BytesIO()
-                text = io.TextIOWrapper(data, "utf-8", newline="", write_through=True)
-                writer = csv.writer(text)
-                for count, row in enumerate(sheet.iter_rows(values_only=True)):
-                    max_bytes -= writer.writerow(map(_cell, row))
-                    if count > max_rows or max_bytes < 0:
-                        raise InputError(f"{source.path}: more rows or text than the limit")
-                sheets[sheet.title] = data.getvalue()
-            return sheets
+                rows = sheets[sheet.title] = TypedRows(source.path)
+                for row in sheet.iter_rows(values_only=True):
+                    max_chars -= sum(len(v) + 1 if isinstance(v, str) else 1 for v in row)
+                    if max_chars < 0:
+                        raise InputError(f"{source.path}: more text than the limit")
+                    rows.append(list(map(_value, row)))
+            return sheets or {"": TypedRows(source.path)}
     except InputError:
         raise
     except Exception:  # a damaged workbook raises whatever the zip or XML parser meets
@@ -53,10 +50,6 @@ def _check_size(source: Source, parts: list[zipfile.ZipInfo]) -> None:
         )
 
 
-def _cell(value: object) -> object:
-    if isinstance(value, datetime) and value.year == 1900:  # a duration in the format of a date
-        value = value - _DAY_ZERO
-    if isinstance(value, timedelta):
-        minutes, seconds = divmod(round(value.total_seconds()), 60)
-        return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
-    return value.isoformat() if isinstance(value, datetime | time) else value
+def _value(value: object) -> object:
+    """Returns the value, or the duration that it is if it is a date in the year 1900."""
+    return value - _DAY_ZERO if isinstance(value, datetime) and value.year == 1900 else value
