@@ -8,22 +8,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from ampyard.cli.database import in_database
-from ampyard.cli.options import DEFAULT_DATABASE_URL, DatabaseUrl
-from ampyard.cli.reading import (
-    Columns,
-    DateOrder,
-    DecimalMark,
-    Encoding,
-    Reading,
-    SheetName,
-    Timezone,
-)
+from ampyard.cli.options import DEFAULT_DATABASE_URL, DatabaseUrl, with_option_groups
+from ampyard.cli.reading import Reading
 from ampyard.model.errors import InputError
 
 if TYPE_CHECKING:
     from ampyard.store.database import Db
 
 
+@with_option_groups
 def import_history(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="Past sessions as CSV, xlsx or JSON.")
@@ -33,19 +26,14 @@ def import_history(
     replace: Annotated[
         bool, typer.Option("--replace", help="Forget what was imported before.")
     ] = False,
-    timezone: Timezone = None,
-    column: Columns = None,
-    date_order: DateOrder = None,
-    decimal: DecimalMark = None,
-    encoding: Encoding = None,
-    sheet: SheetName = None,
+    *,
+    reading: Reading,
 ) -> None:
     """Store past sessions for a site's forecasts and prices to learn from. They are not billed."""
     from ampyard.readers.site.file import read_site
     from ampyard.store import imported
 
     place, now = read_site(site), time.time()
-    reading = Reading(timezone, column, date_order, decimal, encoding, sheet)
     found = reading.sessions(file, place.timezone)
     stays = [stay for stay in found.sessions if stay.departure <= now]
     if not stays:

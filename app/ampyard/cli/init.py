@@ -11,15 +11,8 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from ampyard.cli.reading import (
-    Columns,
-    DateOrder,
-    DecimalMark,
-    Encoding,
-    Reading,
-    SheetName,
-    Timezone,
-)
+from ampyard.cli.options import with_option_groups
+from ampyard.cli.reading import Reading
 from ampyard.cli.site_inputs import TariffFile, TariffVersion, tariff_comments
 from ampyard.model.errors import InputError
 
@@ -34,6 +27,7 @@ MAX_CHARGERS = 10_000
 _ASK = "Check with the electrician."
 
 
+@with_option_groups
 def init(
     export: Annotated[
         Path | None, typer.Argument(metavar="[SESSIONS]", help="An export to take chargers from.")
@@ -56,12 +50,8 @@ def init(
     currency: Annotated[str | None, typer.Option(help="Three letters, such as EUR.")] = None,
     tariff: TariffFile = None,
     tariff_version: TariffVersion = None,
-    timezone: Timezone = None,
-    column: Columns = None,
-    date_order: DateOrder = None,
-    decimal: DecimalMark = None,
-    encoding: Encoding = None,
-    sheet: SheetName = None,
+    *,
+    reading: Reading,
 ) -> None:
     """Write a commented site file to start from, and its schema for editors."""
     from ampyard.model.charger import charger_id_of
@@ -83,7 +73,6 @@ def init(
     ):
         if wrong:
             raise InputError(cause)
-    reading = Reading(timezone, column, date_order, decimal, encoding, sheet)
     found = reading.sessions(export, None) if export else None
     if found and not found.sessions:
         raise InputError(f"{export}: no sessions to take chargers from")
@@ -136,9 +125,10 @@ def init(
     then = ["check", str(out)]
     if export:
         then = ["replay", str(export), "--site", str(out), "--report", "report.html"]
-        how = {"date-order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
-        for name, value in (*(("column", pair) for pair in column or ()), *how.items()):
-            then += [f"--{name}", value] if value else []
+        then += [part for pair in reading.column or () for part in ("--column", pair)]
+        for name in ("date_order", "decimal", "encoding", "sheet"):
+            if value := getattr(reading, name):
+                then += [f"--{name.replace('_', '-')}", value]
     typer.echo(f"Next: ampyard {shlex.join(then)}")
 
 

@@ -1,6 +1,9 @@
 """Options that several commands share."""
 
-from collections.abc import Collection
+import functools
+import inspect
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import is_dataclass
 from typing import Annotated, Any
 
 import typer
@@ -27,6 +30,39 @@ def panel_option(panel: str, name: str, metavar: str, text: str) -> Any:
         help=text,
         rich_help_panel=panel,
     )
+
+
+def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows Typer the fields of each dataclass among a command's parameters, in its place."""
+
+    @functools.wraps(command)
+    def expanded(**values: Any) -> None:
+        _call(command, values)
+
+    # The help lists a command's own options before the optional ones of its groups.
+    own = inspect.signature(command).parameters
+    parameters = sorted(
+        _parameters(command), key=lambda p: p.name not in own and p.default is not p.empty
+    )
+    expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {each.name: each.annotation for each in parameters}
+    return expanded
+
+
+def _parameters(target: Any) -> Iterator[inspect.Parameter]:
+    for each in inspect.signature(target).parameters.values():
+        if is_dataclass(each.annotation):
+            yield from _parameters(each.annotation)
+        else:
+            yield each.replace(kind=each.KEYWORD_ONLY)
+
+
+def _call(target: Any, values: dict[str, Any]) -> Any:
+    arguments = {
+        name: _call(each.annotation, values) if is_dataclass(each.annotation) else values[name]
+        for name, each in inspect.signature(target).parameters.items()
+    }
+    return target(**arguments)
 
 
 def check_name(option: str, name: str | None, known: Collection[str]) -> None:

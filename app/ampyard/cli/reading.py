@@ -1,7 +1,7 @@
 """The options with which every command reads sessions, and the one function that applies them."""
 
 import sys
-from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -36,34 +36,39 @@ Encoding = Annotated[str | None, _option("encoding", "NAME", "Of the text, such 
 SheetName = Annotated[str | None, _option("sheet", "NAME", "Of a workbook that has several.")]
 
 
+@dataclass(frozen=True)
 class Reading:
-    def __init__(
-        self,
-        timezone: str | None = None,
-        column: Sequence[str] | None = None,
-        date_order: Literal["dmy", "mdy", "ymd"] | None = None,
-        decimal: Literal["point", "comma"] | None = None,
-        encoding: str | None = None,
-        sheet: str | None = None,
-    ) -> None:
-        from ampyard.readers.sessions.file import Hints
+    """The options that say how to read a file of sessions."""
 
-        self.zone = _zone(timezone) if timezone else None
-        self.hints = Hints(
-            columns=dict(map(_pair, column or ())),
-            date_order=date_order,
-            decimal_mark=decimal and {"point": ".", "comma": ","}[decimal],
-            encoding=encoding,
-            sheet=sheet,
-        )
+    timezone: Timezone = None
+    column: Columns = None
+    date_order: DateOrder = None
+    decimal: DecimalMark = None
+    encoding: Encoding = None
+    sheet: SheetName = None
+
+    @property
+    def zone(self) -> ZoneInfo | None:
+        try:
+            return ZoneInfo(self.timezone) if self.timezone else None
+        except (KeyError, ValueError, OSError):
+            cause = "is not a time zone; use a name such as Europe/Berlin"
+            raise InputError(f"--timezone {self.timezone!r} {cause}") from None
 
     def sessions(
         self, path: Path, site_zone: ZoneInfo | None, *, needs_zone: bool = True
     ) -> "SessionsFile":
-        """Says on standard error what was assumed or looks wrong."""
-        from ampyard.readers.sessions.file import read_sessions
+        """Reads sessions, and says on standard error what was assumed or looks wrong."""
+        from ampyard.readers.sessions.file import Hints, read_sessions
 
-        found = read_sessions(path, self.zone or site_zone, self.hints, needs_zone=needs_zone)
+        hints = Hints(
+            columns=dict(map(_pair, self.column or ())),
+            date_order=self.date_order,
+            decimal_mark=self.decimal and {"point": ".", "comma": ","}[self.decimal],
+            encoding=self.encoding,
+            sheet=self.sheet,
+        )
+        found = read_sessions(path, self.zone or site_zone, hints, needs_zone=needs_zone)
         for label, notes in (("assumed", found.assumptions), ("warning", found.warnings)):
             for note in notes:
                 print(f"{path}: {label}: {note}", file=sys.stderr)
@@ -75,11 +80,3 @@ def _pair(text: str) -> tuple[str, str]:
     if not equals:
         raise InputError(f"--column {text!r} is not NAME=HEADING, such as arrival=Plugged")
     return name.strip(), heading.strip()
-
-
-def _zone(name: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(name)
-    except (KeyError, ValueError, OSError):
-        cause = "is not a time zone; use a name such as Europe/Berlin"
-        raise InputError(f"--timezone {name!r} {cause}") from None

@@ -8,13 +8,13 @@ from typing import Annotated
 
 import typer
 
-from ampyard.cli.options import check_name, check_policy_name
+from ampyard.cli.options import check_name, check_policy_name, with_option_groups
 from ampyard.cli.outputs import emptied, output
-from ampyard.cli.study_inputs import Inputs, takes_inputs
+from ampyard.cli.study_inputs import Inputs
 from ampyard.model.errors import InputError
 
 
-@takes_inputs
+@with_option_groups
 def replay(
     inputs: Inputs,
     policy: Annotated[

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
+from ampyard.cli.outputs import emptied, output
 from ampyard.cli.reading import DateOrder, DecimalMark, Encoding, Reading, SheetName, Timezone
 from ampyard.cli.site_inputs import check_scale
 from ampyard.model.errors import InputError
@@ -122,10 +123,5 @@ def _write(power: "Power", year: int | None, source: Path, out: Path) -> None:
     if power.typical and not year:
         raise InputError(f"{source}: it names no year, so --out needs --year")
     kw = power.in_year(year, zone) if year else power.on(power.slots, zone)
-    try:
-        if out.exists() and out.samefile(source):
-            raise InputError(f"{out}: --out would overwrite the file that is being read")
-        with out.open("w", encoding="utf-8", newline="") as clean:
-            write_series(f"{power.kind}_kw", kw, clean, zone)
-    except OSError as error:
-        raise InputError(f"{out}: cannot be written: {error.strerror or error}") from None
+    with output(out, [source]) as clean:
+        write_series(f"{power.kind}_kw", kw, emptied(clean), zone)

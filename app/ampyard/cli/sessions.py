@@ -7,21 +7,15 @@ from zoneinfo import ZoneInfo
 
 import typer
 
-from ampyard.cli.reading import (
-    Columns,
-    DateOrder,
-    DecimalMark,
-    Encoding,
-    Reading,
-    SheetName,
-    Timezone,
-)
-from ampyard.model.errors import InputError
+from ampyard.cli.options import with_option_groups
+from ampyard.cli.outputs import emptied, output
+from ampyard.cli.reading import Reading
 
 if TYPE_CHECKING:
     from ampyard.readers.sessions.file import SessionsFile
 
 
+@with_option_groups
 def sessions(
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="Charging sessions as CSV, xlsx or JSON.")
@@ -33,27 +27,17 @@ def sessions(
     as_json: Annotated[
         bool, typer.Option("--json", envvar="AMPYARD_JSON", help="Print one JSON object.")
     ] = False,
-    timezone: Timezone = None,
-    column: Columns = None,
-    date_order: DateOrder = None,
-    decimal: DecimalMark = None,
-    encoding: Encoding = None,
-    sheet: SheetName = None,
+    *,
+    reading: Reading,
 ) -> None:
     """Read an export of sessions and show what was understood."""
     from ampyard.readers.sessions.file import write_sessions
 
-    reading = Reading(timezone, column, date_order, decimal, encoding, sheet)
     found = reading.sessions(file, None, needs_zone=out is not None)
     zone = reading.zone or found.timezone
     if out:
-        try:
-            if out.exists() and out.samefile(file):
-                raise InputError(f"{out}: --out would overwrite the file that is being read")
-            with out.open("w", encoding="utf-8", newline="") as clean:
-                write_sessions(found.sessions, clean, zone)
-        except OSError as error:
-            raise InputError(f"{out}: cannot be written: {error.strerror or error}") from None
+        with output(out, [file]) as clean:
+            write_sessions(found.sessions, emptied(clean), zone)
     summary = _summary(found, zone)
     if as_json:
         typer.echo(json.dumps(summary))

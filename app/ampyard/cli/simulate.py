@@ -8,16 +8,8 @@ from urllib.parse import quote, urlsplit
 
 import typer
 
-from ampyard.cli.options import DEFAULT_PORT
-from ampyard.cli.reading import (
-    Columns,
-    DateOrder,
-    DecimalMark,
-    Encoding,
-    Reading,
-    SheetName,
-    Timezone,
-)
+from ampyard.cli.options import DEFAULT_PORT, with_option_groups
+from ampyard.cli.reading import Reading
 from ampyard.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,6 +19,7 @@ REPORT_EVERY_S = 5
 WORKPLACE_DAYS = 90
 
 
+@with_option_groups
 def simulate(
     site: Annotated[Path, typer.Option(envvar="AMPYARD_SITE", help="The site file.")],
     url: Annotated[
@@ -56,12 +49,8 @@ def simulate(
         typer.Option(envvar="AMPYARD_FLAW", metavar="CHARGER=NAME", help="Make one misbehave."),
     ] = None,
     seed: Annotated[int, typer.Option(envvar="AMPYARD_SEED", help="Of the workplace model.")] = 1,
-    timezone: Timezone = None,
-    column: Columns = None,
-    date_order: DateOrder = None,
-    decimal: DecimalMark = None,
-    encoding: Encoding = None,
-    sheet: SheetName = None,
+    *,
+    reading: Reading,
 ) -> None:
     """Play a site's chargers and cars against a running service, in real time."""
     import asyncio
@@ -85,7 +74,6 @@ def simulate(
     wiring = ampyard_sim.read_site(site)
     secrets = read_passwords(passwords) if passwords else None
     if sessions:
-        reading = Reading(timezone, column, date_order, decimal, encoding, sheet)
         found = reading.sessions(sessions, zone)
         for reason, count in found.skipped.most_common():
             typer.echo(f"{sessions}: skipped {count:,}: {reason}", err=True)

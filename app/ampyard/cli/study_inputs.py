@@ -1,16 +1,14 @@
 """The files and options from which a replay or a study starts, declared once."""
 
-import functools
-import inspect
 import sys
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
-from ampyard.cli import reading, site_inputs
+from ampyard.cli import site_inputs
+from ampyard.cli.reading import Reading
 from ampyard.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,7 +28,7 @@ class Given:
 
 @dataclass(frozen=True, kw_only=True)
 class Inputs:
-    """Each field is a parameter of every command that is marked `takes_inputs`."""
+    """The arguments and options that every replay and study of a site takes."""
 
     sessions: Annotated[Path, typer.Argument(help="The stays to replay.", metavar="SESSIONS")]
     site: Annotated[Path, typer.Option(envvar="AMPYARD_SITE", help="The site file.")]
@@ -48,12 +46,7 @@ class Inputs:
     load_scale: site_inputs.LoadScale = 1.0
     solar: site_inputs.SolarFile = None
     solar_scale: site_inputs.SolarScale = 1.0
-    timezone: reading.Timezone = None
-    column: reading.Columns = None
-    date_order: reading.DateOrder = None
-    decimal: reading.DecimalMark = None
-    encoding: reading.Encoding = None
-    sheet: reading.SheetName = None
+    reading: Reading
 
     @property
     def files(self) -> list[Path]:
@@ -79,10 +72,7 @@ class Inputs:
         from ampyard.studies.replay.comparison import Study
 
         site = read_site(self.site)
-        how = reading.Reading(
-            self.timezone, self.column, self.date_order, self.decimal, self.encoding, self.sheet
-        )
-        found = how.sessions(self.sessions, site.timezone)
+        found = self.reading.sessions(self.sessions, site.timezone)
         if not found.sessions:
             raise InputError(f"{self.sessions}: no sessions to replay")
         first, last = found.sessions[0], max(found.sessions, key=lambda stay: stay.departure)
@@ -94,7 +84,7 @@ class Inputs:
             )
         files, history = [(self.sessions, found)], []
         if self.history:
-            files.append((self.history, past := how.sessions(self.history, site.timezone)))
+            files.append((self.history, past := self.reading.sessions(self.history, site.timezone)))
             history = past.sessions
         site, series, of_site = site_inputs.apply(
             site,
@@ -131,20 +121,3 @@ class Inputs:
             series=series,
         )
         return Given(study, [*said, *skipped, *of_site], found)
-
-
-def takes_inputs(command: Callable[..., None]) -> Callable[..., None]:
-    """Shows Typer the fields of `Inputs` in place of the command's first parameter."""
-    shared = inspect.signature(Inputs).parameters
-    _, *own = inspect.signature(command).parameters.values()
-    required = [each for each in shared.values() if each.default is each.empty]
-    optional = [each for each in shared.values() if each.default is not each.empty]
-    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*required, *own, *optional)]
-
-    @functools.wraps(command)
-    def expanded(**values: Any) -> None:
-        command(Inputs(**{name: values.pop(name) for name in shared}), **values)
-
-    expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    expanded.__annotations__ = {each.name: each.annotation for each in parameters}
-    return expanded

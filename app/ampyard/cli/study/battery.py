@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ampyard.cli.options import with_option_groups
 from ampyard.cli.study import options
 from ampyard.cli.study.output import AsJson, Plot, check_plot, job_progress, print_table
-from ampyard.cli.study_inputs import Inputs, takes_inputs
+from ampyard.cli.study_inputs import Inputs
 
 if TYPE_CHECKING:
     from ampyard.studies.replay.comparison import Study
@@ -20,7 +21,7 @@ def _option(name: str, text: str, metavar: str | None = None) -> Any:
     return typer.Option(envvar=f"AMPYARD_{name.upper()}", help=text, metavar=metavar)
 
 
-@takes_inputs
+@with_option_groups
 def battery(
     inputs: Inputs,
     cost_per_kwh: Annotated[float, _option("cost_per_kwh", "To buy each kWh of capacity.")],

@@ -8,16 +8,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from ampyard.cli.options import with_option_groups
 from ampyard.cli.study import options
 from ampyard.cli.study.output import AsJson, Plot, check_plot, job_progress, print_table
-from ampyard.cli.study_inputs import Inputs, takes_inputs
+from ampyard.cli.study_inputs import Inputs
 
 if TYPE_CHECKING:
     from ampyard.studies.replay.comparison import Study
     from ampyard.studies.sizing.limit import Connection, Limits
 
 
-@takes_inputs
+@with_option_groups
 def limit(
     inputs: Inputs,
     share: options.Share = 0.95,
