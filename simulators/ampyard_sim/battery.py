@@ -12,7 +12,7 @@ _DUST_KWH = 1e-6
 
 
 class Battery:
-    """Power is positive into it, on the grid's side. It starts half full."""
+    """A site's battery, which starts half full. Power is positive into it, on the grid's side."""
 
     def __init__(self, pack: BatteryPack, timeline: Timeline, meter: GridMeter) -> None:
         self.pack, self._timeline, self._meter = pack, timeline, meter
@@ -42,7 +42,10 @@ class Battery:
             self._update()
 
     def stop(self, stopped: bool = True) -> None:
-        """As when its inverter trips. It goes on reporting, and keeps its setpoint."""
+        """Stops the battery, as when its inverter trips.
+
+        It still reports, and keeps its setpoint.
+        """
         with self._timeline.instant():
             self._stopped = stopped
             self._update()

@@ -15,7 +15,7 @@ _ROUNDING_KWH = 1e-6
 
 
 class Car:
-    """`max_a` and `phases` apply on an AC charger, and `max_kw` on a DC one."""
+    """A car, limited by `max_a` and `phases` on an AC charger and by `max_kw` on a DC one."""
 
     def __init__(
         self, energy_kwh: float, max_a: float = 32, phases: int = 3, max_kw: float = 150
@@ -64,7 +64,7 @@ class Car:
         return now + self._step()[1] / power_kw * 3600 if power_kw else math.inf
 
     def _step(self) -> tuple[float, float]:
-        """The share of its maximum that it wants, and for how many more kWh."""
+        """Returns the share of its maximum that the car wants, and for how many more kWh."""
         missing_kwh = self.energy_kwh - self.delivered_kwh
         taper_kwh = min(self.energy_kwh * TAPER_SHARE, TAPER_MAX_KWH)
         for missing_share, current_share in TAPER:

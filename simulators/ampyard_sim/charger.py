@@ -28,16 +28,16 @@ class Charger:
 
     @property
     def last_error(self) -> str | None:
-        """Why it is not online."""
+        """Returns why the charger is not online."""
         return self.link.last_error
 
     @property
     def free_cables(self) -> list[int]:
-        """Those that anyone may take."""
+        """Returns the cables that anyone may take."""
         return [cable.number for cable in self._vacant() if not cable.reservation]
 
     def reserved_cables(self, tag: str) -> list[int]:
-        """Those that are waiting for this tag."""
+        """Returns the cables that are waiting for this tag."""
         return [cable.number for cable in self._vacant() if cable.reservation and cable.admits(tag)]
 
     @property
@@ -46,7 +46,7 @@ class Charger:
 
     @property
     def profile_writes(self) -> int:
-        """How many profiles it has stored, each of which would wear a real charger's flash."""
+        """Counts the profiles stored so far, each of which would wear a real charger's flash."""
         return self.station.power.stack.writes
 
     @property
@@ -57,7 +57,7 @@ class Charger:
         ]
 
     def limit_a(self, cable: int = 1) -> float:
-        """What its profiles and its rating allow, whether or not a car takes it."""
+        """Returns the current that profiles and rating allow, whether or not a car takes it."""
         return self._cable(cable).limit_a
 
     def draw_a(self, cable: int = 1) -> float:
@@ -67,7 +67,7 @@ class Charger:
         return self.limit_a(cable) * self.station.power.watts_per_a / 1000
 
     def draw_kw(self, cable: int = 1) -> float:
-        """What reaches the car. A DC charger takes more than this from the grid."""
+        """Returns the power that reaches the car. A DC charger takes more from the grid."""
         return self.station.power.output_kw(self._cable(cable))
 
     def car(self, cable: int = 1) -> Car | None:
@@ -128,18 +128,18 @@ class Charger:
             self.link.socket.go_half_open(seconds)
 
     def lose_replies(self, n: int = 1) -> None:
-        """It carries out the next commands, but does not answer them."""
+        """Makes the charger carry out the next commands without answering them."""
         self.link.faults.lost_replies += n
 
     def lose_commands(self, n: int = 1) -> None:
         self.link.faults.lost_commands += n
 
     def lose_confirmations(self, n: int = 1) -> None:
-        """The server's next answers vanish."""
+        """Makes the server's next answers vanish."""
         self.link.faults.lost_confirmations += n
 
     def delay_replies(self, seconds: float, n: int = 1) -> None:
-        """It carries out and answers the next commands late. Later ones wait their turn."""
+        """Makes the charger carry out and answer the next commands late. Later ones wait."""
         self.link.faults.late_s, self.link.faults.late_commands = seconds, n
 
     def reboot(self, seconds: float = 20) -> None:
@@ -147,7 +147,7 @@ class Charger:
         self.station.reboot(seconds)
 
     def break_down(self, cable: int = 1) -> None:
-        """The cable shows Faulted until it is repaired. Its transaction or reservation ends."""
+        """Makes a cable show Faulted until repaired. Its transaction or reservation ends."""
         operations.set_fault(self.station, self._cable(cable), faulted=True)
 
     def repair(self, cable: int = 1) -> None:

@@ -20,7 +20,7 @@ class Clock:
             self.now()
 
     def now(self) -> float:
-        """POSIX seconds."""
+        """Returns the simulated time in POSIX seconds."""
         if self._loop is None:
             self._loop = asyncio.get_running_loop()
             self._origin = self._loop.time()

@@ -13,7 +13,7 @@ from websockets.typing import Subprotocol
 
 
 class Socket(Protocol):
-    """Both methods raise once the socket has closed."""
+    """A connection to the server, whose methods raise once it has closed."""
 
     async def send(self, message: str, /) -> None: ...
 

@@ -17,7 +17,10 @@ class LocalList:
         self._verdicts: dict[str, Verdict] = {}
 
     def update(self, version: int, entries: Mapping[str, Verdict | None], *, full: bool) -> bool:
-        """A tag without a verdict is removed. A partial update must be newer than the list."""
+        """Updates the list, and tells whether that was accepted.
+
+        A tag without a verdict is removed. A partial update must be newer than the list.
+        """
         if not full and version <= self.version:
             return False
         merged: dict[str, Verdict | None] = {} if full else {**self._verdicts}

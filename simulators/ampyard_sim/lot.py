@@ -28,7 +28,10 @@ log = logging.getLogger(__name__)
 
 
 class Lot:
-    """`reply_timeout_s` is in the loop's seconds: a sped-up clock makes no server faster."""
+    """A site's simulated chargers and cars, connected to one server.
+
+    `reply_timeout_s` is in the loop's seconds: a sped-up clock makes no server faster.
+    """
 
     def __init__(
         self,
@@ -91,7 +94,7 @@ class Lot:
 
     @property
     def sessions(self) -> list[Session]:
-        """By start. One that is still running has no end, and its energy so far."""
+        """Returns all sessions by start. One still running has no end, and its energy so far."""
         sessions = (session for charger in self.chargers.values() for session in charger.sessions)
         return sorted(sessions, key=lambda session: session.start)
 
@@ -144,7 +147,7 @@ class Lot:
             await charger.station.outbox.flushed()
 
     def _find_room(self, visit: Visit) -> Charger | None:
-        """The visit's own charger, or one reserved for it, or the one with the fewest cars."""
+        """Returns the visit's own charger, or one reserved for it, or that with fewest cars."""
         own = self.chargers.get(visit.charger_id or "")
         if own and (own.free_cables or own.reserved_cables(visit.tag)):
             return own

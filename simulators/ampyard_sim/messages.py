@@ -107,7 +107,7 @@ class UploadProgress:
 
 @dataclass(frozen=True)
 class ReservationEnded:
-    """Without being used or cancelled. Only 2.0.1 has words for it."""
+    """A reservation ended without being used or cancelled. Only 2.0.1 has a message for it."""
 
     id: int
     expired: bool

@@ -70,12 +70,12 @@ class GridMeter:
 
     @property
     def overloads(self) -> list[Overload]:
-        """In the order of their start, with those still going on."""
+        """Returns the overloads in the order of their start, with those still going on."""
         self._judge()
         return list(self._overloads)
 
     def record(self, charger: Installation, terminals_a: list[float], power_kw: float) -> None:
-        """What a charger draws from now on."""
+        """Records what a charger draws from now on."""
         loads: dict[str | None, float] = defaultdict(float, {None: power_kw})
         for wired_to, current_a in zip(charger.wired_to, terminals_a, strict=True):
             for line in wired_to.split("-"):
@@ -83,7 +83,7 @@ class GridMeter:
         self._put(charger.id, charger.circuit, loads)
 
     def record_battery(self, pack: BatteryPack, power_kw: float) -> None:
-        """What the battery takes from now on, or gives if negative."""
+        """Records what the battery takes from now on, or gives if negative."""
         amps = power_kw * 1000 / self._voltage_v / len(pack.phases)
         loads: dict[str | None, float] = dict.fromkeys(pack.phases, amps)
         self._put(pack, pack.circuit or self._root, {**loads, None: power_kw})
@@ -91,7 +91,7 @@ class GridMeter:
     def set_other_load(
         self, amps_by_phase: Mapping[str, float], circuit: str | None = None
     ) -> None:
-        """What a building draws from now on, in place of what was last set for that circuit."""
+        """Sets what a building draws from now on, in place of that circuit's last setting."""
         circuit = circuit or self._root
         if circuit not in self._feeders:
             raise ValueError(f"there is no circuit {circuit!r}")

@@ -51,7 +51,10 @@ def start_remotely(
 
 
 def reserve(station: Station, number: int | None, reservation: Reservation) -> str:
-    """The answer, which both versions word alike. It replaces any reservation with its id."""
+    """Reserves a cable, and returns the answer, which both versions word alike.
+
+    It replaces any reservation with the same id.
+    """
     with station.timeline.instant():
         cable = station.cables.get(number or 0)
         if not (cable and station.takes_reservations) or reservation.until <= station.own_time():
@@ -94,7 +97,7 @@ def reset(station: Station, reason: StopReason) -> None:
 
 
 def set_availability(station: Station, cable: Cable | None, *, operative: bool) -> str:
-    """Of one cable or the whole charger. A running transaction is allowed to finish."""
+    """Sets the availability of a cable or the whole charger. A running transaction may finish."""
     with station.timeline.instant():
         (cable or station).operative = operative
         if cable is None:

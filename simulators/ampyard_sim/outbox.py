@@ -16,7 +16,10 @@ class Entry(NamedTuple):
 
 
 class Outbox:
-    """Transaction messages stay until they are confirmed. Notices get one try on this socket."""
+    """A charger's queue of messages to send.
+
+    Transaction messages stay until they are confirmed. Notices get one try on this socket.
+    """
 
     def __init__(self) -> None:
         self.online = False
@@ -25,7 +28,7 @@ class Outbox:
         self._numbers = itertools.count()
         self._durable: deque[Entry] = deque()
         self._notices: deque[Entry] = deque()
-        self._news: list[Message] = []
+        self._announcements: list[Message] = []
         self._waiters: deque[tuple[int, asyncio.Event]] = deque()
 
     def keep(self, message: Message) -> None:
@@ -37,8 +40,8 @@ class Outbox:
         self.changed.set()
 
     def announce(self, message: Message) -> None:
-        """A notice that waits for a connection if there is none."""
-        (self.notify if self.online else self._news.append)(message)
+        """Queues a notice that waits for a connection if there is none."""
+        (self.notify if self.online else self._announcements.append)(message)
 
     def forget(self) -> None:
         """Drops the transaction messages that wait, as if another server had confirmed them."""
@@ -63,7 +66,7 @@ class Outbox:
         self._wake(min(oldest, default=math.inf))
 
     def hold(self) -> None:
-        """The first transaction message failed, and the others must not pass it."""
+        """Holds back the transaction messages, which must not pass a first one that failed."""
         self._held = True
         self._wake(math.inf)
 
@@ -74,8 +77,8 @@ class Outbox:
     def go_online(self) -> None:
         self.online = True
         self.release()
-        while self._news:
-            self.notify(self._news.pop(0))
+        while self._announcements:
+            self.notify(self._announcements.pop(0))
 
     def go_offline(self) -> None:
         self.online = self._held = False

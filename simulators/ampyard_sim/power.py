@@ -74,7 +74,7 @@ class PowerSide:
             self._on_change()
 
     def terminals_a(self, cable: Cable | None = None) -> list[float]:
-        """Of one cable, or of the whole charger."""
+        """Returns the current on each terminal, of one cable or of the whole charger."""
         cables = [cable] if cable else self.cables.values()
         each_a = map(self._terminals_a, cables)
         return [sum(currents_a) for currents_a in zip(*each_a, strict=True)]
@@ -86,7 +86,7 @@ class PowerSide:
         return self.grid_kw(cable) * self.efficiency
 
     def outlook(self, number: int, start: float, duration_s: float) -> list[Period]:
-        """The limits to come on a cable, or on the whole charger for 0, by its own clock."""
+        """Returns the limits to come on a cable, or on the charger for 0, by its own clock."""
         cables = [self.cables[number]] if number else self.cables.values()
         origins = {cable: self._origin(cable, start) for cable in cables}
         periods: list[Period] = []
@@ -103,11 +103,11 @@ class PowerSide:
         return periods
 
     def _origin(self, cable: Cable, otherwise: float) -> float:
-        """An idle cable shows what a car would get if it started now."""
+        """Returns when a cable's relative profiles begin: if idle, as though a car came now."""
         return cable.transaction.start + self.clock_offset_s if cable.transaction else otherwise
 
     def _terminals_a(self, cable: Cable) -> list[float]:
-        """On AC, a car with fewer phases than the charger uses the first terminals."""
+        """Returns a cable's current by terminal. On AC, a car with fewer phases uses the first."""
         used = cable.car.phases if cable.car and not self.installation.is_dc else self.terminals
         return [cable.draw_a if terminal < used else 0.0 for terminal in range(self.terminals)]
 
@@ -141,7 +141,7 @@ class PowerSide:
         return car.wanted_kw * 1000 / self.watts_per_a if self.installation.is_dc else car.wanted_a
 
     def _wanted_a(self) -> dict[int, float]:
-        """The cables that can take current, those already live first and then by arrival."""
+        """Returns the current that each cable wants, those already live first, then by arrival."""
         queue = sorted(
             (not cable.draw_a, cable.transaction.start, cable.number, wanted_a)
             for cable in self.cables.values()

@@ -38,7 +38,7 @@ class Profile:
         return self.cable, self.purpose, self.stack_level
 
     def limit_a(self, at: float, origin: float) -> float | None:
-        """None while the profile has nothing to say, which lets a lower one apply."""
+        """Returns the limit at a time, or None if there is none and a lower profile applies."""
         start = self._start(at, origin)
         if not (self.valid_from <= at < self.valid_to and at < start + self.duration_s):
             return None

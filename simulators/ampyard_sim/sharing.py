@@ -2,7 +2,7 @@
 
 
 def share_a(total_a: float, wanted_a: dict[int, float], least_a: float) -> dict[int, float]:
-    """Equal shares, with what one cable leaves going to the others.
+    """Shares a current equally, with what one cable leaves going to the others.
 
     Where the total cannot give every cable the minimum, those listed first are fed.
     """

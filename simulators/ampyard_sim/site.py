@@ -69,7 +69,7 @@ class Site:
     battery: BatteryPack | None = None
 
     def feeders(self, circuit_id: str) -> list[str]:
-        """A circuit and all above it."""
+        """Returns a circuit and all those above it."""
         parents = {circuit.id: circuit.parent for circuit in self.circuits}
         chain: list[str] = []
         step: str | None = circuit_id
@@ -94,7 +94,7 @@ _TextLoader.yaml_implicit_resolvers = {
 
 
 def read_site(path: str | Path) -> Site:
-    """Raises `SiteError`, a `ValueError` that names the file and the cause."""
+    """Reads a site file, or raises `SiteError`, a `ValueError` that names the file and cause."""
     try:
         # Given bytes, the parser picks the encoding by the byte order mark.
         return _site(yaml.load(Path(path).read_bytes(), _TextLoader))

@@ -16,7 +16,10 @@ def _same_id_or_slot(new: Profile, old: Profile) -> bool:
 
 
 class ProfileStack:
-    """`origin` is when the cable's transaction began, from which relative profiles count."""
+    """The charging profiles that a charger holds.
+
+    `origin` is when the cable's transaction began, from which relative profiles count.
+    """
 
     def __init__(self, cables: int) -> None:
         self.cables = cables
@@ -34,7 +37,7 @@ class ProfileStack:
         """Whether a profile withstands ClearChargingProfile."""
 
     def install(self, new: Profile) -> bool:
-        """A refused profile leaves all the others as they were."""
+        """Stores a profile, and tells whether it did. A refusal leaves the others as they were."""
         kept = [old for old in self.profiles if not self.replaces(new, old)]
         if not self._is_sound(new) or len(kept) >= self.capacity:
             return False
@@ -45,7 +48,7 @@ class ProfileStack:
         return True
 
     def clear(self, matches: Callable[[Profile], bool]) -> bool:
-        """Whether anything matched."""
+        """Removes the profiles that match, and tells whether there were any."""
         before = len(self.profiles)
         self.profiles = [profile for profile in self.profiles if not matches(profile)]
         return len(self.profiles) < before
@@ -54,11 +57,11 @@ class ProfileStack:
         self.clear(lambda p: p.purpose is Purpose.TRANSACTION and p.cable == cable)
 
     def station_limit_a(self, at: float) -> float:
-        """For all cables together."""
+        """Returns the limit for all cables together."""
         return self._prevailing_a((Purpose.STATION_MAX,), 0, at, at)
 
     def limit_a(self, cable: int, at: float, origin: float) -> float:
-        """A transaction's profile replaces the default, so it may be the higher of the two."""
+        """Returns a cable's limit. A transaction's profile replaces the default, even if higher."""
         own_a = self._prevailing_a((Purpose.TRANSACTION, Purpose.DEFAULT), cable, at, origin)
         return min(own_a, self.station_limit_a(at))
 

@@ -35,8 +35,10 @@ _EXPIRY_ROUNDING_S = 1e-3
 
 
 class Station:
-    """`tells_events` is the way of 2.0.1: charging states go with the transaction's messages,
-    and a status says only whether a cable is occupied.
+    """The state of one charger, whichever version of OCPP it speaks.
+
+    `tells_events` is the way of 2.0.1: charging states go with the transaction's messages, and a
+    status says only whether a cable is occupied.
     """
 
     def __init__(
@@ -191,7 +193,7 @@ class Station:
             self.power.update()
 
     def refuse(self, transaction: Transaction) -> None:
-        """The server turned the tag down after charging had begun."""
+        """Handles the server turning a tag down after charging has begun."""
         with self.timeline.instant():
             transaction.refused = True
             if transaction.end is None and self.settings.stop_on_refused_tag:
@@ -208,7 +210,7 @@ class Station:
             self.power.update()
 
     def report_status(self, number: int) -> None:
-        """Of a cable, or of the whole charger for 0."""
+        """Reports the status of a cable, or of the whole charger for 0."""
         with self.timeline.instant():
             overall = Status.AVAILABLE if self.operative else Status.UNAVAILABLE
             status = self.status(self.cables[number]) if number else overall
@@ -216,7 +218,7 @@ class Station:
                 self.outbox.notify(StatusReport(self.own_time(), number, status))
 
     def sample(self, number: int, *, triggered: bool) -> Sample:
-        """Of a cable, or of the whole charger for 0."""
+        """Returns a meter sample of a cable, or of the whole charger for 0."""
         with self.timeline.instant():
             cable = self.cables.get(number)
             cables = [cable] if cable else list(self.cables.values())

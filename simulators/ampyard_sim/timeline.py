@@ -36,7 +36,7 @@ class Timeline:
         self._timer_when = math.inf
 
     def now(self) -> float:
-        """The present, once everything due before it has happened."""
+        """Returns the present time, once everything due before it has happened."""
         if not self._frozen:
             self._advance(self.clock.now())
         return self._now

@@ -41,7 +41,7 @@ class _Driver:
 
 
 def workplace(site: Site, start: float, days: float, seed: int) -> list[Visit]:
-    """The visits that arrive within `days` of `start`, in order.
+    """Returns the visits that arrive within `days` of `start`, in order.
 
     The drivers depend on the site and the seed alone, and a day's visits on its date too. So one
     call can make the history for another.

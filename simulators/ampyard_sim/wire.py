@@ -19,7 +19,10 @@ class Reply:
 
 
 class Wire(Protocol):
-    """`send` and `authorize` raise `CallError`, and do so at once when the socket closes."""
+    """One version of OCPP on one socket.
+
+    `send` and `authorize` raise `CallError`, and do so at once when the socket closes.
+    """
 
     async def listen(self) -> None:
         """Carries out the server's commands, and raises when the socket closes."""

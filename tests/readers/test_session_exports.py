@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import openpyxl
 import pytest
 
-from ampyard.cli.reading import Reading
+from ampyard.cli.reading import ReadOptions
 from ampyard.model.errors import InputError
 from ampyard.readers.sessions.file import read_sessions
 from ampyard.readers.tables import rows
@@ -29,7 +29,7 @@ def read(path):
     def read(text=None, **options):
         if text is not None:
             path.write_bytes(text if isinstance(text, bytes) else text.encode())
-        return Reading(**options).sessions(path, BERLIN)
+        return ReadOptions(**options).sessions(path, BERLIN)
 
     return read
 

@@ -9,7 +9,7 @@ import typer
 
 from ampyard.cli.database import in_database
 from ampyard.cli.options import DEFAULT_DATABASE_URL, DatabaseUrl, with_option_groups
-from ampyard.cli.reading import Reading
+from ampyard.cli.reading import ReadOptions
 from ampyard.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,7 +27,7 @@ def import_history(
         bool, typer.Option("--replace", help="Forget what was imported before.")
     ] = False,
     *,
-    reading: Reading,
+    reading: ReadOptions,
 ) -> None:
     """Store past sessions for a site's forecasts and prices to learn from. They are not billed."""
     from ampyard.readers.site.file import read_site

@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 import typer
 
 from ampyard.cli.options import with_option_groups
-from ampyard.cli.reading import Reading
+from ampyard.cli.reading import ReadOptions
 from ampyard.cli.site_inputs import TariffFile, TariffVersion, tariff_comments
 from ampyard.model.errors import InputError
 
@@ -51,7 +51,7 @@ def init(
     tariff: TariffFile = None,
     tariff_version: TariffVersion = None,
     *,
-    reading: Reading,
+    reading: ReadOptions,
 ) -> None:
     """Write a commented site file to start from, and its schema for editors."""
     from ampyard.model.charger import charger_id_of
@@ -146,7 +146,7 @@ def _schema_text() -> str:
 def _tariff(
     path: Path, wanted: str | None, stays: "Sequence[Session]", zone: ZoneInfo
 ) -> tuple[str, str | None]:
-    """The block under its comments, and its currency."""
+    """Returns the tariff block under its comments, and its currency."""
     from ampyard.readers.tariffs.file import choose, read_versions
     from ampyard.readers.tariffs.rate import read_rate
     from ampyard.readers.tariffs.rules import tariff_block

@@ -22,7 +22,7 @@ DatabaseUrl = Annotated[
 
 
 def panel_option(panel: str, name: str, metavar: str, text: str) -> Any:
-    """`--name` or `AMPYARD_NAME`, shown in the help under `panel`."""
+    """Declares `--name`, also set by `AMPYARD_NAME`, which the help shows under `panel`."""
     return typer.Option(
         f"--{name}",
         envvar=f"AMPYARD_{name.upper().replace('-', '_')}",

@@ -10,7 +10,7 @@ from ampyard.model.errors import InputError
 
 @contextmanager
 def output(path: Path, in_use: Sequence[Path]) -> Iterator[TextIO]:
-    """Opened before the long work, so that a bad path fails at once, but not yet emptied."""
+    """Opens a file to write without emptying it, so that a bad path fails before the long work."""
     try:
         if path.is_file() and any(path.samefile(other) for other in in_use):
             raise InputError(f"{path}: this run already uses that file; choose another name")

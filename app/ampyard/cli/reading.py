@@ -37,7 +37,7 @@ SheetName = Annotated[str | None, _option("sheet", "NAME", "Of a workbook that h
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """The options that say how to read a file of sessions."""
 
     timezone: Timezone = None

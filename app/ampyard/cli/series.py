@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from ampyard.cli.outputs import emptied, output
-from ampyard.cli.reading import DateOrder, DecimalMark, Encoding, Reading, SheetName, Timezone
+from ampyard.cli.reading import DateOrder, DecimalMark, Encoding, ReadOptions, SheetName, Timezone
 from ampyard.cli.site_inputs import check_scale
 from ampyard.model.errors import InputError
 
@@ -70,7 +70,7 @@ def series(
         encoding=encoding,
         sheet=sheet,
     )
-    power = read_power(file, Reading(timezone).zone, hints)
+    power = read_power(file, ReadOptions(timezone).zone, hints)
     power = replace(power, kw=power.kw * scale)
     if out:
         _write(power, year, file, out)

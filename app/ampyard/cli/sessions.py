@@ -9,7 +9,7 @@ import typer
 
 from ampyard.cli.options import with_option_groups
 from ampyard.cli.outputs import emptied, output
-from ampyard.cli.reading import Reading
+from ampyard.cli.reading import ReadOptions
 
 if TYPE_CHECKING:
     from ampyard.readers.sessions.file import SessionsFile
@@ -28,7 +28,7 @@ def sessions(
         bool, typer.Option("--json", envvar="AMPYARD_JSON", help="Print one JSON object.")
     ] = False,
     *,
-    reading: Reading,
+    reading: ReadOptions,
 ) -> None:
     """Read an export of sessions and show what was understood."""
     from ampyard.readers.sessions.file import write_sessions

@@ -9,7 +9,7 @@ from urllib.parse import quote, urlsplit
 import typer
 
 from ampyard.cli.options import DEFAULT_PORT, with_option_groups
-from ampyard.cli.reading import Reading
+from ampyard.cli.reading import ReadOptions
 from ampyard.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def simulate(
     ] = None,
     seed: Annotated[int, typer.Option(envvar="AMPYARD_SEED", help="Of the workplace model.")] = 1,
     *,
-    reading: Reading,
+    reading: ReadOptions,
 ) -> None:
     """Play a site's chargers and cars against a running service, in real time."""
     import asyncio
@@ -132,7 +132,7 @@ def _check_url(url: str) -> None:
 
 
 async def _play_battery(lot: "Lot", url: str, token: str | None) -> None:
-    """It posts to the API that is served beside the chargers' address."""
+    """Posts the battery's reports to the API that is served beside the chargers' address."""
     if not (lot.battery and token):
         return
     import httpx

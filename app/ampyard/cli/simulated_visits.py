@@ -28,7 +28,7 @@ def recorded_visits(stays: list[Session], now: float) -> list[Visit]:
 
 
 def from_busy_morning(visits: list[Visit], now: float) -> list[Visit]:
-    """Start amid the first busy morning, whatever the hour, so there is something to see."""
+    """Moves visits so that now is amid the first busy morning, and there is something to see."""
 
     def company(visit: Visit) -> int:
         return sum(abs(other.arrival - visit.arrival) < 3600 for other in first_week)

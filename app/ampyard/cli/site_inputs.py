@@ -50,7 +50,7 @@ def apply(
     solar: Path | None = None,
     solar_scale: float = 1.0,
 ) -> tuple["Site", "Recorded", list[str]]:
-    """The site under the tariff, its series for the span, and what the user must be told."""
+    """Returns the site under the tariff, its series for the span, and notes for the user."""
     from ampyard.model.slots import slots_between
     from ampyard.model.wiring import Wiring
     from ampyard.readers.series.file import read_series
@@ -96,7 +96,7 @@ def check_scale(option: str, scale: float) -> None:
 
 
 def tariff_comments(version: "Version", rate: "Rate") -> list[str]:
-    """What belongs above the rate's block in a site file."""
+    """Returns the comments that belong above a rate's block in a site file."""
     lines = [": ".join(filter(None, (version.utility, str(version))))]
     lines.append(f"Prices are in {rate.currency or 'a currency that the file does not name'}.")
     if rate.sell_per_kwh is not None and rate.sell_per_kwh.max() > rate.tariff.export_per_kwh:
@@ -108,7 +108,7 @@ def tariff_comments(version: "Version", rate: "Rate") -> list[str]:
 
 
 def tariff_caveats(site_lines: list[str]) -> list[str]:
-    """Those that `init` or `tariff` left as comments in a site file."""
+    """Returns the caveats that `init` or `tariff` left as comments in a site file."""
     comments = (line.strip()[1:].strip() for line in site_lines if line.strip().startswith("#"))
     return [f"{text.rstrip('.')}." for text in comments if text.startswith("Not modelled:")]
 
@@ -116,7 +116,10 @@ def tariff_caveats(site_lines: list[str]) -> list[str]:
 def _priced(
     site: "Site", start: float, end: float, path: Path, wanted: str | None, notes: list[str]
 ) -> tuple["Site", dict[int, float]]:
-    """Also the sell rate by slot, where it varies, which a site's tariff cannot say."""
+    """Applies a tariff file to the site.
+
+    It also gives the sell rate by slot where that varies, which a site's tariff cannot say.
+    """
     from ampyard.model.slots import DAY_S, calendar, slots_between
     from ampyard.readers.tariffs.file import choose, read_versions
     from ampyard.readers.tariffs.rate import read_rate

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from ampyard.cli import site_inputs
-from ampyard.cli.reading import Reading
+from ampyard.cli.reading import ReadOptions
 from ampyard.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -46,27 +46,27 @@ class Inputs:
     load_scale: site_inputs.LoadScale = 1.0
     solar: site_inputs.SolarFile = None
     solar_scale: site_inputs.SolarScale = 1.0
-    reading: Reading
+    reading: ReadOptions
 
     @property
     def files(self) -> list[Path]:
-        """Those that are read, which no output may replace."""
+        """Returns the files that are read, which no output may replace."""
         return [value for value in vars(self).values() if isinstance(value, Path)]
 
     @property
     def site_is_guessed(self) -> bool:
-        """Whether the site file still bears the marks that `ampyard init` left in it."""
+        """Tells whether the site file still bears the marks that `ampyard init` left in it."""
         return any("# GUESS" in line for line in self._site_lines())
 
     def _site_lines(self) -> list[str]:
-        """None of a pipe, which can be read only once."""
+        """Returns the site file's lines, or none if it is a pipe, which can be read only once."""
         from ampyard.readers.tables.text import read_text
         from ampyard.readers.yaml_file import MAX_BYTES
 
         return read_text(self.site, MAX_BYTES).splitlines() if self.site.is_file() else []
 
     def read(self) -> Given:
-        """Says the notes on standard error too, so that they are seen before the long work."""
+        """Reads the files, and says the notes on standard error before the long work begins."""
         from ampyard.model.slots import DAY_S, iso
         from ampyard.readers.site.file import read_site
         from ampyard.studies.replay.comparison import Study

@@ -17,7 +17,7 @@ class Hangups:
             signal.signal(signal.SIGHUP, lambda *_: self._came.set())
 
     async def wait(self) -> None:
-        """For one that came since the last wait."""
+        """Waits for a SIGHUP, or returns at once if one came since the last wait."""
         if sys.platform != "win32":
             asyncio.get_running_loop().add_signal_handler(signal.SIGHUP, self._came.set)
         await self._came.wait()

@@ -151,5 +151,5 @@ class DepotFile(Section):
 
 
 def read_depot(path: Path) -> DepotFile:
-    """Raises `InputError`, naming each fault with its line and key."""
+    """Reads a depot file, or raises `InputError` with the line and key of each fault."""
     return read_sections(YamlFile(path), DepotFile, DepotFile.faults)

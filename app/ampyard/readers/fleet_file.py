@@ -10,7 +10,7 @@ from ampyard.readers.yaml_file import YamlFile
 
 
 def read_fleet(path: Path | str, site_ids: Collection[str] | None = None) -> Fleet:
-    """Raises `InputError`. With `site_ids`, the fleet may name no other site."""
+    """Reads a fleet file, or raises `InputError`. With `site_ids`, it may name no other site."""
 
     def faults(fleet: Fleet) -> Iterator[tuple[Place, str]]:
         yield from fleet.faults()

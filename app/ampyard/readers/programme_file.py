@@ -8,5 +8,5 @@ from ampyard.readers.yaml_file import YamlFile
 
 
 def read_programme(path: Path | str) -> Programme:
-    """Raises `InputError`, naming each fault with its line and key."""
+    """Reads a programme file, or raises `InputError` with the line and key of each fault."""
     return read_sections(YamlFile(Path(path)), Programme, Programme.faults)

@@ -32,7 +32,10 @@ _CAUSES = {
 def read_sections(
     file: YamlFile, root: type[Root], check: Callable[[Root], Iterable[tuple[Place, str]]]
 ) -> Root:
-    """Raises `InputError`, naming each fault with its line and key. `check` finds further ones."""
+    """Returns a YAML file as `root`, or raises `InputError` with the line and key of each fault.
+
+    `check` finds further faults.
+    """
     try:
         value: Root = _adapter(root).validate_python(file.data)  # type: ignore[arg-type]
     except ValidationError as error:
@@ -59,7 +62,10 @@ def _adapter(root: type) -> TypeAdapter[Any]:
 
 
 def _fault(root: type, detail: ErrorDetails) -> tuple[Place, str]:
-    """A section's own check names no place, so a cause that opens with a key is put at that key."""
+    """Returns the place and cause of a validation error.
+
+    A section's own check names no place, so a cause that opens with a key is put at that key.
+    """
     place, cause, given = detail["loc"], _cause(root, detail), detail["input"]
     if detail["type"] == "value_error":
         key, _, rest = cause.partition(" ")

@@ -51,8 +51,10 @@ def check_count(path: Path, count: int) -> None:
 
 
 def day_start(day: date, zone: ZoneInfo) -> float:
-    """Where a timetable's clock reads 0:00: noon less 12 hours, so that a clock change in the
-    night moves none of the day's trips."""
+    """Returns the moment at which a timetable's clock reads 0:00.
+
+    That is noon less 12 hours, so that a clock change in the night moves none of the day's trips.
+    """
     return datetime.combine(day, time(12), zone).timestamp() - 12 * HOUR_S
 
 

@@ -43,7 +43,7 @@ _CLOCK = re.compile(r"(\d\d?)[:.]([0-5]\d)(?:[:.]([0-5]\d))?")
 
 
 def read_trips(path: Path, day: date, depot: DepotFile, routes: Sequence[str]) -> Timetable:
-    """Times of day fall on `day`. Without `routes`, every row counts. Raises `InputError`."""
+    """Reads the trips on `routes`, or all, with times of day on `day`. Raises `InputError`."""
     if path.is_dir() or path.suffix.lower() == ".zip":
         raise InputError(f"{path}: not a table of trips; a GTFS feed goes to --gtfs")
     try:
@@ -92,7 +92,7 @@ def _on_routes(
 
 @dataclass(frozen=True)
 class _Row:
-    """Each method raises ValueError with a cause that names the cell."""
+    """A row of trips, whose methods raise ValueError with a cause that names the cell."""
 
     cells: dict[str, str]
     mark: str | None

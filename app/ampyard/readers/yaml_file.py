@@ -42,7 +42,7 @@ class YamlFile:
         self.data = self._plain(root, (), 0)
 
     def describe(self, place: Place, cause: str) -> str:
-        """`site.yaml:12: chargers[3].max_a: cause`"""
+        """Returns a fault with its place, as in `site.yaml:12: chargers[3].max_a: cause`."""
         known = (place[:size] for size in range(len(place), -1, -1) if place[:size] in self._lines)
         line = self._lines.get(next(known, ()), 1)
         name = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in place)

@@ -19,7 +19,7 @@ from ampyard.studies.plots import panels
 
 
 def render(template: str, **values: object) -> str:
-    """Every value is escaped, except what `inline` made."""
+    """Fills a page's template. Every value is escaped, except what `inline` made."""
     pages = Environment(
         loader=PackageLoader("ampyard.studies"),
         autoescape=True,
@@ -37,14 +37,14 @@ def number(value: float, decimals: int = 0) -> str:
 
 @contextmanager
 def chart() -> Iterator[Axes]:
-    """Small enough to be read on a phone. Two stand side by side on a desk or on paper."""
+    """Gives the axes of a chart that can be read on a phone. Two fit side by side on paper."""
     with panels(1, 1) as (figure, [axes]):
         figure.set_size_inches(4.4, 2.9)
         yield axes
 
 
 def inline(axes: Axes) -> Markup:
-    """The chart as an `<svg>` element. Call it within the block of `chart`."""
+    """Returns the chart as an `<svg>` element. Call it within the block of `chart`."""
     figure, text = axes.get_figure(), io.StringIO()
     assert isinstance(figure, Figure)
     with rc_context({"svg.fonttype": "none", "svg.hashsalt": "ampyard"}):

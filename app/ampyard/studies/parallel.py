@@ -17,7 +17,7 @@ Progress = Callable[[int, int], None]
 
 
 def cores() -> int:
-    """Those that this process may use, which can be fewer than the machine has."""
+    """Counts the cores that this process may use, which can be fewer than the machine has."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -64,7 +64,7 @@ def all_cores(
 
 
 def _follow(parent: Connection) -> None:
-    """Leave Ctrl-C to the parent, and end when it closes the pipe or is killed."""
+    """Makes a worker leave Ctrl-C to its parent, and end when that closes the pipe or dies."""
 
     def watch() -> None:
         parent.poll(None)

@@ -35,7 +35,7 @@ _STYLE = {
 
 @contextmanager
 def panels(rows: int, columns: int) -> Iterator[tuple[Figure, list[Axes]]]:
-    """A figure and its axes, row by row. The style holds for what is drawn within the block."""
+    """Gives a figure and its axes, row by row. The style holds for what is drawn in the block."""
     with style.context(_STYLE, after_reset=True):
         figure = Figure(figsize=(5.5 * columns, 3.6 * rows), layout="constrained")
         yield figure, list(figure.subplots(rows, columns, squeeze=False).flat)

@@ -15,7 +15,7 @@ SLEEP_AFTER_S = 60.0
 
 
 def _bent(bend: Callable[[float, float], float]) -> Callable[[Station], None]:
-    """`bend` is given the limit, and the least that the charger can offer."""
+    """Returns a flaw that changes the limit. `bend` gets the limit and the least possible offer."""
     return lambda station: station.hooks.on_limit.append(
         lambda _, limit_a: bend(limit_a, station.power.least_a)
     )

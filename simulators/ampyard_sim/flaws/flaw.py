@@ -15,7 +15,7 @@ Send = Callable[[Message], Awaitable[Reply]]
 
 @dataclass
 class Frame:
-    """On its way out or in. A result bears the action of the command that it answers."""
+    """A frame on its way out or in. A result bears the action of the command that it answers."""
 
     action: str
     payload: Json
@@ -32,7 +32,7 @@ class Frame:
         return self.station.tells_events
 
     def objects(self, having: str) -> list[Json]:
-        """Every object in the payload, at any depth, that has this key."""
+        """Returns every object in the payload, at any depth, that has this key."""
         return [each for each in _objects(self.payload) if having in each]
 
 

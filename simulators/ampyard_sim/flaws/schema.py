@@ -25,7 +25,7 @@ def _invalid_json(frame: Frame) -> None:
 
 
 async def _one_try_for_samples(send: Send, message: Message) -> Reply:
-    """A sample that can never be confirmed would hold up the stop behind it for ever."""
+    """Sends a sample only once, as one that is never confirmed would hold up the stop for ever."""
     if not isinstance(message, Sample):
         return await send(message)
     with suppress(CallError):
@@ -78,7 +78,7 @@ def _wrong_types(frame: Frame) -> None:
 
 
 def _restamped(change: Callable[[str, float], str]) -> Callable[[Frame], None]:
-    """`change` is given a stamp and the time at which the lot began."""
+    """Returns a rewrite of a frame's timestamps. `change` gets each, and when the lot began."""
 
     def rewrite(frame: Frame) -> None:
         for each in frame.objects("timestamp"):

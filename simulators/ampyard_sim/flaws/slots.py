@@ -62,7 +62,10 @@ def _leave_default(level: int, station: Station) -> None:
     _leave(station, Purpose.DEFAULT, level, station.power.rated_a)
 
     def clashes(new: Profile) -> bool:
-        """In 2.0.1, a default for every EVSE and one for a single EVSE cannot share a level."""
+        """Tells whether profiles for every EVSE and for one would share a level.
+
+        2.0.1 forbids that for defaults.
+        """
         return any(
             old.id != new.id and _same_level(new, old) and 0 in (new.cable, old.cable)
             for old in stack.profiles

@@ -78,7 +78,10 @@ class Client(ChargePoint):  # type: ignore[misc]
             raise CallError(f"{action} failed: {type(error).__name__}") from None
 
     async def _get_specific_response(self, unique_id: str, timeout: float) -> Any:
-        """The library's own reads the wall clock, and waits on although the socket has closed."""
+        """Waits for the response to one call.
+
+        The library's own method reads the wall clock, and waits on although the socket has closed.
+        """
         async with asyncio.timeout(timeout):
             while (response := await self._response_queue.get()) is not None:
                 if response.unique_id == unique_id:

@@ -13,7 +13,7 @@ DECIMALS = {"Wh": 0, "W": 1, "A": 2, "V": 1}
 BATTERY_V = 400.0
 
 
-class Reading(NamedTuple):
+class SampledValue(NamedTuple):
     measurand: str
     phase: str | None
     value: float
@@ -21,8 +21,8 @@ class Reading(NamedTuple):
     decimals: int
 
 
-def readings(sample: Sample, station: Station, measurands: tuple[str, ...]) -> list[Reading]:
-    """A DC charger meters its output, and an AC one its own terminals."""
+def readings(sample: Sample, station: Station, measurands: tuple[str, ...]) -> list[SampledValue]:
+    """Returns a sample's values. A DC charger meters its output, and an AC one its terminals."""
     power_w = sample.power_kw * 1000
     values: dict[str, dict[str | None, float]] = {
         ENERGY: {None: sample.register_wh},
@@ -38,7 +38,7 @@ def readings(sample: Sample, station: Station, measurands: tuple[str, ...]) -> l
         values["Current.Offered"] = {None: sample.offered_a}
         values["Voltage"] = {f"{line}-N": station.power.voltage_v for line in lines}
     return [
-        Reading(measurand, phase, value, UNITS[measurand], DECIMALS[UNITS[measurand]])
+        SampledValue(measurand, phase, value, UNITS[measurand], DECIMALS[UNITS[measurand]])
         for measurand in measurands
         for phase, value in values[measurand].items()
     ]

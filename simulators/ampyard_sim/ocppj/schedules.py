@@ -20,7 +20,7 @@ def to_profile(
     fields: dict[str, Any],
     schedule: dict[str, Any],
 ) -> Profile:
-    """Raises one of `UNSOUND`."""
+    """Builds a profile from a command's fields, or raises one of `UNSOUND`."""
     kind, per_a = fields["charging_profile_kind"], _per_a(station)[schedule["charging_rate_unit"]]
     anchored = kind == "Recurring" or (kind == "Absolute" and "start_schedule" in schedule)
     return Profile(
@@ -44,7 +44,7 @@ def to_profile(
 def composite(
     station: Station, cable: int, duration_s: int, unit: str | None
 ) -> dict[str, Any] | None:
-    """The limits from now on, or None if the request makes no sense for this charger."""
+    """Returns the limits from now on, or None if the request makes no sense for this charger."""
     unit = unit or station.power.units[0]
     per_a = _per_a(station).get(unit)
     if cable not in (0, *station.cables) or duration_s < 0 or per_a is None:

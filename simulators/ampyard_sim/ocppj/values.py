@@ -20,7 +20,7 @@ def as_text(value: object) -> str:
 
 
 def parse(text: str, like: object) -> Any:
-    """None if the text is not of the same kind as the value that it would replace."""
+    """Reads text as the same kind of value as `like`, or returns None if it is not one."""
     if isinstance(like, bool):
         return {"true": True, "false": False}.get(text.lower())
     if isinstance(like, tuple):
@@ -30,7 +30,7 @@ def parse(text: str, like: object) -> Any:
 
 
 def rotation(installation: Installation) -> str:
-    """Empty unless the charger has three phases."""
+    """Returns the charger's phase rotation, which is empty unless it has three phases."""
     phases = installation.wired_to
     return "".join(map(_ROTATION.__getitem__, phases)) if len(phases) == 3 else ""
 

@@ -47,7 +47,10 @@ REASONS = {
 
 
 def to_call(message: Message, station: Station) -> Any:
-    """Made only at sending, when the transaction's id is known at last."""
+    """Returns a message as a 1.6 call.
+
+    It is made at sending, when the transaction's id is known.
+    """
     match message:
         case Boot():
             return call.BootNotification("Simulator", "Ampyard", firmware_version=station.firmware)

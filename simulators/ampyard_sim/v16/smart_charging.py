@@ -64,7 +64,7 @@ def get_composite_schedule(
 
 
 def read_profile(station: Station, cable: int, fields: dict[str, Any]) -> Profile:
-    """Raises one of `UNSOUND`."""
+    """Reads a 1.6 charging profile, or raises one of `UNSOUND`."""
     purpose = PURPOSES[fields["charging_profile_purpose"]]
     schedule = fields["charging_schedule"]
     return to_profile(station, fields["charging_profile_id"], cable, purpose, fields, schedule)

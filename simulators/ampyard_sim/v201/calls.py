@@ -21,7 +21,7 @@ from ampyard_sim.messages import (
     Stopped,
     UploadProgress,
 )
-from ampyard_sim.ocppj.readings import Reading, readings
+from ampyard_sim.ocppj.readings import SampledValue, readings
 from ampyard_sim.ocppj.times import from_text, to_text
 from ampyard_sim.ocppj.values import refusal
 from ampyard_sim.station import Station
@@ -143,14 +143,14 @@ def _event(kind: str, trigger: str, at: float, transaction: Transaction, mark: M
     )
 
 
-def _at_rest(station: Station, register_wh: int, measurands: tuple[str, ...]) -> list[Reading]:
+def _at_rest(station: Station, register_wh: int, measurands: tuple[str, ...]) -> list[SampledValue]:
     """Returns the readings at either end of a transaction, when no current flows."""
     terminals_a = (0.0,) * station.power.terminals
     sample = Sample(0, 0, None, register_wh, 0.0, terminals_a, 0.0, triggered=False)
     return readings(sample, station, measurands)
 
 
-def _meter_value(at: float, context: str, taken: list[Reading]) -> list[dict[str, Any]] | None:
+def _meter_value(at: float, context: str, taken: list[SampledValue]) -> list[dict[str, Any]] | None:
     values = [
         {
             "value": round(reading.value, reading.decimals),

@@ -83,7 +83,7 @@ def get_charging_profiles(
 
 
 def read_profile(station: Station, cable: int, fields: dict[str, Any]) -> Profile:
-    """Raises one of `UNSOUND`."""
+    """Reads a 2.0.1 charging profile, or raises one of `UNSOUND`."""
     purpose = PURPOSES[fields["charging_profile_purpose"]]
     # Several schedules are an offer to a car that speaks ISO 15118.
     (schedule,) = fields["charging_schedule"]

@@ -76,7 +76,7 @@ async def test_buses_leave_with_the_charge_that_their_trips_need(open_yard):
 
     async def kwh_after_the_last_trip(duty):
         bus, (first, second) = duty.bus, duty.trips
-        booked = next(each.held for each in submission.answers if each.wish.bus_id == bus.id)
+        booked = next(each.held for each in submission.answers if each.stay.bus_id == bus.id)
         await until(first.end)
         car = Car(first.energy_kwh)
         await lot.plug(booked.charger_id, car, bus.id.upper())
@@ -133,7 +133,7 @@ async def test_buses_that_share_a_port_book_it_in_turn(open_yard):
     yard, outcome = await open_yard(depot_site("A")), planned(ports=1)
     submission = await submit_plan(api_of(yard), outcome, replace=False)
     assert set(outcomes(submission)) == {"booked"}
-    assert sum(a.held.wish.energy_kwh for a in submission.answers) == pytest.approx(76, rel=0.02)
+    assert sum(a.held.stay.energy_kwh for a in submission.answers) == pytest.approx(76, rel=0.02)
     assert "kWh less than planned" in submission.notes[-1]
     assert set(outcomes(await submit_plan(api_of(yard), outcome, replace=False))) == {"kept"}
 

@@ -152,7 +152,7 @@ def _timetable(
 
 @contextmanager
 def _progress(currency: str) -> Iterator[Callable[["Progress"], None]]:
-    """Only a terminal shows it."""
+    """Shows the planner's progress, but only on a terminal."""
     from rich import progress as bars
     from rich.console import Console
 

@@ -57,14 +57,14 @@ def as_json(outcome: Outcome, submission: "Submission | None") -> dict[str, Any]
     if submission:
         found["reservations"] = [
             {
-                "bus_id": each.wish.bus_id,
-                "arrival": when(each.wish.arrival),
-                "departure": when(each.wish.departure),
-                "energy_kwh": each.wish.energy_kwh,
+                "bus_id": each.stay.bus_id,
+                "arrival": when(each.stay.arrival),
+                "departure": when(each.stay.departure),
+                "energy_kwh": each.stay.energy_kwh,
                 "outcome": each.outcome,
                 "id": each.held and each.held.id,
                 "charger_id": each.held and each.held.charger_id,
-                "promised_kwh": each.held and each.held.wish.energy_kwh,
+                "promised_kwh": each.held and each.held.stay.energy_kwh,
                 "reason": each.refusal and each.refusal.reason,
                 "detail": each.refusal and each.refusal.detail,
             }
@@ -155,12 +155,12 @@ def _submitted(outcome: Outcome, submission: "Submission") -> Iterator[str]:
     yield f"Reservations at {outcome.depot.id}: {', '.join(parts) or 'none are needed'}."
     for each in submission.answers:
         if each.refusal:
-            wish, why = each.wish, each.refusal.detail
-            span = f"{outcome.clock(wish.arrival)} to {outcome.clock(wish.departure)}"
-            yield f"  Refused: {wish.bus_id}, {wish.energy_kwh:,.1f} kWh, {span}. {why}"
+            stay, why = each.stay, each.refusal.detail
+            span = f"{outcome.clock(stay.arrival)} to {outcome.clock(stay.departure)}"
+            yield f"  Refused: {stay.bus_id}, {stay.energy_kwh:,.1f} kWh, {span}. {why}"
 
 
 def _printable(text: str) -> str:
-    """A feed's names must not reach the terminal as control codes."""
+    """Returns text with no control codes, which a feed's names must not send to the terminal."""
     plain, encoding = "".join(c if c.isprintable() else " " for c in text), sys.stdout.encoding
     return plain.encode(encoding, "replace").decode(encoding)

@@ -21,36 +21,39 @@ class SiteError(InputError):
     """The site gave no answer, or none that can be acted on."""
 
 
-class Wish(NamedTuple):
+class StayRequest(NamedTuple):
     bus_id: str
     arrival: float
     departure: float
     energy_kwh: float
 
-    def met_by(self, other: "Wish") -> bool:
-        """A site rounds currents down, so it promises a little less than a port's rating."""
+    def met_by(self, other: "StayRequest") -> bool:
+        """Tells whether `other` is the same stay with nearly all of its energy.
+
+        A site rounds currents down, so it promises a little less than a port's rating.
+        """
         spared_kwh = max(SPARED_SHARE * self.energy_kwh, SPARED_KWH)
         return self[:3] == other[:3] and 0 <= self.energy_kwh - other.energy_kwh <= spared_kwh
 
 
 @dataclass(frozen=True)
-class Held:
+class SiteReservation:
     """A reservation as the site has it."""
 
     id: str
-    wish: Wish
+    stay: StayRequest
     charger_id: str
     status: str
 
 
-class Refusal(NamedTuple):
+class BookingRefusal(NamedTuple):
     reason: str
     detail: str
-    alternatives: list[Wish]
+    alternatives: list[StayRequest]
 
 
 class SiteApi:
-    """Calls other than `check` are made within `connected`."""
+    """A client of a site's API. Calls other than `check` are made within `connected`."""
 
     def __init__(self, url: str, token: str, site_id: str) -> None:
         try:
@@ -73,7 +76,7 @@ class SiteApi:
             yield
 
     async def check(self) -> None:
-        """Called before the long work, so that a wrong address, token or site fails at once."""
+        """Checks the address, token and site, so that a wrong one fails before the long work."""
         async with self.connected():
             _, sites = await self._call("GET", "/sites")
             if self.site_id not in (known := [site["id"] for site in sites.get("items", ())]):
@@ -82,9 +85,9 @@ class SiteApi:
                     f"its own: {', '.join(known[:20])}"
                 )
 
-    async def reservations(self, start: float, end: float) -> list[Held]:
+    async def reservations(self, start: float, end: float) -> list[SiteReservation]:
         query = {"site_id": self.site_id, "start": iso(start), "end": iso(end), "limit": PAGE}
-        found: list[Held] = []
+        found: list[SiteReservation] = []
         while True:
             _, page = await self._call("GET", "/reservations", params=query)
             found += map(_held, page["items"])
@@ -101,7 +104,7 @@ class SiteApi:
 
     @asynccontextmanager
     async def token_of(self, bus_id: str) -> AsyncIterator[str]:
-        """Only a driver can book, so each bus gets a token for as long as that takes."""
+        """Makes a driver's token for a bus while it books, since only a driver can book."""
         _, made = await self._call("POST", "/tokens", json={"role": "driver", "name": bus_id})
         try:
             yield made["token"]
@@ -109,21 +112,23 @@ class SiteApi:
             with suppress(SiteError):  # nobody keeps its secret, so it does no harm if it stays
                 await self._call("DELETE", f"/tokens/{made['id']}")
 
-    async def book(self, wish: Wish, token: str, key: str) -> Held | Refusal:
+    async def book(
+        self, stay: StayRequest, token: str, key: str
+    ) -> SiteReservation | BookingRefusal:
         body = {
-            "arrival": iso(wish.arrival),
-            "departure": iso(wish.departure),
-            "energy_kwh": wish.energy_kwh,
+            "arrival": iso(stay.arrival),
+            "departure": iso(stay.departure),
+            "energy_kwh": stay.energy_kwh,
             "offers": [{"site_id": self.site_id}],
         }
         headers = {"Authorization": f"Bearer {token}", "Idempotency-Key": key}
         status, reply = await self._call("POST", "/reservations", 409, json=body, headers=headers)
         if status != 409:
             return _held(reply)
-        others = [_wish(wish.bus_id, each) for each in reply.get("alternatives", ())]
-        return Refusal(reply.get("reason", ""), reply["detail"], others)
+        others = [_stay_request(stay.bus_id, each) for each in reply.get("alternatives", ())]
+        return BookingRefusal(reply.get("reason", ""), reply["detail"], others)
 
-    async def cancel(self, held: Held) -> None:
+    async def cancel(self, held: SiteReservation) -> None:
         await self._call("DELETE", f"/reservations/{held.id}")
 
     async def _call(
@@ -147,10 +152,12 @@ class SiteApi:
         return reply.status_code, body
 
 
-def _wish(bus_id: str, view: dict[str, Any]) -> Wish:
+def _stay_request(bus_id: str, view: dict[str, Any]) -> StayRequest:
     arrival, departure = (datetime.fromisoformat(view[key]) for key in ("arrival", "departure"))
-    return Wish(bus_id, arrival.timestamp(), departure.timestamp(), view["energy_kwh"])
+    return StayRequest(bus_id, arrival.timestamp(), departure.timestamp(), view["energy_kwh"])
 
 
-def _held(view: dict[str, Any]) -> Held:
-    return Held(view["id"], _wish(view["driver_id"], view), view["charger_id"], view["status"])
+def _held(view: dict[str, Any]) -> SiteReservation:
+    return SiteReservation(
+        view["id"], _stay_request(view["driver_id"], view), view["charger_id"], view["status"]
+    )

@@ -20,7 +20,7 @@ Share = Annotated[
 
 
 def check_range(option: str, value: float, least: float, most: float) -> None:
-    """Typer's own ranges let NaN through."""
+    """Raises for a value out of range, or for NaN, which Typer's own ranges let through."""
     if not least <= value <= most:
         raise InputError(f"{option}: {value:g} must be from {least:.10g} to {most:.10g}")
 
@@ -41,7 +41,7 @@ def check_policy(name: str | None) -> None:
 
 
 def numbers(option: str, text: str | None, most: float) -> list[float]:
-    """A list such as `4,8,12`, in which `4-8` stands for each whole number from 4 to 8."""
+    """Reads a list such as `4,8,12`, in which `4-8` stands for each whole number from 4 to 8."""
     found: set[float] = set()
     for part in text.split(",") if text is not None else ():
         first, dash, last = part.partition("-")

@@ -22,7 +22,7 @@ Seed = Annotated[int, typer.Option(envvar="AMPYARD_SEED", min=0, help="Of the ra
 
 
 def check_plot(path: Path) -> None:
-    """Called before the long work, so that a bad path fails at once."""
+    """Checks that a plot can be written, so that a bad path fails before the long work."""
     if path.suffix.lower() not in PLOT_SUFFIXES:
         raise InputError(f"{path}: a plot's name must end in one of {', '.join(PLOT_SUFFIXES)}")
     try:
@@ -48,7 +48,7 @@ def progress(label: str, total: int) -> Iterator[Callable[[], None]]:
 
 @contextmanager
 def job_progress(label: str) -> Iterator[Callable[[int, int], None]]:
-    """The bar for `studies.parallel.all_cores`, whose total grows as a search goes on."""
+    """Shows a bar for `studies.parallel.all_cores`, whose total grows as a search goes on."""
     from rich import progress as bars
     from rich.console import Console
 

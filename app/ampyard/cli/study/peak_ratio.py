@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ampyard.cli.reading import Reading, Timezone
+from ampyard.cli.reading import ReadOptions, Timezone
 from ampyard.cli.site_inputs import check_scale
 from ampyard.cli.study.options import check_range
 from ampyard.cli.study.output import AsJson, Plot, check_plot, print_table, progress
@@ -105,7 +105,7 @@ def _read(
     from ampyard.readers.series.power_rows import PowerHints
     from ampyard.studies.papers.peak_days import PERCENTILES, Loads, from_last_week
 
-    given = Reading(timezone).zone
+    given = ReadOptions(timezone).zone
     named = [name for name, heading in headings.items() if heading is not None] or ["actual"]
     read = {
         name: read_power(path, given, PowerHints(kind="load", column=headings[name]))

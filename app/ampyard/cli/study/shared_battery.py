@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ampyard.cli.reading import Reading, Timezone
+from ampyard.cli.reading import ReadOptions, Timezone
 from ampyard.cli.study.options import check_range
 from ampyard.cli.study.output import AsJson, Plot, Seed, check_plot, print_table, progress
 from ampyard.model.errors import InputError
@@ -64,7 +64,7 @@ def shared_battery(
         raise InputError("--solar, --solar-share and --start need --load")
     check_plot(plot)
     own = read_site(site) if site else None
-    zone = Reading(timezone).zone or (own.timezone if own else ZoneInfo("UTC"))
+    zone = ReadOptions(timezone).zone or (own.timezone if own else ZoneInfo("UTC"))
     battery = (own and own.battery) or buildings.BATTERY
     pricing = battery.shared.pricing if battery.shared else "scarcity"
     if load:
@@ -79,17 +79,17 @@ def shared_battery(
         notes.append("The tariff is made up; --site gives yours.")
     tariff = own.tariff if own else buildings.TARIFF
     case = Neighbourhood.of(net_kw, midnight(day, zone), zone, tariff, battery)
-    capacity_kwh, max_kw = capacity_kwh or case.terms.capacity_kwh, max_kw or case.terms.max_kw
-    case = replace(case, terms=replace(case.terms, capacity_kwh=capacity_kwh, max_kw=max_kw))
-    terms, requests = case.terms, case.requests()
+    capacity_kwh, max_kw = capacity_kwh or case.setup.capacity_kwh, max_kw or case.setup.max_kw
+    case = replace(case, setup=replace(case.setup, capacity_kwh=capacity_kwh, max_kw=max_kw))
+    setup, requests = case.setup, case.requests()
     if not requests:
         raise InputError(
             f"from {day}, no building has surplus solar that is worth storing at this tariff; "
             "the tariff must pay more than export does, and --solar-share or --start may help"
         )
     with progress("Booking", len(requests) * len(PRICINGS)) as step:
-        results = {name: online(terms, requests, name, step) for name in PRICINGS}
-        results[OFFLINE] = offline(terms, requests)
+        results = {name: online(setup, requests, name, step) for name in PRICINGS}
+        results[OFFLINE] = offline(setup, requests)
         ten_users = study_ten_users(seed)
         save(figure_of(ten_users, case, results, pricing), plot)
 
@@ -113,8 +113,8 @@ def shared_battery(
             "ten_users": ten_users,
             "buildings": len(net_kw),
             "requests": len(requests),
-            "capacity_kwh": terms.capacity_kwh,
-            "max_kw": terms.max_kw,
+            "capacity_kwh": setup.capacity_kwh,
+            "max_kw": setup.max_kw,
             "days": days,
             "seed": seed,
             "notes": notes,
@@ -129,7 +129,7 @@ def shared_battery(
     )
     print(
         f"\nBuildings {len(net_kw)}, days {days} from {day}, requests {len(requests):,}, "
-        f"battery {terms.capacity_kwh:,g} kWh at {terms.max_kw:,g} kW."
+        f"battery {setup.capacity_kwh:,g} kWh at {setup.max_kw:,g} kW."
     )
     formats = ",.2f", ".1%", ",.0f", ",.2f"
     print_table(

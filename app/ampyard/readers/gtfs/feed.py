@@ -56,7 +56,7 @@ class FeedFiles:
         return InputError(f"{self.path}: {name}{f', line {line}' if line else ''}: {cause}")
 
     def has(self, name: str) -> bool:
-        """A file with nothing in it counts as absent."""
+        """Tells whether the feed has this file. A file with nothing in it counts as absent."""
         return name in self._names and bool(self._bytes(name, 4096).strip(b"\xef\xbb\xbf \r\n"))
 
     def table(
@@ -67,7 +67,7 @@ class FeedFiles:
         *,
         among: Collection[str] | None = None,
     ) -> pl.DataFrame:
-        """These columns and `LINE`, for the rows whose first required cell is `among` those."""
+        """Returns these columns and `LINE`, for rows whose first required cell is in `among`."""
         text = self._text(name, required, optional)
         if among is not None:
             text = text.filter(pl.col(required[0]).is_in(list(among)))
@@ -149,7 +149,7 @@ class FeedFiles:
 
 
 def _sound(text: pl.Series, typed: pl.Series) -> tuple[pl.Series, str]:
-    """Which cells are as GTFS defines them, and the words for what that is."""
+    """Returns which cells are as GTFS defines them, and the words for what that is."""
     name = text.name
     if name.endswith("_time"):
         return text.str.contains(_TIME), "a time such as 25:10:00"

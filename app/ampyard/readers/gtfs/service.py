@@ -81,8 +81,8 @@ def route_names(
     return chosen
 
 
-def loose_ends(files: FeedFiles) -> Iterator[str]:
-    """An id that leads nowhere drops a trip or shortens one, which nobody would notice."""
+def dangling_ids(files: FeedFiles) -> Iterator[str]:
+    """Yields a note for ids that lead nowhere, which would silently drop or shorten a trip."""
     for name, column, homes in (
         ("stop_times.txt", "trip_id", ["trips.txt"]),
         ("frequencies.txt", "trip_id", ["trips.txt"]),

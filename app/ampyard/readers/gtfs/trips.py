@@ -14,7 +14,7 @@ from ampyard.fleet.depot.values import Place, Trip
 from ampyard.model.slots import DAY_S, HOUR_S
 from ampyard.readers.depot_file import DepotFile, Driving
 from ampyard.readers.gtfs.feed import LINE, FeedFiles
-from ampyard.readers.gtfs.service import loose_ends, route_names, trips_on, zone_of
+from ampyard.readers.gtfs.service import dangling_ids, route_names, trips_on, zone_of
 from ampyard.readers.tables.cells import quoted
 from ampyard.readers.timetable import MAX_TRIP_KM, Timetable, check_count, day_start, listed
 
@@ -35,7 +35,7 @@ class _Run:
 
 
 def read_gtfs(path: Path, day: date, depot: DepotFile, routes: Sequence[str]) -> Timetable:
-    """Without `routes`, those of the depot file. Raises `InputError`."""
+    """Reads a day's trips on `routes`, or else on the depot file's routes. Raises `InputError`."""
     files, notes = FeedFiles(path), list[str]()
     zone = zone_of(files) or depot.timezone
     names = route_names(files, routes or depot.gtfs_routes, notes, all_needed=bool(routes))
@@ -88,7 +88,7 @@ def read_gtfs(path: Path, day: date, depot: DepotFile, routes: Sequence[str]) ->
         )
     if day_start(day, depot.timezone) != zero:
         notes.append(f"The feed keeps {zone} time, but the depot file has {depot.timezone}.")
-    notes += loose_ends(files)
+    notes += dangling_ids(files)
     trips.sort(key=lambda trip: (trip.start, trip.id))
     return Timetable(path=path, day=day, trips=trips, notes=notes)
 
@@ -119,7 +119,10 @@ def _runs(files: FeedFiles, trip_ids: Sequence[str], driving: Driving) -> dict[s
 
 
 def _run(files: FeedFiles, key: str, calls: pl.DataFrame, driving: Driving) -> _Run:
-    """Only the ends matter. Where one has no time, the bus keeps the pace of its timed stops."""
+    """Returns a trip's run from end to end.
+
+    An end with no time keeps the pace of the timed stops.
+    """
     timed = calls.drop_nulls("leaves")
     if timed.is_empty():
         raise files.fault("stop_times.txt", calls[LINE][0], f"trip {quoted(key)} has no times")
@@ -148,7 +151,7 @@ def _run(files: FeedFiles, key: str, calls: pl.DataFrame, driving: Driving) -> _
 
 
 def _repeats(files: FeedFiles, trip_ids: Sequence[str]) -> dict[str, list[range]]:
-    """The departures of each trip that runs at a headway. None is at `end_time` itself."""
+    """Returns the departures of each trip that runs at a headway. None is at `end_time` itself."""
     starts = defaultdict(list)
     if files.has(name := "frequencies.txt"):
         columns = ["trip_id", "start_time", "end_time", "headway_secs"]
@@ -163,7 +166,10 @@ def _repeats(files: FeedFiles, trip_ids: Sequence[str]) -> dict[str, list[range]
 
 
 def _shape_km(files: FeedFiles, shape_ids: Sequence[str]) -> dict[str, float]:
-    """From coordinates, as `shape_dist_traveled` has no fixed unit and may be no distance."""
+    """Returns each shape's length from its coordinates.
+
+    `shape_dist_traveled` has no fixed unit, and may be no distance.
+    """
     if not shape_ids or not files.has("shapes.txt"):
         return {}
     columns = ["shape_id", "shape_pt_lat", "shape_pt_lon", "shape_pt_sequence"]

@@ -27,7 +27,7 @@ _NEAR_MISS = re.compile(r"price|export|load|solar|pv|kw", re.IGNORECASE)
 
 
 def read_series(path: Path, zone: ZoneInfo) -> dict[str, dict[int, float]]:
-    """Values by series and slot. A row holds until the next; the last, for the usual step.
+    """Returns values by series and slot. A row holds until the next, and the last for one step.
 
     `zone` applies to times that carry no offset.
     """

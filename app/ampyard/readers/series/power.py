@@ -40,14 +40,14 @@ class Power:
         return range(self.first_slot, self.first_slot + len(self.kw))
 
     def on(self, slots: range, zone: tzinfo) -> dict[int, float]:
-        """The kW in those of the slots that it covers."""
+        """Returns the kW in those of the slots that the file covers."""
         own = self.slots
         sources = (self._typical_slot(slot, zone) for slot in slots) if self.typical else slots
         pairs = zip(slots, sources, strict=True)
         return {slot: float(self.kw[at - own.start]) for slot, at in pairs if at in own}
 
     def in_year(self, year: int, zone: tzinfo) -> dict[int, float]:
-        """Moved to start in that year. Load keeps its weekdays and its wall clock."""
+        """Returns the kW by slot, moved to that year. Load keeps its weekdays and wall clock."""
         if self.typical:
             ends = (slot_of(datetime(y, 1, 1, tzinfo=zone).timestamp()) for y in (year, year + 1))
             return self.on(range(*ends), zone)
@@ -75,7 +75,7 @@ class Power:
 
     @cached_property
     def saturday(self) -> int | None:
-        """In a typical year of load, the first day of its quietest pair, as an ordinal modulo 7."""
+        """Returns the first of a typical load's two quietest weekdays, as an ordinal modulo 7."""
         skip = -self.first_slot % SLOTS_PER_DAY
         weeks = (len(self.kw) - skip) // (7 * SLOTS_PER_DAY)
         if not self.typical or self.kind != "load" or weeks < 2:
@@ -103,7 +103,7 @@ class Power:
 
 
 def time_of(slot: int, typical: bool, zone: tzinfo | None) -> str:
-    """With no more than the file says: no year for a typical one, and no offset without a zone."""
+    """Returns a slot's time, with no year for a typical year and no offset without a zone."""
     when = datetime.fromtimestamp(slot * SLOT_S, UTC if typical else zone or UTC)
     if typical:
         return f"{when.day} {when:%b %H:%M}"

@@ -14,14 +14,14 @@ Clock = Literal["local", "standard"]
 
 @lru_cache(maxsize=256)
 def standard_offset(zone: tzinfo, year: int) -> timedelta:
-    """The zone's offset in its winter."""
+    """Returns the zone's offset in its winter."""
     return min(datetime(year, month, 1, tzinfo=zone).utcoffset() or timedelta() for month in (1, 7))
 
 
 def step_starts(
     stamps: Sequence[datetime], values: Floats, lead_s: float, zone: tzinfo, clock: Clock | None
 ) -> tuple[Floats, Clock]:
-    """When each step starts, or NaN in an hour that the clocks skip, and which clock fits.
+    """Returns when each step starts, or NaN in an hour that the clocks skip, and the clock used.
 
     `stamps` run oldest first, and each is `lead_s` after its step's start.
     """

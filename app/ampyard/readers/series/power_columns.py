@@ -49,7 +49,7 @@ def header_score(cells: list[str]) -> float:
 
 
 def words_of(heading: str) -> str:
-    """`loadKw` and `LOAD_KW` as `load kw`, and `k W h` as `kwh`."""
+    """Returns a heading as words: `loadKw` and `LOAD_KW` as `load kw`, and `k W h` as `kwh`."""
     words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|[\s_]+", " ", heading).lower().strip()
     return re.sub(r"\b(?:([km]) ?)?w(?:[ .·-]?(h))?\b", r"\1w\2", words)
 
@@ -62,7 +62,11 @@ def power_column(
     kind: Kind | None,
     wanted: str | None,
 ) -> Column:
-    """`above` has the rows between the header and the first reading; `taken`, the times."""
+    """Chooses the column that holds the power.
+
+    `above` has the rows between the header and the first reading, and `taken` the columns of the
+    times.
+    """
     width = max(map(len, sample))
     given = [*table.headings, *[""] * width][:width]
     names = [heading or f"column {index + 1}" for index, heading in enumerate(given)]

@@ -23,7 +23,7 @@ REGISTER_FROM_READINGS = 24
 
 
 def read_power(path: Path, zone: tzinfo | None, hints: PowerHints) -> Power:
-    """`zone` applies to times that carry no offset."""
+    """Reads a file of load or solar output. `zone` applies to times that carry no offset."""
     rows = PowerRows(path, hints)
     column, typical = rows.column, rows.stamps.typical
     notes = [*rows.table.assumptions, *rows.table.warnings]
@@ -126,7 +126,7 @@ def _is_register(values: Floats) -> bool:
 
 
 def _in_order(rows: PowerRows, starts: Floats, notes: list[str], zone_known: bool) -> Ints:
-    """The rows that have a time and a value, by time, each time once."""
+    """Returns the rows that have a time and a value, in order of time and each time once."""
     values, table = rows.values, rows.table
     if skipped := int(np.isnan(starts).sum()):
         notes.append(f"Left out {skipped:,} rows in the hour that the clocks skip.")

@@ -8,7 +8,7 @@ LONG_GAP_SLOTS = 8
 
 
 def quarter_hours(starts: Floats, ends: Floats, kw: Floats) -> tuple[int, Floats]:
-    """The first slot, and each slot's mean over the part that was read; NaN if none was."""
+    """Returns the first slot, and each slot's mean over the part that was read, or else NaN."""
     slots = slots_between(starts[0], ends[-1])
     edges = np.arange(slots.start, slots.stop + 1) * float(SLOT_S)
     knots = np.column_stack([starts, ends]).ravel()
@@ -29,7 +29,7 @@ def gaps_in(kw: Floats) -> list[range]:
 
 
 def filled(kw: Floats, weekly: bool) -> Floats:
-    """Short gaps by a straight line. Long ones by the median of like days, where there are any."""
+    """Fills short gaps by a straight line, and long ones by the median of like days, if any."""
     known = np.flatnonzero(~np.isnan(kw))
     whole = np.interp(np.arange(len(kw)), known, kw[known])
     long = np.array([i for gap in gaps_in(kw) if len(gap) > LONG_GAP_SLOTS for i in gap], dtype=int)

@@ -30,7 +30,7 @@ class Stamps:
 
     @property
     def says_end(self) -> bool | None:
-        """Whether the heading says that a time ends its step, if it says either."""
+        """Tells whether the heading says that a time ends its step, if it says either way."""
         return False if _START.search(self.heading) else bool(_END.search(self.heading)) or None
 
     def is_24(self, row: list[str]) -> bool:
@@ -42,7 +42,7 @@ class Stamps:
         return "" if index is None else _with_year(_start(row[index]))
 
     def read(self, row: list[str], day_first: bool | None) -> datetime:
-        """As written. Raises ValueError with a cause that reads on from the cells."""
+        """Returns a row's time as written, or raises ValueError with a cause that reads on."""
         cell = {role: row[index] for role, index in self.parts.items()}
         if "both" in cell:
             when = read_datetime(self.date_cell(row), day_first)
@@ -60,7 +60,7 @@ class Stamps:
 
 
 def find_stamps(headings: list[str], row: list[str]) -> Stamps | None:
-    """How this row gives its time, if it does."""
+    """Returns the columns in which this row gives its time, if it does."""
     words = [*map(words_of, headings), *[""] * len(row)][: len(row)]
     named = {part: words.index(part) for part in _PARTS if part in words}
     if {"month", "day", "hour"} <= named.keys() and row[named["hour"]][:1].isdigit():
@@ -100,7 +100,7 @@ def _is_date(cell: str, may_be_number: bool) -> bool:
 
 
 def _start(cell: str) -> str:
-    """The first time of `08:00 - 08:15`."""
+    """Returns the first time of a range such as `08:00 - 08:15`."""
     match = _RANGE.fullmatch(cell) if len(cell) < 80 else None
     is_offset = re.search(r"\d{4}.*:\d\d ?-\d\d:\d\d$", cell)
     return match[1] if match and not is_offset else cell

@@ -14,7 +14,10 @@ _AMOUNT = re.compile(r"[-+\u2212]?[.,]?\d[\d.,'\u2019\s]*(e[-+]?\d+)?\s*([km]?wh
 
 
 def kinds_of(cells: list[str]) -> set[str]:
-    """Of moment, date, clock, span, number, unit and zone, those that half the cells could be."""
+    """Returns the kinds that half of the cells could be.
+
+    The kinds are moment, date, clock, span, number, unit and zone.
+    """
     if not cells:
         return {"empty"}
     some = cells[:: len(cells) // 25 + 1]

@@ -51,7 +51,7 @@ _LABEL = {"id", "name"}
 
 
 def header_score(cells: list[str]) -> float:
-    """How many of the things that a session has are named in the row."""
+    """Counts how many of the things that a session has are named in the row."""
     named = [meanings(cell) for cell in cells if not re.search(r"\d\d", cell)]
     kinds = (_BEGINS, _ENDS, _ENERGY, {"duration"}, {"date", "time"}, {"station"}, {"user"}, _LABEL)
     found = sum(any(words & kind for words in named) for kind in kinds)
@@ -65,7 +65,7 @@ def by_hand_score(by_hand: Mapping[str, str]) -> Callable[[list[str]], float]:
 
 
 class Columns:
-    """`index` and `unit` are by role: a name of `NAMES` without its unit."""
+    """The columns of an export by role, which is a name of `NAMES` without its unit."""
 
     def __init__(self, table: Table, by_hand: Mapping[str, str]) -> None:
         self._table = table
@@ -176,7 +176,7 @@ class Columns:
         kinds: tuple[str, ...] | None = None,
         needs: set[str] | None = None,
     ) -> None:
-        """The best free column with a `wanted` word and no known word beyond those `allowed`."""
+        """Gives a role the best free column with a `wanted` word and no other but `allowed`."""
         if role in self._settled:
             return
         scores = {}
@@ -230,7 +230,10 @@ class Columns:
         )
 
     def _has_start_clock(self) -> bool:
-        """Beside a `Start time`, a `Connection time` of 8:30:00 is a duration."""
+        """Tells whether a column holds the start's time of day.
+
+        Beside a `Start time`, a `Connection time` of 8:30:00 is a duration.
+        """
         pairs = zip(self._words, self._kinds, strict=True)
         return any("start" in words and "clock" in kinds for words, kinds in pairs)
 

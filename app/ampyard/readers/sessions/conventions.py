@@ -76,7 +76,7 @@ class Conventions:
             )
 
     def rows(self) -> Iterator[tuple[int, dict[str, str]]]:
-        """Cells by role. Those of a totals row are empty."""
+        """Yields each row's line and its cells by role. A row of totals has no cells."""
         roles, width = list(self._columns.index.items()), self._columns.width
         first = self._columns.index["arrival"]
         for line, cells in islice(self._table.rows(), self._columns.has_unit_row, None):
@@ -94,7 +94,7 @@ class Conventions:
         return amount / 1000 if unit == "wh" else amount * UNIT_KWH[unit]
 
     def _survey(self) -> Iterator[str]:
-        """One pass that yields the numbers and notes the dates."""
+        """Yields the file's numbers, and notes its dates in the same pass."""
         amounts = [role for role in AMOUNTS if role in self._columns.index]
         known: dict[str, str] = {}
 
@@ -145,7 +145,7 @@ class Conventions:
             )
 
     def _settle_by_stays(self) -> None:
-        """No day is above 12, but a stay over midnight lasts a month in the wrong order."""
+        """Settles the date order by overnight stays, which last a month in the wrong order."""
         swaps = self._swaps(True)
         if bool(swaps.mended_stays) != bool(swaps.broken_stays):
             self.day_first = not swaps.mended_stays
@@ -168,7 +168,7 @@ class Conventions:
         return swaps
 
     def _sample(self) -> Iterator[tuple[float, dict[str, str]]]:
-        """The first rows that have energy."""
+        """Yields the first rows that have energy, each with its amount."""
         for _, cells in islice(self.rows(), 10 * SAMPLE_ROWS):
             with suppress(ValueError, KeyError):
                 if "energy" in cells:

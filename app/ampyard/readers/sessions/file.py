@@ -56,7 +56,7 @@ def read_sessions(
     *,
     needs_zone: bool = True,
 ) -> SessionsFile:
-    """`timezone` applies to times for which the file gives neither offset nor zone."""
+    """Reads an export of sessions. `timezone` applies to times with neither offset nor zone."""
     hints = hints or Hints()
     score = by_hand_score(hints.columns)
     table = Table(Path(path), MAX_BYTES, score, encoding=hints.encoding, sheet=hints.sheet)

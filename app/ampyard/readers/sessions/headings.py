@@ -91,7 +91,7 @@ _PLAIN = str.maketrans({"ø": "o", "æ": "ae"})
 
 @lru_cache(maxsize=4096)
 def meanings(heading: str) -> frozenset[str]:
-    """`UTCTransactionStart` gives utc, session and start, in any letter case."""
+    """Returns what a heading's words mean: `UTCTransactionStart` gives utc, session and start."""
     words = _words(heading[:120].casefold())
     if UNKNOWN in words:  # capitals may set a known word apart from an unknown one
         words = _words(_CAPITAL.sub(" ", heading[:120]).casefold())
@@ -115,7 +115,7 @@ def _words(text: str) -> list[str]:
 
 @lru_cache(maxsize=4096)
 def _compound(word: str) -> tuple[str, ...]:
-    """The fewest known words that spell it, as in `Ladevorgangsende`."""
+    """Splits a compound such as `Ladevorgangsende` into the fewest known words."""
     if len(word) > 1 and word in _MEANING:
         return (_MEANING[word],)
     ways = [

@@ -43,7 +43,7 @@ AT_MIDNIGHT = "Sessions that begin at midnight sharp: {}."
 
 
 class RowReader:
-    """`noted` counts sessions by what was assumed of them."""
+    """Turns rows into sessions. `noted` counts the sessions by what was assumed of them."""
 
     def __init__(
         self,
@@ -106,7 +106,7 @@ class RowReader:
         return session
 
     def _charger_id(self, cell: str) -> str | None:
-        """As a site file can hold it."""
+        """Returns the charger's id in a form that a site file can hold."""
         if cell not in self._charger_ids:
             name = self._name(cell)
             self._charger_ids[cell] = name and charger_id_of(name)

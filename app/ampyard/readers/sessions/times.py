@@ -24,7 +24,7 @@ ZONELESS = "Sessions without a time zone: {}. The totals hold; for the times, gi
 
 
 class TimeReader:
-    """What it assumes of a time goes into `notes`."""
+    """Reads the times of a row, and puts what it assumes of them into `notes`."""
 
     def __init__(
         self,
@@ -42,7 +42,7 @@ class TimeReader:
         self.named_zone: ZoneInfo | None = None
 
     def instants(self, when: datetime) -> tuple[float, ...]:
-        """Two where a clock change makes a local time ambiguous."""
+        """Returns a time's POSIX seconds, or both where a clock change makes it ambiguous."""
         if when.tzinfo is None:
             self.notes.add(ZONELESS)
             return (when.replace(tzinfo=UTC).timestamp(),)
@@ -108,7 +108,7 @@ class TimeReader:
 
 
 def _heading_zones(columns: Columns, own: ZoneInfo | None) -> dict[str, tuple[tzinfo, list[str]]]:
-    """By role, the zone that a heading names, and what to note of it."""
+    """Returns, by role, the zone that a heading names and what to note of it."""
     zones: dict[str, tuple[tzinfo, list[str]]] = {}
     for role in ("arrival", "departure", "stated_departure"):
         for part in filter(columns.index.__contains__, (role, f"{role}_time")):

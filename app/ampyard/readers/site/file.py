@@ -19,13 +19,13 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class _Read(DailyPrices):
-    """Holds the programme, so that an edit of it makes another edition of the site."""
+    """Daily prices with their programme, so that editing it makes a new version of the site."""
 
     read: "Programme"
 
 
 def read_site(path: Path | str) -> Site:
-    """Raises `InputError`, naming each fault with its line and key."""
+    """Reads a site file, or raises `InputError` with the line and key of each fault."""
     file = YamlFile(Path(path))
     site = read_sections(
         file, Site, lambda site: [*site.faults(), *_unknown_names(site), *_mixed_up(file.data)]
@@ -34,7 +34,10 @@ def read_site(path: Path | str) -> Site:
 
 
 def programme_of(settings: DailyPrices) -> "Programme":
-    """As it was read with the site file. A site that was built in Python names its path."""
+    """Returns the programme that was read with the site file.
+
+    For a site that was built in Python, it is read from its path.
+    """
     from ampyard.readers.programme_file import read_programme
 
     return settings.read if isinstance(settings, _Read) else read_programme(settings.programme)

@@ -23,7 +23,10 @@ _PAIRS: tuple[Phase, ...] = ("L1-L2", "L2-L3", "L3-L1")
 
 
 def rated(name: str, position: int, kw: float, voltage_v: float) -> Charger:
-    """The smallest common rating that gives `kw`, with phases rotated as an electrician would."""
+    """Returns a charger of the smallest common rating that gives `kw`.
+
+    Its phases are rotated as an electrician would.
+    """
     turn = position % 3
     one, three = (_LINES[turn],), _LINES[turn:] + _LINES[:turn]
     ratings: list[tuple[int, tuple[Phase, ...]]] = [(16, one), (32, one), (16, three), (32, three)]
@@ -44,7 +47,7 @@ def numbered(count: int, kw: float, voltage_v: float) -> list[Charger]:
 def chargers_of(
     sessions: Sequence[Session], ports: Mapping[str, int], kw: float | None, voltage_v: float
 ) -> list[Charger]:
-    """One for each that is named, and enough more for the sessions that name none."""
+    """Returns a charger for each that is named, and enough more for sessions that name none."""
     stays_at: dict[str | None, list[Session]] = defaultdict(list)
     for session in sessions:
         stays_at[session.charger_id].append(session)
@@ -63,7 +66,7 @@ def chargers_of(
 
 
 def even_peak_kw(sessions: Sequence[Session]) -> float:
-    """The peak if each car drew evenly through its stay: enough to fill them all."""
+    """Returns the peak if each car drew evenly through its stay, which fills them all."""
     kws = (s.energy_kwh * HOUR_S / max(s.departure - s.arrival, SLOT_S) for s in sessions)
     return _highest_sum((s.arrival, s.departure, kw) for s, kw in zip(sessions, kws, strict=True))
 

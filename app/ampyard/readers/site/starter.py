@@ -20,7 +20,10 @@ tariff:
 
 
 def starter(site: Site, tariff: str, guesses: Mapping[str, str]) -> str:
-    """`guesses` says, by key, what each value that the user did not give rests on."""
+    """Returns the text of a first site file.
+
+    `guesses` says, by key, what each value that the user did not give rests on.
+    """
 
     def mark(key: str, before: str = "  ") -> str:
         if key not in guesses:
@@ -65,6 +68,6 @@ def _charger(charger: Charger) -> str:
 
 
 def _text(name: str) -> str:
-    """Quoted unless every YAML reader takes it for a word."""
+    """Returns text for YAML, quoted unless every reader takes it for a word."""
     is_word = re.fullmatch(r"(?!(null|true|false|yes|no|on|off)$)[a-z][\w-]*", name, re.IGNORECASE)
     return name if is_word else json.dumps(name, ensure_ascii=False)

@@ -62,7 +62,7 @@ class DateOrderError(ValueError):
 
 
 def order_shown(cell: str) -> bool | None:
-    """Whether the day comes first, if this one date shows it."""
+    """Tells whether the day comes first, if this one date shows it."""
     match = _ORDER.match(cell)
     if not match or (match[2] == "-" and len(match[4]) == 2):  # 24-03-25 may begin with its year
         return None
@@ -77,13 +77,13 @@ def has_short_year(cell: str) -> bool:
 
 
 def day_comes_first(cells: Iterable[str]) -> bool | None:
-    """Whether a file's 01/02/2024 is in February, if its other dates show that."""
+    """Tells whether a file's 01/02/2024 is in February, if its other dates show that."""
     shown = set(map(order_shown, cells)) - {None}
     return shown.pop() if len(shown) == 1 else None
 
 
 def read_time(cell: str, zone: ZoneInfo | None, day_first: bool | None) -> float:
-    """POSIX seconds. Raises ValueError with a cause that reads on from the cell's value."""
+    """Returns POSIX seconds, or raises ValueError with a cause that reads on from the cell."""
     when = read_datetime(cell, day_first)
     if when.tzinfo is None:
         if zone is None:
@@ -95,7 +95,7 @@ def read_time(cell: str, zone: ZoneInfo | None, day_first: bool | None) -> float
 
 
 def read_datetime(cell: str, day_first: bool | None) -> datetime:
-    """As written: without a zone unless the cell has one or counts from the epoch."""
+    """Returns a cell's time, with no zone unless the cell has one or counts from the epoch."""
     if isinstance(cell, TypedCell) and isinstance(cell.value, datetime):
         when = cell.value
     else:
@@ -108,14 +108,14 @@ def read_datetime(cell: str, day_first: bool | None) -> datetime:
 
 @lru_cache(maxsize=4096)
 def read_date(cell: str, day_first: bool | None) -> date:
-    """The date of a cell, whether or not a time of day follows it."""
+    """Returns the date of a cell, whether or not a time of day follows it."""
     if match := _DATE.fullmatch(_plain(cell)):
         return _date(match, day_first)
     return read_datetime(f"{cell}0000" if re.fullmatch(r"\d{8}", cell) else cell, day_first).date()
 
 
 def at_time_of_day(day: date, cell: str) -> datetime:
-    """For a time in a column of its own, which may be a spreadsheet's fraction of a day."""
+    """Returns `day` at a cell's time of day, which may be a spreadsheet's fraction of a day."""
     if not FIRST_YEAR <= day.year <= LAST_YEAR:
         raise ValueError(f"is not between the years {FIRST_YEAR} and {LAST_YEAR}")
     if isinstance(cell, TypedCell) and isinstance(cell.value, time):

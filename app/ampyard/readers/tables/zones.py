@@ -23,7 +23,7 @@ _OFFSET = re.compile(r"\(?(?:utc|gmt)? ?([+-])(1[0-4]|0?\d)(?::?([0-5]\d))?(?:\)
 
 @lru_cache(maxsize=1024)
 def read_zone(cell: str) -> tzinfo:
-    """Raises ValueError with a cause that reads on from the cell's value."""
+    """Returns the zone that a cell names, or raises ValueError with a cause that reads on."""
     name = cell.strip().lower()
     if name in _HOURS:
         return timezone(timedelta(hours=_HOURS[name]))
@@ -38,7 +38,7 @@ def read_zone(cell: str) -> tzinfo:
 
 
 def zone_in_heading(heading: str) -> str | None:
-    """The name of the zone in `Start (UTC+2)` or `start_cet`."""
+    """Returns the name of the zone in a heading such as `Start (UTC+2)` or `start_cet`."""
     heading = heading[:120]
     for name in (*re.findall(r"[(\[]([^()\[\]]+)", heading), re.split(r"[ _]", heading)[-1]):
         with suppress(ValueError):
@@ -48,7 +48,7 @@ def zone_in_heading(heading: str) -> str | None:
 
 
 def goes_by(zone: ZoneInfo, name: str) -> bool:
-    """Whether the zone is called that, as in `CET`, in winter or in summer."""
+    """Tells whether the zone has this name, such as `CET`, in winter or in summer."""
     return any(datetime(2024, month, 1, tzinfo=zone).tzname() == name.upper() for month in (1, 7))
 
 

@@ -31,7 +31,7 @@ class Version:
         return f"{self.name or 'a rate with no name'}, {dates} (label {self.label or 'none'})"
 
     def days_from(self, day: date) -> int:
-        """0 if its dates hold the day."""
+        """Returns how many days this version's dates lie from the day, or 0 if they hold it."""
         return max(((self.start or day) - day).days, (day - (self.end or day)).days, 0)
 
     def replaces(self, other: "Version") -> bool:
@@ -40,7 +40,7 @@ class Version:
 
 
 def read_versions(path: Path) -> list[Version]:
-    """From an API response, a bare list or one rate; oldest first."""
+    """Reads a tariff's versions, oldest first, from an API response, a bare list or one rate."""
     if not (text := read_text(path, MAX_BYTES)).strip():
         raise InputError(f"{path}: the file is empty")
     try:
@@ -77,7 +77,7 @@ def read_versions(path: Path) -> list[Version]:
 def choose(
     versions: list[Version], wanted: str | None, first: date, last: date
 ) -> tuple[Version, list[str]]:
-    """The version in force on most days from `first` to `last`, and what to say of the choice.
+    """Returns the version in force on most days from `first` to `last`, and notes on the choice.
 
     `wanted` is a label, or a date that stands in for those days.
     """
@@ -111,7 +111,7 @@ def choose(
 
 
 def plain(text: object) -> str:
-    """A file's own words on one short line, safe for a terminal or a YAML comment."""
+    """Returns a file's own words on one short line, safe for a terminal or a YAML comment."""
     return " ".join("".join(c if c.isprintable() else " " for c in str(text or "")).split())[:120]
 
 

@@ -73,7 +73,7 @@ def read_rate(version: Version) -> Rate:
 
 
 class _Reader:
-    """Every table that it gives is by month, weekday and hour."""
+    """Reads one rate into tables by month, weekday and hour."""
 
     def __init__(self, version: Version) -> None:
         self._version, self._fields = version, version.fields
@@ -95,7 +95,7 @@ class _Reader:
         return per_kwh, sell[periods] if sell.any() else None
 
     def demand(self) -> Iterator[tuple[Ints, Floats]]:
-        """Each kind of demand charge: its periods, and their prices."""
+        """Gives the periods and prices of each kind of demand charge."""
         for key, unit_key in (
             ("flatdemandstructure", "flatdemandunit"),
             ("demandratestructure", "demandrateunit"),
@@ -117,7 +117,7 @@ class _Reader:
                 yield np.broadcast_to(months[:, None, None], (12, 7, 24)), prices
 
     def _prices(self, key: str) -> Floats:
-        """`rate` plus `adj` in each period's first tier."""
+        """Returns each period's price, which is `rate` plus `adj` in its first tier."""
         periods = self._fields[key]
         if not isinstance(periods, list) or not all(
             tiers and isinstance(tiers, list) and all(isinstance(tier, dict) for tier in tiers)

@@ -11,7 +11,7 @@ from ampyard.model.tariff import DAYS, MONTHS, DemandRule, EnergyRule, Rule, Tar
 
 
 def energy_rules(per_kwh: Floats) -> tuple[EnergyRule, ...]:
-    """The commonest price comes last, with no conditions."""
+    """Returns a tariff's energy rules. The commonest price comes last, with no conditions."""
     prices, counts = np.unique(per_kwh, return_counts=True)
     usual = float(prices[counts.argmax()])
     rules = (
@@ -24,7 +24,7 @@ def energy_rules(per_kwh: Floats) -> tuple[EnergyRule, ...]:
 
 
 def demand_rule(applies: Bools, per_kw: float) -> DemandRule:
-    """One rule, since a period has one peak however its hours are scattered."""
+    """Returns one rule for a period, which has one peak however its hours are scattered."""
     first, *also = _rules(applies)
     return DemandRule(
         months=first.months, days=first.days, hours=first.hours, per_kw=per_kw, also=tuple(also)
@@ -32,7 +32,7 @@ def demand_rule(applies: Bools, per_kw: float) -> DemandRule:
 
 
 def tariff_block(tariff: Tariff) -> str:
-    """The `tariff:` block of a site file."""
+    """Returns the `tariff:` block of a site file."""
     lines = ["tariff:", "  energy:"]
     lines += [f"    - {_flow(rule, f'per_kwh: {_number(rule.per_kwh)}')}" for rule in tariff.energy]
     lines += ["  demand:"] if tariff.demand else []

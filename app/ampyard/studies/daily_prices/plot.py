@@ -44,7 +44,7 @@ def figure_of(learner: Learner, truths: Sequence[int], results: dict[str, Result
 
 
 def _posterior(axes: Axes, learner: Learner, truths: Sequence[int], of: Result) -> None:
-    """The days around the last change of the truth, or the first days."""
+    """Draws the posterior on the days around the last change of the truth, or on the first days."""
     changes = np.flatnonzero(np.diff(truths))
     first = max(int(changes[-1]) - 10, 0) if len(changes) else 0
     shown = of.posteriors[first : first + 40]

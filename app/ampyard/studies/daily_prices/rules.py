@@ -24,7 +24,7 @@ class Sampling:
         self.posterior = learner.posterior()
 
     def post(self, target_kw: Floats) -> tuple[Prices, bool]:
-        """The prices, and False if it looked for safe ones and found none."""
+        """Returns the day's prices, and False if the rule looked for safe ones and found none."""
         posting = self.learner.post(self.posterior, target_kw, self.rng, self.constraints)
         return posting.prices, posting.safe
 
@@ -39,7 +39,7 @@ class Unconstrained(Sampling):
 
 
 class LearnThenOptimise(Sampling):
-    """Random prices that are safe under the prior; then the best for what those taught it."""
+    """A rule that posts random safe prices at first, and then the best for what those taught it."""
 
     def __init__(self, learner: Learner, rng: np.random.Generator, days: int) -> None:
         super().__init__(learner, rng)

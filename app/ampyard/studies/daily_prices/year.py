@@ -17,7 +17,7 @@ TARGET_SHARES = 0.8, 1.4
 
 @dataclass(frozen=True)
 class Result:
-    """Of one rule, by day."""
+    """The results of one pricing rule, by day."""
 
     regret: Floats
     """Expected cost, less that of the best safe prices for someone who knows the truth."""
@@ -28,7 +28,10 @@ class Result:
 
 
 def truths_of(learner: Learner, names: Sequence[str], days: int, seed: int) -> list[int]:
-    """Each day's true sensitivity: those named take equal turns, or one is drawn from the prior."""
+    """Returns each day's true sensitivity to prices.
+
+    Those named take equal turns, or else one is drawn from the prior.
+    """
     prior = list(learner.posterior().values())
     turns = [learner.ids.index(name) for name in names]
     turns = turns or [int(np.random.default_rng([seed, 0]).choice(len(prior), p=prior))]
@@ -38,7 +41,7 @@ def truths_of(learner: Learner, names: Sequence[str], days: int, seed: int) -> l
 def study_daily_prices(
     learner: Learner, truths: Sequence[int], seed: int, step: Callable[[], None] = lambda: None
 ) -> dict[str, Result]:
-    """A rule is shown the target and the grid meter, and nothing else."""
+    """Runs every rule over the same days. A rule sees only the target and the grid meter."""
     world = np.random.default_rng([seed, 1])
     rules = rules_of(learner, lambda: np.random.default_rng([seed, 2]))
     flow, certain = Flow(learner.programme.feeder), np.eye(len(learner.ids))
@@ -60,7 +63,7 @@ def study_daily_prices(
 
 
 def _target_kw(learner: Learner, rng: np.random.Generator) -> Floats:
-    """What random prices would draw under the prior, with more or less flexible load wanted."""
+    """Draws a target: the load under random prices, with more or less of its flexible part."""
     prior = np.array(list(learner.posterior().values()))
     base_kw = learner.response.base_kw.sum(axis=1)
     flexible_kw = prior @ learner.mean_kw[:, rng.integers(len(learner.vectors))] - base_kw
@@ -68,7 +71,7 @@ def _target_kw(learner: Learner, rng: np.random.Generator) -> Floats:
 
 
 def _day(learner: Learner, truth: int, rng: np.random.Generator) -> Callable[[Floats], Floats]:
-    """One day's chances, drawn before any prices: from prices to kW by period and node."""
+    """Draws a day's chances before any prices, as a map from prices to kW by period and node."""
     response = learner.response
     usual = response.counts * rng.normal(1, learner.programme.spread)
     counts = np.maximum(rng.normal(usual, response.count_sd), 0)

@@ -60,7 +60,7 @@ class Day:
 
 
 def study_dispatch(case: Case, days: int, progress: Progress | None = None) -> dict[str, list[Day]]:
-    """Every rule meets the same drop-offs, and each day starts with nothing booked."""
+    """Runs every dispatch rule on the same drop-offs. Each day starts with nothing booked."""
     with all_cores(partial(run_day, case), progress) as run:
         results = run((rule, day) for rule in RULES for day in range(days))
     return {rule: results[n * days : (n + 1) * days] for n, rule in enumerate(RULES)}
@@ -115,7 +115,7 @@ def slots_of(case: Case, day: int) -> range:
 
 
 def solar_kwh(site: Site, slots: range) -> Floats:
-    """What an ordinary day yields. The prices go by a lower estimate."""
+    """Returns the solar energy of an ordinary day by slot. The prices go by a lower estimate."""
     if site.solar is None:
         return np.zeros(len(slots))
     middles = (np.array(slots) + 0.5) * SLOT_S
@@ -123,7 +123,7 @@ def solar_kwh(site: Site, slots: range) -> Floats:
 
 
 def _unlimited(case: Case, cars: Sequence[DropOff], day: range) -> Iterator[Dispatch | ToDepot]:
-    """Each car has the city to itself, and energy is free whenever the sun is up."""
+    """Dispatches each car as if it had the city to itself, and energy were free by daylight."""
     sites = {
         site.id: (Capacity(site).most_kw, _tariff(site, day), _endless(solar_kwh(site, day)))
         for site in case.sites
@@ -146,7 +146,7 @@ def _most_kw(case: Case) -> float:
 
 
 def _tariff(site: Site, slots: range) -> Floats:
-    """Nobody is paid to book, so a negative price counts as none."""
+    """Returns the site's prices by slot. Nobody is paid to book, so none is below zero."""
     return np.maximum(site.tariff.per_kwh(calendar(site.timezone, slots)), 0)
 
 

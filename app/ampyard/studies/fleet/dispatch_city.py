@@ -38,7 +38,10 @@ FIRST_DAY = date(2018, 6, 4)
 
 
 def made_up_city(seed: int) -> tuple[Fleet, list[Site]]:
-    """Hexagonal regions, worth most around two centres. The seed places those and the sites."""
+    """Makes a city of hexagonal regions, worth most around two centres.
+
+    The seed places the centres and the sites.
+    """
     rng = np.random.default_rng(seed)
     row, column = np.divmod(np.arange(REGIONS), 7)
     places = column + row % 2 / 2 + 1j * row * math.sqrt(3) / 2
@@ -73,7 +76,10 @@ def made_up_city(seed: int) -> tuple[Fleet, list[Site]]:
 
 
 def drop_offs(fleet: Fleet, zone: ZoneInfo, count: int, seed: int, day: int) -> Sequence[DropOff]:
-    """With two rush hours, more often in regions of more value, and 25%, 50% or 75% charged."""
+    """Draws a day's drop-offs, with two rush hours and more of them in regions of more value.
+
+    Each car is 25%, 50% or 75% charged.
+    """
     rng = np.random.default_rng([seed, day])
     hours = rng.choice(24, count, p=np.divide(RIDES_BY_HOUR, sum(RIDES_BY_HOUR)))
     times = midnight(zone, day) + np.sort(hours + rng.random(count)) * HOUR_S
@@ -91,7 +97,7 @@ def midnight(zone: ZoneInfo, day: int) -> float:
 
 
 def _site(site_id: str) -> Site:
-    """29 A on three phases is the thesis's 5 kWh a slot."""
+    """Makes a site whose chargers give 29 A on three phases, the thesis's 5 kWh a slot."""
     chargers = tuple(
         Charger(
             id=f"{site_id}-{n + 1}",

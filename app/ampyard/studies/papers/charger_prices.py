@@ -68,7 +68,7 @@ def compare(
 
 
 def report_of(comparison: Comparison) -> dict[str, Any]:
-    """An excess is the cost above the optimum's, as a share of that."""
+    """Returns the comparison for JSON. An excess is the cost above the optimum's, as a share."""
 
     def rows(of: Experiment) -> dict[str, dict[str, float]]:
         late = slice(len(of.optimum) * 3 // 4, None)
@@ -96,7 +96,7 @@ def online_day(cars: Cars, slope: Floats, park: Round) -> Floats:
 
 
 def one_shot_day(cars: Cars, slope: Floats, park: Round) -> Floats:
-    """The first cars park where they like."""
+    """Parks a day's cars at prices learned from the first ones, which park where they like."""
     first = slice(sample_size(len(cars.kwh)))
     shares = choose(cars, from_sample(cars.part(first), slope, len(cars.kwh)))
     shares[first] = cars.preferred[first]
@@ -109,7 +109,7 @@ def _away_from(favourite: Ints, chargers: int) -> tuple[Floats, Ints]:
 
 
 class _Run:
-    """Each method runs twice on the same cars: with whole cars, and with fractional ones."""
+    """An experiment in which each method runs twice: with whole cars, and with fractional ones."""
 
     def __init__(self, methods: tuple[str, ...], slope: Floats, days: int) -> None:
         rounded, unrounded = ({name: np.zeros(days) for name in methods} for _ in range(2))

@@ -45,7 +45,7 @@ class Result(NamedTuple):
 
 
 def draw_day(scenario: str, random: np.random.Generator) -> Cars:
-    """The cars of section 2.5."""
+    """Draws a day's cars as section 2.5 of the book does."""
     arrival, stay_h = _stays(_RUSH[scenario], random)
     max_kw, battery_kwh = random.choice([(3.3, 35.0), (1.4, 16.0)], len(arrival)).T
     energy_kwh = random.uniform(0, np.minimum(max_kw * stay_h, battery_kwh))
@@ -79,7 +79,7 @@ def one_day(job: tuple[str, int, int]) -> Result:
 
 
 def report_of(results: dict[str, Result]) -> dict[str, Any]:
-    """Each ratio is a mean cost over the optimum's mean cost, as in the book."""
+    """Returns the results for JSON. A ratio is a mean cost over the optimum's, as in the book."""
     report = {}
     for scenario, of in results.items():
         ratios = {
@@ -107,7 +107,10 @@ def _stays(rush: int, random: np.random.Generator) -> tuple[Floats, Floats]:
 
 
 def _elf_day(rush: int, random: np.random.Generator) -> dict[str, float]:
-    """Section 3.5: whole slots, any rate, and every car full by the end of the 24 hours."""
+    """Returns each method's cost on a day of section 3.5.
+
+    That has whole slots, any rate, and every car full by the end of the 24 hours.
+    """
     slots = np.arange(SLOTS_PER_DAY)
     arrival, stay_h = _stays(rush, random)
     first = ((arrival - HOURS[0]) // SLOT_H).astype(int)

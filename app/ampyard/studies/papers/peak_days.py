@@ -28,7 +28,7 @@ class Day:
 
 @dataclass(frozen=True, eq=False)
 class Loads:
-    """kW by quarter hour, with NaN where there is no forecast."""
+    """A building's kW by quarter hour, with NaN where there is no forecast."""
 
     first_slot: int
     zone: tzinfo
@@ -40,7 +40,7 @@ class Loads:
 
 @dataclass(frozen=True)
 class Cars:
-    """They come evenly over the first quarter of the stay, and are all due at its end."""
+    """Cars that come evenly over the first quarter of a stay, and are all due at its end."""
 
     arrive: time
     leave: time
@@ -50,7 +50,7 @@ class Cars:
 
 
 def example() -> Day:
-    """That of §II-C, whose own trace is the difficult one."""
+    """Returns the paper's example of §II-C, whose own trace is the difficult one."""
     cars = np.zeros((48, 48))
     cars[0, -1] = 48
     low, mean, real, high, above = (Demand(np.full(48, kw), cars) for kw in (8.0, 10, 11, 12, 13))
@@ -59,7 +59,7 @@ def example() -> Day:
 
 
 def from_last_week(first_slot: int, zone: tzinfo, kw: Floats) -> Loads:
-    """The forecast is the load a week before, and the intervals are percentiles of its errors."""
+    """Forecasts the load as that of a week before, with percentiles of its errors as intervals."""
     if len(kw) < WEEK + 2 * SLOTS_PER_DAY:
         raise InputError("to learn intervals it must cover 9 days; or give --low and --high")
     forecast = np.r_[np.full(WEEK, np.nan), kw[:-WEEK]]
@@ -68,7 +68,7 @@ def from_last_week(first_slot: int, zone: tzinfo, kw: Floats) -> Loads:
 
 
 def day_of(loads: Loads, cars: Cars, wanted: date | None) -> Day:
-    """By default the day with the highest forecast, as that sets the demand charge."""
+    """Returns the wanted day, or that of the highest forecast, which sets the demand charge."""
     days = _whole_days(loads, cars)
     if not days:
         raise InputError(f"it covers no whole day from {_day_start(cars):%H:%M}")
@@ -101,7 +101,7 @@ def day_of(loads: Loads, cars: Cars, wanted: date | None) -> Day:
 
 
 def _day_start(cars: Cars) -> time:
-    """Midnight, unless that would cut the stay in two."""
+    """Returns when a day starts: at midnight, unless that would cut the stay in two."""
     return cars.leave if cars.leave <= cars.arrive else time()
 
 

@@ -38,7 +38,7 @@ class PeakRatio:
 
 
 def study_peak_ratio(day: Day, advance: Callable[[], None]) -> PeakRatio:
-    """`advance` is called `STEPS` times."""
+    """Finds how close to the best possible a day's peak stays. Calls `advance` `STEPS` times."""
 
     def ratio_of(intervals: Intervals) -> float:
         advance()

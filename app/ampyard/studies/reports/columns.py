@@ -47,7 +47,7 @@ class Saving:
 
 
 def columns_of(runs: Runs, billing: Billing) -> list[Column]:
-    """Uncontrolled charging, the first policy, and then the others."""
+    """Returns a report's columns: uncontrolled charging, the first policy, and then the others."""
     study, anyway = runs.study, billing.without_cars
 
     def column(label: str, outcome: Outcome) -> Column:

@@ -45,7 +45,7 @@ def depot_page(outcome: Outcome) -> str:
 
 
 def _ticks(outcome: Outcome) -> dict[float, str]:
-    """Every fourth hour on the clock, or every eighth in a long day."""
+    """Returns an axis label for every fourth hour, or every eighth in a long day."""
     slots, zone = outcome.day.slots, outcome.depot.timezone
     every = 4 if len(slots) < 1.3 * SLOTS_PER_DAY else 8
     local = (datetime.fromtimestamp(slot * SLOT_S, zone) for slot in slots)

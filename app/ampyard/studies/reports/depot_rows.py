@@ -64,7 +64,10 @@ class Outcome:
 
     @property
     def saving_share(self) -> float | None:
-        """None unless both serve every trip, as the costs are otherwise for different work."""
+        """Returns the share of the baseline's cost that the plan saves.
+
+        It is None unless both serve every trip, as the costs are otherwise for different work.
+        """
         if self.plan.unserved or self.baseline.unserved or self.baseline.cost < 0.005:
             return None
         return 1 - self.plan.cost / self.baseline.cost
@@ -94,7 +97,7 @@ class Outcome:
 
 
 def wall_clock(at: float, day: date, zone: ZoneInfo) -> str:
-    """`05:40`, or `01:10+1` on the day after."""
+    """Returns a local time such as `05:40`, or `01:10+1` on the day after."""
     when = datetime.fromtimestamp(at, zone)
     days = (when.date() - day).days
     return f"{when:%H:%M}{days:+}" if days else f"{when:%H:%M}"
@@ -163,7 +166,7 @@ def _bus_day(day: Day, duty: Duty) -> BusDay:
 
 
 def _charges(day: Day, duty: Duty) -> Iterator[tuple[float, float, float]]:
-    """Each span at one power, with its kWh."""
+    """Yields the start, end and kWh of each span in which a bus charges at one power."""
     start = day.start
     for kw, slots in groupby(duty.charge_kw.tolist(), key=lambda kw: round(kw, 3)):
         powers = list(slots)

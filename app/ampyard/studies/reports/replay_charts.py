@@ -55,7 +55,7 @@ def bill_by_month(columns: Sequence[Column], months: Sequence[str], currency: st
 def load_curves(
     columns: Sequence[Column], billing: Billing, zone: ZoneInfo, limit_kw: float
 ) -> list[tuple[Markup, str]]:
-    """Each with its caption."""
+    """Returns the charts of the site's load, each with its caption."""
     quarter = calendar(zone, billing.slots).quarter
     starts = [datetime.fromtimestamp(slot * SLOT_S, zone) for slot in billing.slots]
     days, day_of = np.unique([start.toordinal() for start in starts], return_inverse=True)

@@ -10,7 +10,10 @@ from ampyard.studies.replay.guarded_days import guard_note
 
 
 def report_of(study: Study, comparisons: Sequence[Comparison]) -> dict[str, Any]:
-    """The first policy's figures stand at the top, so one policy and several read alike."""
+    """Returns a replay's results for JSON.
+
+    The first policy's figures stand at the top, so that one policy and several read alike.
+    """
     best = next((each.controlled for each in comparisons if each.policy == OPTIMUM), None)
 
     bound = study.offline_welfare() if study.admission else None
@@ -48,7 +51,7 @@ def report_of(study: Study, comparisons: Sequence[Comparison]) -> dict[str, Any]
 
 
 def notes_of(study: Study, comparisons: Sequence[Comparison]) -> list[str]:
-    """Wherever the replay departs from the file, in sentences."""
+    """Returns a sentence for each way in which the replay departs from the file."""
     first = comparisons[0]
     no_cable = 0 if study.admission else first.controlled.sessions - first.controlled.parked
     unnamed = 0 if study.admission else sum(s.charger_id is None for s in study.sessions)

@@ -36,7 +36,11 @@ class Short:
 def replay_page(
     runs: Runs, *, notes: Sequence[str], files: Sequence[str], doubtful: bool, guessed: bool
 ) -> str:
-    """`doubtful` says that the sessions were read with warnings, `guessed` that the site is."""
+    """Returns a replay's report as HTML.
+
+    `doubtful` says that the sessions were read with warnings, and `guessed` that the site file is a
+    guess.
+    """
     study, site, zone = runs.study, runs.study.site, runs.study.site.timezone
     billing, limit_kw = Billing(site, study.sessions, study.series), Wiring(site).limit_kw
     columns = columns_of(runs, billing)
@@ -80,7 +84,7 @@ def replay_page(
 
 
 def _left_short(runs: Runs, free: Column, held: Column) -> list[Short]:
-    """Those that control left short come first, and then the largest shortfalls."""
+    """Returns the sessions left short: first those that control caused, then by shortfall."""
     study, parked_at = runs.study, runs.first.parked_at
     need_kwh = np.array([session.energy_kwh for session in study.sessions])
     served_free, short = served(free.got_kwh, need_kwh), []

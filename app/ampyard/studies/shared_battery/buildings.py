@@ -32,14 +32,14 @@ _KINDS = (
 
 
 def made_up_sun(days: int, rng: np.random.Generator) -> Floats:
-    """An array's output over its rating, by hour from a midnight."""
+    """Draws an array's output as a share of its rating, by hour from a midnight."""
     hour = np.arange(days * 24) % 24 + 0.5
     clear = np.maximum(np.cos((hour - 12.5) / 13 * np.pi), 0) ** 1.3
     return np.asarray(clear * rng.beta(4, 1.2, days).repeat(24))
 
 
 def net_loads(days: int, seed: int) -> Floats:
-    """Load less solar in kW, by building and hour from `START`, a Monday."""
+    """Draws load less solar in kW, by building and hour from `START`, a Monday."""
     rng = np.random.default_rng(seed)
     day, hour = np.divmod(np.arange(days * 24) + 0.5, 24)
     sun, rows = made_up_sun(days, rng), []

@@ -16,7 +16,7 @@ SOLVER_LIMIT_S = 600
 
 @dataclass(frozen=True)
 class Request:
-    """Store some energy during one hour, and take it back during any one of several."""
+    """A request to store energy during one hour, and take it back during any one of several."""
 
     kwh: float
     hour: int
@@ -26,7 +26,7 @@ class Request:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Terms:
+class BatterySetup:
     start: float
     """Of hour 0."""
     hours: int
@@ -62,7 +62,10 @@ class Terms:
 
 @dataclass
 class Result:
-    """By hour. Welfare is the value of what is booked less its wear, in the hour that it starts."""
+    """A pricing's results by hour.
+
+    Welfare is the value of what is booked less its wear, in the hour that it starts.
+    """
 
     welfare: Floats
     in_kwh: Floats
@@ -70,56 +73,59 @@ class Result:
     revenue: float = 0.0
 
     @classmethod
-    def empty(cls, terms: Terms) -> "Result":
-        return cls(*np.zeros((3, terms.hours)))
+    def empty(cls, setup: BatterySetup) -> "Result":
+        return cls(*np.zeros((3, setup.hours)))
 
-    def add(self, terms: Terms, request: Request, shares: Floats) -> None:
-        self.welfare[request.hour] += shares @ _gains(terms, request)
+    def add(self, setup: BatterySetup, request: Request, shares: Floats) -> None:
+        self.welfare[request.hour] += shares @ _gains(setup, request)
         self.in_kwh[request.hour] += shares.sum() * request.kwh
-        self.out_kwh[request.back] += shares * request.kwh * terms.efficiency
+        self.out_kwh[request.back] += shares * request.kwh * setup.efficiency
 
     def held_kwh(self, efficiency: float) -> Floats:
         return np.cumsum(self.in_kwh * efficiency**0.5 - self.out_kwh / efficiency**0.5)
 
 
 def online(
-    terms: Terms, requests: Iterable[Request], pricing: str, step: Callable[[], None] = lambda: None
+    setup: BatterySetup,
+    requests: Iterable[Request],
+    pricing: str,
+    step: Callable[[], None] = lambda: None,
 ) -> Result:
-    """The service's own decision, on each request as its hour begins."""
-    battery, result = terms.battery(pricing), Result.empty(terms)
+    """Decides each request as the service would, when its hour begins."""
+    battery, result = setup.battery(pricing), Result.empty(setup)
     for request in requests:
-        award = battery.quote(terms.schedules(request), terms.time_of(request.hour))
+        award = battery.quote(setup.schedules(request), setup.time_of(request.hour))
         if isinstance(award, Award):
             battery.book(award.schedule)
-            result.add(terms, request, 1.0 * (np.arange(len(request.back)) == award.index))
+            result.add(setup, request, 1.0 * (np.arange(len(request.back)) == award.index))
             result.revenue += float(award.price)
         step()
     return result
 
 
-def offline(terms: Terms, requests: list[Request]) -> Result:
-    """The thesis's (3.5), where a request may be served in part. So no pricing can do better."""
-    program, one_way = Program(), terms.efficiency**0.5
-    held = program.columns(np.zeros(terms.hours), terms.capacity_kwh)
-    filling = program.rows(np.zeros(terms.hours))
+def offline(setup: BatterySetup, requests: list[Request]) -> Result:
+    """Solves the thesis's (3.5), which may serve a request in part, so no pricing does better."""
+    program, one_way = Program(), setup.efficiency**0.5
+    held = program.columns(np.zeros(setup.hours), setup.capacity_kwh)
+    filling = program.rows(np.zeros(setup.hours))
     program.add(filling, held, -1)
     program.add(filling[1:], held[:-1], 1)
-    charging, discharging = (program.rows(np.full(terms.hours, terms.max_kw)) for _ in range(2))
-    shares = [program.columns(-_gains(terms, request), 1) for request in requests]
+    charging, discharging = (program.rows(np.full(setup.hours, setup.max_kw)) for _ in range(2))
+    shares = [program.columns(-_gains(setup, request), 1) for request in requests]
     for request, columns in zip(requests, shares, strict=True):
         program.add(program.rows(1), columns, 1)
         for hour, kwh, stored in (
             (request.hour, request.kwh, one_way),
-            (request.back, -request.kwh * terms.efficiency, 1 / one_way),
+            (request.back, -request.kwh * setup.efficiency, 1 / one_way),
         ):
             program.add(filling[hour], columns, kwh * stored)
             program.add(charging[hour], columns, kwh)
             program.add(discharging[hour], columns, -kwh)
-    solution, result = program.solve(SOLVER_LIMIT_S).values, Result.empty(terms)
+    solution, result = program.solve(SOLVER_LIMIT_S).values, Result.empty(setup)
     for request, columns in zip(requests, shares, strict=True):
-        result.add(terms, request, solution[columns])
+        result.add(setup, request, solution[columns])
     return result
 
 
-def _gains(terms: Terms, request: Request) -> Floats:
-    return request.values - terms.wear_per_kwh * terms.efficiency * request.kwh
+def _gains(setup: BatterySetup, request: Request) -> Floats:
+    return request.values - setup.wear_per_kwh * setup.efficiency * request.kwh

@@ -42,7 +42,7 @@ class Meters:
         return [*self.loads, *filter(None, [self.solar])]
 
     def first_day(self) -> date:
-        """The first that every file has from its midnight. A typical year has them all."""
+        """Returns the first day that every file has from its midnight. A typical year has all."""
         firsts = [power.first_slot for _, power in self._files if not power.typical]
         if not firsts:
             return START
@@ -50,7 +50,7 @@ class Meters:
         return first.date() + timedelta(first.time() != time())
 
     def days_from(self, day: date, most: int) -> int:
-        """How many every file has, but at least one, so that a file with none is named."""
+        """Counts the days that every file has, but at least one, so that a short file is named."""
         first = slot_of(midnight(day, self.zone))
         ends = [power.slots.stop for _, power in self._files if not power.typical]
         return max(min([most, *((end - first) // SLOTS_PER_DAY for end in ends)]), 1)
@@ -58,7 +58,7 @@ class Meters:
     def net_loads(
         self, day: date, days: int, solar_share: float, seed: int
     ) -> tuple[Floats, list[str]]:
-        """Load less solar by building and hour, and what was assumed."""
+        """Returns load less solar by building and hour, and what was assumed."""
         notes = [f"{path.name}: {note}" for path, power in self._files for note in power.notes]
         if any("--" in note for note in notes):
             notes.append("Those options go to `ampyard series FILE --out CLEAN.csv`.")

@@ -12,7 +12,7 @@ from ampyard.model.battery import Battery
 from ampyard.model.sharing import ValueBounds
 from ampyard.model.slots import Floats, calendar, slot_of
 from ampyard.model.tariff import Tariff
-from ampyard.studies.shared_battery.compare import HOUR_SLOTS, Request, Terms
+from ampyard.studies.shared_battery.compare import HOUR_SLOTS, BatterySetup, Request
 
 RETURN_WITHIN_H = 96
 LARGEST_SHARE = 0.2
@@ -23,7 +23,7 @@ LARGEST_SHARE = 0.2
 class Neighbourhood:
     net_kw: Floats
     """Load less solar, by building and hour."""
-    terms: Terms
+    setup: BatterySetup
     saving_per_kwh: Floats
     """By the hour of its return, what a kWh that is stored gains over being exported."""
 
@@ -31,9 +31,9 @@ class Neighbourhood:
     def of(
         cls, net_kw: Floats, start: float, zone: ZoneInfo, tariff: Tariff, battery: Battery
     ) -> Self:
-        """A battery that is not shared yet counts as shared in full."""
+        """Builds a neighbourhood around a battery. One not yet shared counts as shared in full."""
         given = battery.shared.bounds if battery.shared else ValueBounds()
-        terms = Terms(
+        setup = BatterySetup(
             start=start,
             hours=net_kw.shape[1] + RETURN_WITHIN_H + 1,
             capacity_kwh=battery.shared_kwh or battery.capacity_kwh - battery.reserve_kwh,
@@ -42,13 +42,13 @@ class Neighbourhood:
             efficiency=battery.efficiency,
             wear_per_kwh=battery.wear_per_kwh,
         )
-        first = slot_of(terms.start)
-        slots = range(first, first + terms.hours * HOUR_SLOTS)
+        first = slot_of(setup.start)
+        slots = range(first, first + setup.hours * HOUR_SLOTS)
         per_kwh = tariff.per_kwh(calendar(zone, slots)).reshape(-1, HOUR_SLOTS).mean(axis=1)
-        return cls(net_kw, terms, terms.efficiency * per_kwh - tariff.export_per_kwh)
+        return cls(net_kw, setup, setup.efficiency * per_kwh - tariff.export_per_kwh)
 
     def requests(self) -> list[Request]:
-        """In order of time. Buildings take turns to be first."""
+        """Returns the buildings' requests in order of time. They take turns to be first."""
         buildings, hours = self.net_kw.shape
         return [
             request
@@ -58,7 +58,7 @@ class Neighbourhood:
         ]
 
     def _asked(self, so_far_kw: Floats) -> list[Request]:
-        hour, most_kwh = len(so_far_kw) - 1, min(self.terms.max_kw, self.terms.capacity_kwh)
+        hour, most_kwh = len(so_far_kw) - 1, min(self.setup.max_kw, self.setup.capacity_kwh)
         if (kwh := min(-float(so_far_kw[-1]), most_kwh)) <= 0:
             return []
         back = hour + 1 + np.arange(RETURN_WITHIN_H)

@@ -16,8 +16,8 @@ def figure_of(
     results: dict[str, Result],
     pricing: str,
 ) -> Figure:
-    """`pricing` is the one whose effect on the grid is drawn."""
-    hours, terms = case.net_kw.shape[1], case.terms
+    """Draws the study's four plots. `pricing` is the one whose effect on the grid is drawn."""
+    hours, setup = case.net_kw.shape[1], case.setup
     days = np.arange(hours) / 24
     with panels(2, 2) as (figure, (users, welfare, held, grid)):
         for at, name in enumerate(name for name in results if name != OFFLINE):
@@ -27,10 +27,10 @@ def figure_of(
         users.set(title="Ten users, by their order", ylabel="Share of the offline welfare (%)")
         for name, of in results.items():
             order = 2 + (name == pricing)
-            for axes, ys in (welfare, of.welfare.cumsum()), (held, of.held_kwh(terms.efficiency)):
+            for axes, ys in (welfare, of.welfare.cumsum()), (held, of.held_kwh(setup.efficiency)):
                 axes.plot(days, ys[:hours], color=_COLOURS[name], label=name, zorder=order)
         welfare.set(title="The buildings' welfare, summed", xlabel="Day")
-        held.axhline(terms.capacity_kwh, color=GREY, linestyle="--")
+        held.axhline(setup.capacity_kwh, color=GREY, linestyle="--")
         held.set(title="Held in the battery", xlabel="Day", ylabel="kWh")
         net_kw, of = case.net_kw.sum(axis=0), results[pricing]
         grid.plot(days, net_kw, color=GREY, label="no battery")

@@ -32,7 +32,7 @@ class Costs:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Size:
-    """Money is over all the years, against the same site with no battery."""
+    """A battery size and its money over all the years, against the same site with no battery."""
 
     capacity_kwh: float
     max_kw: float
@@ -104,7 +104,10 @@ def _round(kwh: float) -> float:
 
 
 def _replay(study: Study, policy: str, hours: float, kwh: float) -> _Run:
-    """The site's own battery, if it has one, is scaled. Its reserve keeps its share."""
+    """Replays the site with a battery of `kwh`.
+
+    The site's own battery, if it has one, is scaled, and its reserve keeps its share.
+    """
     battery = None
     if kwh:
         like = study.site.battery or Battery(capacity_kwh=1, max_kw=1)
@@ -119,7 +122,7 @@ def _replay(study: Study, policy: str, hours: float, kwh: float) -> _Run:
 
 
 def _left_cost(battery: Battery, outcome: Outcome, billing: Billing) -> float:
-    """What was paid for the charge that is left at the end. It does not recur with the days."""
+    """Returns what was paid for the charge left at the end, which does not recur with the days."""
     in_kwh = np.array([outcome.battery_in_kwh.get(slot, 0.0) for slot in billing.slots])
     if not in_kwh.any():
         return 0.0
@@ -129,7 +132,10 @@ def _left_cost(battery: Battery, outcome: Outcome, billing: Billing) -> float:
 
 
 def _appraised(study: Study, costs: Costs, hours: float, runs: dict[float, _Run]) -> Sizes:
-    """Demand charges recur by the billing month and energy by the day, whatever the span."""
+    """Scales each size's replay to the years of the costs.
+
+    Demand charges recur by the billing month and energy by the day, whatever the span.
+    """
     billing, without = Billing(study.site, study.sessions, study.series), runs[0].figures
     by_month = 12 * costs.years / len(billing.months)
     # The battery also works on the days of the bill that precede the first car.

@@ -27,7 +27,7 @@ class Sizing:
 
     @property
     def cheapest(self) -> Appraisal | None:
-        """The least equipment that serves the share, whatever a kWh is worth."""
+        """Returns the least equipment that serves the share, whatever a kWh is worth."""
         serving = (each for each in self.tried if each.served_90 >= self.share)
         return min(serving, key=lambda each: each.equipment, default=None)
 
@@ -61,7 +61,10 @@ def search(
     cables: Sequence[int],
     cars: int,
 ) -> Sizing:
-    """Branch and bound, taking it that one more charger never serves or earns less."""
+    """Searches layouts by branch and bound, taking it that one more charger never does worse.
+
+    That is, it never serves or earns less.
+    """
     first = {Layout(math.ceil(cars * s / c), c) for c in cables for s in FIRST_TRIES}
     # With a charger for every car, cables make no difference, so this one tops every row.
     top = Layout(cars, min(cables))
@@ -72,7 +75,7 @@ def search(
 
 
 def _worth_trying(sizing: Sizing, costs: Costs, top: Layout) -> Iterator[Layout]:
-    """One layout from each gap between those tried that could still hold an answer."""
+    """Yields one layout from each gap between those tried that could still hold an answer."""
     best, cheapest = sizing.best, sizing.cheapest
     ceiling = next(each for each in sizing.tried if each.layout == top)
     for cables, row in sizing.by_cables().items():

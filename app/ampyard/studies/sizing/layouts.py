@@ -40,13 +40,13 @@ class Costs:
         return 12 * self.years * self.monthly_cost * layout.chargers
 
     def equipment(self, layout: Layout) -> float:
-        """Equation (2.20)."""
+        """Returns a layout's investment and upkeep, as in equation (2.20)."""
         return self.investment(layout) + self.upkeep(layout)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Appraisal:
-    """Energy and money are totals over the years of the costs."""
+    """A layout's results, with energy and money as totals over the years of the costs."""
 
     layout: Layout
     served_90: float
@@ -69,7 +69,7 @@ class Appraisal:
 
     @property
     def cost_per_kwh(self) -> float | None:
-        """What a kWh must be worth for the layout to break even."""
+        """Returns what a kWh must be worth for the layout to break even."""
         return (self.bill + self.equipment) / self.energy_kwh if self.energy_kwh else None
 
 
@@ -93,7 +93,7 @@ def most_parked(sessions: Sequence[Session]) -> int:
 
 
 def days_of(study: Study) -> int:
-    """Calendar days from the first arrival to the last, both counted."""
+    """Counts the calendar days from the first arrival to the last, both included."""
     arrivals = [session.arrival for session in study.sessions]
     zone = study.site.timezone
     first, last = (datetime.fromtimestamp(end(arrivals), zone).date() for end in (min, max))
@@ -105,7 +105,10 @@ def appraise(study: Study, policy: str, costs: Costs, layout: Layout) -> Apprais
     site, worth = with_layout(study.site, layout), study.worth_per_kwh
 
     def as_requests(sessions: Sequence[Session]) -> list[Session]:
-        """At any charger, and worth their own value unless it is missing or overruled."""
+        """Returns sessions as requests for any charger.
+
+        Each is worth its own value, unless that is missing or overruled.
+        """
         values = (
             worth * s.energy_kwh if study.worth or s.value is None else s.value for s in sessions
         )

@@ -53,7 +53,10 @@ def grid_connection(site: Site) -> Circuit:
 
 
 def with_limit(site: Site, limit_kw: float) -> Site:
-    """The grid connection's power and current scale together. The circuits below it stay."""
+    """Returns the site with its grid connection's power and current scaled to `limit_kw`.
+
+    The circuits below it stay.
+    """
     root, scale = grid_connection(site), limit_kw / Wiring(site).limit_kw
     resized = replace(
         root,
@@ -125,7 +128,7 @@ def _connection(study: Study, policy: str, limit_kw: float) -> Connection:
 
 
 def _most_at_once_kw(site: Site, outcome: Outcome) -> float:
-    """The limit that these draws need: by their worst phase, if the connection limits amps."""
+    """Returns the limit that these draws need, by their worst phase if the limit is in amps."""
     wiring, root = Wiring(site), grid_connection(site).id
     changes = sorted(
         (time, sign * draw.kw, draw.charger_id)
