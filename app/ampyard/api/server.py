@@ -17,7 +17,7 @@ from ampyard.api.limits.deadlines import TimedHttp
 from ampyard.api.limits.gate import RequestGate
 from ampyard.api.limits.listener import Listener
 from ampyard.api.limits.visits import KEY, Visit, Visits, sockets_to_spare
-from ampyard.api.sockets import DroppableWebSocket
+from ampyard.api.sockets import LimitedWebSocket
 from ampyard.gateway.frames import MAX_FRAME_BYTES
 from ampyard.model.errors import InputError
 from ampyard.service.service import Service
@@ -87,7 +87,7 @@ async def serving(
         lifespan="off",
         log_config=None,
         access_log=False,
-        ws=DroppableWebSocket,
+        ws=LimitedWebSocket,
         ws_max_size=4 * MAX_FRAME_BYTES,
         ws_ping_interval=None,
         ws_ping_timeout=None,

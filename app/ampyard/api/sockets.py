@@ -1,6 +1,7 @@
-"""What uvicorn's WebSocket lacks: limits, a way to drop it, and thrift with thousands of them."""
+"""Adds limits to uvicorn's WebSocket, and a short path for the frames of chargers."""
 
 import asyncio
+import contextvars
 from typing import Any, cast
 
 from starlette.types import Scope
@@ -11,21 +12,27 @@ from websockets.protocol import State
 
 from ampyard.api.limits.visits import KEY
 from ampyard.api.tls import CertifiedWebSocket
+from ampyard.gateway.link import Reader
 
 MAX_BYTES_PER_S = 2**15
-"""From anyone but a charger that has been let in. An event stream needs only to send its token."""
+"""The most from anyone but an admitted charger. An event stream needs only to send its token."""
 MAX_PINGS_PER_S = 100
 UNREAD_S = 45.0
-"""Longer than an event stream waits, so that its reader can still be told why."""
+"""How long a peer may leave its data unread. An event stream gives up sooner, and says why."""
 _WHOLE_TEXT, _MASKED = 0x81, 0x80
-_TRANSPORT = "ampyard.transport"
+_PROTOCOL = "ampyard.protocol"
 _SMALL_DEFLATE = ServerPerMessageDeflateFactory(
     server_max_window_bits=10, client_max_window_bits=12, compress_settings={"memLevel": 1}
 )
 """OCPP 2.0.1 requires compression. What goes to a charger is too short to need more memory."""
 
 
-class DroppableWebSocket(CertifiedWebSocket):
+class LimitedWebSocket(CertifiedWebSocket):
+    """A WebSocket that drops abusive peers, and lets a charger's frames bypass ASGI."""
+
+    _reader: Reader | None = None
+    _context: contextvars.Context
+    _has_ended = False
     _between_frames = True
     _is_charger = False
     _second = _bytes = _pings = 0
@@ -35,6 +42,44 @@ class DroppableWebSocket(CertifiedWebSocket):
         self._stop_waiting()
         self.app_state[KEY].end()
         super().connection_lost(exc)
+        self._read_queue()
+
+    def shutdown(self) -> None:
+        super().shutdown()
+        self._read_queue()
+
+    def read_into(self, reader: Reader | None) -> None:
+        """Hands frames to this reader in place of ASGI's `receive`. With None, they queue."""
+        self._reader = reader
+        if reader:
+            # The transport's own context may be that of a request which a proxy sent earlier.
+            self._context = contextvars.copy_context()
+            self._read_queue()
+
+    def _read_queue(self) -> None:
+        """Passes on what uvicorn has queued, for as long as there is a reader."""
+        while self._reader and not self._has_ended and not self.queue.empty():
+            message = self.queue.get_nowait()
+            if message["type"] == "websocket.receive":
+                self._context.run(self._reader, message.get("text") or message.get("bytes") or "")
+            else:
+                self._has_ended = True
+        if self._reader and self._has_ended:
+            self._context.run(self._reader, None)
+        elif self._reader and self.read_paused:
+            self.read_paused = False
+            self.transport.resume_reading()
+
+    def write(self, text: str) -> None:
+        """Sends a text frame at once, unless the socket is closing."""
+        if self.conn.state is not State.OPEN or self.transport.is_closing():
+            return
+        data = text.encode()
+        if len(data) < 126 and not self.conn.extensions:
+            self.transport.write(bytes((_WHOLE_TEXT, len(data))) + data)
+        else:
+            self.conn.send_text(data)
+            self.transport.write(b"".join(self.conn.data_to_send()))
 
     def pause_writing(self) -> None:
         self._stop_waiting()
@@ -70,10 +115,10 @@ class DroppableWebSocket(CertifiedWebSocket):
             self.conn.available_extensions = [_SMALL_DEFLATE]
         super().handle_connect(event)
         if hasattr(self, "scope"):
-            cast(dict[str, Any], self.scope)[_TRANSPORT] = self.transport
+            cast(dict[str, Any], self.scope)[_PROTOCOL] = self
 
     def data_received(self, data: bytes) -> None:
-        """Whole frames of plain text, which is nearly all that chargers send, take a short cut."""
+        """Reads whole frames of plain text itself, and leaves all others to the library."""
         is_trusted = self._is_charger and self.conn.state is State.OPEN
         if self.handshake_initiated and not is_trusted and not self._within_limits(len(data)):
             return
@@ -83,34 +128,41 @@ class DroppableWebSocket(CertifiedWebSocket):
                 break
             if not self._take_text(data, start, end):
                 super().data_received(data[:end])
+                self._read_queue()
             data = data[end:]
         if data:
             # Once it has had part of a frame, only the library knows where the next begins.
             self._between_frames = not self.handshake_initiated
             super().data_received(data)
+            self._read_queue()
 
     def _take_text(self, data: bytes, start: int, end: int) -> bool:
-        """False for a frame that needs more, such as an error or a pause in reading."""
-        if data[0] != _WHOLE_TEXT or self.frames or self.close_sent or not self.queue.empty():
+        """Hands a frame to the reader, or returns False if it needs more than unmasking."""
+        if data[0] != _WHOLE_TEXT or self.frames or self.close_sent or not self._reader:
             return False
         try:
             text = apply_mask(data[start:end], data[start - 4 : start]).decode()
         except UnicodeDecodeError:
             return False
-        self.queue.put_nowait({"type": "websocket.receive", "text": text})
+        self._context.run(self._reader, text)
         return True
 
 
 def _extent(data: bytes) -> tuple[int, int]:
-    """Where the first frame's payload lies. Beyond the data, if it is unmasked or over 64 kB."""
+    """Returns where the first frame's payload lies: past the data, if unmasked or over 64 kB."""
     size = data[1] - _MASKED if len(data) >= 6 else -1
     if size == 126:
         return 8, 8 + int.from_bytes(data[2:4])
     return 6, 6 + (size if 0 <= size < 126 else len(data))
 
 
+def protocol_of(scope: Scope) -> LimitedWebSocket:
+    protocol: LimitedWebSocket = scope[_PROTOCOL]
+    return protocol
+
+
 def drop_if_backed_up(scope: Scope) -> None:
-    """For a route that is about to return: uvicorn's close would wait for the peer to read."""
-    transport = scope[_TRANSPORT]
+    """Drops a socket with unsent data, since uvicorn's close would wait for the peer to read it."""
+    transport = protocol_of(scope).transport
     if not transport.is_closing() and transport.get_write_buffer_size():
         transport.abort()

@@ -40,10 +40,19 @@ class ChargerClock:
         """Takes the clock to be unknown until its next stamp, as it may have just been set."""
         self._suspect = True
 
-    def observe(self, stamped: float | None, now: float) -> None:
-        """Take the newest stamp of a message that has just arrived."""
+    def observe(self, stamped: float | None, now: float) -> bool:
+        """Takes a new message's latest stamp, and returns whether the offset or doubt changed."""
         if stamped is None:
-            return
+            return False
+        is_sure = self._odd is None and not self._suspect
+        if is_sure and abs(stamped - now - self.offset_s) <= self._tolerance_s:
+            self._known = True
+            return False
+        before = self.offset_s, self.doubtful
+        self._review(stamped, now)
+        return before != (self.offset_s, self.doubtful)
+
+    def _review(self, stamped: float, now: float) -> None:
         lag = stamped - now
         if abs(lag - self.offset_s) <= self._tolerance_s:
             self._settle(self.offset_s)
@@ -69,4 +78,4 @@ class ChargerClock:
         at = stamped - self.offset_s
         if at > now or at < EARLIEST:
             at = now
-        return Stamp(at, stamped, now, live=at >= now - 2 * self._tolerance_s)
+        return Stamp(at, stamped, now, at >= now - 2 * self._tolerance_s)

@@ -2,25 +2,23 @@
 
 import asyncio
 import contextlib
-import logging
 import random
 
 from ampyard.gateway import lenient
 from ampyard.gateway.charger_clock import ChargerClock
 from ampyard.gateway.dialect import Dialect, Message, status_in
-from ampyard.gateway.frames import Broken, Call, Payload
+from ampyard.gateway.frames import Payload
 from ampyard.gateway.inbound import Inbound
 from ampyard.gateway.link import OPTIONAL_TIMEOUT_S, CallFailed, Link, Socket
-from ampyard.gateway.listener import Listener, NotStored
+from ampyard.gateway.listener import Listener
 from ampyard.gateway.profiles import Timing, profile_for
 from ampyard.gateway.reports import Reports
+from ampyard.gateway.responder import CallResponder
 from ampyard.model.charger import Charger
 from ampyard.model.clock import Clock
 from ampyard.model.profiles import Answer, Write
 
 REPORT_WAIT_S = 30.0
-
-log = logging.getLogger(__name__)
 
 
 class Connection:
@@ -36,21 +34,21 @@ class Connection:
     ) -> None:
         self.dialect, self.charger, self.voltage_v = dialect, charger, voltage_v
         self.listener, self.clock, self.charger_clock = listener, clock, charger_clock
-        self.link = Link(socket, clock, self._answer)
         self._untriggerable: set[str] = set()
         self.commands = dialect.commands
         self._inbound = Inbound(charger, listener, clock, charger_clock, Reports())
+        self.link = Link(socket, clock, CallResponder(socket, dialect, self._inbound))
 
     @staticmethod
     def request_id() -> int:
         return random.randrange(1, 2**31)
 
     def charger_time(self, at: float) -> float:
-        """What its clock will read at our time `at`, however wrong that clock is."""
+        """Returns what the charger's clock will read at our time `at`, however wrong it is."""
         return at + self.charger_clock.offset_s
 
     async def call(self, message: Message, *, urgent: bool = False) -> Payload:
-        """Raises `CallFailed`."""
+        """Sends a command and returns the reply, or raises `CallFailed`."""
         try:
             reply = await self.link.call(*message, urgent=urgent)
         except CallFailed:
@@ -60,13 +58,13 @@ class Connection:
         return reply
 
     async def ask(self, message: Message) -> Payload:
-        """For an operator, who is waiting, and whose command may take a charger some time."""
+        """Sends an operator's command ahead of others, and allows the charger time to answer."""
         return await self.call(message, urgent=True)
 
     async def gather(
         self, message: Message, *, urgent: bool = True
     ) -> tuple[Payload, list[Payload]]:
-        """The reply, and as much of the report that follows it as comes in time."""
+        """Returns a command's reply, and as much of the report that follows as comes in time."""
         with self._inbound.reports.awaiting(message[1].get("requestId", 0)) as report:
             reply = await self.call(message, urgent=urgent)
             wait_s = REPORT_WAIT_S if urgent else OPTIONAL_TIMEOUT_S
@@ -76,7 +74,7 @@ class Connection:
             return reply, report.parts
 
     async def attempt(self, message: Message) -> Payload:
-        """For a step that the charger is free to refuse or ignore."""
+        """Sends a command that the charger may refuse or ignore. The reply is then empty."""
         try:
             return await self.call(message)
         except CallFailed:
@@ -115,46 +113,3 @@ class Connection:
         if status in ("rejected", "notsupported"):
             return Answer.REFUSED
         return Answer.ACCEPTED if status == "accepted" else Answer.LOST
-
-    async def _answer(self, frame: Call | Broken) -> None:
-        if isinstance(frame, Broken):
-            await self._answer_broken(frame)
-            return
-        known = frame.action in self.dialect.actions
-        reply = await self._handle(frame, known)
-        refused = not isinstance(reply, dict)
-        self.listener.counted(
-            "in", frame.action if known else "unknown", "failed" if refused else "ok"
-        )
-        if isinstance(reply, dict):
-            await self.link.send(3, frame.id, reply)
-        else:
-            await self.link.send(4, frame.id, *reply, {})
-        self.listener.answered(frame.action)
-
-    async def _handle(self, call: Call, known: bool) -> Payload | tuple[str, str]:
-        """A reply, or an error's code and description."""
-        if (handler := self.dialect.handlers.get(call.action)) is None:
-            return ("NotSupported", "") if known else ("NotImplemented", "")
-        try:
-            return await handler(self._inbound, call.payload)
-        except lenient.BadCall as error:
-            return self.dialect.missing_field, str(error)
-        except NotStored:
-            return "InternalError", "not yet stored; send it again"
-        except Exception:
-            log.exception(
-                "a call failed", extra={"charger": self.charger.id, "action": call.action}
-            )
-            return "InternalError", ""
-
-    async def _answer_broken(self, frame: Broken) -> None:
-        self.listener.counted("in", "unreadable", "failed")
-        self.listener.noticed("bad_frame", f"A frame was unusable: {frame.cause}.")
-        dialect = self.dialect
-        if frame.id is None:
-            code = dialect.unreadable
-        else:
-            code = dialect.bad_syntax if frame.kind == 2 else dialect.unknown_type
-        if code:
-            await self.link.send(4, "-1" if frame.id is None else frame.id, code, frame.cause, {})

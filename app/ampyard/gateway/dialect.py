@@ -1,12 +1,14 @@
 """What differs between versions of OCPP."""
 
+import inspect
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import NamedTuple, Protocol
+from functools import cached_property
+from typing import NamedTuple, Protocol, cast
 
 from ampyard.gateway.frames import Payload
-from ampyard.gateway.inbound import Handler
+from ampyard.gateway.inbound import Handler, ImmediateHandler
 from ampyard.gateway.profiles import Profile
 from ampyard.model.errors import InputError
 from ampyard.model.events.messages import Verdict
@@ -75,6 +77,15 @@ class Dialect:
     unreadable: str | None
     """The error code for a frame whose id is lost, where the version has one."""
     unknown_type: str | None
+
+    @cached_property
+    def immediate_handlers(self) -> Mapping[str, ImmediateHandler]:
+        """Returns the handlers that wait for nothing, which are those that are not `async`."""
+        return {
+            action: cast(ImmediateHandler, handler)
+            for action, handler in self.handlers.items()
+            if not inspect.iscoroutinefunction(handler)
+        }
 
     @property
     def subprotocol(self) -> str:

@@ -47,7 +47,6 @@ Frame = Call | Result | Error | Broken
 
 _DECODER = json.JSONDecoder(strict=False)
 _ENCODER = json.JSONEncoder(separators=(",", ":"), allow_nan=False)
-_USUAL_CALL = [int, str, str, dict]
 _HEAD = re.compile(rf'\s*\[\s*(\d)\s*,\s*"([^"\\]{{0,{MAX_ID_CHARS}}})"')
 _STRINGS = re.compile(r'"(?:[^"\\]|\\.)*+"?', re.DOTALL)
 _BRACKETS = re.compile(r"[][{}]")
@@ -63,9 +62,10 @@ def parse(data: str | bytes) -> Frame:
         frame = _decode(text)
     except ValueError:
         return _salvage(text, "the frame is not valid JSON")
-    if type(frame) is list and list(map(type, frame)) == _USUAL_CALL:
+    if type(frame) is list and len(frame) == 4:  # the usual call, ahead of the slower patterns
         kind, id_, action, payload = frame
-        if kind == 2 and len(id_) <= MAX_ID_CHARS:
+        is_call = type(kind) is int and kind == 2 and type(action) is str and type(payload) is dict
+        if is_call and type(id_) is str and len(id_) <= MAX_ID_CHARS:
             return Call(id_, action, payload)
     match frame:
         case [int(kind), str() | int() as id_, *rest] if len(str(id_)) <= MAX_ID_CHARS:
@@ -76,6 +76,15 @@ def parse(data: str | bytes) -> Frame:
 
 def encode(*parts: object) -> str:
     return _ENCODER.encode(parts)
+
+
+def result(id_: MessageId, payload: Payload) -> str:
+    """Returns a call's reply. Most are empty, and need no encoder but for their id."""
+    return encode(3, id_, payload) if payload else f"[3,{_ENCODER.encode(id_)},{{}}]"
+
+
+def error(id_: MessageId, code: str, description: str = "") -> str:
+    return encode(4, id_, code, description, {})
 
 
 def _decode(text: str) -> Any:

@@ -25,13 +25,11 @@ class Inbound:
     reports: Reports
 
     def stamp(self, value: object, *, queued: bool = False) -> Stamp:
-        """For a message's own timestamp, which also tells about the charger's clock."""
+        """Places a message's own timestamp on our clock, and checks the charger's clock by it."""
         stamped, now, clock = self._time(value), self.clock.now(), self.charger_clock
         if queued:
             return clock.stamp(stamped, now)._replace(live=False)
-        before = (clock.offset_s, clock.doubtful)
-        clock.observe(stamped, now)
-        if before != (clock.offset_s, clock.doubtful):
+        if clock.observe(stamped, now):
             self.listener.clock_changed()
         return clock.stamp(stamped, now)
 
@@ -61,11 +59,8 @@ class Inbound:
                 times = (entry.get("timestamp") for entry in entries)
                 stamp = self.stamp(max(times, key=lambda each: self._time(each) or 0))
                 readings = self.readings(entries)
-            self.listener.metered(
-                SessionMessage(
-                    stamp=stamp, cable=lenient.integer(cable), ref=ref, readings=readings
-                )
-            )
+            event = SessionMessage(stamp, lenient.integer(cable), ref, readings=readings)
+            self.listener.metered(event)
 
     def check_lengths(self, payload: Payload, **limits: int) -> None:
         if long := [key for key, most in limits.items() if len(str(payload.get(key, ""))) > most]:
@@ -78,29 +73,30 @@ class Inbound:
         return lenient.timestamp(value, zone)
 
 
-Handler = Callable[[Inbound, Payload], Awaitable[Payload]]
+ImmediateHandler = Callable[[Inbound, Payload], Payload]
+Handler = ImmediateHandler | Callable[[Inbound, Payload], Awaitable[Payload]]
 
 
-async def heartbeat(inbound: Inbound, _: Payload) -> Payload:
+def heartbeat(inbound: Inbound, _: Payload) -> Payload:
     return {"currentTime": lenient.wire_time(inbound.clock.now())}
 
 
-async def registered(inbound: Inbound) -> Payload:
-    return {"status": "Accepted", "interval": HEARTBEAT_S, **await heartbeat(inbound, {})}
+def registered(inbound: Inbound) -> Payload:
+    return {"status": "Accepted", "interval": HEARTBEAT_S, **heartbeat(inbound, {})}
 
 
-async def data_transfer(_: Inbound, __: Payload) -> Payload:
+def data_transfer(_: Inbound, __: Payload) -> Payload:
     return {"status": "UnknownVendorId"}
 
 
-async def acknowledge(_: Inbound, __: Payload) -> Payload:
+def acknowledge(_: Inbound, __: Payload) -> Payload:
     return {}
 
 
 def report(kind: str, field: str) -> Handler:
-    """A handler that passes one field of a notification on to the operator."""
+    """Returns a handler that passes one field of a notification on to the operator."""
 
-    async def handle(inbound: Inbound, payload: Payload) -> Payload:
+    def handle(inbound: Inbound, payload: Payload) -> Payload:
         inbound.listener.noticed(kind, f"It reports {lenient.text(payload.get(field), 64)}.")
         return {}
 

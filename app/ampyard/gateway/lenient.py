@@ -9,6 +9,7 @@ from ampyard.gateway.frames import Payload
 
 MAX_TEXT_CHARS = 255
 _OFFSET, _SECONDS = re.compile(r"[+-]\d\d:\d\d"), re.compile(r":\d\d(\.\d+)?$")
+_IN_UTC = ("Z", "+00:00")
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
 
 
@@ -23,7 +24,7 @@ def text(value: object, max_chars: int = MAX_TEXT_CHARS) -> str | None:
 
 
 def tag(value: object) -> str | None:
-    """One that is too long keeps a character more than any known tag has, so it matches none."""
+    """Reads a tag. One that is too long is cut to a length that no known tag has."""
     return text(value, MAX_TEXT_CHARS + 1)
 
 
@@ -38,10 +39,11 @@ def number(value: object) -> float | None:
 
 
 def integer(value: object) -> int | None:
-    result = number(value)
-    return (
-        int(result) if result is not None and result.is_integer() and abs(result) < 2**31 else None
-    )
+    if type(value) is not int:
+        if (found := number(value)) is None or not found.is_integer():
+            return None
+        value = int(found)
+    return value if -(2**31) < value < 2**31 else None
 
 
 def timestamp(value: object, zone: tzinfo | None) -> float | None:
@@ -56,7 +58,7 @@ def timestamp(value: object, zone: tzinfo | None) -> float | None:
 
 
 def lacks_zone(value: object) -> bool:
-    if not isinstance(value, str) or value.endswith("Z") or _OFFSET.fullmatch(value[-6:]):
+    if not isinstance(value, str) or value.endswith(_IN_UTC) or _OFFSET.fullmatch(value[-6:]):
         return False
     return _SECONDS.search(value) is not None
 

@@ -1,11 +1,11 @@
-"""One WebSocket's RPC: a read loop that nothing ends, and calls that go out one at a time."""
+"""Calls and replies on one WebSocket: no frame ends the link, and calls go out one at a time."""
 
 import asyncio
 import heapq
 import itertools
 import logging
 import uuid
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from typing import Protocol
 
 from ampyard.gateway import frames
@@ -26,12 +26,31 @@ WAITING_CALLS = 16
 log = logging.getLogger(__name__)
 
 
+Reader = Callable[[str | bytes | None], None]
+"""Takes each frame as it arrives, and None once the socket has closed."""
+
+
 class Socket(Protocol):
-    async def receive(self) -> str | bytes | None:
-        """None once it has closed."""
+    def read_into(self, reader: Reader | None) -> None:
+        """Hands frames to this reader from now on. With None, they wait for the next one."""
+
+    def is_ready(self) -> bool:
+        """Tells whether a frame may be written without waiting."""
+
+    def write(self, text: str) -> None:
+        """Sends a frame at once, for a caller that has just found the socket ready."""
 
     async def send(self, text: str) -> None:
-        """Does nothing once it has closed."""
+        """Sends a frame when the socket is ready, or drops it if the socket has closed."""
+
+
+class Responder(Protocol):
+    """Answers the charger's calls."""
+
+    def answer_now(self, call: Call) -> bool:
+        """Answers a call that needs no waiting. For any other, does nothing and returns False."""
+
+    async def answer(self, frame: Call | Broken) -> None: ...
 
 
 class CallFailed(Exception):
@@ -45,35 +64,39 @@ class CallFailed(Exception):
 
 
 class Link:
-    def __init__(
-        self, socket: Socket, clock: Clock, answer: Callable[[Call | Broken], Awaitable[None]]
-    ) -> None:
-        self._socket, self._clock, self._answer = socket, clock, answer
-        self._inbox: asyncio.Queue[Call | Broken] = asyncio.Queue(WAITING_CALLS)
+    """Routes one socket's frames, and answers the charger's calls in the order they came.
+
+    Most calls are meter values, which wait for nothing. They are answered within the socket's own
+    callback, since waking a task for each would cost more than reading it.
+    """
+
+    def __init__(self, socket: Socket, clock: Clock, responder: Responder) -> None:
+        self._socket, self._clock, self._responder = socket, clock, responder
+        self._loop = asyncio.get_running_loop()
+        self._inbox: asyncio.Queue[Call | Broken] = asyncio.Queue()
         self._pending: tuple[str, asyncio.Future[Payload]] | None = None
-        self._booking_lock: list[tuple[bool, int, asyncio.Future[None]]] = []
+        self._waiting: list[tuple[bool, int, asyncio.Future[None]]] = []
         self._tickets = itertools.count()
         self._busy = False
         self._unanswered = 0
         self._owed = 0
-        self._reader: asyncio.Task[None] | None = None
-        self._closed: asyncio.Future[str] = asyncio.get_running_loop().create_future()
-        self._heard_at = asyncio.get_running_loop().time()
+        self._allowance = float(BURST_FRAMES)
+        self._is_reading = self._is_throttled = False
+        self._closed: asyncio.Future[str] = self._loop.create_future()
+        self._heard_at = self._loop.time()
 
     @property
     def is_quiet(self) -> bool:
-        """No call is under way in either direction, so a `close` now would lose no frame."""
+        """Tells whether no call is under way either way, so that `close` would lose no frame."""
         return not (self._owed or self._busy)
 
     async def run(self) -> str:
-        """Serve the socket until it ends, and say why it did."""
-        tasks = [asyncio.create_task(job()) for job in (self._read, self._serve, self._listen)]
-        self._reader = tasks[0]
+        """Serves the socket until it ends, and returns why it did."""
+        tasks = [asyncio.create_task(job()) for job in (self._serve, self._watch_for_silence)]
         try:
             return await asyncio.shield(self._closed)
         finally:
             self.close("the service stopped")
-            self._reader = None
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
@@ -82,23 +105,22 @@ class Link:
         if not self._closed.done():
             self._closed.set_result(why)
             self._settle(CallFailed(why))
-            if self._reader:  # at once, as the socket may pass to another link
-                self._reader.cancel()
-
-    async def send(self, *parts: object) -> None:
-        await self._socket.send(frames.encode(*parts))
+            self._pause_or_resume()  # at once, as the socket may pass to another link
 
     async def call(self, action: str, payload: Payload, *, urgent: bool = False) -> Payload:
-        """Urgent calls go ahead of all that are waiting, and a charger must answer them."""
+        """Sends a call and returns its reply, or raises `CallFailed`.
+
+        Urgent calls go ahead of all that are waiting, and a charger must answer them.
+        """
         timeout_s = URGENT_TIMEOUT_S if urgent else OPTIONAL_TIMEOUT_S
         await self._take_turn(urgent)
         try:
             if self._closed.done():
                 raise CallFailed(self._closed.result(), sent=False)
-            message_id, reply = str(uuid.uuid4()), asyncio.get_running_loop().create_future()
+            message_id, reply = str(uuid.uuid4()), self._loop.create_future()
             self._pending = (message_id, reply)
             async with asyncio.timeout(self._clock.patience_s(timeout_s)):
-                await self.send(2, message_id, action, payload)
+                await self._socket.send(frames.encode(2, message_id, action, payload))
                 result: Payload = await reply
                 return result
         except TimeoutError:
@@ -115,8 +137,8 @@ class Link:
         if not self._busy:
             self._busy = True
             return
-        turn: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        heapq.heappush(self._booking_lock, (not urgent, next(self._tickets), turn))
+        turn: asyncio.Future[None] = self._loop.create_future()
+        heapq.heappush(self._waiting, (not urgent, next(self._tickets), turn))
         try:
             await turn
         except asyncio.CancelledError:
@@ -125,8 +147,8 @@ class Link:
             raise
 
     def _pass_turn(self) -> None:
-        while self._booking_lock:
-            if not (turn := heapq.heappop(self._booking_lock)[2]).done():
+        while self._waiting:
+            if not (turn := heapq.heappop(self._waiting)[2]).done():
                 turn.set_result(None)
                 return
         self._busy = False
@@ -138,25 +160,44 @@ class Link:
             else:
                 reply.set_result(outcome)
 
-    async def _read(self) -> None:
-        loop = asyncio.get_running_loop()
-        allowance = float(BURST_FRAMES)
-        try:
-            while (data := await self._socket.receive()) is not None:
-                before, self._heard_at = self._heard_at, loop.time()
-                allowance += (self._heard_at - before) * FRAMES_PER_S
-                allowance = min(allowance, BURST_FRAMES) - 1 - len(data) // 4096
-                await self._route(frames.parse(data))
-                # Reading more slowly pushes back on this charger alone, and loses nothing.
-                if allowance < BURST_FRAMES - FRAMES_AT_ONCE:
-                    await asyncio.sleep(max(0.0, -allowance / FRAMES_PER_S))
-        finally:
-            self.close("the socket closed")
+    def _pause_or_resume(self) -> None:
+        """Reads only while the link is open, the charger keeps its pace and few calls wait."""
+        may_read = not (self._closed.done() or self._is_throttled or self._owed > WAITING_CALLS)
+        if may_read != self._is_reading:
+            self._is_reading = may_read
+            self._socket.read_into(self._read if may_read else None)
 
-    async def _route(self, frame: frames.Frame) -> None:
+    def _read(self, data: str | bytes | None) -> None:
+        if data is None:
+            self.close("the socket closed")
+            return
+        before, self._heard_at = self._heard_at, self._loop.time()
+        allowance = self._allowance + (self._heard_at - before) * FRAMES_PER_S
+        self._allowance = min(allowance, BURST_FRAMES) - 1 - len(data) // 4096
+        try:
+            self._route(frames.parse(data))
+        except Exception:
+            log.exception("a frame could not be answered")
+        # Reading more slowly pushes back on this charger alone, and loses nothing.
+        if self._allowance < BURST_FRAMES - FRAMES_AT_ONCE:
+            self._throttle(True)
+            self._loop.call_later(max(0.0, -self._allowance / FRAMES_PER_S), self._throttle, False)
+
+    def _throttle(self, is_throttled: bool) -> None:
+        self._is_throttled = is_throttled
+        self._pause_or_resume()
+
+    def _is_next(self) -> bool:
+        """Tells whether all earlier frames are dealt with, a reply that has just come included."""
+        return not self._owed and not (self._pending and self._pending[1].done())
+
+    def _route(self, frame: frames.Frame) -> None:
+        if isinstance(frame, Call) and self._is_next() and self._responder.answer_now(frame):
+            return
         if isinstance(frame, Call) or (isinstance(frame, Broken) and frame.kind not in (3, 4)):
             self._owed += 1
-            await self._inbox.put(frame)
+            self._inbox.put_nowait(frame)
+            self._pause_or_resume()
         elif self._pending and frame.id == self._pending[0]:
             self._unanswered = 0
             if isinstance(frame, Result):
@@ -170,16 +211,16 @@ class Link:
 
     async def _serve(self) -> None:
         while True:
+            self._pause_or_resume()
             try:
-                await self._answer(await self._inbox.get())
+                await self._responder.answer(await self._inbox.get())
             except Exception:
                 log.exception("a frame could not be answered")
             self._owed -= 1
 
-    async def _listen(self) -> None:
-        """Any frame counts as life. Pings are not sent, since some firmware chokes on them."""
-        loop = asyncio.get_running_loop()
+    async def _watch_for_silence(self) -> None:
+        """Closes a link that brings no frames. Pings are not sent: some firmware chokes on them."""
         silent_s = max(self._clock.real_s(SILENT_S), 10.0)
-        while (left_s := self._heard_at + silent_s - loop.time()) > 1e-3:
+        while (left_s := self._heard_at + silent_s - self._loop.time()) > 1e-3:
             await asyncio.sleep(left_s)
         self.close("nothing was heard from it")

@@ -22,9 +22,9 @@ _LINES = {None: 0, "L1": 1, "L2": 2, "L3": 3, "L1-N": 1, "L2-N": 2, "L3-N": 3}
 _LOCATIONS = {None: 0, "Outlet": 0, "Cable": 1, "Body": 2, "Inlet": 3, "EV": 4}
 
 ByLine = dict[int, float]
-"""Zero is the total."""
+"""Values by line, where line 0 is the total."""
 Source = tuple[bool, int]
-"""The lowest is the one to believe."""
+"""Whether a sample repeats the first reading, and where it was measured. The lowest counts."""
 Meaning = tuple[str, Source, int, float]
 """A sample's measurand, source and line, and the factor that gives Wh, W or amps."""
 Entry = tuple[float | None, list[Payload]]
@@ -51,29 +51,34 @@ def by_moment(entries: Sequence[Entry]) -> list[Entry]:
 
 
 def reading(sampled: object, stamp: Stamp, charger: Charger) -> Reading | None:
-    """A bad sample is dropped alone. None if nothing is left."""
-    found: dict[str, dict[Source, ByLine]] = {}
+    """Returns one moment's samples as a reading, or None if none of them can be used."""
+    found: dict[str, ByLine] = {}
+    sources: dict[str, Source] = {}
     signed = []
-    for sample in lenient.mappings(sampled):
+    for sample in sampled if isinstance(sampled, list) else (sampled,):
+        if not isinstance(sample, dict):
+            continue
         is_signed = sample.get("format") == "SignedData"
         if (is_signed or "signedMeterValue" in sample) and (blob := _signed(sample)):
             signed.append(blob)
         meaning = None if is_signed else _meaning_of(sample)
         if meaning and (value := lenient.number(sample.get("value"))) is not None:
             measurand, source, line, factor = meaning
-            value = value if factor == 1 else round(value * factor, 6)
-            found.setdefault(measurand, {}).setdefault(source, {})[line] = value
+            value = value if factor == 1.0 else round(value * factor, 6)
+            if measurand not in sources or source < sources[measurand]:
+                sources[measurand], found[measurand] = source, {line: value}
+            elif source == sources[measurand]:
+                found[measurand][line] = value
     if not found and not signed:
         return None
-    best = {measurand: sources[min(sources)] for measurand, sources in found.items()}
     quirks = charger.quirks
-    power_w = _total(best.get(POWER), quirks.power_scale)
+    power_w = _total(found.get(POWER), quirks.power_scale)
     return Reading(
         stamp,
-        energy_wh=_total(best.get(ENERGY), quirks.energy_scale),
-        power_w=None if power_w is None else max(0.0, power_w),
-        currents_a=_by_terminal(best.get(CURRENT), charger),
-        signed="\n".join(signed) or None,
+        _total(found.get(ENERGY), quirks.energy_scale),
+        power_w if power_w is None or power_w > 0.0 else 0.0,
+        _by_terminal(found.get(CURRENT), charger),
+        "\n".join(signed) if signed else None,
     )
 
 
@@ -85,12 +90,15 @@ def _signed(sample: Payload) -> str | None:
 
 
 def _meaning_of(sample: Payload) -> Meaning | None:
-    get, measure = sample.get, lenient.mapping(sample.get("unitOfMeasure"))
+    get = sample.get
+    unit, multiplier = get("unit"), None
+    if (measure := get("unitOfMeasure")) and isinstance(measure, dict):
+        unit, multiplier = measure.get("unit") or unit, measure.get("multiplier") or None
     labels = (
         get("measurand"),
         get("phase"),
-        measure.get("unit") or get("unit"),
-        measure.get("multiplier") or None,
+        unit,
+        multiplier,
         get("location"),
         # Some repeat the session's first reading beside each later one.
         get("context") == "Transaction.Begin",
@@ -120,7 +128,9 @@ def _meaning(
 
 
 def _total(lines: ByLine | None, scale: float) -> float | None:
-    return scale * lines.get(0, sum(lines.values())) if lines else None
+    if not lines:
+        return None
+    return scale * (lines[0] if 0 in lines else sum(lines.values()))
 
 
 def _by_terminal(lines: ByLine | None, charger: Charger) -> tuple[float | None, ...]:
@@ -129,8 +139,13 @@ def _by_terminal(lines: ByLine | None, charger: Charger) -> tuple[float | None, 
     if len(charger.phases) == 1:
         return (max(abs(amps) for line, amps in lines.items() if line or len(lines) == 1),)
     # One figure for three phases may be their sum, their mean or the first, so it is not used.
-    order = [1, 2, 3]
     if charger.quirks.reports_grid_phases:
-        order = [_LINES[phase] for phase in charger.phases]
-    currents = [abs(lines[line]) if line in lines else None for line in order]
-    return () if lines.keys().isdisjoint(order) else tuple(currents)
+        order = (_LINES[phase] for phase in charger.phases)
+        currents = tuple(abs(lines[line]) if line in lines else None for line in order)
+    else:
+        currents = (
+            abs(lines[1]) if 1 in lines else None,
+            abs(lines[2]) if 2 in lines else None,
+            abs(lines[3]) if 3 in lines else None,
+        )
+    return () if currents.count(None) == len(currents) else currents

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from ampyard.gateway import frames
 from ampyard.gateway.frames import Call, Error, Payload, Result
-from ampyard.gateway.link import Socket
+from ampyard.gateway.link import Reader, Socket
 from ampyard.gateway.masks import masked, printable
 from ampyard.model.clock import Clock
 
@@ -48,7 +48,7 @@ class Transcript:
         self._kept_chars = sum(len(frame[2]) for frame in self._frames)
 
     def lines(self) -> Iterator[Line]:
-        """Oldest first. An answer has its call's action, if that call is still kept."""
+        """Yields the frames, oldest first. An answer has its call's action, if that is kept."""
         actions: dict[tuple[bool, frames.MessageId | None], str] = {}
         for at, direction, data, size in self._frames:
             frame, inbound = frames.parse(data), direction == "in"
@@ -74,10 +74,21 @@ class Transcribed:
     def __init__(self, socket: Socket, transcript: Transcript) -> None:
         self._socket, self._transcript = socket, transcript
 
-    async def receive(self) -> str | bytes | None:
-        if (data := await self._socket.receive()) is not None:
-            self._transcript.add("in", data)
-        return data
+    def read_into(self, reader: Reader | None) -> None:
+        def read(data: str | bytes | None) -> None:
+            if data is not None:
+                self._transcript.add("in", data)
+            if reader:
+                reader(data)
+
+        self._socket.read_into(reader and read)
+
+    def is_ready(self) -> bool:
+        return self._socket.is_ready()
+
+    def write(self, text: str) -> None:
+        self._transcript.add("out", text)
+        self._socket.write(text)
 
     async def send(self, text: str) -> None:
         self._transcript.add("out", text)

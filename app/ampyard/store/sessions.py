@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 from ampyard.model.receipt import ReceiptTerms
 from ampyard.model.record import CableSample, Correction, Implausible, Record
 from ampyard.model.register import Register
+from ampyard.store.bulk import BulkStatement, Moments, json_text
 from ampyard.store.database import Db, columns_of, insert_new, upsert
 from ampyard.store.tables import orphan_stops, reservations, samples, sessions
 
@@ -21,7 +22,16 @@ _SEQUENCE = "pg_get_serial_sequence('sessions', 'id')"
 
 _METERED = ("metered_at", "peak_kw", "full_kw", "seq_nos", "register")
 _UNMETERED = attrgetter(*(each.name for each in fields(Record) if each.name not in _METERED))
-_SAVE_METERED = sessions.update().where(sessions.c.id == sa.bindparam("session_id"))
+_REGISTER_FIELDS = [each.name for each in fields(Register)]
+_REGISTER_VALUES = attrgetter(*_REGISTER_FIELDS)
+_METERED_COLUMNS = ("energy_wh", "metered_at", "peak_kw", "full_kw", "register", "seq_nos")
+_SAVE_METERED = BulkStatement(
+    sessions.update().where(sessions.c.id == sa.bindparam("session_id")),
+    [*_METERED_COLUMNS, "session_id"],
+)
+_ADD_SAMPLES = BulkStatement(
+    samples.insert().inline(), [c.name for c in samples.c if c.name != "id"]
+)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -35,7 +45,8 @@ class Filter:
 
 def row_of(record: Record) -> Row:
     """Returns all of a session's columns."""
-    row = columns_of(record) | _register_columns(record)
+    row = columns_of(record)
+    row["energy_wh"], row["register"] = _energy_and_register(record)
     row["terms"] = record.terms and _TERMS.dump_python(record.terms, mode="json")
     row["implausible"] = [each._asdict() for each in record.implausible] or None
     row["corrections"] = [each._asdict() for each in record.corrections] or None
@@ -44,8 +55,16 @@ def row_of(record: Record) -> Row:
 
 def metered_row_of(record: Record) -> Row:
     """Returns the columns that a meter message changes. No index has them."""
-    row = {name: getattr(record, name) for name in _METERED}
-    return {**row, **_register_columns(record), "session_id": record.id}
+    energy_wh, register = _energy_and_register(record)
+    return {
+        "energy_wh": energy_wh,
+        "metered_at": record.metered_at,
+        "peak_kw": record.peak_kw,
+        "full_kw": record.full_kw,
+        "register": json_text(register),
+        "seq_nos": json_text(record.seq_nos),
+        "session_id": record.id,
+    }
 
 
 def unmetered(record: Record) -> object:
@@ -53,31 +72,36 @@ def unmetered(record: Record) -> object:
     return _UNMETERED(record)
 
 
-def _register_columns(record: Record) -> Row:
-    register = columns_of(record.register)
+def _energy_and_register(record: Record) -> tuple[float, Row]:
+    register = dict(zip(_REGISTER_FIELDS, _REGISTER_VALUES(record.register), strict=True))
     register["bases_wh"] = list(record.register.bases_wh)
     if record.corrected:  # the register then keeps the meter's own count
-        return {"energy_wh": record.energy_kwh * 1000, "register": register}
-    return {"energy_wh": register.pop("energy_wh"), "register": register}
+        return record.energy_kwh * 1000, register
+    return register.pop("energy_wh"), register
 
 
-def _sample_row(sample: CableSample) -> Row:
-    reading = sample.reading
-    l1_a, l2_a, l3_a, *_ = *reading.currents_a, None, None, None
-    return {
-        "charger_id": sample.charger_id,
-        "cable": sample.cable,
-        "session_id": sample.session_id,
-        "at": reading.stamp.at,
-        "stamp": reading.stamp.charger_at,
-        "received_at": reading.stamp.received_at,
-        "register_wh": reading.energy_wh,
-        "power_w": reading.power_w,
-        "l1_a": l1_a,
-        "l2_a": l2_a,
-        "l3_a": l3_a,
-        "signed": reading.signed,
-    }
+def _metered_values(row: Row, moments: Moments) -> tuple[Any, ...]:
+    energy_wh, metered_at, *others = row.values()
+    return energy_wh, moments[metered_at], *others
+
+
+def _sample_values(sample: CableSample, moments: Moments) -> tuple[Any, ...]:
+    reading, stamp = sample.reading, sample.reading.stamp
+    l1_a, l2_a, l3_a = (*reading.currents_a, None, None, None)[:3]
+    return (
+        sample.charger_id,
+        sample.cable,
+        sample.session_id,
+        moments[stamp.at],
+        moments[stamp.charger_at],
+        moments[stamp.received_at],
+        reading.energy_wh,
+        reading.power_w,
+        l1_a,
+        l2_a,
+        l3_a,
+        reading.signed,
+    )
 
 
 async def add(db: Db, record: Record) -> int:
@@ -86,7 +110,7 @@ async def add(db: Db, record: Record) -> int:
 
 
 async def add_all(db: Db, records: Sequence[Record]) -> None:
-    """Gives each its id."""
+    """Stores new sessions, and gives each its id."""
     if rows := [row_of(record) for record in records]:
         for row in rows:
             del row["id"]
@@ -100,15 +124,15 @@ async def add_all(db: Db, records: Sequence[Record]) -> None:
 async def save(
     db: Db, rows: Sequence[Row], metered_rows: Sequence[Row], taken: Sequence[CableSample]
 ) -> None:
+    """Writes whole sessions, rows from `metered_row_of`, and samples."""
     await upsert(db, sessions, rows)
-    if metered_rows:
-        await db.execute(_SAVE_METERED, metered_rows)
-    if taken:
-        await db.execute(samples.insert(), [_sample_row(sample) for sample in taken])
+    moments = Moments(db)
+    await _SAVE_METERED.run(db, [_metered_values(row, moments) for row in metered_rows])
+    await _ADD_SAMPLES.run(db, [_sample_values(sample, moments) for sample in taken])
 
 
 async def may_have_begun(db: Db, starts: Sequence[tuple[str, str, str | None]]) -> set[str]:
-    """Of these chargers, start keys and refs: the chargers that may have such a session stored."""
+    """Returns the chargers that may have stored one of these (charger, start key, ref) starts."""
     chargers, keys, refs = zip(*starts, strict=True)
     c = sessions.c
     among = sa.select(c.charger_id).where(c.charger_id.in_(chargers))
@@ -117,7 +141,7 @@ async def may_have_begun(db: Db, starts: Sequence[tuple[str, str, str | None]]) 
 
 
 async def find(db: Db, charger_id: str, **columns: object) -> Record | None:
-    """The charger's latest session that has these values."""
+    """Returns the charger's latest session that has these values."""
     query = sessions.select().filter_by(charger_id=charger_id, **columns)
     found = await _records(db, query.order_by(sessions.c.id.desc()).limit(1))
     return found[0] if found else None
@@ -133,7 +157,7 @@ async def still_open(db: Db, site_id: str) -> list[Record]:
 
 
 async def under_reservations(db: Db, site_id: str) -> list[Record]:
-    """The ended sessions of the site's current reservations."""
+    """Returns the ended sessions of the site's current reservations."""
     current = sa.select(reservations.c.id).filter_by(site_id=site_id, released_at=None)
     chosen = sessions.c.reservation_id.in_(current), sessions.c.ended_at.is_not(None)
     return await _records(db, sessions.select().where(*chosen))
@@ -147,7 +171,7 @@ async def latest_ended(db: Db, site_id: str, limit: int) -> list[Record]:
 async def page(
     db: Db, site_id: str, chosen: Filter, *, before: int | None, limit: int
 ) -> list[Record]:
-    """The latest to start first. Each filter has an index in this order, so age costs nothing."""
+    """Returns a page of sessions, the latest first. Each filter has an index in that order."""
     c, query = sessions.c, sessions.select().filter_by(site_id=site_id)
     if chosen.charger_id is not None:
         query = query.filter_by(charger_id=chosen.charger_id)

@@ -8,6 +8,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from ampyard.api.context import address_of
 from ampyard.api.limits.visits import visit_of
+from ampyard.api.sockets import LimitedWebSocket, protocol_of
 from ampyard.api.tls import certificate_names
 from ampyard.gateway import handshake
 from ampyard.service.access import Throttled
@@ -33,21 +34,22 @@ _REFUSALS = {
 }
 
 
-class _Socket:
-    def __init__(self, websocket: WebSocket, ownership: Ownership) -> None:
-        self._websocket, self._tenure = websocket, ownership
+class _ChargerSocket:
+    """A charger's socket, which sends only while this instance owns the charger's site."""
 
-    async def receive(self) -> str | bytes | None:
-        message = await self._websocket.receive()
-        if message["type"] != "websocket.receive":
-            return None
-        data: str | bytes = message.get("text") or message.get("bytes") or ""
-        return data
+    def __init__(self, protocol: LimitedWebSocket, ownership: Ownership) -> None:
+        self._protocol, self._ownership = protocol, ownership
+        self.read_into, self.write = protocol.read_into, protocol.write
+
+    def is_ready(self) -> bool:
+        return self._protocol.writable.is_set() and self._ownership.holds()
 
     async def send(self, text: str) -> None:
-        if self._tenure.holds() or await self._tenure.regained():
-            with contextlib.suppress(*_CLOSED):
-                await self._websocket.send_text(text)
+        while not self.is_ready():
+            if not await self._ownership.regained():
+                return
+            await self._protocol.writable.wait()
+        self.write(text)
 
 
 def ahead_of(app: FastAPI) -> ASGIApp:
@@ -65,7 +67,7 @@ def ahead_of(app: FastAPI) -> ASGIApp:
 
 @router.websocket("/{path:path}")
 async def connect(websocket: WebSocket) -> None:
-    """`/ocpp/{charger_id}`. Any other prefix is taken too, since firmware mangles it."""
+    """Serves a charger at `/ocpp/{charger_id}`, or any other prefix, since firmware mangles it."""
     with visit_of(websocket.scope).kept():
         await _connect(websocket)
 
@@ -85,7 +87,7 @@ async def _connect(websocket: WebSocket) -> None:
         await websocket.accept(next(echoes, None))
         if dialect:
             service.refusals.forget(name)
-            socket = _Socket(websocket, handler.live.ownership)
+            socket = _ChargerSocket(protocol_of(websocket.scope), handler.live.ownership)
             await service.attend(name, socket, dialect, _needs_password(handler, websocket))
         else:
             _note(service, websocket, name, "subprotocol")

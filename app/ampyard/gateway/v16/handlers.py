@@ -39,10 +39,10 @@ async def boot(inbound: Inbound, payload: Payload) -> Payload:
             firmware=lenient.text(payload.get("firmwareVersion")),
         )
     )
-    return await shared.registered(inbound)
+    return shared.registered(inbound)
 
 
-async def status(inbound: Inbound, payload: Payload) -> Payload:
+def status(inbound: Inbound, payload: Payload) -> Payload:
     if (cable := lenient.integer(payload.get("connectorId"))) is not None:
         error = lenient.text(payload.get("errorCode"), 64)
         inbound.listener.status_changed(
@@ -94,7 +94,7 @@ async def stop(inbound: Inbound, payload: Payload) -> Payload:
     return _tag_info(await inbound.listener.status_of(Token(tag))) if tag else {}
 
 
-async def meter_values(inbound: Inbound, payload: Payload) -> Payload:
+def meter_values(inbound: Inbound, payload: Payload) -> Payload:
     inbound.meter_values(payload.get("connectorId"), payload.get("meterValue"), _ref(payload))
     return {}
 

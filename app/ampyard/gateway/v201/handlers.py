@@ -40,10 +40,10 @@ async def boot(inbound: Inbound, payload: Payload) -> Payload:
             firmware=lenient.text(station.get("firmwareVersion")),
         )
     )
-    return await shared.registered(inbound)
+    return shared.registered(inbound)
 
 
-async def status(inbound: Inbound, payload: Payload) -> Payload:
+def status(inbound: Inbound, payload: Payload) -> Payload:
     if (cable := lenient.integer(payload.get("evseId"))) is not None:
         named = _STATUSES.get(lenient.text(payload.get("connectorStatus")) or "", Status.UNKNOWN)
         stamp = inbound.stamp(payload.get("timestamp"))
@@ -90,12 +90,12 @@ async def transaction(inbound: Inbound, payload: Payload) -> Payload:
     return _tag_info(await listener.status_of(token)) if token else {}
 
 
-async def meter_values(inbound: Inbound, payload: Payload) -> Payload:
+def meter_values(inbound: Inbound, payload: Payload) -> Payload:
     inbound.meter_values(payload.get("evseId"), payload.get("meterValue"), None)
     return {}
 
 
-async def report_part(inbound: Inbound, payload: Payload) -> Payload:
+def report_part(inbound: Inbound, payload: Payload) -> Payload:
     inbound.reports.add(lenient.integer(payload.get("requestId")), payload)
     return {}
 
