@@ -1,4 +1,4 @@
-"""Field behaviours A01 to A08: the handshake and the life of a connection."""
+"""The handshake and the life of a connection."""
 
 import asyncio
 from base64 import b64encode

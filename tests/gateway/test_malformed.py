@@ -1,4 +1,4 @@
-"""Field behaviours A09 to A16, and frames that are worse."""
+"""Malformed frames and fields are read as far as they can be, and end no connection."""
 
 import asyncio
 import json

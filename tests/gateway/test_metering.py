@@ -1,4 +1,4 @@
-"""Field behaviours A17 to A21: what meters report."""
+"""What chargers' meters report, in the forms that real ones use."""
 
 import asyncio
 

@@ -1,4 +1,4 @@
-"""Field behaviours A28 to A40: getting limits obeyed."""
+"""Limits are obeyed, whatever a charger's quirks with profiles."""
 
 import asyncio
 from datetime import datetime

@@ -1,4 +1,4 @@
-"""Field behaviours A22 to A27: no session is lost, doubled or revived."""
+"""No session is lost, doubled or revived."""
 
 import asyncio
 

@@ -13,10 +13,10 @@ import uvicorn
 
 from ampyard.api.app import create_app
 from ampyard.api.chargers.ocpp import ahead_of
+from ampyard.api.limits.acceptor import Acceptor
+from ampyard.api.limits.clients import KEY, Client, Clients, sockets_to_spare
 from ampyard.api.limits.deadlines import TimedHttp
 from ampyard.api.limits.gate import RequestGate
-from ampyard.api.limits.listener import Listener
-from ampyard.api.limits.visits import KEY, Visit, Visits, sockets_to_spare
 from ampyard.api.sockets import LimitedWebSocket
 from ampyard.gateway.frames import MAX_FRAME_BYTES
 from ampyard.model.errors import InputError
@@ -35,22 +35,22 @@ class _Server(uvicorn.Server):
         self,
         config: uvicorn.Config,
         listening: socket.socket,
-        visits: Visits,
+        clients: Clients,
         tls: ssl.SSLContext | None,
     ) -> None:
         super().__init__(config)
-        self._listening, self._listener = listening, Listener(listening, visits, tls, self._http)
+        self._listening, self._acceptor = listening, Acceptor(listening, clients, tls, self._http)
         self.stop = asyncio.Event()
 
     async def main_loop(self) -> None:
         with self._listening:
             async with asyncio.TaskGroup() as group:
-                accepting = group.create_task(self._listener.run())
+                accepting = group.create_task(self._acceptor.run())
                 await self.stop.wait()  # in place of waking ten times a second to look at a flag
                 accepting.cancel()
 
-    def _http(self, visit: Visit) -> TimedHttp:
-        return TimedHttp(self.config, self.server_state, {KEY: visit})
+    def _http(self, client: Client) -> TimedHttp:
+        return TimedHttp(self.config, self.server_state, {KEY: client})
 
     @contextlib.contextmanager
     def capture_signals(self) -> Iterator[None]:
@@ -58,7 +58,10 @@ class _Server(uvicorn.Server):
 
 
 def bind(host: str, port: int) -> socket.socket:
-    """Done before anything else starts, so that a second service fails without touching a thing."""
+    """Opens the listening socket.
+
+    This comes before anything else starts, so that a second service fails without touching a thing.
+    """
     try:
         family, *_ = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
         listener = socket.create_server((host, port), family=family, backlog=BACKLOG)
@@ -95,8 +98,8 @@ async def serving(
     )
     if sockets_to_spare(service) < FEW_SOCKETS:
         log.warning("the limit on open files is too low for these chargers; raise `ulimit -n`")
-    visits = Visits(service, lambda: app.state.streams.count, tls is not None)
-    server = _Server(config, listener, visits, tls)
+    clients = Clients(service, lambda: app.state.streams.count, tls is not None)
+    server = _Server(config, listener, clients, tls)
     async with app.state.peers.joined():
         task = asyncio.create_task(server.serve(sockets=[]))
         try:

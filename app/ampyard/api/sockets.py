@@ -10,7 +10,7 @@ from websockets.frames import apply_mask  # type: ignore[attr-defined]
 from websockets.http11 import Request
 from websockets.protocol import State
 
-from ampyard.api.limits.visits import KEY
+from ampyard.api.limits.clients import KEY
 from ampyard.api.tls import CertifiedWebSocket
 from ampyard.gateway.link import Reader
 

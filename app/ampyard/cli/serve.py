@@ -52,7 +52,7 @@ def serve(
 
     import logging
 
-    from ampyard.api.limits.visits import allow_all_files
+    from ampyard.api.limits.clients import allow_all_files
     from ampyard.api.server import bind, serving
     from ampyard.api.tls import server_context
     from ampyard.readers.site.file import read_sites

@@ -17,7 +17,7 @@ BACKLOG_S = 120.0
 
 class ChargerClock:
     def __init__(self, tolerance_s: float, offset_s: float = 0.0, known: bool = False) -> None:
-        """`known` says that the offset has been checked before."""
+        """Starts from an offset, which is `known` if it has been checked before."""
         self._tolerance_s = tolerance_s
         self._odd: tuple[float, float] | None = None
         self._known, self._suspect = known, False
@@ -26,7 +26,7 @@ class ChargerClock:
 
     @property
     def doubtful(self) -> bool:
-        """Whether a fresh stamp is needed to confirm the offset."""
+        """Tells whether a fresh stamp is needed to confirm the offset."""
         return self._odd is not None or self._suspect
 
     @property

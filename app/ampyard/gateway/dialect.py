@@ -1,4 +1,4 @@
-"""What differs between versions of OCPP."""
+"""Describes one version of OCPP: its handlers, its commands and its error codes."""
 
 import inspect
 from collections.abc import Collection, Mapping, Sequence
@@ -54,7 +54,10 @@ class Commands(Protocol):
     def remote_start(self, tag: str, cable: int, request_id: int) -> Message: ...
     def remote_stop(self, ref: str) -> Message: ...
     def reserve(self, hold_id: int, cable: int, tag: str, until: float) -> Message:
-        """`until` is on the charger's clock. The same `hold_id` replaces an earlier hold."""
+        """Returns the command that holds a cable for a tag, until a time on the charger's clock.
+
+        The same `hold_id` replaces an earlier hold.
+        """
 
     def cancel_reservation(self, hold_id: int) -> Message: ...
     def reset(self, hard: bool) -> Message: ...
@@ -99,7 +102,7 @@ def within(max_chars: int, name: str, text: str) -> str:
 
 
 def status_in(reply: Payload) -> str | None:
-    """The charger's word on a command, wherever its version puts that."""
+    """Returns the status in a command's reply, wherever the version puts it."""
     results = reply.get("setVariableResult")
     first = results[0] if isinstance(results, list) and results else None
     status = first.get("attributeStatus") if isinstance(first, dict) else reply.get("status")

@@ -56,7 +56,7 @@ async def limits_a(connection: Connection, cable: int, unit: str) -> list[float]
 
 
 def is_same(first_a: float, second_a: float) -> bool:
-    """Whether two limits differ by no more than rounding explains."""
+    """Tells whether two limits differ by no more than rounding explains."""
     return math.isclose(first_a, second_a, abs_tol=0.5)
 
 
@@ -80,7 +80,7 @@ def _profile(connection: Connection, cable: int, fields: Payload) -> ForeignProf
 
 
 def _amps(connection: Connection, schedule: Payload) -> list[float]:
-    """A negative limit is how some firmware says that there is none."""
+    """Returns a schedule's limits in amps. Some firmware writes a negative one for no limit."""
     charger, per_a = connection.charger, 1.0
     if schedule.get("chargingRateUnit") == "W":
         per_a = connection.voltage_v * len(charger.phases) / charger.grid_per_kwh

@@ -21,17 +21,20 @@ _VALUE_FIELDS = ("value", "attributevalue", "actualvalue")
 
 
 def masked_tag(tag: str) -> str:
-    """Enough to tell tags apart, and never more than a third of one."""
+    """Returns a tag's end: enough to tell tags apart, and never more than a third of it."""
     return "…" + tag[len(tag) - min(4, len(tag) // 3) :]
 
 
 def printable(text: str) -> str:
-    """JSON can carry in half a character, which UTF-8 cannot carry out."""
+    """Replaces each half of a surrogate pair, which JSON can carry and UTF-8 cannot."""
     return text.encode(errors="replace").decode()
 
 
 def masked(payload: Payload, secret: bool = False) -> Payload:
-    """`secret` says that the values below belong to a setting that is one."""
+    """Returns a payload with its tags and secrets hidden.
+
+    `secret` says that its values belong to a setting that is a secret.
+    """
     names = f"{payload.get('key', '')}", f"{_name_of(payload.get('variable'))}"
     secret = secret or any(map(_SECRET_SETTING.search, names))
     secret = secret or str(payload.get("format")).lower() == "signeddata"

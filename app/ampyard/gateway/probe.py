@@ -42,7 +42,7 @@ async def probe(connection: Connection) -> Capabilities:
 
 
 async def configure(connection: Connection) -> None:
-    """Only what is readable and not already good enough is written."""
+    """Writes each of the charger's settings that can be read and is not yet good enough."""
     settings = (Setting.MEASURANDS, Setting.METER_INTERVAL, Setting.PING_INTERVAL)
     found = await read_settings(connection, *settings)
     if others := [s for s in _MEASURANDS if s in connection.commands.KEYS and s not in settings]:
@@ -61,7 +61,10 @@ async def configure(connection: Connection) -> None:
 async def _add_measurands(
     connection: Connection, setting: Setting, listed: str, needed: tuple[str, ...]
 ) -> None:
-    """A charger refuses the whole list if it is too long, or if it lacks one of them."""
+    """Adds as many of the needed measurands to a setting as the charger accepts.
+
+    A charger refuses the whole list if it is too long, or if it lacks one of them.
+    """
     present = [name.strip() for name in listed.split(",") if name.strip()]
     missing = [name for name in needed if name not in present]
     fewer = ((*present, *missing[:count]) for count in range(len(missing) - 1, 0, -1))

@@ -1,4 +1,4 @@
-"""A grant as the charging profile that one charger will take."""
+"""Turns a grant into the charging profile that one charger will take."""
 
 import math
 from dataclasses import dataclass
@@ -119,7 +119,7 @@ def station_cap_a(charger: Charger) -> float:
 
 
 def station_cap(charger: Charger, unit: Unit, voltage_v: float, now: float) -> Profile:
-    """The charger's rating in the site file, as a cap beneath every other profile."""
+    """Returns the profile that caps the whole charger at its rating in the site file."""
     amps, phases = station_cap_a(charger), len(charger.phases)
     return Profile(
         id=STATION_PROFILE_ID,
@@ -134,7 +134,7 @@ def station_cap(charger: Charger, unit: Unit, voltage_v: float, now: float) -> P
 
 
 def _limit(amps: float, charger: Charger, watt_phases: int | None, voltage_v: float) -> float:
-    """A DC charger's limit is on its output."""
+    """Returns a current as a profile's limit, which on a DC charger applies to the output."""
     if phases := len(charger.phases) if charger.dc else watt_phases:
         return math.floor(round(amps * phases * voltage_v / charger.grid_per_kwh, 3))
     return int(amps) if amps.is_integer() else amps

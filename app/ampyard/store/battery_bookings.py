@@ -65,7 +65,7 @@ async def find(db: Db, **columns: str) -> BatteryBooking | None:
 
 
 async def ending_after(db: Db, at: float, **columns: str) -> list[BatteryBooking]:
-    """Those with these values that are not cancelled, in the order of booking."""
+    """Returns the matching bookings that end later and are not cancelled, in order of booking."""
     c, query = battery_bookings.c, battery_bookings.select().filter_by(cancelled_at=None, **columns)
     return await _read(db, query.where(c.end > at).order_by(c.created_at, c.id))
 
@@ -79,7 +79,7 @@ async def page(
     before: BatteryBooking | None,
     limit: int,
 ) -> list[BatteryBooking]:
-    """Newest first: those with these values that overlap the span."""
+    """Returns a page of the matching bookings that overlap the span, newest first."""
     c, query = battery_bookings.c, battery_bookings.select().filter_by(**columns)
     if start is not None:
         query = query.where(c.end > start)

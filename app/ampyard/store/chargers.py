@@ -119,7 +119,10 @@ def _assume_levels(state: ChargerState) -> None:
 
 
 async def forget_limits(db: Db) -> None:
-    """Each cable then counts at its full rating, until its default and any lease are replaced."""
+    """Forgets the profiles of every cable.
+
+    Each then counts at its full rating, until its default and any lease are replaced.
+    """
     await db.execute(chargers.update().values(cables=[]))
 
 

@@ -28,7 +28,7 @@ class Token:
 
 
 async def add_token(db: Db, role: Role, name: str, now: float) -> tuple[Token, str]:
-    """The token itself is returned this once, and never kept."""
+    """Stores a new token's hash, and returns the token itself this once."""
     secret = secrets.new_token()
     token = Token(uuid.uuid4().hex[:12], secrets.token_digest(secret), role, name, now)
     await db.execute(tokens.insert(), {c.name: getattr(token, c.name) for c in tokens.c})
@@ -61,7 +61,7 @@ async def revoke_password(db: Db, charger_id: str) -> bool:
 
 
 async def password_digests(db: Db, *charger_ids: str) -> dict[str, str]:
-    """At least those of these chargers. With none named, all."""
+    """Returns the password hashes of at least these chargers, or of all if none is named."""
     query = sa.select(passwords.c.charger_id, passwords.c.digest)
     if 0 < len(charger_ids) <= MAX_NAMED:
         query = query.where(passwords.c.charger_id.in_(charger_ids))

@@ -49,13 +49,13 @@ async def find(db: Db, site_id: str, day: str) -> PostedDay | None:
 
 
 async def unsettled(db: Db, site_id: str) -> list[PostedDay]:
-    """Oldest first."""
+    """Returns the posted days that are not yet settled, oldest first."""
     query = daily_prices.select().filter_by(site_id=site_id, outcome=None)
     return await _read(db, query.order_by(daily_prices.c.day))
 
 
 async def page(db: Db, site_id: str, before: str | None, limit: int) -> list[PostedDay]:
-    """The latest day first."""
+    """Returns a page of posted days, the latest first."""
     day, query = daily_prices.c.day, daily_prices.select().filter_by(site_id=site_id)
     if before:
         query = query.where(day < before)
@@ -63,7 +63,7 @@ async def page(db: Db, site_id: str, before: str | None, limit: int) -> list[Pos
 
 
 async def settle(db: Db, settled: PostedDay, posterior: Mapping[str, float]) -> bool:
-    """False, with nothing changed, if the day has been settled before."""
+    """Stores a day's outcome, or changes nothing and returns False if it already has one."""
     row = daily_prices.update().filter_by(site_id=settled.site_id, day=settled.day, outcome=None)
     done = await db.execute(row.values(load_kw=settled.load_kw, outcome=settled.outcome))
     if done.rowcount and settled.outcome == "learned":
@@ -72,12 +72,12 @@ async def settle(db: Db, settled: PostedDay, posterior: Mapping[str, float]) -> 
 
 
 async def posterior(db: Db, site_id: str) -> dict[str, float]:
-    """Empty until a day has been learned."""
+    """Returns the probability of each sensitivity, which is empty until a day has been learned."""
     return await db.scalar(sa.select(posteriors.c.probabilities).filter_by(site_id=site_id)) or {}
 
 
 async def days_learned(db: Db, site_id: str) -> tuple[int, str | None]:
-    """How many, and the latest."""
+    """Returns how many days have been learned from, and the latest of them."""
     query = sa.select(sa.func.count(), sa.func.max(daily_prices.c.day))
     learned = daily_prices.c.site_id == site_id, daily_prices.c.outcome == "learned"
     count, last = (await db.execute(query.where(*learned))).one()

@@ -68,7 +68,7 @@ class Database:
         self.refused_at = -math.inf
         """When it last refused a write for want of room or rights, in the event loop's time."""
         self._settings = dict[str, str]()
-        self._turn: contextlib.AbstractAsyncContextManager[Any] = contextlib.nullcontext()
+        self._lock: contextlib.AbstractAsyncContextManager[Any] = contextlib.nullcontext()
         self._requests = asyncio.Semaphore(POOL_FOR_REQUESTS if self.is_shared else 1)
         if self.is_shared:
             self._url = postgres_url.PostgresUrl(url)
@@ -82,10 +82,13 @@ class Database:
         if parsed.get_backend_name() != "sqlite" or not parsed.database:
             raise InputError("the database URL must be sqlite:///PATH or postgresql://HOST/NAME")
         self.name = parsed.set(query={}).render_as_string()
-        self._engine, self._turn = _sqlite(parsed), asyncio.Lock()
+        self._engine, self._lock = _sqlite(parsed), asyncio.Lock()
 
     async def serve_as(self, instance_id: str) -> None:
-        """From now on, a transaction that this process freezes in does not hold others up."""
+        """Names this instance's connections, and has the server end their idle transactions.
+
+        A process that freezes in a transaction then does not hold others up.
+        """
         if self.is_shared:
             own = session_name(instance_id)
             given = self._url.application_name.encode("ascii", "replace").decode()
@@ -98,7 +101,7 @@ class Database:
     async def connect(
         self, settings: Mapping[str, str] | None = None, timeout_s: float | None = None
     ) -> Any:
-        """An asyncpg connection outside the pool."""
+        """Returns an asyncpg connection outside the pool."""
         try:
             return await self._connect(settings or {}, timeout_s)
         except FAILURES as error:
@@ -135,7 +138,7 @@ class Database:
     async def transaction(self) -> AsyncIterator[Db]:
         queue = self._requests if _gives_way.get() else contextlib.nullcontext()
         try:
-            async with queue, self._turn, self._engine.begin() as db:
+            async with queue, self._lock, self._engine.begin() as db:
                 yield db
         except FAILURES as error:
             cause = getattr(error, "orig", error)
@@ -148,12 +151,15 @@ class Database:
         if code in _NO_WRITES:
             self.refused_at = asyncio.get_running_loop().time()
         if code in _READ_ONLY:  # a connection that was opened read-only stays so
-            async with self._turn:
+            async with self._lock:
                 await self._engine.dispose()
 
     @contextlib.contextmanager
     def claim(self, site_id: str) -> Iterator[None]:
-        """Two services on one site would undo each other's leases. SQLite only."""
+        """Keeps any other service on this SQLite file from running the site.
+
+        Two services on one site would undo each other's leases.
+        """
         url = self._engine.url
         if url.get_backend_name() != "sqlite" or url.database == ":memory:":
             yield
@@ -189,7 +195,7 @@ async def upsert(db: Db, table: sa.Table, rows: Sequence[Mapping[str, Any]]) -> 
 
 
 async def insert_new(db: Db, table: sa.Table, row: Mapping[str, Any]) -> bool:
-    """False if a row with its key is already there."""
+    """Inserts a row, or returns False if one with its key is already there."""
     return (
         await db.execute(_insert(db.dialect.name, table).values(row).on_conflict_do_nothing())
     ).rowcount > 0
@@ -207,7 +213,7 @@ def _upsert(dialect: str, table: sa.Table) -> sa.Insert:
 
 
 def columns_of(value: Any) -> dict[str, Any]:
-    """A dataclass's fields by name. `asdict` would copy them deeply, which is slow."""
+    """Returns a dataclass's fields by name, without the slow deep copy that `asdict` makes."""
     return {name: getattr(value, name) for name in value.__slots__}
 
 

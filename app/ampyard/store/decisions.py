@@ -20,7 +20,7 @@ D = TypeVar("D", bound=Decision)
 
 
 def repeated(found: D | None, digest: str) -> D | None:
-    """What was found under a request's idempotency key, provided that it is the same request."""
+    """Returns what an idempotency key found, or raises if that was for another request."""
     if found and found.request_digest != digest:
         raise InputError("Idempotency-Key: this key was used for a request with another body")
     return found

@@ -49,7 +49,7 @@ class Queue:
         return await db.scalar(sa.select(sa.func.count()).where(self._waiting)) or 0
 
     async def soonest(self, db: Db, limit: int) -> list[Delivery]:
-        """Only the first of each subject."""
+        """Returns the first waiting delivery of each subject, the soonest due first."""
         firsts = sa.select(sa.func.min(_c.position)).where(self._waiting).group_by(_c.subject)
         query = _select().where(_c.position.in_(firsts)).order_by(_c.due_at, _c.position)
         return [Delivery(**row) for row in (await db.execute(query.limit(limit))).mappings()]
@@ -73,7 +73,7 @@ class Queue:
 
 
 async def forget_others(db: Db, site_id: str, webhook_ids: Collection[str], before: float) -> None:
-    """Those of receivers that have been taken out of the site file."""
+    """Deletes old deliveries to receivers that have been taken out of the site file."""
     old = _c.site_id == site_id, _c.webhook_id.not_in(webhook_ids), _c.queued_at < before
     await db.execute(deliveries.delete().where(*old))
 

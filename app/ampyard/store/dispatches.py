@@ -55,12 +55,12 @@ async def find(db: Db, **columns: str) -> StoredDispatch | None:
 
 
 async def earlier(db: Db, driver_id: str, key: str, digest: str) -> StoredDispatch | None:
-    """The one that this request repeats."""
+    """Returns the dispatch that this request repeats, if there is one."""
     return repeated(await find(db, driver_id=driver_id, idempotency_key=key), digest)
 
 
 async def holding(db: Db, since: float, **columns: str) -> list[StoredDispatch]:
-    """Those that count against a cap at some time after `since`."""
+    """Returns the dispatches that count against a cap at some time after `since`."""
     query = dispatches.select().filter_by(status="active", **columns)
     rows = await db.execute(query.where(dispatches.c.ends_at > since))
     return [StoredDispatch(**row) for row in rows.mappings()]
@@ -75,7 +75,7 @@ async def page(
     before: StoredDispatch | None,
     limit: int,
 ) -> list[StoredDispatch]:
-    """Newest first: those with these values, and with that status by now."""
+    """Returns a page of the matching dispatches that have that status by now, newest first."""
     c, query = dispatches.c, dispatches.select().filter_by(**columns)
     if status == "completed":
         query = query.where((c.status == status) | ((c.status == "active") & (c.ends_at <= now)))

@@ -51,7 +51,7 @@ async def group_of(db: Db, driver_id: str) -> str | None:
 
 
 async def priorities(db: Db, driver_id: str | None = None) -> dict[str, float]:
-    """That driver's, or those of all who differ from the default."""
+    """Returns one driver's priority, or those of all who differ from the default."""
     chosen = drivers.c.priority != 1 if driver_id is None else drivers.c.id == driver_id
     return {row.id: row.priority for row in await db.execute(drivers.select().where(chosen))}
 
@@ -63,7 +63,7 @@ async def has_driver(db: Db, driver_id: str) -> bool:
 async def page(
     db: Db, search: str, *, in_tags: bool, after: str | None, limit: int
 ) -> list[Driver]:
-    """By id."""
+    """Returns a page of the drivers that match a search, in order of id."""
     query = sa.select(drivers.c.id, drivers.c.priority, drivers.c.group)
     if search:
         found = drivers.c.id.icontains(search, autoescape=True)
@@ -81,13 +81,13 @@ async def page(
 
 
 async def known_among(db: Db, presented: Iterable[str]) -> set[str]:
-    """Folded."""
+    """Returns the folded form of each of these tags that is stored."""
     query = sa.select(tags.c.folded).where(tags.c.folded.in_([fold(tag) for tag in presented]))
     return set(await db.scalars(query))
 
 
 async def named_by(db: Db, names: Collection[str]) -> dict[str, str]:
-    """The driver for each name that is a driver's id or one of their tags."""
+    """Returns the driver for each name that is a driver's id or one of their tags."""
     query = sa.select(tags.c.folded, tags.c.driver_id).where(tags.c.folded.in_([*map(fold, names)]))
     holders = {row.folded: row.driver_id for row in await db.execute(query)}
     ids = await db.scalars(sa.select(drivers.c.id).where(drivers.c.id.in_(names)))
@@ -96,7 +96,7 @@ async def named_by(db: Db, names: Collection[str]) -> dict[str, str]:
 
 
 async def put_tag(db: Db, tag: Tag) -> bool:
-    """Add it or change it. False if it is another driver's."""
+    """Adds or changes a tag, or returns False if it is another driver's."""
     row = {"folded": fold(tag.tag), **asdict(tag)}
     own = sa.and_(tags.c.folded == row["folded"], tags.c.driver_id == tag.driver_id)
     changed = await db.execute(tags.update().where(own).values(row))
@@ -109,7 +109,7 @@ async def remove_tag(db: Db, driver_id: str, tag: str) -> bool:
 
 
 async def tags_among(db: Db, wanted: Iterable[str]) -> dict[str, Tag]:
-    """By their folded forms."""
+    """Returns those of these tags that are stored, by their folded forms."""
     rows = await db.execute(_TAGS.where(tags.c.folded.in_({fold(tag) for tag in wanted})))
     return {fold(row.tag): Tag(*row) for row in rows}
 

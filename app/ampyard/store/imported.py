@@ -16,7 +16,7 @@ _FIELDS = [column.name for column in imported_sessions.c if not column.primary_k
 
 
 async def add(db: Db, site_id: str, stays: Sequence[Session]) -> tuple[int, int]:
-    """How many of `stays`, in order of arrival, are new, and how many the site holds now.
+    """Stores stays, in order of arrival, and returns how many are new and how many are held.
 
     Exports number their rows anew each time, so a stay is known by its arrival and charger.
     """
@@ -41,7 +41,7 @@ async def forget(db: Db, site_id: str) -> None:
 
 
 async def load(db: Db, site_id: str) -> list[Session]:
-    """Oldest first."""
+    """Returns a site's imported sessions, oldest first."""
     c = imported_sessions.c
     query = imported_sessions.select().filter_by(site_id=site_id).order_by(c.arrival, c.digest)
     return [

@@ -14,7 +14,7 @@ _KEPT = ("asked_at", "arrival", "departure", "energy_kwh", "value", "chargers")
 
 
 async def add_requests(db: Db, site_id: str, asked: Sequence[tuple[Session, str]]) -> None:
-    """Each with its outcome. They name no driver."""
+    """Stores requests with their outcomes, and without their drivers."""
     rows = [
         {"site_id": site_id, "outcome": outcome, **{name: getattr(each, name) for name in _KEPT}}
         for each, outcome in asked
@@ -24,7 +24,7 @@ async def add_requests(db: Db, site_id: str, asked: Sequence[tuple[Session, str]
 
 
 async def latest_requests(db: Db, site_id: str) -> list[Session]:
-    """Oldest first."""
+    """Returns a site's latest requests, oldest first."""
     query = requests.select().filter_by(site_id=site_id).order_by(requests.c.id.desc())
     rows = (await db.execute(query.limit(KEPT_REQUESTS))).mappings().all()
     return [

@@ -74,7 +74,7 @@ class Owner(NamedTuple):
 
 
 class Locks:
-    """Any failure closes the session, and raises `StoreError`."""
+    """An instance's locks on its sites. Any failure closes the session, and raises `StoreError`."""
 
     def __init__(self, database: Database, lease_s: float = LEASE_S) -> None:
         self.lease_s, self._database = lease_s, database
@@ -98,9 +98,10 @@ class Locks:
         await self._ask(_ENROL, list(site_ids))
 
     async def beat(self, instance_id: str, held: Mapping[str, tuple[int, bool]]) -> dict[str, bool]:
-        """From each site's epoch and whether we act as if alone, to whether we are.
+        """Renews this instance's sites, and returns for each whether it has no standby.
 
-        A site that is missing from the result is lost.
+        `held` has each site's epoch, and whether the instance acts as if it were alone there. A
+        site that is missing from the result is lost.
         """
         epochs, alone = zip(*held.values(), strict=True)
         rows = await self._ask(_BEAT, list(held), epochs, alone, list(map(_key, held)), instance_id)
@@ -131,7 +132,10 @@ class Locks:
         await self._ask(_EVICT, session_name(instance_id))
 
     async def take(self, site_id: str, former: Owner, instance_id: str) -> int | None:
-        """The new epoch. None if the site is locked, is being written, or its row has changed."""
+        """Takes a site over, and returns its new epoch.
+
+        Returns None if the site is locked, is being written, or its row has changed.
+        """
         if not await self._lock(site_id):
             return None
         if taken := await self._ask(_TAKE, site_id, former.epoch, former.beats, instance_id):
@@ -176,5 +180,8 @@ class Locks:
 
 
 def _key(site_id: str) -> int:
-    """Even, and the same in every version, since instances of two versions may run side by side."""
+    """Returns a site's advisory lock key, which is an even number.
+
+    It is the same in every version, since instances of two versions may run side by side.
+    """
     return int.from_bytes(hashlib.sha256(site_id.encode()).digest()[:7]) * 2

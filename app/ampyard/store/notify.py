@@ -20,22 +20,25 @@ Message = dict[str, Any]
 
 
 class Line:
-    """One connection for both ways, so that whoever can ask can also hear the answer."""
+    """One connection that both sends and listens, so that whoever can ask can hear the answer."""
 
     def __init__(self, connection: Any, hear: Callable[[Message], None]) -> None:
         self._connection, self._hear = connection, hear
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._pieces: list[str] = []
         self.broken = asyncio.Event()
 
     async def send(self, instance_id: str | None, message: Message) -> None:
-        """None is everyone, the sender too. One statement delivers its pieces with none between."""
+        """Sends a message to one instance, or with None to all, the sender included.
+
+        One statement delivers its pieces, so that no others come between them.
+        """
         text = json.dumps(message, separators=(",", ":"))
         starts = range(0, len(text), PIECE_CHARS)
         # The number also keeps PostgreSQL from folding equal pieces into one.
         pieces = [f"{len(starts) - n} {text[at : at + PIECE_CHARS]}" for n, at in enumerate(starts)]
         query = "SELECT count(pg_notify($1, piece)) FROM unnest($2::text[]) AS piece"
-        async with self._turn:
+        async with self._lock:
             try:
                 async with asyncio.timeout(TIMEOUT_S):
                     await self._connection.execute(query, _channel(instance_id), pieces)
@@ -71,13 +74,13 @@ async def open_line(
 
 
 async def owners_of(db: Db, site_ids: Collection[str]) -> dict[str, str]:
-    """Where to send to, by site. An instance that has died stays named until a takeover."""
+    """Returns the instance that owns each site. One that has died stays named until a takeover."""
     query = sa.select(owners.c.site_id, owners.c.instance_id).where(owners.c.site_id.in_(site_ids))
     return {row.site_id: row.instance_id for row in await db.execute(query) if row.instance_id}
 
 
 def _channel(instance_id: str | None) -> str:
-    """A name has at most 63 bytes."""
+    """Returns an instance's channel name, which may have at most 63 bytes."""
     if instance_id is None:
         return _EVERYONE
     return f"{_EVERYONE}_{hashlib.sha256(instance_id.encode()).hexdigest()[:32]}"

@@ -49,12 +49,12 @@ async def fence(db: Db, sites: Iterable[Fenced]) -> None:
 
 
 async def wait_for_writers(db: Db, site_id: str) -> None:
-    """Until every transaction that has passed the site's fence has ended."""
+    """Waits until every transaction that has passed the site's fence has ended."""
     await db.execute(sa.select(owners.c.epoch).where(owners.c.site_id == site_id).with_for_update())
 
 
 async def hand_back(db: Db, instance_id: str) -> None:
-    """For an instance that has fallen silent, so that a standby need not wait out its lease."""
+    """Gives up a silent instance's sites, so that a standby need not wait out their lease."""
     await db.execute(
         owners.update().where(owners.c.instance_id == instance_id).values(instance_id=None)
     )

@@ -53,7 +53,7 @@ class Names(NamedTuple):
 
 
 async def names_of(db: Db, driver_id: str) -> Names | None:
-    """Until the transaction ends, no session or reservation can be added for them."""
+    """Returns a driver's id and tags, and locks them against new sessions and reservations."""
     if not await db.scalar(sa.select(drivers.c.id).filter_by(id=driver_id).with_for_update()):
         return None
     used = await db.scalars(sa.select(sessions.c.tag).filter_by(driver_id=driver_id).distinct())
@@ -63,7 +63,7 @@ async def names_of(db: Db, driver_id: str) -> Names | None:
 
 
 async def still_open(db: Db, names: Names) -> tuple[list[int], list[str]]:
-    """The ids of sessions, and of reservations."""
+    """Returns the ids of a driver's open sessions, and of their current reservations."""
     charging = sa.select(sessions.c.id).where(await _sessions_of(db, names))
     booked = sa.select(reservations.c.id).filter_by(driver_id=names.driver_id, released_at=None)
     return (
@@ -113,7 +113,7 @@ async def erase(db: Db, names: Names) -> None:
 
 
 async def details(db: Db, driver_id: str) -> dict[str, list[Row]]:
-    """What little there is beside reservations and sessions, without hashes."""
+    """Returns what is stored of a driver beside reservations and sessions, without hashes."""
     held = await db.scalars(sa.select(tags.c.folded).filter_by(driver_id=driver_id))
     earlier = await _imported_of(db, Names(driver_id, list(held)))
     queries = {
@@ -126,7 +126,10 @@ async def details(db: Db, driver_id: str) -> dict[str, list[Row]]:
 
 
 async def page(db: Db, name: str, after: object, limit: int, **columns: object) -> list[Row]:
-    """Of `reservations`, `dispatches`, `battery_bookings`, `sessions` or `samples`, by id."""
+    """Returns a page of one table's rows, in order of id.
+
+    The table is `reservations`, `dispatches`, `battery_bookings`, `sessions` or `samples`.
+    """
     table = metadata.tables[name]
     query = _shown(table).filter_by(**columns).order_by(table.c.id).limit(limit)
     return await _rows(db, query if after is None else query.where(table.c.id > after))
@@ -137,7 +140,7 @@ def _shown(table: sa.Table) -> sa.Select[Any]:
 
 
 async def _rows(db: Db, query: sa.Select[Any]) -> list[Row]:
-    """With times as text."""
+    """Returns a query's rows, with times as text."""
     times = {c.name for c in query.selected_columns if isinstance(c.type, Moment)}
     return [
         {name: iso(each) if each and name in times else each for name, each in row.items()}
@@ -146,14 +149,17 @@ async def _rows(db: Db, query: sa.Select[Any]) -> list[Row]:
 
 
 async def _sessions_of(db: Db, names: Names) -> sa.ColumnElement[bool]:
-    """Also those from before a tag was assigned to them."""
+    """Returns the condition for a driver's sessions, even from before a tag was theirs."""
     c = sessions.c
     spellings = await _spellings(db, c.tag, names, c.driver_id.is_(None))
     return (c.driver_id == names.driver_id) | (c.driver_id.is_(None) & c.tag.in_(spellings))
 
 
 async def _imported_of(db: Db, names: Names) -> sa.ColumnElement[bool]:
-    """An export names a driver by an id or a tag, and another driver's id goes before a tag."""
+    """Returns the condition for a driver's imported sessions.
+
+    An export names a driver by an id or a tag, and another driver's id goes before a tag.
+    """
     name = imported_sessions.c.driver_id
     spellings = await _spellings(db, name, names, name.not_in(sa.select(drivers.c.id)))
     return name.in_([names.driver_id, *spellings])
@@ -162,13 +168,16 @@ async def _imported_of(db: Db, names: Names) -> sa.ColumnElement[bool]:
 async def _spellings(
     db: Db, column: sa.Column[Any], names: Names, *only: sa.ColumnElement[bool]
 ) -> Sequence[str]:
-    """SQL folds case only in ASCII."""
+    """Returns each spelling of a driver's tags in a column, since SQL folds case only in ASCII."""
     found = await db.scalars(sa.select(column).where(column.is_not(None), *only).distinct())
     return [each for each in found if known.fold(each) in names.tags]
 
 
 async def _erase_deliveries(db: Db, driver_id: str) -> None:
-    """One that still waits is sent without the driver. Its id was a hash of what it said."""
+    """Takes a driver out of webhook deliveries, so that one that waits is sent without them.
+
+    Each gets a new id, since its id was a hash of what it said.
+    """
     naming = deliveries.c.body.contains(f'"driver_id":{json.dumps(driver_id)}', autoescape=True)
     for row in (await db.execute(deliveries.select().filter_by(type=ENDED).where(naming))).all():
         body = json.loads(row.body)

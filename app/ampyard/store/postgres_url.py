@@ -2,6 +2,7 @@
 
 asyncpg knows only some of libpq's options, and sends the rest to the server as settings. So each of
 the others is carried out here, or is refused by name if going without it would be less safe.
+SQLAlchemy's `make_url` cannot read a list of hosts, and asyncpg cannot time out each on its own.
 """
 
 import configparser
@@ -72,7 +73,7 @@ _NEXT_HOST = (OSError, asyncpg.CannotConnectNowError, asyncpg.TargetServerAttrib
 
 
 class PostgresUrl:
-    """Raises `InputError` for a URL that it cannot honour. No message quotes the password."""
+    """A parsed URL. One that cannot be honoured raises `InputError`, which quotes no password."""
 
     def __init__(self, url: str) -> None:
         self._options = options = _with_defaults(_options_in(url))

@@ -15,7 +15,7 @@ from ampyard.store.tables import allocations, dual_prices, reservations, session
 async def save(
     db: Db, changed: Sequence[Reservation], schedules: Mapping[str, Mapping[int, float]]
 ) -> None:
-    """Each schedule replaces the whole of that reservation's last one."""
+    """Stores reservations and schedules. A schedule replaces the whole of the one before."""
     await upsert(db, reservations, [columns_of(reservation) for reservation in changed])
     if schedules:
         await db.execute(allocations.delete().where(allocations.c.reservation_id.in_(schedules)))
@@ -65,7 +65,7 @@ async def page(
     before: Reservation | None,
     limit: int,
 ) -> list[Reservation]:
-    """Newest first: those with these values, whose stays overlap the span."""
+    """Returns a page of the matching reservations whose stays overlap the span, newest first."""
     c, query = reservations.c, reservations.select().filter_by(**columns)
     if start is not None:
         query = query.where(c.departure > start)
@@ -76,14 +76,14 @@ async def page(
 
 
 async def delivered_kwh(db: Db, ids: Collection[str]) -> dict[str, float]:
-    """For those that have had a session."""
+    """Returns the energy delivered under each of these reservations that has had a session."""
     key, promised_wh = sessions.c.reservation_id, sessions.c.energy_wh - sessions.c.unpromised_wh
     query = sa.select(key, sa.func.sum(promised_wh)).where(key.in_(ids)).group_by(key)
     return {name: wh / 1000 for name, wh in await db.execute(query)}
 
 
 async def holding(db: Db, site_id: str, since: float) -> list[tuple[Reservation, dict[int, float]]]:
-    """Those that are current, or whose cars have left since then, each with its schedule."""
+    """Returns each reservation that is current or was completed since then, with its schedule."""
     c = reservations.c
     just_left = sa.and_(c.released_at > since, c.status == "completed")
     chosen = sa.and_(c.site_id == site_id, sa.or_(c.released_at.is_(None), just_left))

@@ -20,7 +20,7 @@ def token_digest(token: str) -> str:
 
 
 def new_password() -> str:
-    """Forty hex digits suit both 1.6's AuthorizationKey and 2.0.1's BasicAuthPassword."""
+    """Returns 40 random hex digits, which suit AuthorizationKey and BasicAuthPassword alike."""
     return secrets.token_hex(20)
 
 
@@ -34,7 +34,10 @@ def is_slow(digest: str) -> bool:
 
 
 def password_matches(presented: bytes, digest: str) -> bool:
-    """A key that was set as hex digits may arrive as that text, or as the bytes that it spells."""
+    """Tells whether a password has this hash.
+
+    A key that was set as hex digits may arrive as that text, or as the bytes that it spells.
+    """
     _, rounds, salt, expected = digest.split("$")
     forms = [presented, presented.hex().encode()] if 16 <= len(presented) <= 20 else [presented]
     derived = [_derive(form, bytes.fromhex(salt), int(rounds)) for form in forms]

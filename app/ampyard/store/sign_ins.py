@@ -28,7 +28,7 @@ class SignIn:
 async def add(
     db: Db, secret: str, expires_at: float, token_id: str | None, seal: str | None
 ) -> None:
-    """A token's oldest sign-in makes way once it has too many."""
+    """Stores a sign-in, and drops its token's oldest once that has too many."""
     digest = secrets.token_digest(secret)
     row = {"digest": digest, "token_id": token_id, "seal": seal, "expires_at": expires_at}
     await db.execute(sign_ins.insert(), row)
@@ -64,12 +64,12 @@ async def invite(db: Db, role: Role, name: str, now: float, expires_at: float) -
 
 
 def invitation_url(base_url: str, role: Role, secret: str) -> str:
-    """A browser sends a fragment to no server, so the secret is in no log."""
+    """Returns an invitation's link, with the secret in the fragment, which reaches no log."""
     return f"{base_url.rstrip('/')}/{'drive' if role == 'driver' else ''}#invitation={secret}"
 
 
 async def use_invitation(db: Db, secret: str, now: float) -> Token | None:
-    """Of two who race for it, only one deletes the row."""
+    """Uses up an invitation and returns its token. Of two who race for it, only one succeeds."""
     used = invitations.delete().filter_by(digest=secrets.token_digest(secret))
     used = used.where(invitations.c.expires_at > now)
     token_id = await db.scalar(used.returning(invitations.c.token_id))

@@ -38,7 +38,7 @@ Step = Callable[[Db, Site, float], Awaitable[bool]]
 
 
 async def _samples_of_ended(db: Db, site: Site, now: float) -> bool:
-    """A mark shows how far this has come, so that no session is looked at twice."""
+    """Thins the samples of some old sessions, and marks how far it has come."""
     ended_at = sessions.c.ended_at
     due = sa.select(sessions.c.id, ended_at).filter_by(site_id=site.id)
     due = due.where(ended_at < _samples_since(site, now))
@@ -92,7 +92,7 @@ async def _by_slot(db: Db, site: Site, now: float) -> bool:
 
 
 async def _forecasts(db: Db, site: Site, now: float) -> bool:
-    """Pushed prices stay, since any past day can be shown with them."""
+    """Deletes old forecasts. Pushed prices stay, since any past day can be shown with them."""
     old = series.c.name.in_(("load", "solar")), series.c.slot < slot_of(now - WORKINGS_KEPT_S)
     return await _delete(db, series, series.c.site_id == site.id, *old)
 
@@ -102,7 +102,7 @@ async def _caps(db: Db, site: Site, now: float) -> bool:
 
 
 async def _dispatches(db: Db, site: Site, now: float) -> bool:
-    """They belong to no site, so the first to come by takes them."""
+    """Deletes old dispatches. They belong to no site, so any site's turn takes them."""
     return await _delete(db, dispatches, dispatches.c.ends_at < now - DISPATCHES_KEPT_S)
 
 
@@ -137,7 +137,7 @@ def _samples_since(site: Site, now: float) -> float:
 
 
 async def _thin(db: Db, session_ids: list[int], *only: sa.ColumnElement[bool]) -> bool:
-    """Each session keeps its first and last sample, and every signed one."""
+    """Deletes these sessions' samples, but for the first, the last and every signed one."""
     c, own = samples.c, samples.c.session_id.in_(session_ids)
     ends = sa.select(sa.func.min(c.id), sa.func.max(c.id)).where(own).group_by(c.session_id)
     kept = [sample_id for pair in await db.execute(ends) for sample_id in pair]

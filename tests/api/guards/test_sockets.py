@@ -12,7 +12,7 @@ import yaml
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
 
-from ampyard.api.limits import visits
+from ampyard.api.limits import clients
 from ampyard.api.tls import server_context
 from tests.api.guards.test_floods import head
 from tests.support import process
@@ -118,7 +118,7 @@ async def test_a_stream_that_sends_much_is_dropped(open_yard):
 
 
 async def test_at_the_cap_idle_sockets_make_way_for_chargers(open_yard, dial, monkeypatch):
-    monkeypatch.setattr(visits, "MAX_VISITORS", 10)
+    monkeypatch.setattr(clients, "MAX_OTHER_CLIENTS", 10)
     yard = await open_yard()
     first, began = await yard.peer("A"), yard.clock.now()
     idle = [await dial(yard.port, message) for message in (b"", b"GET /", MOST_OF_A_BODY) * 10]
@@ -131,7 +131,7 @@ async def test_at_the_cap_idle_sockets_make_way_for_chargers(open_yard, dial, mo
 
 
 async def test_more_chargers_than_the_cap_may_all_be_slow_to_speak(open_yard, dial, monkeypatch):
-    monkeypatch.setattr(visits, "MAX_VISITORS", 2)
+    monkeypatch.setattr(clients, "MAX_OTHER_CLIENTS", 2)
     yard = await open_yard(site(*(f"C{n}" for n in range(30))))
     links = [await dial(yard.port) for _ in range(30)]
     await asyncio.sleep(10)

@@ -7,7 +7,7 @@ from fastapi import APIRouter, FastAPI, Response, WebSocket, WebSocketDisconnect
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from ampyard.api.context import address_of
-from ampyard.api.limits.visits import visit_of
+from ampyard.api.limits.clients import client_of
 from ampyard.api.sockets import LimitedWebSocket, protocol_of
 from ampyard.api.tls import certificate_names
 from ampyard.gateway import handshake
@@ -68,7 +68,7 @@ def ahead_of(app: FastAPI) -> ASGIApp:
 @router.websocket("/{path:path}")
 async def connect(websocket: WebSocket) -> None:
     """Serves a charger at `/ocpp/{charger_id}`, or any other prefix, since firmware mangles it."""
-    with visit_of(websocket.scope).kept():
+    with client_of(websocket.scope).kept():
         await _connect(websocket)
 
 

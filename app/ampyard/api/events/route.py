@@ -13,7 +13,7 @@ from ampyard.api.context import SIGNED_OUT, address_of, peers_of
 from ampyard.api.events.hub import Ended, Listener, too_slow
 from ampyard.api.events.streams import Streams, refusal_of
 from ampyard.api.fields import moment
-from ampyard.api.limits.visits import visit_of
+from ampyard.api.limits.clients import client_of
 from ampyard.api.problems import NO_DATABASE, Problem, problem
 from ampyard.api.sockets import drop_if_backed_up
 from ampyard.service.access import Caller, Credential, Throttled
@@ -104,8 +104,8 @@ async def _stream(websocket: WebSocket, token: Credential, accepted: bool) -> En
         raise Problem(404, f"There is no site {unknown[0]!r}.")
     if not (owners := await streams.owners(sites)):
         raise Problem(503, "No instance answers for these sites just now.")
-    visit = visit_of(websocket.scope)
-    with streams.listening(token, caller, sites, owners) as listener, visit.kept():
+    client = client_of(websocket.scope)
+    with streams.listening(token, caller, sites, owners) as listener, client.kept():
         if not accepted:
             await websocket.accept()
         hello = _timed(service, "hello", role=caller.role, name=caller.name, site_ids=list(owners))

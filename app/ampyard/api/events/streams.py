@@ -10,7 +10,7 @@ from ampyard.api.context import SIGNED_OUT, UNKNOWN_TOKEN
 from ampyard.api.events.follower import Follower, feed
 from ampyard.api.events.hub import MOVED, Ended, Event, Hub, Listener
 from ampyard.api.events.watcher import Watcher
-from ampyard.api.limits.visits import sockets_to_spare
+from ampyard.api.limits.clients import sockets_to_spare
 from ampyard.api.problems import Problem
 from ampyard.service.access import Caller, Credential
 from ampyard.service.cluster.peers import Peers

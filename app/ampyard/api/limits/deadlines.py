@@ -6,7 +6,7 @@ from http import HTTPStatus
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-from ampyard.api.limits.visits import KEY
+from ampyard.api.limits.clients import KEY
 from ampyard.api.problems import MEDIA_TYPE, problem
 
 HEAD_S, BODY_S, READ_S = 15.0, 30.0, 30.0

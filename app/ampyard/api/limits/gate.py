@@ -14,8 +14,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ampyard.api import cookies
 from ampyard.api.context import address_of
+from ampyard.api.limits.clients import client_of
 from ampyard.api.limits.lanes import LIMITS, SMALL_BODY_BYTES, Lane, OverLimit
-from ampyard.api.limits.visits import visit_of
 from ampyard.api.problems import Problem, problem
 from ampyard.service.access import Access, Credential
 from ampyard.store.credentials import Role
@@ -51,18 +51,18 @@ class RequestGate:
 
     async def _serve(self, request: Request, send: Send) -> None:
         name, caller = await self._classify(request)
-        lane, visit = self._lanes[name], visit_of(request.scope)
+        lane, client = self._lanes[name], client_of(request.scope)
         if name in ("operator", "meter"):
-            visit.spare()
+            client.spare()
         async with contextlib.AsyncExitStack() as held, contextlib.AsyncExitStack() as at_work:
             # Strangers share an address, so one's slow bodies must not use up the other's limit.
             early = None if name in get_args(Role) else await _read(request, lane, held)
             account = await held.enter_async_context(lane.admitted(caller))
             unread = [early or await _read(request, lane, held)]
             await at_work.enter_async_context(lane.turn(account))
-            if not visit.is_open and cookies.only_reads(request):
+            if not client.is_open and cookies.only_reads(request):
                 return
-            at_work.enter_context(visit.kept())
+            at_work.enter_context(client.kept())
 
             async def replay() -> Message:
                 return unread.pop() if unread else await request.receive()

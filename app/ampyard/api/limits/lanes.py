@@ -99,7 +99,10 @@ class Lane:
 
     @contextlib.asynccontextmanager
     async def turn(self, account: Account) -> AsyncIterator[None]:
-        """Callers take turns, since each has only a few requests in the lane's queue."""
+        """Waits until the routes may work on one more of this caller's requests.
+
+        Callers take turns, since each has only a few requests in the lane's queue.
+        """
         async with account.at_work, self._at_work:
             # One begins in each pass of the loop. A commit takes dozens of passes, so a flood
             # must not make each of them long.

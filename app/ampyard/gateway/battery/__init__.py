@@ -10,6 +10,6 @@ class BatteryListener(Protocol):
         """Takes a reading, unless it holds NaN. Raises `InputError` if it cannot be true."""
 
     def setpoint_w(self) -> int | None:
-        """What to send at once, or None if nothing may be sent."""
+        """Returns the setpoint to send now, or None if nothing may be sent."""
 
     def failed(self, cause: str) -> None: ...

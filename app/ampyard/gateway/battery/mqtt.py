@@ -35,7 +35,7 @@ async def _listen(
 
 
 async def _send(client: aiomqtt.Client, battery: BatteryMqtt, listener: BatteryListener) -> None:
-    """Neither retained nor queued, since an old setpoint must never arrive late."""
+    """Keeps publishing the setpoint, neither retained nor queued, so that none arrives late."""
     while True:
         if (watts := listener.setpoint_w()) is not None:
             with contextlib.suppress(aiomqtt.MqttError):  # the listening side redials

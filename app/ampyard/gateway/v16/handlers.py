@@ -100,7 +100,7 @@ def meter_values(inbound: Inbound, payload: Payload) -> Payload:
 
 
 def _ref(payload: Payload) -> str | None:
-    """Zero and -1 are what chargers send when they never learned the id."""
+    """Returns the transaction id, or None for the 0 or -1 of a charger that never learned it."""
     number = lenient.integer(payload.get("transactionId"))
     return str(number) if number is not None and number > 0 else None
 

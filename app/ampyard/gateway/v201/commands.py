@@ -45,7 +45,7 @@ def set_profile(profile: Profile) -> Message:
 
 
 def read_profiles(cable: int | None, request_id: int) -> Message:
-    """With no cable, it asks for the profiles of the station and of every EVSE."""
+    """Returns the request for a cable's profiles, or with no cable, for all of the station's."""
     anyones = {"chargingLimitSource": ["CSO", "EMS", "SO", "Other"]}
     return "GetChargingProfiles", {
         "requestId": request_id,
@@ -164,7 +164,10 @@ def diagnostics(url: str, request_id: int) -> Message:
 
 
 def _card(tag: str) -> Payload:
-    """A charger may compare the type too, so it must be the one that its reader will report."""
+    """Returns a tag as an id token, of the type that a card reader reports.
+
+    A charger may compare the type too.
+    """
     return {"idToken": tag, "type": "ISO14443"}
 
 

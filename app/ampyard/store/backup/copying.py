@@ -26,7 +26,10 @@ since 2026, so that a second restore of the same backup repeats none either. OCP
 
 
 async def back_up(url: str, path: Path) -> int:
-    """One moment's rows, whose number is returned. It neither migrates nor holds up a writer."""
+    """Writes one moment's rows to a file, and returns their number.
+
+    It neither migrates nor holds up a writer.
+    """
     if (source := _sqlite_file(url)) and not source.exists():
         raise InputError(f"{source}: there is no such database")
     async with _transaction(url) as (db, name):
@@ -44,7 +47,7 @@ async def back_up(url: str, path: Path) -> int:
 async def restore(
     path: Path, url: str, *, replace: bool = False, stale: bool = False, last_id: int = 0
 ) -> int:
-    """In one transaction: builds the schema of the backup's day, fills it, and migrates it.
+    """Builds the backup's schema, fills it and migrates it, all in one transaction.
 
     It is `stale` if the service may have run on after it, and so may have raised any charger.
     """
@@ -71,7 +74,10 @@ async def restore(
 
 
 async def move(source_url: str, target_url: str, *, replace: bool = False) -> int:
-    """The source stays as it is. It must be idle, or its later records would be left behind."""
+    """Copies one database into another, and leaves the source as it is.
+
+    The source must be idle, or its later records would be left behind.
+    """
     await _must_be_idle(source_url)
     if source_url == target_url or _parsed(source_url) == _parsed(target_url) != _parsed(""):
         raise InputError("the two databases are the same")
@@ -146,7 +152,7 @@ async def _must_be_idle(url: str) -> None:
 
 
 def _must_be_closed(path: Path) -> None:
-    """In this locking mode, a write fails if anyone else so much as has the file open."""
+    """Refuses an SQLite file that anyone else has open, which fails a write in exclusive mode."""
     try:
         with contextlib.closing(sqlite3.connect(path, timeout=0)) as db:
             db.execute("PRAGMA locking_mode=EXCLUSIVE")

@@ -23,7 +23,7 @@ AT_ONCE = 2000
 
 
 class Batch(NamedTuple):
-    """A table may come in many, and an empty table comes as one with no rows."""
+    """Some rows of one table. An empty table comes as one batch with no rows."""
 
     table: str
     columns: list[str]
@@ -31,7 +31,7 @@ class Batch(NamedTuple):
 
 
 def write(path: Path, revision: str, batches: Iterable[Batch]) -> int:
-    """The file appears only once it is whole and on disk, and only its owner can read it."""
+    """Writes a backup file, which appears only once it is whole and which only its owner reads."""
     if os.path.lexists(path):
         raise InputError(f"{path}: there is already such a file; choose another name")
     with _failing(path), contextlib.ExitStack() as stack:

@@ -48,7 +48,7 @@ def revision_of(db: sa.Connection) -> str | None:
 
 
 def revisions() -> list[str]:
-    """Those that this release knows, oldest first."""
+    """Returns the schema revisions that this release knows, oldest first."""
     with sa.create_engine("sqlite://", poolclass=sa.NullPool).connect() as db:
         scripts = ScriptDirectory.from_config(database.alembic_config(db))
     return [script.revision for script in scripts.walk_revisions()][::-1]
@@ -59,7 +59,10 @@ def upgrade(db: sa.Connection, revision: str) -> None:
 
 
 def tables_at(revision: str) -> list[sa.Table]:
-    """Each after those that it refers to. Other tables that share the database are left out."""
+    """Returns a revision's tables, each after those that it refers to.
+
+    Other tables that share the database are left out.
+    """
     found = sa.MetaData()
 
     @sa.event.listens_for(found, "column_reflect")

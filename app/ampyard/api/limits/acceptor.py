@@ -11,7 +11,7 @@ import socket
 import ssl
 from collections.abc import Callable
 
-from ampyard.api.limits.visits import Visit, Visits
+from ampyard.api.limits.clients import Client, Clients
 from ampyard.service.tasks import Tasks
 
 HANDSHAKE_S = 20.0
@@ -23,15 +23,16 @@ WARN_EVERY_S = 60.0
 log = logging.getLogger(__name__)
 
 
-class Listener:
+class Acceptor:
     def __init__(
         self,
         listening: socket.socket,
-        visits: Visits,
+        clients: Clients,
         tls: ssl.SSLContext | None,
-        protocol: Callable[[Visit], asyncio.Protocol],
+        protocol: Callable[[Client], asyncio.Protocol],
     ) -> None:
-        self._listening, self._visits, self._tls, self._protocol = listening, visits, tls, protocol
+        self._listening, self._clients = listening, clients
+        self._tls, self._protocol = tls, protocol
         self._handshakes, self._warned_at = Tasks(), -math.inf
 
     async def run(self) -> None:
@@ -52,9 +53,9 @@ class Listener:
     async def _accept_some(self) -> None:
         accepted, _ = await asyncio.get_running_loop().sock_accept(self._listening)
         for left in reversed(range(AT_ONCE)):
-            visit = self._visits.begin()
-            visit.abort = self._handshakes.spawn(self._connect(accepted, visit)).cancel
-            while self._visits.room() < 0 and not self._make_room():
+            client = self._clients.begin()
+            client.abort = self._handshakes.spawn(self._connect(accepted, client)).cancel
+            while self._clients.room() < 0 and not self._make_room():
                 await asyncio.sleep(CROWDED_WAIT_S)
             if left:
                 accepted, _ = self._listening.accept()
@@ -63,15 +64,15 @@ class Listener:
         if (now := asyncio.get_running_loop().time()) >= self._warned_at + WARN_EVERY_S:
             self._warned_at = now
             log.warning(
-                "too many sockets; closing idle ones", extra={"open": len(self._visits.open)}
+                "too many sockets; closing idle ones", extra={"open": len(self._clients.open)}
             )
-        return self._visits.close_one()
+        return self._clients.close_one()
 
-    async def _connect(self, accepted: socket.socket, visit: Visit) -> None:
+    async def _connect(self, accepted: socket.socket, client: Client) -> None:
         with contextlib.suppress(OSError), contextlib.ExitStack() as on_failure:
-            on_failure.callback(visit.end)
+            on_failure.callback(client.end)
             await asyncio.get_running_loop().connect_accepted_socket(
-                lambda: self._protocol(visit),
+                lambda: self._protocol(client),
                 accepted,
                 ssl=self._tls,
                 ssl_handshake_timeout=HANDSHAKE_S if self._tls else None,

@@ -8,82 +8,82 @@ from typing import Any
 
 from ampyard.service.service import Service
 
-MAX_VISITORS = 2000
+MAX_OTHER_CLIENTS = 2000
 """How many sockets may be open beyond one for each charger and each event stream."""
 MAX_SPARED = 128
 OWN_FILES, FILES_PER_SITE = 96, 4
 """What the process needs for itself: the database, meters, webhooks and logs."""
 GRACE_S, TLS_GRACE_S = 1.0, 3.0
 """A new socket is safe for this long, which is a charger's time to say who it is."""
-KEY = "ampyard.visit"
+KEY = "ampyard.client"
 
 
-class Visit:
-    """One socket, from its acceptance until it closes."""
+class Client:
+    """One client's socket, from its acceptance until it closes."""
 
-    def __init__(self, visits: "Visits", began_at: float) -> None:
-        self._visits, self.began_at = visits, began_at
+    def __init__(self, clients: "Clients", began_at: float) -> None:
+        self._clients, self.began_at = clients, began_at
         self.abort: Callable[[], object] = lambda: None
 
     @property
     def is_open(self) -> bool:
-        return self in self._visits.open
+        return self in self._clients.open
 
     @contextlib.contextmanager
     def kept(self) -> Iterator[None]:
-        """Keeps it from being closed for room, while it serves a charger, a stream or a request."""
-        self._visits.closable.pop(self, None)
+        """Keeps the socket from being closed for room while it serves a charger or a request."""
+        self._clients.closable.pop(self, None)
         try:
             yield
         finally:
             if self.is_open:
-                self._visits.closable[self] = None
+                self._clients.closable[self] = None
 
     def spare(self) -> None:
         """Keeps a meter's or an operator's socket between requests too, if they are not many."""
-        if self.is_open and len(self._visits.spared) < self._visits.most_spared:
-            self._visits.spared.add(self)
+        if self.is_open and len(self._clients.spared) < self._clients.most_spared:
+            self._clients.spared.add(self)
 
     def end(self) -> None:
-        self._visits.open.discard(self)
-        self._visits.spared.discard(self)
-        self._visits.closable.pop(self, None)
+        self._clients.open.discard(self)
+        self._clients.spared.discard(self)
+        self._clients.closable.pop(self, None)
 
 
-def visit_of(scope: Mapping[str, Any]) -> Visit:
-    visit: Visit = scope["state"][KEY]
-    return visit
+def client_of(scope: Mapping[str, Any]) -> Client:
+    client: Client = scope["state"][KEY]
+    return client
 
 
-class Visits:
+class Clients:
     def __init__(self, service: Service, streams: Callable[[], int], tls: bool) -> None:
         self._service, self._streams = service, streams
         self._grace_s = TLS_GRACE_S if tls else GRACE_S
-        self.open: set[Visit] = set()
-        self.spared: set[Visit] = set()
-        self.closable: dict[Visit, None] = {}
+        self.open: set[Client] = set()
+        self.spared: set[Client] = set()
+        self.closable: dict[Client, None] = {}
         """The longest idle comes first."""
         self.most_spared = min(MAX_SPARED, max(sockets_to_spare(service), 0) // 8)
 
-    def begin(self) -> Visit:
-        visit = Visit(self, asyncio.get_running_loop().time())
-        self.open.add(visit)
-        self.closable[visit] = None
-        return visit
+    def begin(self) -> Client:
+        client = Client(self, asyncio.get_running_loop().time())
+        self.open.add(client)
+        self.closable[client] = None
+        return client
 
     def room(self) -> int:
         """Returns how many more sockets may be accepted without closing any."""
         service = self._service
-        others = min(MAX_VISITORS + self._streams(), sockets_to_spare(service))
+        others = min(MAX_OTHER_CLIENTS + self._streams(), sockets_to_spare(service))
         return _chargers(service) + others - len(self.open)
 
     def close_one(self) -> bool:
         """Closes the socket that has been idle longest, and says whether any could be closed."""
         by = asyncio.get_running_loop().time() - self._grace_s
-        for visit in self.closable:
-            if visit.began_at <= by and visit not in self.spared:
-                visit.end()
-                visit.abort()
+        for client in self.closable:
+            if client.began_at <= by and client not in self.spared:
+                client.end()
+                client.abort()
                 return True
         return False
 
