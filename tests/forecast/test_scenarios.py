@@ -5,7 +5,7 @@ import pytest
 
 from ampyard.forecast.history import History
 from ampyard.forecast.scenarios import scenarios
-from ampyard.forecast.stays import PlugIn, likely_stays
+from ampyard.forecast.stays import PlugIn, Stays, likely_stays
 from ampyard.model.sessions import Session
 from ampyard.model.slots import DAY_S, HOUR_S
 
@@ -24,8 +24,8 @@ def habit(arrival, stay_h, kwh, **rest):
 def forecast(sessions, plug_in, after_h=0, delivered_kwh=0):
     """The mean hours left and the mean need."""
     now = plug_in.arrival + after_h * HOUR_S
-    stays = likely_stays(History(sessions), ZoneInfo("UTC"), plug_in)
-    departure, need_kwh, chance = scenarios([stays], np.array([delivered_kwh], dtype=float), now)
+    stays = likely_stays(History(sessions), ZoneInfo("UTC"), [plug_in])
+    departure, need_kwh, chance = scenarios(stays, np.array([delivered_kwh], dtype=float), now)
     assert chance.sum() == pytest.approx(1)
     assert (departure > now).all() and (need_kwh > 0).all()
     return ((departure - now) * chance).sum() / HOUR_S, (need_kwh * chance).sum()
@@ -62,3 +62,29 @@ def test_a_statement_is_believed_until_the_drivers_record_says_otherwise():
     plug_in = PlugIn(MORNING, "ada", MORNING + 2 * HOUR_S, 40)
     assert forecast([], plug_in) == pytest.approx((2, 40), rel=0.1)
     assert forecast(habit(MORNING, 2, 10, driver_id="ada", stated_kwh=40), plug_in)[1] < 15
+
+
+def test_cars_that_come_together_are_forecast_as_each_would_be_alone():
+    history = History(habit(MORNING, 3, 30, driver_id="ada") + habit(EVENING, 9, 8) * 5)
+    cars = [
+        PlugIn(MORNING + 1, "ada"),
+        PlugIn(EVENING),
+        PlugIn(MORNING + 2, "new"),
+        PlugIn(MORNING + 3, "new", stated_kwh=5),
+    ]
+    alone = [likely_stays(history, ZoneInfo("UTC"), [car])[0] for car in cars]
+    assert np.array_equal(likely_stays(history, ZoneInfo("UTC"), cars), alone)
+
+
+def test_each_scenario_is_the_mean_of_its_stratum():
+    rng = np.random.default_rng(0)
+    left_h, kwh = rng.uniform(1, 9, 10_000), rng.uniform(2, 40, 10_000)
+    stays = Stays(left_h * HOUR_S, kwh, np.ones(10_000))
+    departure, need_kwh, chance = scenarios([stays], np.zeros(1), 0)
+
+    expected = [
+        (left_h[leaving].mean() * HOUR_S, part.mean(), len(part) / 10_000)
+        for leaving in np.split(left_h.argsort(), [600, 2500, 6000])
+        for part in np.split(np.sort(kwh[leaving]), [len(leaving) // 2, len(leaving) * 17 // 20])
+    ]
+    assert pytest.approx(np.array(expected), rel=1e-4) == np.vstack([departure, need_kwh, chance]).T

@@ -65,3 +65,17 @@ def test_limits_can_change_between_solves_until_nothing_fits():
     assert program.is_infeasible()
     with pytest.raises(PlanningError, match="Infeasible"):
         program.solve()
+
+
+@pytest.mark.parametrize(("columns", "rows"), [(8, 3), (8, 5), (8, 7), (6, 5)])
+def test_starting_from_another_program_leaves_the_least_cost_as_it_is(columns, rows):
+    def packing(seed, columns, rows):
+        rng, program = np.random.default_rng(seed), Program(presolve="off")
+        x = program.columns(-rng.random(columns), high=1)
+        program.add(program.rows(np.ones(rows))[:, None], x, rng.random((rows, columns)))
+        return program
+
+    other, program = packing(0, 8, 5), packing(1, columns, rows)
+    other.solve()
+    program.start_from(other)
+    assert program.solve().cost == pytest.approx(packing(1, columns, rows).solve().cost)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ampyard.control.policy import Car, Situation
 from ampyard.forecast.scenarios import scenarios
-from ampyard.forecast.stays import PlugIn, Stays, likely_stays
+from ampyard.forecast.stays import PlugIn, StayForecasts
 from ampyard.model.slots import Floats
 
 EARLY_H = 0.25
@@ -33,22 +33,19 @@ class Belief(NamedTuple):
 
 
 class Beliefs:
-    """Keeps each car's candidate stays, which are judged once, when the car is first seen."""
+    """Forecasts each parked car's departure and need from one plan to the next."""
 
     def __init__(self) -> None:
-        self._stays: dict[PlugIn, Stays] = {}
+        self._stays = StayForecasts()
 
     def of(self, situation: Situation) -> list[Belief]:
-        """A promise or exact figures where there are any, and otherwise the forecast."""
+        """Returns a promise or exact figures where there are any, and otherwise the forecast."""
         cars, zone = situation.cars, situation.site.timezone
         beliefs = {i: known for i, car in enumerate(cars) if (known := _certain(car))}
         unsure = [i for i in range(len(cars)) if i not in beliefs]
-        keys = [plug_in(cars[i]) for i in unsure]
-        self._stays = {
-            key: self._stays.get(key) or likely_stays(situation.history, zone, key) for key in keys
-        }
+        stays = self._stays.of(situation.history, zone, [plug_in(cars[i]) for i in unsure])
         delivered_kwh = np.array([cars[i].delivered_kwh for i in unsure])
-        drawn = scenarios([self._stays[key] for key in keys], delivered_kwh, situation.now)
+        drawn = scenarios(stays, delivered_kwh, situation.now)
         for row, i in enumerate(unsure):
             departures, which = np.unique(drawn.departure[row], return_inverse=True)
             chances = np.bincount(which, drawn.chance[row]).astype(float)

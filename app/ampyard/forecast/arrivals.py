@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ampyard.forecast.history import History, local_days
+from ampyard.forecast.history import History, local_day
 from ampyard.model.slots import DAY_S, HOUR_S, Floats
 
 LEARNED_DAYS = 28
@@ -15,6 +15,10 @@ LIKE_DAY_WEIGHT = 0.25
 # Near arrivals bear on the present decision, so their classes are finer.
 _LEAD_CUTS_H = np.array([1.0, 2.0, 3.0, 5.0, 8.0, 12.0, 16.0, 20.0])
 _STAY_CUTS_H = np.array([4.0, 8.0])
+
+_WEEKEND = np.arange(7) >= 5
+_SAY = np.where(np.eye(7, dtype=bool), 1.0, LIKE_DAY_WEIGHT * (_WEEKEND[:, None] == _WEEKEND))
+"""By two weekdays: how much a past day of the one says about a coming day of the other."""
 
 
 class Arrivals(NamedTuple):
@@ -32,17 +36,17 @@ def expected_arrivals(history: History, zone: ZoneInfo, now: float) -> Arrivals:
     then = history.local_arrivals(zone)
     last_day = then.max() // 1
     days = np.arange(max(then.min() // 1, last_day - LEARNED_DAYS), last_day + 1)
-    present = float(local_days(np.array([now]), zone)[0])
+    present = local_day(now, zone)
     if len(days) > 1:
         days = days[days < present // 1]  # today's cars are mostly still parked, so unrecorded
-    recent = np.flatnonzero(np.isin(then // 1, days))
-    lead_days = (then[recent] - present) % 1
+    recent = np.flatnonzero((then >= days.min(initial=np.inf)) & (then < days.max(initial=0) + 1))
+    lead_days = then[recent] - present
+    lead_days -= np.floor(lead_days)
 
     # Each past session stands for a share of a car at the next turn of its time of day.
-    say = _weekday_likeness()
-    days_seen = say[:, (days % 7).astype(int)].sum(axis=1)
-    weekday = ((present + lead_days + 1e-9) % 7).astype(int)
-    cars = say[weekday, (then[recent] % 7).astype(int)] / np.maximum(days_seen[weekday], 1e-9)
+    days_seen = _SAY[:, (days % 7).astype(int)].sum(axis=1)
+    weekday = (present + lead_days + 1e-9).astype(int) % 7
+    cars = _SAY[weekday, then[recent].astype(int) % 7] / np.maximum(days_seen[weekday], 1e-9)
 
     stay_h, wanted_kwh = history.columns.stay_h[recent], history.columns.wanted_kwh[recent]
     kind = np.digitize(lead_days * 24, _LEAD_CUTS_H) * (len(_STAY_CUTS_H) + 1)
@@ -51,8 +55,3 @@ def expected_arrivals(history: History, zone: ZoneInfo, now: float) -> Arrivals:
     count, leads_days, stays_h, energy_kwh = totals[:, totals[0] > 0.05]
     arrival = now + leads_days / count * DAY_S
     return Arrivals(arrival, arrival + stays_h / count * HOUR_S, count, energy_kwh)
-
-
-def _weekday_likeness() -> Floats:
-    weekend = np.arange(7) >= 5
-    return np.where(np.eye(7, dtype=bool), 1.0, LIKE_DAY_WEIGHT * (weekend[:, None] == weekend))

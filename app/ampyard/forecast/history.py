@@ -19,6 +19,8 @@ KEPT_S = 35 * DAY_S
 CUT_SHORT_FACTOR = 1.25
 """A car that left while drawing wanted more. Believing the meter would make scarcity permanent."""
 
+_EPOCH_WEEKDAY = 3
+
 
 class Columns(NamedTuple):
     """One entry for each session. A figure that was not stated is NaN."""
@@ -35,7 +37,7 @@ class History:
 
     def __init__(self, sessions: Iterable[Session] = ()) -> None:
         ordered = tuple(sorted(sessions, key=lambda session: session.departure))
-        self._keep(ordered, _table(ordered), np.array([s.driver_id for s in ordered], dtype=object))
+        self._keep(ordered, _table(ordered), np.array([s.driver_id or "" for s in ordered], str))
 
     def __len__(self) -> int:
         return len(self.sessions)
@@ -45,12 +47,12 @@ class History:
         longer._keep(
             (*self.sessions, session),
             np.hstack([self.columns, _table([session])]),
-            np.append(self._drivers, np.array([session.driver_id], dtype=object)),
+            np.append(self._drivers, session.driver_id or ""),
         )
         return longer
 
     def anonymised(self, driver_ids: Collection[str]) -> "History":
-        """Their stays still count for the site."""
+        """Returns the history without these drivers' names. Their stays still count."""
         if not any(session.driver_id in driver_ids for session in self.sessions):
             return self
         return History(
@@ -58,24 +60,22 @@ class History:
         )
 
     def of_driver(self, driver_id: str | None) -> Ints:
-        """The positions of a driver's sessions. Anonymous sessions belong to nobody."""
-        if driver_id is None:
+        """Returns the positions of a driver's sessions. Anonymous sessions belong to nobody."""
+        if not driver_id:
             return np.zeros(0, dtype=np.int64)
         return np.flatnonzero(self._drivers == driver_id)
 
     def stay_spread(self) -> float:
-        """How far a stay is from its driver's mean, on average, as a share of the mean stay."""
+        """Returns how far a stay is from its driver's mean, as a share of the mean stay."""
         stay_h = self.columns.stay_h
         if not len(stay_h):
             return 0.0
-        _, driver, visits = np.unique(
-            self._drivers.astype(str), return_inverse=True, return_counts=True
-        )
+        _, driver, visits = np.unique(self._drivers, return_inverse=True, return_counts=True)
         usual_h = np.where(visits > 2, np.bincount(driver, stay_h) / visits, stay_h.mean())[driver]
         return float(min(0.5, np.abs(stay_h - usual_h).mean() / max(stay_h.mean(), 1e-9)))
 
     def local_arrivals(self, zone: ZoneInfo) -> Floats:
-        """Each arrival as `local_days` gives it."""
+        """Returns each arrival as `local_days` gives it."""
         if zone not in self._local:
             self._local[zone] = local_days(self.columns.arrival, zone)
         return self._local[zone]
@@ -94,10 +94,15 @@ class History:
 
 
 def local_days(times: Floats, zone: ZoneInfo) -> Floats:
-    """Days on the wall clock since a Monday's midnight: the fraction is the time of day."""
-    days, day_of = np.unique(times // DAY_S, return_inverse=True)
+    """Returns days on the wall clock since a Monday's midnight. The fraction is the time of day."""
+    days, day_of = np.unique(np.floor(times / DAY_S), return_inverse=True)
     offsets_s = np.array([_offset_s(zone, day) for day in days.tolist()], dtype=float)
-    return np.asarray((times + offsets_s[day_of]) / DAY_S + 3)  # the epoch fell on a Thursday
+    return np.asarray((times + offsets_s[day_of]) / DAY_S + _EPOCH_WEEKDAY)
+
+
+def local_day(time: float, zone: ZoneInfo) -> float:
+    """Returns one time as `local_days` gives it."""
+    return (time + _offset_s(zone, time // DAY_S)) / DAY_S + _EPOCH_WEEKDAY
 
 
 @lru_cache(maxsize=4096)

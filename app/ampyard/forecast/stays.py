@@ -1,12 +1,14 @@
 """What a car's stay may turn out to be, judged at plug-in from similar stays in the past."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from statistics import NormalDist
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from ampyard.forecast.history import History, local_days
+from ampyard.forecast.history import History, local_day
 from ampyard.model.slots import HOUR_S, Floats, Ints
 
 OWN_STAYS = 32
@@ -46,37 +48,68 @@ class Stays(NamedTuple):
     weight: Floats
 
 
-def likely_stays(history: History, zone: ZoneInfo, plug_in: PlugIn) -> Stays:
-    """A blend of the driver's own stays, the site's, and a prior around what was stated."""
+class StayForecasts:
+    """Keeps each parked car's candidate stays, which are judged once, when it is first seen."""
+
+    def __init__(self) -> None:
+        self._stays: dict[PlugIn, Stays] = {}
+
+    def of(self, history: History, zone: ZoneInfo, plug_ins: Sequence[PlugIn]) -> list[Stays]:
+        """Returns the stays of these cars, and forgets those of all others."""
+        new = [plug_in for plug_in in plug_ins if plug_in not in self._stays]
+        known = self._stays | dict(zip(new, likely_stays(history, zone, new), strict=True))
+        self._stays = {plug_in: known[plug_in] for plug_in in plug_ins}
+        return [known[plug_in] for plug_in in plug_ins]
+
+
+def likely_stays(history: History, zone: ZoneInfo, plug_ins: Sequence[PlugIn]) -> list[Stays]:
+    """Blends for each car its driver's own stays, the site's, and a prior around what was stated.
+
+    Cars that come in the same minute and state the same are compared with the history only once.
+    """
+    alike: dict[_Beginning, list[int]] = defaultdict(list)
+    for index, car in enumerate(plug_ins):
+        alike[_Beginning(car.arrival // 60 * 60, car.stated_stay_h, car.stated_kwh)].append(index)
+    past, found = history.columns, {}
+    for beginning, indices in alike.items():
+        likeness = _likeness(history, zone, beginning)
+        candidates = np.array([past.stay_h, past.wanted_kwh, likeness])
+        site = candidates[:, _highest(likeness, SITE_STAYS)]
+        # A site with a few matching stays has not yet earned its whole say.
+        site[2] = site[2] * SITE_WEIGHT / (site[2].sum() + 10)
+        shared = np.hstack([np.zeros((3, OWN_STAYS + SITE_STAYS)), _prior(beginning)])
+        shared[:, OWN_STAYS : OWN_STAYS + site.shape[1]] = site
+        for index in indices:
+            car, table = plug_ins[index], shared.copy()
+            own = history.of_driver(car.driver_id)[-OWN_STAYS:]
+            table[:, : len(own)] = candidates[:, own]
+            stay_h, energy_kwh, weight = table
+            found[index] = Stays(car.arrival + stay_h * HOUR_S, energy_kwh, weight / weight.sum())
+    return [found[index] for index in range(len(plug_ins))]
+
+
+class _Beginning(NamedTuple):
+    minute: float
+    stated_stay_h: float | None
+    stated_kwh: float | None
+
+
+def _highest(values: Floats, count: int) -> Ints:
+    """Returns the positions of the highest values, rising. Of equal ones, the later wins."""
+    least = np.partition(values, -count)[-count] if len(values) > count else -np.inf
+    high = np.flatnonzero(values >= least)
+    return high[np.argsort(values[high], kind="stable")[-count:]]
+
+
+def _likeness(history: History, zone: ZoneInfo, plug_in: _Beginning) -> Floats:
+    """Returns from 0 to 1 how much each past session's beginning resembles this one."""
     past = history.columns
-    likeness = _likeness(history, zone, plug_in)
-    own = history.of_driver(plug_in.driver_id)[-OWN_STAYS:]
-    site = np.argsort(likeness, kind="stable")[-SITE_STAYS:]
-
-    def sample(chosen: Ints, weight: Floats, size: int) -> Floats:
-        block = np.zeros((3, size))
-        block[:, : len(chosen)] = past.stay_h[chosen], past.wanted_kwh[chosen], weight
-        return block
-
-    # A site with a few matching stays has not yet earned its whole say.
-    site_weight = likeness[site] * SITE_WEIGHT / (likeness[site].sum() + 10)
-    stay_h, energy_kwh, weight = np.hstack(
-        [
-            sample(own, likeness[own], OWN_STAYS),
-            sample(site, site_weight, SITE_STAYS),
-            _prior(plug_in),
-        ]
-    )
-    return Stays(plug_in.arrival + stay_h * HOUR_S, energy_kwh, weight / weight.sum())
-
-
-def _likeness(history: History, zone: ZoneInfo, plug_in: PlugIn) -> Floats:
-    """From 0 to 1, how much each past session's beginning resembles this one."""
-    past = history.columns
-    then, today = history.local_arrivals(zone), local_days(np.array([plug_in.arrival]), zone)
-    apart_h = ((then - today + 0.5) % 1 - 0.5) * 24
-    likeness = _bell(apart_h / 1.5) * np.where((then % 7 >= 5) == (today % 7 >= 5), 1.0, 0.2)
-    likeness *= 0.5 ** ((then.max(initial=0) - then) / 60)
+    then, today = history.local_arrivals(zone), local_day(plug_in.minute, zone)
+    apart_days = then - today + 0.5
+    apart_h = (apart_days - np.floor(apart_days) - 0.5) * 24
+    same_kind = (then.astype(int) % 7 >= 5) == (today % 7 >= 5)
+    likeness = _bell(apart_h / 1.5) * np.where(same_kind, 1.0, 0.2)
+    likeness *= np.exp2((then - then.max(initial=0)) / 60)
     # Matching statement with statement learns how far drivers' words are from what they do.
     if stated_h := plug_in.stated_stay_h:
         said_h = np.where(np.isnan(past.stated_stay_h), past.stay_h, past.stated_stay_h)
@@ -88,15 +121,16 @@ def _likeness(history: History, zone: ZoneInfo, plug_in: PlugIn) -> Floats:
 
 
 def _bell(distance: Floats) -> Floats:
-    """Its tails are heavy, so that an unusual plug-in still has nearest neighbours."""
-    return (1 + distance**2 / 2) ** -2.0
+    """Returns a bell curve with heavy tails, so that an unusual plug-in still has neighbours."""
+    return 1 / (1 + distance**2 / 2) ** 2
 
 
-def _prior(plug_in: PlugIn) -> Floats:
-    """A log-normal grid: narrow around a stated figure, and wide without one."""
+def _prior(plug_in: _Beginning) -> Floats:
+    """Returns a log-normal grid: narrow around a stated figure, and wide without one."""
     stated_h, stated_kwh = plug_in.stated_stay_h, plug_in.stated_kwh
     stay_h = (stated_h or PRIOR_STAY_H) * np.exp(_QUINTILES * (0.25 if stated_h else 0.8))
     kwh = (stated_kwh or PRIOR_KWH) * np.exp(_QUINTILES * (0.3 if stated_kwh else 0.8))
-    grid = np.reshape(np.meshgrid(stay_h, kwh), (2, -1))
     weight = STATED_WEIGHT if stated_h or stated_kwh else PRIOR_WEIGHT
-    return np.vstack([grid, np.full(grid.shape[1], weight / grid.shape[1])])
+    grid = np.empty((3, len(kwh), len(stay_h)))
+    grid[0], grid[1], grid[2] = stay_h, kwh[:, None], weight / grid[2].size
+    return grid.reshape(3, -1)

@@ -86,6 +86,20 @@ class Program:
         for row, total in _stacked(equations, totals).T:
             self._highs.changeRowBounds(int(row), total, total)
 
+    def start_from(self, solved: "Program") -> None:
+        """Starts the next solve where another program ended, if both have as many columns.
+
+        That saves steps where the two are alike, and leaves the least cost as it is.
+        """
+        self._pass()
+        if self._width == solved._width:
+            basis, more = solved._highs.getBasis(), self._height - solved._height
+            if more:
+                slack = [highspy.HighsBasisStatus.kBasic] * more
+                basis.row_status = (basis.row_status + slack)[: self._height]
+                basis.alien = True  # HiGHS then repairs it
+            self._highs.setBasis(basis)
+
     def solve(self, time_limit_s: float = np.inf) -> Solution:
         """Returns the solution as `try_solve` does, but raises `PlanningError` without one."""
         if found := self.try_solve(time_limit_s):

@@ -14,6 +14,7 @@ from ampyard.control.mpc.horizon import horizon
 from ampyard.control.mpc.solver import solve
 from ampyard.control.policy import PlanningError
 from ampyard.model.charger import Charger
+from ampyard.model.site import Circuit
 from tests.control.mpc.reference import reference
 from tests.control.mpc.situations import at, make_car, make_site, make_situation, situations
 
@@ -54,6 +55,22 @@ def test_a_large_site_solved_in_groups_keeps_its_limit_and_loses_little():
     assert (grouped * problem.share).sum(axis=0).max() <= 500 + 1e-6
     assert not np.allclose(grouped, whole)
     assert (grouped * problem.hours).sum() >= 0.98 * (whole * problem.hours).sum()
+
+
+def test_strangers_who_come_together_get_as_much_in_groups_as_in_one_program():
+    now, phases = at("09:00"), ("L1", "L2", "L3")
+    panels = [Circuit(id=f"P{i}", parent="main", max_a=200) for i in range(5)]
+    chargers = [Charger(id=f"C{i}", circuit=f"P{i // 28}", phases=phases) for i in range(130)]
+    circuits = Circuit(id="main", max_a=2000), *panels
+    site = replace(make_site(), circuits=circuits, chargers=tuple(chargers))
+    situation = make_situation(site, now, [make_car(site, i, now - i / 10) for i in range(130)])
+    problem = Mpc().problem(situation, horizon(situation))
+    whole, grouped = solve(problem, 60), solve_in_groups(problem, 60)
+    assert (problem.usage @ (grouped * problem.share) <= problem.room + 1e-6).all()
+    assert grouped[:, 0].sum() == pytest.approx(whole[:, 0].sum())
+    assert (grouped * problem.expected_h).sum() == pytest.approx(
+        (whole * problem.expected_h).sum(), rel=0.01
+    )
 
 
 def test_running_out_of_time_is_a_planning_error():

@@ -8,13 +8,13 @@ import numpy as np
 from ampyard.control.mpc.formulation import formulate
 from ampyard.control.mpc.groups import solve_in_groups
 from ampyard.control.mpc.horizon import Horizon, horizon
-from ampyard.control.mpc.loads import is_certain, loads, plug_in
+from ampyard.control.mpc.loads import loads
 from ampyard.control.mpc.objective import worth_per_kwh
 from ampyard.control.mpc.peak_value import DailyValue, daily_value
 from ampyard.control.mpc.problem import Problem
 from ampyard.control.policy import Plan, Situation
 from ampyard.forecast.arrivals import Arrivals, expected_arrivals
-from ampyard.forecast.stays import PlugIn, Stays, likely_stays
+from ampyard.forecast.stays import StayForecasts
 from ampyard.model.slots import HOUR_S, SLOT_H, Floats, slot_of
 
 
@@ -23,7 +23,7 @@ class Mpc:
 
     def __init__(self, time_limit_s: float = 10.0) -> None:
         self._time_limit_s = time_limit_s
-        self._stays: dict[PlugIn, Stays] = {}
+        self._stays = StayForecasts()
         self._expected: tuple[int, Arrivals] | None = None
         self._value: tuple[object, DailyValue] | None = None
 
@@ -45,21 +45,12 @@ class Mpc:
         return Plan(edges, expected_kw[: len(situation.cars)], held_kw)
 
     def problem(self, situation: Situation, periods: Horizon) -> Problem:
-        wanting = loads(
-            situation, periods, self._likely_stays(situation), self._arrivals(situation)
-        )
+        wanting = loads(situation, periods, self._stays, self._arrivals(situation))
         worth = worth_per_kwh(situation.site, periods.per_kwh)
         return formulate(situation, periods, wanting, worth, self._daily_value(situation, worth))
 
-    def _likely_stays(self, situation: Situation) -> dict[PlugIn, Stays]:
-        history, zone = situation.history, situation.site.timezone
-        unknown = (plug_in(car) for car in situation.cars if not is_certain(car, situation.now))
-        stays = {key: self._stays.get(key) or likely_stays(history, zone, key) for key in unknown}
-        self._stays = stays
-        return stays
-
     def _arrivals(self, situation: Situation) -> Arrivals:
-        """Learned once a quarter hour."""
+        """Returns the expected cars, which are learned once a quarter hour."""
         slot = slot_of(situation.now)
         if self._expected is None or slot != self._expected[0]:
             history, zone = situation.history, situation.site.timezone
@@ -67,7 +58,7 @@ class Mpc:
         return self._expected[1]
 
     def _daily_value(self, situation: Situation, worth: float) -> DailyValue:
-        """Learned once a day, and when what is booked of the battery changes."""
+        """Returns what a higher peak earns, learned daily and when battery bookings change."""
         day = datetime.fromtimestamp(situation.now, situation.site.timezone).date()
         foresight = all(car.exact for car in situation.cars)
         key = (
@@ -86,7 +77,7 @@ class Mpc:
 def _level_kw(
     situation: Situation, periods: Horizon, problem: Problem, cars_kwh: Floats, battery_kw: Floats
 ) -> float | None:
-    """The most that this quarter hour can reach within the planned peaks. The battery holds it."""
+    """Returns the level that the battery holds: the most that keeps within the planned peaks."""
     kwh, spare_kw = cars_kwh + battery_kw * periods.hours, np.inf
     for peak in problem.peaks:
         if peak.periods[0] == 0:
@@ -102,7 +93,7 @@ def _level_kw(
 def _held_peak_kw(
     situation: Situation, periods: Horizon, problem: Problem, expected_kw: Floats
 ) -> float | None:
-    """The quarter hour's mean, if the cars take all that a demand charge leaves them."""
+    """Returns the quarter hour's mean, if the cars take all that a demand charge leaves them."""
     cars_kw = expected_kw[:, 0].sum() * periods.hours[0] / SLOT_H
     if any(peak.periods[0] == 0 and cars_kw >= peak.free_kw[0] - 1e-3 for peak in problem.peaks):
         other_kwh = situation.slot_kwh + periods.billed_kw[0] * periods.hours[0]

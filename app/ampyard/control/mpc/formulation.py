@@ -1,4 +1,6 @@
-"""States a situation as a `Problem`. Offering nothing is always feasible: every wish is soft."""
+"""States a situation as a `Problem`. Offering nothing is always feasible: every target is soft."""
+
+from collections import defaultdict
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -63,22 +65,22 @@ def formulate(
 
 
 def _limits(situation: Situation, horizon: Horizon, loads: Loads) -> tuple[csr_array, Floats]:
-    """The wiring's rows, then a row for each one-at-a-time charger, whose cars share its time."""
-    load, row = np.nonzero(loads.per_kw)
-    entries = [np.array([row, load, loads.per_kw[load, row]])]
-    shared: dict[str, int] = {}
+    """Returns usage and room for the wiring's rows, then for each one-at-a-time charger's time."""
+    row, load = np.nonzero(loads.per_kw.T)
+    sharing: dict[str, list[int]] = defaultdict(list)
     for i, charger in enumerate(loads.charger):
         if charger and charger.one_at_a_time:
-            own_row = shared.setdefault(charger.id, len(situation.room) + len(shared))
-            entries.append(np.array([[own_row], [i], [1 / loads.max_kw[i]]]))
-    rows, columns, values = np.hstack(entries)
-    room = np.vstack([_room(situation, horizon), np.ones((len(shared), len(horizon.hours)))])
+            sharing[charger.id].append(i)
+    turns = np.array([i for own in sharing.values() for i in own], dtype=int)
+    counts = [0, *np.bincount(row, minlength=len(situation.room)), *map(len, sharing.values())]
+    values = np.concatenate([loads.per_kw[load, row], 1 / loads.max_kw[turns]])
+    room = np.vstack([_room(situation, horizon), np.ones((len(sharing), len(horizon.hours)))])
     shape = len(room), len(loads.charger)
-    return csr_array((values, (rows.astype(int), columns.astype(int))), shape=shape), room
+    return csr_array((values, np.concatenate([load, turns]), np.cumsum(counts)), shape=shape), room
 
 
 def _room(situation: Situation, horizon: Horizon) -> Floats:
-    """By row of the wiring and period."""
+    """Returns what each row of the wiring leaves for the cars in each period."""
     wiring, members = situation.wiring, situation.outlook.members
     members_kw = np.zeros(len(horizon.hours))
     if members:

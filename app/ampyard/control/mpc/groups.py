@@ -1,7 +1,8 @@
 """Solves a large problem as several small ones, so that time grows in step with the cars.
 
 Each group gets a share of what the groups before it left, by the power that it needs. A hundred
-cars are so like the next hundred that little is lost.
+cars are so like the next hundred that little is lost. Cars that are alike, such as strangers who
+came together, give programs of one shape, and each then starts from the solution of the one before.
 """
 
 from dataclasses import replace
@@ -9,23 +10,23 @@ from dataclasses import replace
 import numpy as np
 
 from ampyard.control.mpc.problem import Problem, Storage, Targets
-from ampyard.control.mpc.solver import solve
+from ampyard.control.mpc.solver import solve, solve_after
 from ampyard.model.slots import Floats, Ints
 
 GROUP_LOADS = 120
 
 
 def solve_in_groups(problem: Problem, time_limit_s: float) -> Floats:
-    """Neighbours in the site file stay together, as they share circuits."""
+    """Returns offers as `solve` does. Neighbours in the site file share circuits, and a group."""
     stages = problem.place
     count = -(-len(stages) // GROUP_LOADS)
     if count == 1:
         return solve(problem, time_limit_s)
     if problem.storage:
         return _solve_with_battery(problem, problem.storage, count, time_limit_s)
-    group = np.searchsorted(np.sort(stages), stages) * count // len(stages)
+    group = np.searchsorted(np.sort(stages), stages) // -(-len(stages) // count)
     need_kw = _need_kw(problem)
-    kw = np.zeros(problem.hours.shape)
+    kw, last = np.zeros(problem.hours.shape), None
     for number in np.unique(group):
         own, waiting = group == number, group >= number
         fraction = _ratio(need_kw[own].sum(axis=0), need_kw[waiting].sum(axis=0))
@@ -46,7 +47,7 @@ def solve_in_groups(problem: Problem, time_limit_s: float) -> Floats:
                 for peak in problem.peaks
             ),
         )
-        kw[own] = solve(_only(shared, np.flatnonzero(own)), time_limit_s)
+        kw[own], last = solve_after(last, _only(shared, np.flatnonzero(own)), time_limit_s)
     return kw
 
 

@@ -32,6 +32,7 @@ _PERIOD_SLOTS = np.array([1, 2, 4, 8, 24])
 @dataclass(frozen=True, slots=True)
 class Horizon:
     edges: Floats
+    hours: Floats
     per_kwh: Floats
     export_per_kwh: Floats
     other_kw: Band
@@ -40,10 +41,6 @@ class Horizon:
     """By demand rule and period."""
     month: Ints
     """Each period's billing month, the present one being zero."""
-
-    @property
-    def hours(self) -> Floats:
-        return np.diff(self.edges) / HOUR_S
 
     @property
     def billed_kw(self) -> Floats:
@@ -97,6 +94,7 @@ def horizon(situation: Situation) -> Horizon:
     per_kwh, export_per_kwh, *band = means.round(9)
     return Horizon(
         edges,
+        np.diff(edges) / HOUR_S,
         per_kwh,
         export_per_kwh,
         Band(*band),

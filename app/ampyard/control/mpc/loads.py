@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ampyard.control.beliefs import plug_in as plug_in
+from ampyard.control.beliefs import plug_in
 from ampyard.control.mpc.horizon import SHORTEST_S, Horizon
 from ampyard.control.policy import Car, Situation
 from ampyard.forecast.arrivals import Arrivals
 from ampyard.forecast.scenarios import SCENARIOS, Scenarios, scenarios
-from ampyard.forecast.stays import PlugIn, Stays
+from ampyard.forecast.stays import StayForecasts
 from ampyard.model.charger import Charger
 from ampyard.model.sessions import Promise
 from ampyard.model.slots import DAY_S, HOUR_S, Bools, Floats
@@ -50,16 +50,12 @@ class _Load(NamedTuple):
     need_kwh: float
 
 
-def is_certain(car: Car, now: float) -> bool:
-    """Whether it is planned on known figures, which leaves nothing to forecast."""
-    return _live_promise(car, now) is not None or _truth(car) is not None
-
-
 def loads(
-    situation: Situation, horizon: Horizon, stays: dict[PlugIn, Stays], arrivals: Arrivals
+    situation: Situation, horizon: Horizon, stays: StayForecasts, arrivals: Arrivals
 ) -> Loads:
-    """`stays` holds the forecast for every car that is not certain."""
-    rows = [_parked(car, situation, horizon) for car in situation.cars]
+    """Returns the table of loads. Only cars without known figures are forecast."""
+    first_period = horizon.edges[:2].tolist()
+    rows = [_parked(car, situation, *first_period) for car in situation.cars]
     booked = _booked(situation, horizon)
     rows += booked + _expected(situation, horizon, arrivals, sum(load.owed_kwh for load in booked))
     if not rows:  # a battery is planned even so, beside a load that wants nothing
@@ -70,9 +66,10 @@ def loads(
     table = np.zeros((3, len(rows), SCENARIOS))
     table[:, :, 0] = end, need_kwh, np.ones(len(rows))
     unknown = np.flatnonzero(np.isinf(end))
-    if cars := [situation.cars[i] for i in unknown]:
-        had_kwh = np.array([car.delivered_kwh for car in cars], dtype=float)
-        table[:, unknown] = scenarios([stays[plug_in(c)] for c in cars], had_kwh, situation.now)
+    cars = [situation.cars[i] for i in unknown.tolist()]
+    likely = stays.of(situation.history, situation.site.timezone, [plug_in(car) for car in cars])
+    had_kwh = np.array([car.delivered_kwh for car in cars], dtype=float)
+    table[:, unknown] = scenarios(likely, had_kwh, situation.now)
     chargers, per_kw = [row.charger for row in rows], np.array([row.per_kw for row in rows])
     priority = np.ones(len(rows))
     priority[: len(situation.cars)] = [car.priority for car in situation.cars]
@@ -80,7 +77,7 @@ def loads(
 
 
 def _live_promise(car: Car, now: float) -> Promise | None:
-    """One whose deadline has passed must not take from those that can still be kept."""
+    """Returns its promise unless that is overdue, and would take from those that can be kept."""
     return car.promise if car.promise and car.promise.departure > now else None
 
 
@@ -90,8 +87,7 @@ def _truth(car: Car) -> tuple[float, float] | None:
     return None
 
 
-def _parked(car: Car, situation: Situation, horizon: Horizon) -> _Load:
-    start, first_end = horizon.edges[:2]
+def _parked(car: Car, situation: Situation, start: float, first_end: float) -> _Load:
     end, need_kwh = _truth(car) or (np.inf, 0.0)
     promise = _live_promise(car, situation.now)
     end = max(min(end, promise.departure if promise else np.inf), start + SHORTEST_S)
@@ -105,7 +101,7 @@ def _parked(car: Car, situation: Situation, horizon: Horizon) -> _Load:
 
 
 def _booked(situation: Situation, horizon: Horizon) -> list[_Load]:
-    """A car that has not plugged in draws nothing in the first period, even if it is due."""
+    """Returns a load for each booking. None draws in the first period, even if it is due."""
     site, rows = situation.site, []
     for promise in situation.booked:
         charger = site.charger.get(promise.charger_id)
@@ -136,7 +132,7 @@ def _expected(
 
 @lru_cache(maxsize=64)
 def _mean_charger(wiring: Wiring) -> tuple[Floats, float]:
-    """Nobody knows where an expected car will park, so it is spread over the whole site."""
+    """Returns the mean charger's use of each limit, and its kW, for a car yet to park."""
     chargers = wiring.site.chargers
     per_kw = np.mean([wiring.per_kw(charger) for charger in chargers], axis=0)
     return per_kw, float(np.mean([wiring.site.max_kw(charger) for charger in chargers]))

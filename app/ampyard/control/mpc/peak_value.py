@@ -12,7 +12,7 @@ import numpy as np
 
 from ampyard.control.battery.shaving import Reach, holdable_kw, lasting_reach
 from ampyard.control.policy import Situation
-from ampyard.forecast.history import local_days
+from ampyard.forecast.history import local_day
 from ampyard.forecast.outlook import Conditions
 from ampyard.model.slots import DAY_S, HOUR_S, SLOT_H, SLOT_S, Bools, Floats, calendar, slot_of
 
@@ -34,7 +34,7 @@ class DailyValue(NamedTuple):
 
     def over(self, start: float, end: float, situation: Situation) -> Floats:
         """By demand rule and step: the gain over the days that begin between two times."""
-        first, last = local_days(np.array([start, end]), situation.site.timezone)
+        first, last = (local_day(time, situation.site.timezone) for time in (start, end))
         weekend = np.arange(np.ceil(first - 0.05), np.round(last)) % 7 >= 5
         return np.asarray(np.array([(~weekend).sum(), weekend.sum()]) @ self.per_kw)
 
@@ -63,9 +63,9 @@ def daily_value(situation: Situation, worth: float, foresight: bool) -> DailyVal
     past, max_kw = history.columns, installed_kw / sum(c.live_cables for c in site.chargers)
     trusted = 1.0 if foresight else 1 - history.stay_spread()
     local = history.local_arrivals(site.timezone)
-    present = float(local_days(np.array([now]), site.timezone)[0])
-    for day, weight in _learned_days(local, present):
-        kind, own = int(day % 7 >= 5), local // 1 == day
+    present = local_day(now, site.timezone)
+    for day, weight in _learned_days(local, present) if windows else ():
+        kind, own = int(day % 7 >= 5), np.floor(local) == day
         weights[kind] += weight
         if not own.any():
             continue

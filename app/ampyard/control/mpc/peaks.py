@@ -26,6 +26,8 @@ def peaks(
     situation: Situation, horizon: Horizon, loads: Loads, worth: float, value: DailyValue
 ) -> Iterator[Peak]:
     site = situation.site
+    if not site.tariff.demand:
+        return
     metered_h = np.append(SLOT_H, horizon.hours[1:])
     base_kw = horizon.billed_kw * horizon.hours / metered_h
     drawn_kw = situation.slot_kwh / SLOT_H

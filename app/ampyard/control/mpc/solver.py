@@ -1,14 +1,18 @@
 """Solves a `Problem` as one linear program, with no modelling layer in between."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from ampyard.control.mpc.problem import Problem, Storage
 from ampyard.lp.program import Program
-from ampyard.model.slots import Floats, Ints
+from ampyard.model.slots import Bools, Floats, Ints
 
 _OPTIONS: dict[str, bool | float | str] = {
     "solver": "simplex",
     "presolve": "off",
+    # Devex pricing takes no more steps here than the default, and each is cheaper.
+    "simplex_dual_edge_weight_strategy": 1,
     # Perturbation swamps the costs that break ties, and the clean-up after it can stall.
     "dual_simplex_cost_perturbation_multiplier": 0.0,
 }
@@ -18,6 +22,13 @@ _COST_SCALE = 100.0
 
 def solve(problem: Problem, time_limit_s: float) -> Floats:
     """Returns the best offers in kW, by load and period. A battery's net power is a last row."""
+    return solve_after(None, problem, time_limit_s)[0]
+
+
+def solve_after(
+    last: Program | None, problem: Problem, time_limit_s: float
+) -> tuple[Floats, Program]:
+    """Returns the offers and their program, whose solve starts where the last program's ended."""
     program = Program(_COST_SCALE, **_OPTIONS)
     present = problem.hours > 0
     offer = np.full(present.shape, -1)
@@ -32,10 +43,14 @@ def solve(problem: Problem, time_limit_s: float) -> Floats:
     _add_limits(program, problem, offer, battery)
     _add_peaks(program, problem, offer, battery)
     _add_surplus(program, problem, offer, battery)
+    if last:
+        program.start_from(last)
     solution = program.solve(time_limit_s).values
     kw = np.zeros(present.shape)
     kw[present] = solution[offer[present]]
-    return np.vstack([kw, solution[battery.taken] - solution[battery.given]]) if battery else kw
+    if battery:
+        kw = np.vstack([kw, solution[battery.taken] - solution[battery.given]])
+    return kw, program
 
 
 class _Battery:
@@ -89,16 +104,38 @@ def _add_limits(program: Program, problem: Problem, offer: Ints, battery: _Batte
     if battery:
         most += np.outer(battery.storage.usage, battery.storage.in_kw)
     can_bind = most > problem.room
+    can_bind &= _tightest(problem, np.flatnonzero(can_bind.any(axis=1)))
     rows = np.full(can_bind.shape, -1)
     rows[can_bind] = program.rows(problem.room[can_bind])
-    usage = problem.usage.tocoo()
-    entry, period = np.nonzero(can_bind[usage.row] & (offer[usage.col] >= 0))
-    at = usage.col[entry], period
-    program.add(rows[usage.row[entry], period], offer[at], usage.data[entry] * problem.share[at])
+    usage = problem.usage
+    row = np.arange(len(rows)).repeat(np.diff(usage.indptr))
+    entry, period = np.nonzero(can_bind[row] & (offer >= 0)[usage.indices])
+    at = usage.indices[entry], period
+    program.add(rows[row[entry], period], offer[at], usage.data[entry] * problem.share[at])
     if battery:
         per_kw = battery.storage.usage
         limit, period = np.nonzero(can_bind & (per_kw > 0)[:, None])
         program.add(rows[limit, period], battery.taken[period], per_kw[limit])
+
+
+def _tightest(problem: Problem, limits: Ints) -> Bools:
+    """Marks, in each period, the tightest of those limits that all loads use in proportion.
+
+    A circuit's power and its three phases are one such limit while every car is on three phases.
+    """
+    usage, storage = problem.usage, problem.storage
+    alike: dict[bytes, dict[int, float]] = defaultdict(dict)
+    for limit in limits.tolist():
+        own = slice(*usage.indptr[limit : limit + 2])
+        per_kw = np.append(usage.data[own], storage.usage[limit] if storage else 0)
+        key = usage.indices[own].tobytes() + (per_kw / per_kw.max()).round(12).tobytes()
+        alike[key][limit] = per_kw.max()
+    tightest = np.zeros(problem.room.shape, dtype=bool)
+    for scales in alike.values():
+        rows = np.array(list(scales))
+        room_kw = problem.room[rows].T / list(scales.values())
+        tightest[rows[room_kw.argmin(axis=1)], np.arange(len(room_kw))] = True
+    return tightest
 
 
 def _add_peaks(program: Program, problem: Problem, offer: Ints, battery: _Battery | None) -> None:
