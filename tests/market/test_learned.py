@@ -45,8 +45,8 @@ def days(numbers, cars_a_day):
 
 def taught(pricing, history):
     market = Market(LOT, pricing, history)
-    if homework := market.homework(MIDNIGHT):
-        market.learn(homework())
+    if train := market.price_training(MIDNIGHT):
+        market.learn(train())
     return market
 
 
@@ -133,7 +133,7 @@ def test_what_was_learned_comes_back_from_json_and_is_not_learned_again(pricing,
     slots = slots_between(at(0), at(24))
     before, after = (m.prices(slots, MIDNIGHT).cable_per_slot["A"] for m in (market, again))
     assert before.any() and np.array_equal(before, after)
-    assert again.homework(at(1)) is None
+    assert again.price_training(at(1)) is None
 
 
 @pytest.mark.parametrize("pricing", ["learned", "cec"])

@@ -15,7 +15,7 @@ Quote = Callable[[Request], Offer | Refusal]
 
 def alternatives(request: Request, refusal: Refusal, quote: Quote) -> list[tuple[Request, Offer]]:
     """Each differs from the request in one way, and is quoted whatever its price."""
-    wish = replace(request, value=math.inf)
+    at_any_price = replace(request, value=math.inf)
 
     def first(requests: Iterable[Request]) -> tuple[Request, Offer] | None:
         stays = (each for each in requests if each.departure > each.arrival)
@@ -25,25 +25,25 @@ def alternatives(request: Request, refusal: Refusal, quote: Quote) -> list[tuple
         for hours in SHIFTS_H:
             shift_s = hours * HOUR_S
             yield replace(
-                wish,
-                arrival=wish.arrival + arrival * shift_s,
-                departure=wish.departure + departure * shift_s,
+                at_any_price,
+                arrival=at_any_price.arrival + arrival * shift_s,
+                departure=at_any_price.departure + departure * shift_s,
             )
 
     found = []
     if refusal.reason == "price":
-        found = [first([wish])]
+        found = [first([at_any_price])]
     elif refusal.reason == "no_cable":
         found = [first(moved(1, 0)), first(moved(0, -1)), first(moved(1, 1))]
     elif refusal.reason in ("no_energy", "stay_too_short"):
-        found = [_most_energy(wish, quote), first(moved(0, 1))]
+        found = [_most_energy(at_any_price, quote), first(moved(0, 1))]
     return [each for each in found if each]
 
 
-def _most_energy(wish: Request, quote: Quote) -> tuple[Request, Offer] | None:
-    best, low, high = None, 0, math.ceil(wish.energy_kwh * 10)
+def _most_energy(at_any_price: Request, quote: Quote) -> tuple[Request, Offer] | None:
+    best, low, high = None, 0, math.ceil(at_any_price.energy_kwh * 10)
     while high - low > 1:
-        less = replace(wish, energy_kwh=(tenths := (low + high) // 2) / 10)
+        less = replace(at_any_price, energy_kwh=(tenths := (low + high) // 2) / 10)
         if isinstance(offer := quote(less), Offer):
             best, low = (less, offer), tenths
         else:

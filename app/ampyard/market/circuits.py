@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from ampyard.lp.program import Program
 from ampyard.market.capacity import Capacity
-from ampyard.market.ledger import Schedule
+from ampyard.market.ledger import KwhBySlot
 from ampyard.market.rearrange import Job, by_slot
 from ampyard.model.cap import Cap
 from ampyard.model.slots import HOUR_S, SLOT_S, Bools, Floats
@@ -25,7 +25,7 @@ SOLVE_S = 1.0
 
 def on_circuits(
     jobs: Sequence[Job], capacity: Capacity, caps: Iterable[Cap]
-) -> list[Schedule] | None:
+) -> list[KwhBySlot] | None:
     layout = _Layout(jobs, capacity, list(caps))
     off, held = np.zeros((2, len(layout.job)), dtype=bool)
     kw = layout.solve(off, held) if len(layout.job) <= MAX_VARIABLES else None
@@ -101,6 +101,6 @@ class _Layout:
         over = self._on_rows @ real_kw > self._limits + 1e-9
         return np.asarray((self._on_rows.T @ over > 0) & (kw > 0))
 
-    def schedules(self, kw: Floats) -> list[Schedule]:
+    def schedules(self, kw: Floats) -> list[KwhBySlot]:
         draws = np.column_stack([self._begins, self._ends, kw])
         return [by_slot(draws[(self.job == i) & (kw > 0)].tolist()) for i in range(len(self._kwh))]

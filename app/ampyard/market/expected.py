@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ampyard.market.learned import FirstCome, kind_of_slot
+from ampyard.market.learned import FirstCome
 from ampyard.market.pricing import Posted, State, Trial
+from ampyard.market.slot_kinds import kind_of_slot
 from ampyard.market.usage import Usage
 from ampyard.model.sessions import Session
 from ampyard.model.slots import DAY_S, HOUR_S, SLOT_H, SLOT_S, SLOTS_PER_DAY, slot_of, slots_between
@@ -42,7 +43,7 @@ class CertaintyEquivalent(FirstCome):
             energy_per_kwh=np.append(best.energy_per_kwh, 0)[None, period],
         )
 
-    def homework(
+    def price_training(
         self, requests: Sequence[Session], now: float, trial: Trial
     ) -> Callable[[], State] | None:
         if now < self.state.get("learned_at", 0) + DAY_S:

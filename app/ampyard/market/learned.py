@@ -18,20 +18,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ampyard.market.pricing import Posted, Pricing, State, Trial, Vacancy
+from ampyard.market.slot_kinds import LEADS, kind_of_slot, lead_of
 from ampyard.market.threshold import spare_solar_kwh, tariff_level
 from ampyard.market.usage import Usage
 from ampyard.model.sessions import Request, Session
 from ampyard.model.site import Site
-from ampyard.model.slots import (
-    DAY_S,
-    HOUR_S,
-    SLOT_H,
-    SLOTS_PER_DAY,
-    Floats,
-    Ints,
-    calendar,
-    slot_of,
-)
+from ampyard.model.slots import DAY_S, HOUR_S, SLOT_H, Floats, Ints, calendar
 
 LEAST_REQUESTS = 30
 SENSITIVITY, SLACK = 1.2, 0.2
@@ -44,19 +36,6 @@ PRIOR_KW = 2.0
 """What a parked car takes on average, until the site's own cars have shown it."""
 CROWD_POWER = 4
 TOKEN = 0.01
-KINDS = 2 * SLOTS_PER_DAY
-LEADS = 64
-"""Quarter hours ahead that are told apart. Whatever is booked earlier counts as the last."""
-
-
-def kind_of_slot(site: Site, slots: range) -> Ints:
-    """The quarter hours of a working day, and then those of the weekend."""
-    local = calendar(site.timezone, slots)
-    return (local.weekday >= 5) * SLOTS_PER_DAY + local.quarter
-
-
-def lead_of(slots: Ints, now: float) -> Ints:
-    return np.clip(slots - slot_of(now), 0, LEADS - 1)
 
 
 class Learned(Pricing):
@@ -110,19 +89,19 @@ class Learned(Pricing):
         lost += (kwh - after_kwh * (cables > 1)) * RIVAL_SHARE**rivals
         return np.argsort(lost + 1e6 * (kwh < request.energy_kwh - 1e-6), kind="stable")
 
-    def homework(
+    def price_training(
         self, requests: Sequence[Session], now: float, trial: Trial
     ) -> Callable[[], State] | None:
         """Each week, or each day while there is little to go on."""
         wait_s = DAY_S * (7 if self.state.get("days", 0) >= 14 else 1)
         if now < self.state.get("learned_at", 0) + wait_s or len(requests) < LEAST_REQUESTS:
             return None
-        from ampyard.market.training import lesson, recent
+        from ampyard.market.training import recent, train_prices
 
         if len(past := recent(requests, now)) < LEAST_REQUESTS:
             return None
         days = (past[-1].arrival - past[0].arrival) / DAY_S
-        return lambda: lesson(self._site, past, trial) | {"learned_at": now, "days": days}
+        return lambda: train_prices(self._site, past, trial) | {"learned_at": now, "days": days}
 
     def _learned(self) -> tuple[Floats, Floats]:
         if self._arrays is None or self._arrays[0] is not self.state:

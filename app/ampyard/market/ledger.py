@@ -9,7 +9,7 @@ import numpy as np
 
 from ampyard.model.slots import HOUR_S, SLOT_S, Floats, Ints
 
-Schedule = Mapping[int, float]
+KwhBySlot = Mapping[int, float]
 """kWh by slot."""
 
 
@@ -38,7 +38,7 @@ class Booking:
     start: float
     end: float
     kwh: float
-    schedule: Schedule
+    schedule: KwhBySlot
 
     @cached_property
     def draws(self) -> Floats:

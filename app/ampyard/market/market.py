@@ -185,9 +185,11 @@ class Market:
         self._requests.append(asked)
         self._pricing.observe(asked.request(), self._capacity.index.get(charger_id or ""), now)
 
-    def homework(self, now: float) -> Callable[[], State] | None:
+    def price_training(self, now: float) -> Callable[[], State] | None:
         """Slow learning that is due. Run it on any thread, and pass its result to `learn`."""
-        return self._pricing.homework(self._requests, now, self._trial)
+        return self._pricing.price_training(self._requests, now, self._trial)
+
+    homework = price_training  # its earlier name, which is public
 
     def learn(self, state: State) -> None:
         self._pricing.state = self._pricing.state | state

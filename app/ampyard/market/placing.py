@@ -8,7 +8,7 @@ import numpy as np
 
 from ampyard.market import rearrange
 from ampyard.market.capacity import Capacity
-from ampyard.market.ledger import Ledger, Schedule, Stays
+from ampyard.market.ledger import KwhBySlot, Ledger, Stays
 from ampyard.market.posted import fill_cheapest
 from ampyard.market.pricing import Vacancy
 from ampyard.market.rearrange import Job
@@ -22,8 +22,8 @@ SOLVES = 3
 
 class Placed(NamedTuple):
     charger: int
-    schedule: Schedule
-    moves: Mapping[str, Schedule]
+    schedule: KwhBySlot
+    moves: Mapping[str, KwhBySlot]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -121,7 +121,7 @@ class Placing:
         return keys, [found[key] for key in keys]
 
     def _placed(
-        self, charger: int, keys: list[str], schedules: list[Schedule] | None
+        self, charger: int, keys: list[str], schedules: list[KwhBySlot] | None
     ) -> Placed | None:
         if schedules is None:
             return None
@@ -131,7 +131,7 @@ class Placing:
             {k: self._from_now(k, s) for k, s in zip(keys, schedules, strict=False)},
         )
 
-    def _from_now(self, key: str, schedule: Schedule) -> Schedule:
+    def _from_now(self, key: str, schedule: KwhBySlot) -> KwhBySlot:
         """The ledger spreads a slot's energy over the stay's whole part of it, the past too."""
         booking, slot = self.ledger.bookings[key], slot_of(self.now)
         begins, ends = max(booking.start, slot * SLOT_S), min(booking.end, (slot + 1) * SLOT_S)

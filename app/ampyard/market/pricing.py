@@ -59,7 +59,7 @@ class Pricing(ABC):
     def observe(self, request: Request, charger: int | None, now: float) -> None:  # noqa: B027
         """A request has been booked at that charger, or turned away. May replace `state`."""
 
-    def homework(
+    def price_training(
         self, requests: Sequence[Session], now: float, trial: Trial
     ) -> Callable[[], State] | None:
         """Slow learning that is due, to be run on any thread. Its result is merged into `state`."""

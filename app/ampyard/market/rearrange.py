@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ampyard.market.ledger import Schedule
+from ampyard.market.ledger import KwhBySlot
 from ampyard.model.slots import HOUR_S, SLOT_S, slots_between
 
 HANDOVER_S = 45.0
@@ -25,7 +25,7 @@ class Job(NamedTuple):
     kwh: float
 
 
-def on_one_stage(jobs: Sequence[Job], kw: float) -> list[Schedule] | None:
+def on_one_stage(jobs: Sequence[Job], kw: float) -> list[KwhBySlot] | None:
     """Backwards in time, always serving the job that began last. That is optimal for one stage."""
     spells: list[list[tuple[float, float]]] = [[] for _ in jobs]
     left_s = {i: job.kwh / kw * HOUR_S for i, job in enumerate(jobs) if job.kwh > 0}
@@ -49,7 +49,7 @@ def on_one_stage(jobs: Sequence[Job], kw: float) -> list[Schedule] | None:
     return [by_slot((start, end, kw) for start, end in own) for own in spells]
 
 
-def by_slot(draws: Iterable[Sequence[float]]) -> Schedule:
+def by_slot(draws: Iterable[Sequence[float]]) -> KwhBySlot:
     schedule: dict[int, float] = defaultdict(float)
     for start, end, kw in draws:
         for slot in slots_between(start, end):

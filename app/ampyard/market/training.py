@@ -1,13 +1,13 @@
-"""What a site's past requests teach about its prices."""
+"""Trains the `learned` pricing on a site's past requests."""
 
 from collections.abc import Sequence
 from itertools import compress
 
 import numpy as np
 
-from ampyard.market.learned import KINDS, LEADS, kind_of_slot, lead_of
 from ampyard.market.offline import QUICK_SLOTS, hindsight
 from ampyard.market.pricing import State, Trial
+from ampyard.market.slot_kinds import KINDS, LEADS, kind_of_slot, lead_of
 from ampyard.model.sessions import Session
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, HOUR_S, SLOT_H, Bools, Floats, hours_in_slots, slots_between
@@ -24,7 +24,7 @@ def recent(requests: Sequence[Session], now: float) -> list[Session]:
     return [r for r in over[-MOST_REQUESTS:] if r.arrival > over[-1].arrival - LEARNED_DAYS * DAY_S]
 
 
-def lesson(site: Site, requests: Sequence[Session], trial: Trial) -> State:
+def train_prices(site: Site, requests: Sequence[Session], trial: Trial) -> State:
     """Mean duals by kind of slot, the scale that did best, and how full that leaves each kind."""
     best = hindsight(site, requests, quick=True)
     kind = kind_of_slot(site, slots_between(best.edges[0], best.edges[-1]))

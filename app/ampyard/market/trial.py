@@ -1,22 +1,29 @@
 """Runs past requests through a market, with chargers that serve the earliest deadline first."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import Protocol
 
 import numpy as np
 
-from ampyard.market.offers import Offer
+from ampyard.market.offers import Offer, Refusal
 from ampyard.market.offline import pooled
 from ampyard.model.sessions import Request, Session
 from ampyard.model.site import Site
 from ampyard.model.slots import HOUR_S, Floats, calendar, slots_between
 
-if TYPE_CHECKING:
-    from ampyard.market.market import Market
+
+class Seller(Protocol):
+    """The part of a `Market` that a trial uses."""
+
+    def quote(
+        self, request: Request, now: float, *, owed_kwh: Mapping[str, float]
+    ) -> Offer | Refusal: ...
+    def book(self, reservation_id: str, request: Request, offer: Offer) -> object: ...
+    def forget(self, before: float) -> None: ...
 
 
-def welfare(site: Site, market: "Market", requests: Sequence[Session]) -> Floats:
+def welfare(site: Site, market: Seller, requests: Sequence[Session]) -> Floats:
     """By request: its value less its energy at the stay's mean price, or NaN if it is refused."""
     cars, gains = _Cars(site), np.full(len(requests), np.nan)
     for index, session in sorted(enumerate(requests), key=lambda each: _asked_at(each[1])):

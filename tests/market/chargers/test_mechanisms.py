@@ -80,7 +80,7 @@ def test_a_market_rebuilt_from_its_state_goes_on_alike(name):
         rebuilt = Market(lot(), name, [*morning(0), *morning(1)], stored)
         for booking in booked:
             rebuilt.book(*booking)
-        assert rebuilt.homework(session.arrival) is None
+        assert rebuilt.price_training(session.arrival) is None
         assert np.array_equal(margins(rebuilt, 2), margins(market, 2))
         offer, again = ask(market, session), ask(rebuilt, session)
         assert (again.charger_id, again.price) == (offer.charger_id, offer.price)
@@ -127,9 +127,9 @@ def test_prices_at_which_nobody_books_fall(name):
 def test_history_gives_the_first_prices(name):
     market = Market(lot(), name, [*morning(0), *morning(1)])
     assert not margins(market, 2).any()
-    market.learn(market.homework(at(48))())
+    market.learn(market.price_training(at(48))())
     assert margins(market, 2).all()
-    assert market.homework(at(48)) is None
+    assert market.price_training(at(48)) is None
 
 
 @pytest.mark.parametrize(("name", "changes"), [*zip(NAMES, (8, 0, 1), strict=True)])

@@ -23,24 +23,24 @@ REFIT_S = 7 * DAY_S
 # In slots from the present one: quarter hours for two hours, and then hours.
 _ELF_CUTS = np.concatenate([np.arange(8), np.arange(8, SLOTS_PER_DAY + 1, 4)])
 
-Pace = Callable[[Situation, Cars], float | Floats]
+PowerRule = Callable[[Situation, Cars], float | Floats]
 """The kW wanted now, in all or for each car. The cars' times count from now."""
 
 
 def flattening(name: str) -> "Flattening":
-    paces: dict[str, Pace] = {
+    rules: dict[str, PowerRule] = {
         "orchard": Orchard(),
         "oa": optimal_available,
         "avg": average,
         "eager": eager,
         "elf": elf,
     }
-    return Flattening(paces[name])
+    return Flattening(rules[name])
 
 
 class Flattening:
-    def __init__(self, pace: Pace) -> None:
-        self._pace = pace
+    def __init__(self, rule: PowerRule) -> None:
+        self._rule = rule
         self._beliefs = Beliefs()
 
     def plan(self, situation: Situation) -> Plan:
@@ -65,16 +65,16 @@ class Flattening:
         if not queue:
             return allotment.plan()
 
-        pace = self._pace(situation, Cars(np.zeros(len(cars)), left_h, need_kwh, max_kw))
+        ruled_kw = self._rule(situation, Cars(np.zeros(len(cars)), left_h, need_kwh, max_kw))
         had_kw, wanted_kw = allotment.kw, np.zeros(len(cars))
-        if isinstance(pace, float):
+        if isinstance(ruled_kw, float):
             # What promises and hurried drivers have been given counts toward the total.
-            total_kw = pace - had_kw.sum() + had_kw[queue].sum()
+            total_kw = ruled_kw - had_kw.sum() + had_kw[queue].sum()
             wanted_kw[queue] = online.by_laxity(
                 total_kw, need_kwh[queue], left_h[queue], max_kw[queue], step_h, had_kw[queue]
             )
         else:
-            wanted_kw[queue] = pace[queue]
+            wanted_kw[queue] = ruled_kw[queue]
 
         # Cars that want less than a charger can offer take turns with the sum of it.
         due_kw = online.by_laxity(0.0, need_kwh, left_h, max_kw, step_h)

@@ -130,18 +130,18 @@ class Adversary:
         """For each slot from `start` to `end`, the peak estimate and the flat index of its span."""
         estimates = np.empty(end + 1 - start)
         spans = np.empty(end + 1 - start, dtype=np.int64)
-        news: dict[int, dict[int, Floats]] = {}
+        revealed: dict[int, dict[int, Floats]] = {}
         some = np.flatnonzero(surprises > 0)
         arrivals = np.maximum(self._told[some], start) * self._slots + self._first[some]
         keys, places = np.unique(arrivals, return_inverse=True)
         added = np.zeros((len(keys), self._slots))
         np.add.at(added, (places, self._last[some]), surprises[some])
         for key, row in zip(keys.tolist(), added.cumsum(axis=1), strict=True):
-            news.setdefault(key // self._slots, {})[key % self._slots] = row
+            revealed.setdefault(key // self._slots, {})[key % self._slots] = row
         work = self._base.copy()
         for slot in range(start, end + 1):
-            if slot == start or slot in news:
-                for first, row in news.get(slot, {}).items():
+            if slot == start or slot in revealed:
+                for first, row in revealed.get(slot, {}).items():
                     work[: first + 1] += row
                 density = (work * self._per_slot).ravel()
                 densest = density.argmax()

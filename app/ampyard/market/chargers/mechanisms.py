@@ -97,7 +97,7 @@ class ChargerDaily(Pricing):
         if state != self.state:
             self.state = state
 
-    def homework(
+    def price_training(
         self, requests: Sequence[Session], now: float, trial: Trial
     ) -> Callable[[], State] | None:
         """Once, at a site with a past: start from what its last two weeks would have booked."""
