@@ -41,7 +41,7 @@ def scenarios(stays: Sequence[Stays], delivered_kwh: Floats, now: float) -> Scen
     cars = len(stays)
     if not cars:
         return Scenarios(*np.zeros((3, 0, SCENARIOS)))
-    table = np.empty((cars, 3, len(stays[0].weight) + _OUTLIVED.shape[1]))
+    table = np.zeros((cars, 3, len(stays[0].weight) + _OUTLIVED.shape[1]))
     table[:, :, : len(stays[0].weight)] = stays
     left_h, need_kwh, weight = table.transpose(1, 0, 2)
     left_h[:] = (left_h - now) / HOUR_S
