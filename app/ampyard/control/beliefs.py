@@ -26,7 +26,7 @@ class Belief(NamedTuple):
         return float(self.departures @ self.chances)
 
     def early_departure(self, car: Car, now: float) -> float:
-        """When it may well leave, or when its driver said, if that is sooner and still to come."""
+        """Returns when the car may well leave, or its stated time if sooner and still ahead."""
         early = float(self.departures[np.searchsorted(self.chances.cumsum(), EARLY_LEAVER_CHANCE)])
         stated = car.stated_departure
         return min(early, stated) if stated is not None and stated > now else early

@@ -20,7 +20,7 @@ def laxity(stay_h: float, charge_h: float) -> float:
 
 
 class MostUrgentFirst:
-    """Earliest deadline first with `time_left`, and least laxity first with `laxity`."""
+    """Serves the earliest deadline first with `time_left`, or the least laxity with `laxity`."""
 
     def __init__(self, slack: Slack) -> None:
         self._slack = slack
@@ -37,7 +37,10 @@ class MostUrgentFirst:
         return allotment.plan()
 
     def _rank(self, car: Car, belief: Belief, now: float) -> float:
-        """A statement is taken at its word until the car outlives it."""
+        """Returns a car's place in the queue, lowest first.
+
+        A statement is taken at its word until the car outlives it.
+        """
         departure, need_kwh = belief.departure, belief.need_kwh
         if car.stated_departure is not None and car.stated_departure > now:
             departure = car.stated_departure

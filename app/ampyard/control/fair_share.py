@@ -71,7 +71,7 @@ class Allotment:
         return steady_plan(self._situation, self.kw)
 
     def raise_to(self, i: int, wanted_a: float) -> None:
-        """As near as the room allows, unless that is below the charger's minimum."""
+        """Raises a car toward `wanted_a` as far as there is room, if that reaches its minimum."""
         per_amp, had_a = self._per_amp[i], self.amps[i]
         used = per_amp > 0
         reach_a = min(wanted_a, had_a + (self._room[used] / per_amp[used]).min(initial=math.inf))
@@ -80,7 +80,7 @@ class Allotment:
             self.amps[i] = reach_a
 
     def share(self, among: list[int]) -> None:
-        """Raise these cars toward currents in proportion to their priorities."""
+        """Raises these cars toward currents in proportion to their priorities."""
         weight = np.array([self._situation.cars[i].priority for i in among])
         before, per_amp = self.amps[among], self._per_amp[among]
         self.amps[among] = _water_fill(before, self.max_a[among], weight, per_amp, self._room)
@@ -88,7 +88,7 @@ class Allotment:
 
 
 def schedule_kw(situation: Situation) -> Floats:
-    """The power that keeps each promise abreast of the schedule that it was admitted on.
+    """Returns the power that keeps each promise abreast of the schedule that it was admitted on.
 
     Those schedules fit together, whereas earliest deadline first alone would starve a long stay
     that needs most of its charger's rate throughout. Cars that take turns are due together.
@@ -113,7 +113,7 @@ def schedule_kw(situation: Situation) -> Floats:
 
 
 def due_a(situation: Situation) -> Floats:
-    """The least setpoints that give `schedule_kw`."""
+    """Returns the least setpoints that give `schedule_kw`."""
     amps = np.zeros(len(situation.cars))
     due_kw = schedule_kw(situation)
     for i in np.flatnonzero(due_kw).tolist():
@@ -126,14 +126,14 @@ def due_a(situation: Situation) -> Floats:
 
 
 def _spare_s(car: Car) -> float:
-    """Lower for a promise that must start sooner at full power."""
+    """Returns the latest time at which full power could start and still keep the car's promise."""
     if car.promise is None:
         return math.inf
     return car.promise.departure - car.promise.energy_kwh / max(car.max_kw, car.min_kw) * HOUR_S
 
 
 def _queue(cars: Sequence[Car], ranks: Sequence[float]) -> list[int]:
-    """Who is served in what order, with one car for each one-at-a-time charger."""
+    """Returns the cars in the order of service, with one for each one-at-a-time charger."""
 
     def turn(i: int) -> tuple[float, bool, bool, float, float]:
         car = cars[i]
@@ -153,7 +153,7 @@ def _queue(cars: Sequence[Car], ranks: Sequence[float]) -> list[int]:
 def _water_fill(
     amps: Floats, max_a: Floats, weight: Floats, per_amp: Floats, room: Floats
 ) -> Floats:
-    """Raise the lowest currents per unit of weight; a car stops at its maximum or a full row."""
+    """Raises the lowest currents per unit of weight; a car stops at its maximum or a full row."""
     while True:
         blocked = per_amp[:, room <= _TOLERANCE].any(axis=1)
         free = (amps < max_a - _TOLERANCE) & ~blocked

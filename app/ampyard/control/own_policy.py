@@ -17,7 +17,7 @@ NAME_PATTERN = r"^\w+(\.\w+)*:\w+$"
 
 
 def load(name: str) -> Policy:
-    """An instance of `module:Class`, from an installed module or the working directory."""
+    """Makes an instance of `module:Class`, from an installed module or the working directory."""
     module_name, _, class_name = name.partition(":")
     parts = [*module_name.split("."), class_name]
     if module_name.endswith(".py") or not all(part.isidentifier() for part in parts):

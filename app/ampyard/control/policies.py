@@ -52,7 +52,7 @@ EAGER = ("fair-share", "edf", "llf", "eager")
 
 
 def policy_named(name: str) -> Policy:
-    """One of `POLICIES`, or a user's own as `module:Class`."""
+    """Returns one of `POLICIES`, or a user's own that is named as `module:Class`."""
     if name in POLICIES:
         return POLICIES[name]()
     if ":" in name:
@@ -61,7 +61,7 @@ def policy_named(name: str) -> Policy:
 
 
 def policy_fault(name: str, known: Collection[str] = POLICIES) -> str | None:
-    """Why this names none of `known` and no policy of the user's, if that is so."""
+    """Returns why this names none of `known` and no policy of the user's, if that is so."""
     if name in known:
         return None
     if name == "value-iteration":
@@ -80,7 +80,7 @@ def is_guarded(site: Site, name: str | Policy) -> bool:
 
 
 def policy_for(site: Site, name: str | Policy) -> Policy:
-    """That policy for the cars, with whatever else the site needs planned."""
+    """Returns the named policy for the cars, with whatever else the site needs planned."""
     policy = policy_named(name) if isinstance(name, str) else own_policy.OwnPolicy(name)
     if site.battery and name != "uncontrolled":
         from ampyard.control.battery.policy import WithBattery

@@ -94,7 +94,7 @@ class Situation:
 
 @dataclass(frozen=True, slots=True)
 class Plan:
-    """Car `i` of the situation draws `kw[i, k]` from `edges[k]` to `edges[k + 1]`.
+    """A plan in which the situation's car `i` draws `kw[i, k]` from `edges[k]` to `edges[k + 1]`.
 
     The first period runs from now to the next quarter hour, and only it is acted on.
     """
@@ -109,11 +109,14 @@ class Plan:
 
 
 def steady_plan(situation: Situation, kw: ArrayLike) -> Plan:
-    """Each car of the situation draws its figure in `kw` until the next quarter hour."""
+    """Returns a plan in which each car draws its figure in `kw` until the next quarter hour."""
     edges = np.array([situation.now, (slot_of(situation.now) + 1) * SLOT_S], dtype=float)
     return Plan(edges, np.asarray(kw, dtype=float).reshape(-1, 1))
 
 
 class Policy(Protocol):
     def plan(self, situation: Situation) -> Plan:
-        """Equal situations, met in the same order, give equal plans."""
+        """Returns the kW for each car.
+
+        Equal situations, met in the same order, give equal plans.
+        """

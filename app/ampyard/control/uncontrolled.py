@@ -4,7 +4,7 @@ from ampyard.control.policy import Plan, Situation, steady_plan
 
 
 class Uncontrolled:
-    """Every car at full power, whatever the circuits can carry."""
+    """Gives every car full power, whatever the circuits can carry."""
 
     def plan(self, situation: Situation) -> Plan:
         return steady_plan(situation, [car.max_kw for car in situation.cars])

@@ -22,7 +22,7 @@ _SAY = np.where(np.eye(7, dtype=bool), 1.0, LIKE_DAY_WEIGHT * (_WEEKEND[:, None]
 
 
 class Arrivals(NamedTuple):
-    """An entry for each class: its mean times, and the expected cars and energy in all."""
+    """The expected cars in classes, each with its mean times, and its cars and energy in all."""
 
     arrival: Floats
     departure: Floats

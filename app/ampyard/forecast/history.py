@@ -23,7 +23,7 @@ _EPOCH_WEEKDAY = 3
 
 
 class Columns(NamedTuple):
-    """One entry for each session. A figure that was not stated is NaN."""
+    """Past sessions as arrays, with an entry for each. A figure that was not stated is NaN."""
 
     arrival: Floats
     stay_h: Floats

@@ -30,7 +30,7 @@ _DEADLINE_SLOTS = (4, 8, 12, 16, 24, 48)
 
 
 class Visits(NamedTuple):
-    """An entry for each stay, with the energy that it takes from the site's supply."""
+    """Stays as arrays, with the energy that each takes from the site's supply."""
 
     arrival: Floats
     departure: Floats
@@ -39,7 +39,7 @@ class Visits(NamedTuple):
 
 
 def visits_of(site: Site, stays: Iterable[tuple[Charger | None, float, float, float]]) -> Visits:
-    """From each one's charger, if that is known, its two times, and the kWh into the car."""
+    """Makes visits from each stay's charger, if known, its two times, and the kWh into the car."""
     fastest_kw = max(site.max_kw(charger) for charger in site.chargers)
     rows = [
         (
@@ -79,7 +79,7 @@ def cars_kw(visits: Visits, slots: range) -> Floats:
 
 
 def cars_ahead(visits: Visits, outlook: Outlook, day: date, zone: ZoneInfo) -> Band | None:
-    """Low, mid and high tables like `cars_kw`, or None if there is nothing to go on.
+    """Returns low, mid and high tables like `cars_kw`, or None if there is nothing to go on.
 
     The mean of like days is scaled by the 10th and 90th percentiles of its errors on those days,
     or to the pushed `arrivals`.
@@ -109,7 +109,7 @@ def cars_ahead(visits: Visits, outlook: Outlook, day: date, zone: ZoneInfo) -> B
 
 
 def other_ahead(site: Site, outlook: Outlook, slots: range) -> tuple[Band, Floats]:
-    """The day-ahead interval of load less solar, and how wide the intra-day one will be."""
+    """Returns the day-ahead interval of load less solar, and how wide the intra-day one will be."""
     midnight, usual = slots.start * SLOT_S, outlook.usual
     before = Outlook(
         series={name: outlook.series.get(name, {}) for name in ("load", "solar")},
@@ -129,7 +129,7 @@ def other_ahead(site: Site, outlook: Outlook, slots: range) -> tuple[Band, Float
 
 
 def _like_days(visits: Visits, day: date, zone: ZoneInfo) -> list[date]:
-    """The last four weeks on record: their working days, or their weekends."""
+    """Returns the last four weeks on record: their working days, or their weekends."""
     earlier = visits.arrival[visits.arrival < day_slots(day, zone).start * SLOT_S]
     if not len(earlier):
         return []
@@ -139,7 +139,7 @@ def _like_days(visits: Visits, day: date, zone: ZoneInfo) -> list[date]:
 
 
 def _merged(band: Floats) -> Floats:
-    """Each deadline moves to the end of its hour, or of a longer span."""
+    """Moves each deadline to the end of its hour, or of a longer span."""
     size = band.shape[-1]
     for step in _DEADLINE_SLOTS:
         starts, merged = np.arange(0, size, step), np.zeros_like(band)

@@ -30,7 +30,7 @@ class Band(NamedTuple):
 
 
 class Conditions(NamedTuple):
-    """An entry for each slot."""
+    """The prices, other load and caps that a site faces, with an entry for each slot."""
 
     per_kwh: Floats
     export_per_kwh: Floats
@@ -42,7 +42,7 @@ class Conditions(NamedTuple):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Outlook:
-    """A snapshot that never changes, so a policy may read it on any thread."""
+    """A site's forecasts and caps. It never changes, so a policy may read it on any thread."""
 
     caps: tuple[Cap, ...] = ()
     series: Mapping[str, Series] = field(default_factory=dict)

@@ -25,7 +25,10 @@ _OUTLIVED = np.array([(hours, kwh, 1e-4) for hours in (0.5, 2, 6) for kwh in (3,
 
 
 class Scenarios(NamedTuple):
-    """A row for each car and a column for each scenario. A row's chances sum to one."""
+    """When cars leave and what they need, with a row for each car and a column for each scenario.
+
+    A row's chances sum to one.
+    """
 
     departure: Floats
     need_kwh: Floats

@@ -19,7 +19,10 @@ class SolarBand(NamedTuple):
 
 
 def solar_band(solar: Solar | None, slots: range, now: float) -> SolarBand:
-    """From overcast to cloudless a day or more ahead, and half as wide by the slot itself.
+    """Returns the low and high solar power.
+
+    They run from overcast to cloudless a day or more ahead, and are half as far apart by the slot
+    itself.
 
     It reads no weather, so it narrows around the typical day. Only prices may rest on it.
     """
@@ -36,7 +39,7 @@ def solar_band(solar: Solar | None, slots: range, now: float) -> SolarBand:
 
 
 def clear_sky_kw(solar: Solar, times: Floats) -> Floats:
-    """Level panels under Haurwitz's cloudless sky."""
+    """Returns the power of level panels under Haurwitz's cloudless sky."""
     height = np.maximum(_sine_of_elevation(solar, times), 0)
     kw_per_m2 = 1.098 * height * np.exp(-0.057 / np.maximum(height, 1e-3))
     power_kw: Floats = solar.peak_kw * SYSTEM_YIELD * kw_per_m2
@@ -44,7 +47,7 @@ def clear_sky_kw(solar: Solar, times: Floats) -> Floats:
 
 
 def _sine_of_elevation(solar: Solar, times: Floats) -> Floats:
-    """The sun's place on the ecliptic, turned into the site's horizon."""
+    """Returns the sun's place on the ecliptic, turned into the site's horizon."""
     days = (times - _J2000) / DAY_S
     anomaly = np.radians(357.529 + 0.98560028 * days)
     ecliptic = np.radians(280.459 + 0.98564736 * days + 1.915 * np.sin(anomaly))

@@ -30,7 +30,10 @@ _LEVELS = np.array([[0.1], [0.5], [0.9]])
 
 @dataclass(frozen=True, slots=True)
 class Usual:
-    """A snapshot. Each table has rows for low, mid and high, and NaN where nothing was seen."""
+    """A snapshot of a site's usual load and solar power.
+
+    Each table has rows for low, mid and high, and NaN where nothing was seen.
+    """
 
     zone: ZoneInfo
     load_table: Floats
@@ -42,13 +45,16 @@ class Usual:
     solar_now_kw: float
 
     def load_kw(self, slots: range) -> Floats:
-        """Like days, shifted by how far the latest reading is from them."""
+        """Returns the load of like days, shifted by how far the latest reading is from them."""
         band = self._like_days(slots)
         then = self._like_days(self.read_slot)[1, 0]
         return self._toward(band, band[1] + self.load_now_kw - then, slots)
 
     def solar_kw(self, slots: range, unseen: Floats, unseen_then_kw: float) -> Floats:
-        """Recent days, scaled by the latest reading. `unseen` stands in where there are none."""
+        """Returns the solar power of recent days, scaled by the latest reading.
+
+        `unseen` stands in where there are none.
+        """
         band = self.solar_table[:, np.arange(slots.start, slots.stop) % SLOTS_PER_DAY]
         band = np.where(np.isnan(band), unseen, band)
         then = self.solar_table[1, self.read_slot.start % SLOTS_PER_DAY]
@@ -68,7 +74,10 @@ class Usual:
         return np.where(np.isnan(band), self.load_now_kw, band)
 
     def _toward(self, band: Floats, persisting: Floats, slots: range) -> Floats:
-        """The error is taken to be autoregressive, so the interval opens as the reading fades."""
+        """Moves a band toward the latest reading.
+
+        The error is taken to be autoregressive, so the interval opens as the reading fades.
+        """
         middles = (np.arange(slots.start, slots.stop) + 0.5) * SLOT_S
         weight = np.exp(-np.abs(middles - self.read_at) / FADE_S)
         mid = weight * persisting + (1 - weight) * band[1]
@@ -142,7 +151,10 @@ def _column(zone: ZoneInfo, slots: range) -> Ints:
 
 
 def _quantiles(columns: Ints, values: Floats, width: int) -> Floats:
-    """Of each column's values, at rank p(n + 1): a new value falls below it with chance p."""
+    """Returns quantiles of each column, at rank p(n + 1).
+
+    A new value falls below one with chance p.
+    """
     if not len(values):
         return np.full((3, width), np.nan)
     counts = np.bincount(columns, minlength=width)

@@ -14,7 +14,7 @@ Quote = Callable[[Request], Offer | Refusal]
 
 
 def alternatives(request: Request, refusal: Refusal, quote: Quote) -> list[tuple[Request, Offer]]:
-    """Each differs from the request in one way, and is quoted whatever its price."""
+    """Returns requests that differ from a refused one in one way, with offers at any price."""
     at_any_price = replace(request, value=math.inf)
 
     def first(requests: Iterable[Request]) -> tuple[Request, Offer] | None:

@@ -16,7 +16,7 @@ from ampyard.model.wiring import Wiring
 
 
 class BatteryRoom(NamedTuple):
-    """By slot, the most that all bookings may add up to. Neither is negative."""
+    """The most that all battery bookings may add up to, by slot. Neither is negative."""
 
     charge_kw: Floats
     discharge_kw: Floats
@@ -38,7 +38,7 @@ def battery_room(
 
 
 def _fallbacks(wiring: Wiring) -> Floats:
-    """What the chargers may draw with no controller, on each row."""
+    """Returns what the chargers may draw with no controller, on each row."""
     site = wiring.site
     loads = (
         min(site.safety.fallback_a, charger.max_a) * charger.live_cables * wiring.per_amp(charger)

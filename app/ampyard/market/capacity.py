@@ -54,7 +54,7 @@ class Capacity:
         self._battery_per_kw = np.append(wiring.battery_per_kw, 0.0)
 
     def kind(self, charger: int) -> object:
-        """Equal for chargers that could take each other's place in any schedule."""
+        """Returns a key that is equal for chargers which could swap places in any schedule."""
         return charger if self.shared[charger] else (self.cable_kw[charger], *self.rows[charger])
 
     def free_cables(
@@ -77,24 +77,24 @@ class Capacity:
         return free
 
     def can_bind(self, caps: Iterable[Cap], now: float) -> bool:
-        """Whether any circuit could limit the chargers from now on."""
+        """Returns whether any circuit could limit the chargers from now on."""
         charges = self.members is not None and self.members.charges_after(now)
         return not self.roomy or charges or any(cap.end > now for cap in caps)
 
     def changes(self, caps: Iterable[Cap]) -> list[float]:
-        """The times at which a limit changes."""
+        """Returns the times at which a limit changes."""
         times = [at for cap in caps for at in (cap.start, cap.end)]
         return times + self.members.changes().tolist() if self.members else times
 
     def limits_between(self, edges: Floats, caps: Iterable[Cap]) -> Floats:
-        """What is the cars', by row and span."""
+        """Returns what each limit leaves for the cars, by row and span."""
         limits = self.capped_between(edges, caps)
         if self.members:
             limits -= np.outer(self._battery_per_kw, self.members.most_charge_kw(edges))
         return limits
 
     def capped_between(self, edges: Floats, caps: Iterable[Cap]) -> Floats:
-        """What cars and members have between them, by row and span."""
+        """Returns what cars and members have between them, by row and span."""
         limits = self._limits[:, None].repeat(len(edges) - 1, axis=1)
         for cap in caps:
             capped = (cap.start < edges[1:]) & (edges[:-1] < cap.end)
@@ -102,7 +102,7 @@ class Capacity:
         return limits
 
     def setpoint_kw(self, charger: Ints, kw: Floats) -> Floats:
-        """The least real setpoint that gives so much."""
+        """Returns the least real setpoint that gives so much."""
         return np.asarray(_setpoint_above(kw / self._kw_per_a[charger]) * self._kw_per_a[charger])
 
     def spare_kw(self, draws: Draws, slots: range, caps: Iterable[Cap] = ()) -> Floats:
@@ -121,7 +121,7 @@ class Capacity:
         return spare
 
     def loads(self, draws: Draws, slots: range) -> Floats:
-        """By row and slot, the most that the draws add up to at any instant."""
+        """Returns, by row and slot, the most that the draws add up to at any instant."""
         charger, start, end, kw = draws
         slot = (start // SLOT_S).astype(np.int64) - slots.start
         # A trickle is delivered as a spell at the least setpoint, so circuits hold room for that.
@@ -147,7 +147,7 @@ def _setpoint_above(amps: Floats) -> Floats:
 
 
 def _peaks(group: Ints, start: Floats, end: Floats, amount: Floats, groups: int) -> Floats:
-    """For each group, the highest sum of its spans' amounts at any one instant."""
+    """Returns, for each group, the highest sum of its spans' amounts at any one instant."""
     group = np.concatenate([group, group])
     # The sort is stable and ends come first, so spans that only touch do not add up.
     order = np.lexsort((np.concatenate([end, start]), group))

@@ -44,7 +44,9 @@ def on_circuits(
 
 
 class _Layout:
-    """A variable is one job's steady kW through a run of whole slots, as far as it is parked.
+    """The program that lays promises on their circuits.
+
+    A variable is one job's steady kW through a run of whole slots, as far as it is parked.
 
     A limit holds in each span between two successive starts, ends or changes of a limit.
     """
@@ -83,7 +85,10 @@ class _Layout:
         self._stage_kw = capacity.charger_kw[stages // spans] * np.where(in_turns, SOLD_SHARE, 1)
 
     def solve(self, off: Bools, held: Bools) -> Floats | None:
-        """A held variable is at most its least setpoint, and takes the room of that throughout."""
+        """Returns each variable's kW, or None if they do not fit.
+
+        A held variable is at most its least setpoint, and takes the room of that throughout.
+        """
         room = self._limits * SOLD_SHARE - self._on_rows @ (self.min_kw * held)
         most_kw = np.where(held, self.min_kw, self._capacity.cable_kw[self._charger]) * ~off
         program, on_rows, (stage, column) = Program(), self._on_rows.tocoo(), self._on_stages
@@ -96,7 +101,7 @@ class _Layout:
         return np.where(found.values > 1e-9, found.values, 0.0) if found else None
 
     def crowding(self, kw: Floats) -> Bools:
-        """Those that draw on a circuit which real setpoints would overfill."""
+        """Marks the variables that draw on a circuit which real setpoints would overfill."""
         real_kw = self._capacity.setpoint_kw(self._charger, kw) * (kw > 0)
         over = self._on_rows @ real_kw > self._limits + 1e-9
         return np.asarray((self._on_rows.T @ over > 0) & (kw > 0))

@@ -54,7 +54,7 @@ class CertaintyEquivalent(FirstCome):
         return (lambda: {"hours": self._mean_hours(past), "learned_at": now}) if past else None
 
     def _mean_hours(self, past: Sequence[Session]) -> dict[str, list[float]]:
-        """By kind of hour: how many arrive, and their mean stay, energy and value."""
+        """Returns, by kind of hour, how many arrive, and their mean stay, energy and value."""
         slots = slots_between(past[0].arrival, past[-1].arrival + 1)
         hour = kind_of_slot(self._site, slots) // SLOTS_PER_HOUR
         rows = defaultdict(list)
@@ -68,7 +68,10 @@ class CertaintyEquivalent(FirstCome):
         }
 
     def _expected(self, day: range) -> list[tuple[Session, float]]:
-        """Each hour's cars arrive together, in its middle."""
+        """Returns the day's expected stays and their counts.
+
+        Each hour's cars come in its middle.
+        """
         hours, found = self.state.get("hours", {}), []
         for slot, kind in zip(day, kind_of_slot(self._site, day).tolist(), strict=True):
             hour, quarter = divmod(kind, SLOTS_PER_HOUR)

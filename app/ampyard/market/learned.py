@@ -74,7 +74,10 @@ class Learned(Pricing):
         return Posted(margins[:1] * SLOT_H, margins[1:], tariff, solar, solar_kwh)
 
     def rank(self, request: Request, vacancy: Vacancy, now: float) -> Ints:
-        """Where it takes least from later requests, which need a cable and energy together."""
+        """Orders the chargers by how little the request takes there from later ones.
+
+        Those need a cable and energy together.
+        """
         hours = (request.departure - max(request.arrival, now)) / HOUR_S
         usual_kwh = self.state.get("mean_kw", PRIOR_KW) * hours + 1e-9
 
@@ -92,7 +95,7 @@ class Learned(Pricing):
     def price_training(
         self, requests: Sequence[Session], now: float, trial: Trial
     ) -> Callable[[], State] | None:
-        """Each week, or each day while there is little to go on."""
+        """Returns the training job each week, or each day while there is little to go on."""
         wait_s = DAY_S * (7 if self.state.get("days", 0) >= 14 else 1)
         if now < self.state.get("learned_at", 0) + wait_s or len(requests) < LEAST_REQUESTS:
             return None

@@ -50,7 +50,7 @@ class Booking:
 
 
 class Ledger:
-    """One flat table, so that a quote costs a few array operations however much is booked."""
+    """All bookings in one flat table, so that a quote costs a few array operations."""
 
     def __init__(self) -> None:
         self._table = np.zeros((4, 0))
@@ -63,7 +63,7 @@ class Ledger:
         return len(self.bookings)
 
     def put(self, key: str, booking: Booking | None) -> Booking | None:
-        """Add, replace or remove a booking. Returns the one that it replaces."""
+        """Adds, replaces or removes a booking. Returns the one that it replaces."""
         if before := self.bookings.pop(key, None):
             row = self._rows.pop(key)
             self._table[:, row] = 0
@@ -93,7 +93,7 @@ class Ledger:
         return self._keys[row]
 
     def stays(self, start: float, end: float, but: str | None = None) -> Stays:
-        """Those that overlap the span."""
+        """Returns the booked stays that overlap the span."""
         found = (self._table[1] < end) & (self._table[2] > max(start, 0))
         if but in self._rows:
             found[self._rows[but]] = False
@@ -102,7 +102,7 @@ class Ledger:
         return Stays(rows, charger.astype(np.int64), first, last, kwh)
 
     def owed_kwh(self, stays: Stays, known: Mapping[str, float]) -> Floats:
-        """A promise is owed in full unless it is known to have had some."""
+        """Returns what each stay is owed: its whole promise, unless known to have had some."""
         owed = self._table[3].copy()
         for key, kwh in known.items():
             if key in self._rows:
@@ -110,7 +110,7 @@ class Ledger:
         return np.take(owed, stays.row)
 
     def draws(self, start: float, end: float, but: str | None = None) -> Draws:
-        """Cut to the span."""
+        """Returns the booked draws, cut to the span."""
         keys = map(self.key_at, self.stays(start, end, but).row.tolist())
         parts = [np.empty((0, 4)), *(self.bookings[key].draws for key in keys)]
         charger, first, last, kw = _cut(np.concatenate(parts), start, end).T

@@ -40,7 +40,10 @@ class Market:
         history: Sequence[Session] = (),
         state: State | None = None,
     ) -> None:
-        """`history` is of past requests, refused ones too, and `state` is what `state` last was."""
+        """Opens a market with nothing booked.
+
+        `history` is of past requests, refused ones too, and `state` is what `state` last was.
+        """
         self.name = pricing or site.admission.pricing
         if self.name not in PRICINGS:
             raise InputError(f"unknown pricing {self.name!r}; choose from {', '.join(PRICINGS)}")
@@ -54,7 +57,7 @@ class Market:
 
     @property
     def state(self) -> State:
-        """Replaced by a new object whenever it changes."""
+        """Returns what the pricing has learned, as a new object whenever that changes."""
         return self._pricing.state
 
     def worst_case_ratio(self) -> float | None:
@@ -71,7 +74,7 @@ class Market:
         owed_kwh: Mapping[str, float] = _NONE,
         instead_of: str | None = None,
     ) -> Offer | Refusal:
-        """How the request would be served. Nothing changes until it is booked.
+        """Returns how the request would be served. Nothing changes until it is booked.
 
         `taken` gives, by charger, the time until which each of its cables that no reservation
         holds is unavailable all the same. `owed_kwh` is what is left of each promise that has had
@@ -129,7 +132,7 @@ class Market:
         taken: Mapping[str, Sequence[float]] = _NONE,
         caps: Collection[Cap] = (),
     ) -> Supply:
-        """Cables, energy and prices for any stay from `start` that is over by `end`."""
+        """Returns cables, energy and prices for any stay from `start` that is over by `end`."""
         slots, buffer_s = slots_between(start, end), self._site.admission.departure_buffer_s
         stays = self._ledger.stays(start - buffer_s, end + buffer_s, None)
         spare_kw = self._capacity.spare_kw(self._ledger.draws(start, end, None), slots, caps)
@@ -141,7 +144,9 @@ class Market:
         )
 
     def book(self, reservation_id: str, request: Request, offer: Offer) -> Callable[[], None]:
-        """Never refuses: a promise made before a restart stands even if the site has shrunk.
+        """Books an offer, and never refuses.
+
+        A promise made before a restart stands even if the site has shrunk.
 
         It replaces any booking under that id. The function returned undoes it all.
         """
@@ -165,7 +170,7 @@ class Market:
         return undo
 
     def book_battery(self, schedule: NetSchedule) -> None:
-        """Replace what members have booked of the battery. Cars are not sold the room it takes."""
+        """Replaces what members have booked of the battery. Cars are not sold the room it takes."""
         self._capacity.members = schedule
 
     def battery_room(self, slots: range, caps: Collection[Cap] = ()) -> BatteryRoom:
@@ -173,20 +178,23 @@ class Market:
         return battery_room(self._site, self._capacity, self._ledger, slots, caps)
 
     def release(self, reservation_id: str, at: float) -> None:
-        """Free whatever the reservation holds after `at`, if it holds anything."""
+        """Frees whatever the reservation holds after `at`, if it holds anything."""
         self._ledger.release(reservation_id, at)
 
     def forget(self, before: float) -> None:
-        """Drop the reservations that ended by `before`."""
+        """Drops the reservations that ended by `before`."""
         self._ledger.forget(before)
 
     def observe(self, asked: Session, charger_id: str | None, now: float) -> None:
-        """Learn from a request that has been booked at that charger, or turned away."""
+        """Learns from a request that has been booked at that charger, or turned away."""
         self._requests.append(asked)
         self._pricing.observe(asked.request(), self._capacity.index.get(charger_id or ""), now)
 
     def price_training(self, now: float) -> Callable[[], State] | None:
-        """Slow learning that is due. Run it on any thread, and pass its result to `learn`."""
+        """Returns the slow training job that is due, if any.
+
+        Run it on any thread, and pass its result to `learn`.
+        """
         return self._pricing.price_training(self._requests, now, self._trial)
 
     homework = price_training  # its earlier name, which is public
@@ -195,7 +203,7 @@ class Market:
         self._pricing.state = self._pricing.state | state
 
     def prices(self, slots: range, now: float, charger_ids: Iterable[str] | None = None) -> Prices:
-        """What the next small amount of each resource costs."""
+        """Returns what the next small amount of each resource costs."""
         posted, index = self._post(slots, now, None), self._capacity.index
         chosen = index if charger_ids is None else {name: index[name] for name in charger_ids}
         return Prices(

@@ -53,7 +53,7 @@ def too_dear(site: Site, price: Decimal) -> Refusal:
 
 
 def impossible(request: Request, now: float, most_kw: float) -> Refusal | None:
-    """Why not even an empty site could take the request."""
+    """Returns why not even an empty site could take the request."""
     numbers = request.arrival, request.departure, request.energy_kwh, request.value
     if any(map(math.isnan, numbers)) or request.energy_kwh < 0:
         return Refusal("invalid", "The request needs two times, an energy and a value.")

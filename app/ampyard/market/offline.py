@@ -34,7 +34,7 @@ class OfflineError(Exception):
 
 
 def pooled(site: Site) -> tuple[int, float]:
-    """The site's cables, and the kW that they can deliver together."""
+    """Returns the site's cables, and the kW that they can deliver together."""
     installed_kw = sum(site.max_kw(charger) * charger.live_cables for charger in site.chargers)
     wiring = Wiring(site)
     firm_kw = min(wiring.limit_kw, wiring.firm_limits[wiring.grid_row])
@@ -49,7 +49,9 @@ def hindsight(
     quick: bool = False,
     time_limit_s: float = 60,
 ) -> Hindsight:
-    """`counts` says how many like requests each one stands for.
+    """Returns the most welfare that these requests allow.
+
+    `counts` says how many like requests each one stands for.
 
     `quick` is for prices and gives no bound. It uses longer periods, lets a part of a request use
     a whole cable's rate, and charges a part of a month only its share of a demand charge.
@@ -113,7 +115,10 @@ def hindsight(
 def _demand_charges(
     site: Site, slots: range, step: int, last_arrival: float, pro_rata: bool
 ) -> Iterator[tuple[float, Bools]]:
-    """Each rate, and the periods that it looks at. Cars that stay on count in the last month."""
+    """Yields each demand rate, and the periods that it looks at.
+
+    Cars that stay on count in the last month.
+    """
     starts = np.arange(slots.start, slots.stop, step, dtype=float) * SLOT_S
     local, at = calendar(site.timezone, slots), starts[0]
     while at <= last_arrival:

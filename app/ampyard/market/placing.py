@@ -41,7 +41,10 @@ class Placing:
     """A booking that this request is to replace."""
 
     def vacancy(self, stays: Stays, free_cables: Floats) -> Vacancy:
-        """Exact for a stay that starts now: the least that any later deadline leaves over."""
+        """Returns the cables and energy that each charger has free throughout the stay.
+
+        It is exact for a stay that starts now: the least that any later deadline leaves over.
+        """
         begins = np.maximum(stays.start, self.now)
         share = np.clip((stays.end - self.start) / np.maximum(stays.end - begins, 1e-9), 0, 1)
         order = np.lexsort((stays.end, stays.charger))
@@ -55,7 +58,7 @@ class Placing:
         return Vacancy(free_cables, left_kwh)
 
     def unmoved_kwh(self) -> Floats:
-        """By charger and slot, what fits beside the schedules as they stand."""
+        """Returns, by charger and slot, what fits beside the schedules as they stand."""
         slots, draws = (
             slots_between(self.start, self.end),
             self.ledger.draws(self.start, self.end, self.but),
@@ -100,7 +103,7 @@ class Placing:
         return self._placed(charger, keys, on_circuits(jobs, self.capacity, self.caps))
 
     def _entangled(self, charger: int | None) -> tuple[list[str], list[Job]]:
-        """The promises that overlap the request, and those that overlap them, and so on."""
+        """Returns the promises that overlap the request, and those that overlap them, and so on."""
         stays = self.ledger.stays(self.now, np.inf, self.but)
         rows = stays.row if charger is None else stays.row[stays.charger == charger]
         owing = {}
@@ -132,7 +135,10 @@ class Placing:
         )
 
     def _from_now(self, key: str, schedule: KwhBySlot) -> KwhBySlot:
-        """The ledger spreads a slot's energy over the stay's whole part of it, the past too."""
+        """Returns a schedule with its present slot as the ledger counts it.
+
+        The ledger spreads a slot's energy over the stay's whole part of it, the past too.
+        """
         booking, slot = self.ledger.bookings[key], slot_of(self.now)
         begins, ends = max(booking.start, slot * SLOT_S), min(booking.end, (slot + 1) * SLOT_S)
         if slot not in schedule or not begins < self.now < ends:

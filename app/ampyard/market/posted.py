@@ -11,7 +11,7 @@ from ampyard.model.slots import SLOT_H, Floats
 
 @dataclass(frozen=True, slots=True)
 class Curve:
-    """`low * (high / low) ** share`, for the share of a resource that is booked."""
+    """A price of `low * (high / low) ** share`, for the share of a resource that is booked."""
 
     low: float | Floats
     high: float | Floats
@@ -21,12 +21,18 @@ class Curve:
         return price
 
     def signed(self, share: Floats) -> Floats:
-        """For a flow, whose share runs down to -1 when the opposite flow is fully booked."""
+        """Returns a flow's price.
+
+        Its share runs down to -1 when the opposite flow is fully booked.
+        """
         price: Floats = self.low * np.exp(np.log(self.high / self.low) * np.clip(share, -1, 1))
         return price
 
     def area(self, before: Floats, after: Floats) -> Floats:
-        """Under the signed curve, between two shares. `high` must be above `low`."""
+        """Returns the area under the signed curve, between two shares.
+
+        `high` must be above `low`.
+        """
         area: Floats = (self.signed(after) - self.signed(before)) / np.log(self.high / self.low)
         return area
 
@@ -56,5 +62,5 @@ def cheapest(posted: Posted, hours: Floats, room_kwh: Floats, kwh: float) -> tup
 
 
 def payment(cost: float) -> Decimal:
-    """The nearest whole cents. Nobody is paid to book, even when the tariff is negative."""
+    """Returns the nearest whole cents. Nobody is paid to book, even when the tariff is negative."""
     return Decimal(max(round(cost * 100), 0)).scaleb(-2)

@@ -29,13 +29,13 @@ class Posted(NamedTuple):
     """By slot, the solar energy that is not yet sold."""
 
     def at(self, charger: int) -> "Posted":
-        """One charger's row."""
+        """Returns the prices at one charger."""
         cable, energy = (rows[charger % len(rows), None] for rows in self[:2])
         return self._replace(cable_per_slot=cable, energy_per_kwh=energy)
 
 
 class Vacancy(NamedTuple):
-    """By charger, what is free throughout a request's stay."""
+    """What is free at each charger throughout a request's stay."""
 
     cables: Floats
     energy_kwh: Floats
@@ -50,17 +50,23 @@ class Pricing(ABC):
 
     @abstractmethod
     def post(self, usage: Usage, now: float) -> Posted:
-        """A slot's prices do not depend on which other slots are asked for."""
+        """Returns the prices of the usage's slots.
+
+        A slot's prices do not depend on which other slots are asked for.
+        """
 
     def rank(self, request: Request, vacancy: Vacancy, now: float) -> Ints:
-        """The order in which to try chargers. Asking changes nothing."""
+        """Returns the order in which to try chargers. Asking changes nothing."""
         return np.arange(len(vacancy.cables))
 
     def observe(self, request: Request, charger: int | None, now: float) -> None:  # noqa: B027
-        """A request has been booked at that charger, or turned away. May replace `state`."""
+        """Notes that a request was booked at that charger, or turned away. May replace `state`."""
 
     def price_training(
         self, requests: Sequence[Session], now: float, trial: Trial
     ) -> Callable[[], State] | None:
-        """Slow learning that is due, to be run on any thread. Its result is merged into `state`."""
+        """Returns the slow training job that is due, if any, to be run on any thread.
+
+        Its result is merged into `state`.
+        """
         return None

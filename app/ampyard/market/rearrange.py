@@ -26,7 +26,10 @@ class Job(NamedTuple):
 
 
 def on_one_stage(jobs: Sequence[Job], kw: float) -> list[KwhBySlot] | None:
-    """Backwards in time, always serving the job that began last. That is optimal for one stage."""
+    """Schedules jobs backwards in time, always serving the one that began last.
+
+    That is optimal for one stage.
+    """
     spells: list[list[tuple[float, float]]] = [[] for _ in jobs]
     left_s = {i: job.kwh / kw * HOUR_S for i, job in enumerate(jobs) if job.kwh > 0}
     at = max(job.end for job in jobs)

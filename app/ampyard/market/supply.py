@@ -12,7 +12,7 @@ from ampyard.model.slots import Floats
 
 
 class Supply(NamedTuple):
-    """Its slots are those that the span asked about touches."""
+    """What a site can sell in the slots that a span touches."""
 
     charger_ids: Sequence[str]
     free_until: Floats

@@ -37,12 +37,12 @@ KWH_PER_CABLE_HOUR = 2.0
 
 
 def tariff_level(site: Site) -> float:
-    """A typical price of a kWh, by which defaults suit any currency."""
+    """Returns a typical price of a kWh, by which defaults suit any currency."""
     return float(np.mean([abs(rule.per_kwh) for rule in site.tariff.energy])) or UNPRICED_PER_KWH
 
 
 def spare_solar_kwh(site: Site, slots: range, now: float) -> Floats:
-    """The low estimate, less the most that the building is declared to take of it."""
+    """Returns the low estimate, less the most that the building is declared to take of it."""
     meter = next(circuit.meter for circuit in site.circuits if circuit.parent is None)
     used_kw = 0.0
     if meter:
@@ -52,7 +52,10 @@ def spare_solar_kwh(site: Site, slots: range, now: float) -> Floats:
 
 
 def margin_curve(site: Site) -> Curve:
-    """The bounds L and U for a kWh. Those that the site leaves open scale with its tariff."""
+    """Returns the bounds L and U for a kWh.
+
+    Those that the site leaves open scale with its tariff.
+    """
     level = tariff_level(site)
     low, high = site.admission.min_margin_per_kwh, site.admission.max_margin_per_kwh
     high = high or max(MAX_MARGIN_OF_TARIFF * level, low or 0)

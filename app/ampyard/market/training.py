@@ -25,7 +25,7 @@ def recent(requests: Sequence[Session], now: float) -> list[Session]:
 
 
 def train_prices(site: Site, requests: Sequence[Session], trial: Trial) -> State:
-    """Mean duals by kind of slot, the scale that did best, and how full that leaves each kind."""
+    """Returns mean duals by kind of slot, the best scale, and how full that leaves each kind."""
     best = hindsight(site, requests, quick=True)
     kind = kind_of_slot(site, slots_between(best.edges[0], best.edges[-1]))
     seen = np.maximum(np.bincount(kind, minlength=KINDS), 1)
@@ -56,7 +56,7 @@ def train_prices(site: Site, requests: Sequence[Session], trial: Trial) -> State
 
 
 def _usual(site: Site, requests: Sequence[Session], admitted: Bools) -> Floats:
-    """Cables and kWh booked in each kind of slot, by so long before it."""
+    """Returns the cables and kWh booked in each kind of slot, by so long before it."""
     slots = slots_between(requests[0].arrival, max(request.departure for request in requests))
     kind, usual = kind_of_slot(site, slots), np.zeros((2, LEADS, KINDS))
     for request in compress(requests, admitted):

@@ -24,7 +24,7 @@ class Usage:
 
     @cached_property
     def cables(self) -> Floats:
-        """By charger and slot, the mean number of cables that are booked."""
+        """Returns, by charger and slot, the mean number of cables that are booked."""
         return self._spread(self.stays.charger, self._chargers, np.ones(len(self.stays.kwh)))
 
     @cached_property
@@ -60,5 +60,8 @@ class Usage:
 
 
 def _grained(amounts: Floats) -> Floats:
-    """Multiples of a power of two add exactly, so the order of bookings cannot move a price."""
+    """Rounds amounts to a fine grain.
+
+    Multiples of a power of two add exactly, so the order of bookings cannot move a price.
+    """
     return np.rint(amounts / _GRAIN) * _GRAIN

@@ -15,7 +15,10 @@ LEARNED_DAYS = 28
 
 
 def net_cases_kw(situation: Situation, slots: range, other_kw: Band, eager: bool) -> Floats:
-    """By slot and case. A busy day for the building is taken to be one for the cars too."""
+    """Returns the site's net load by slot and case.
+
+    A busy day for the building is taken to be one for the cars too.
+    """
     local = calendar(situation.site.timezone, slots)
     cars_kw = _usual_cars_kw(situation, eager)[(local.weekday >= 5).astype(int), local.quarter]
     building_kw = (_OF_BAND @ np.array(other_kw)).T
@@ -25,7 +28,10 @@ def net_cases_kw(situation: Situation, slots: range, other_kw: Band, eager: bool
 
 
 def _usual_cars_kw(situation: Situation, eager: bool) -> Floats:
-    """By kind of day, quarter hour and case. Cars draw at full power, or evenly over their stay."""
+    """Returns the cars' usual load by kind of day, quarter hour and case.
+
+    Cars draw at full power, or evenly over their stay.
+    """
     site, past = situation.site, situation.history.columns
     table = np.zeros((2, SLOTS_PER_DAY, len(QUANTILES)))
     arrival = situation.history.local_arrivals(site.timezone)

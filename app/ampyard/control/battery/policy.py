@@ -85,7 +85,10 @@ class _Learned:
     members: NetSchedule | None
 
     def holds(self, situation: Situation) -> bool:
-        """Until it is hours old, a price or a booking changes, or a peak passes its level."""
+        """Returns whether this solution still applies.
+
+        It ends when it is hours old, a price or a booking changes, or a peak passes its level.
+        """
         age = slot_of(situation.now) - self.slots.start
         return (
             0 <= age < RELEARN_SLOTS
@@ -99,7 +102,7 @@ class _Learned:
     def act(
         self, situation: Situation, state: BatteryState, cars_kw: float, most_kw: float
     ) -> tuple[float, float | None]:
-        """The best power until the quarter hour, and the mean at the meter to hold it to.
+        """Returns the best power until the quarter hour, and the mean at the meter to hold it to.
 
         Its charging does not take that mean above `most_kw`.
         """

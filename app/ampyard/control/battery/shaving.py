@@ -34,13 +34,16 @@ def reach_of(state: BatteryState | None, now: float) -> Reach:
 
 
 def lasting_reach(state: BatteryState | None, now: float) -> Reach:
-    """For the days ahead. The power that members take at this moment will be free again."""
+    """Returns what the battery can do in the days ahead.
+
+    The power that members take at this moment will be free again.
+    """
     whole = reach_of(state and replace(state, members=None), now)
     return reach_of(state, now)._replace(in_kw=whole.in_kw, out_kw=whole.out_kw)
 
 
 def holdable_kw(net_kw: Floats, billed: Bools, reach: Reach) -> float:
-    """The lowest level that it can keep a load under in the billed slots, starting full."""
+    """Returns the lowest level that a full battery can keep a load under in the billed slots."""
     top_kw = net_kw[billed].max(initial=0)
     levels_kw = np.linspace(max(top_kw - reach.out_kw, 0), top_kw, LEVELS)
     over_kw = np.maximum(np.where(billed, net_kw - levels_kw[:, None], -np.inf), -reach.in_kw)

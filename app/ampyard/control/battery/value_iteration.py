@@ -50,7 +50,7 @@ class Cells:
 
 @dataclass(frozen=True, slots=True)
 class Values:
-    """All are by slot of the cycle, net load and level of charge."""
+    """The result of value iteration, by slot of the cycle, net load and level of charge."""
 
     cost_to_go: Floats
     later: Floats
@@ -67,7 +67,9 @@ def value_iteration(
     gap: float = 1e-3,
     persistence: float = 0.0,
 ) -> Values:
-    """Algorithm 3. `net_kwh` holds equally likely net loads, by slot of the cycle and case.
+    """Finds the battery's best move in each state, by Algorithm 3.
+
+    `net_kwh` holds equally likely net loads, by slot of the cycle and case.
 
     With chance `persistence` a case holds for the next slot; the book draws each one afresh.
     The result is within `gap` of the optimum. Sweeps stop once they move all states alike, as the
@@ -103,7 +105,9 @@ def value_iteration(
 
 
 def thresholds(cells: Cells, net_kwh: Floats, cost: Cost, values: Values) -> tuple[Floats, Floats]:
-    """Theorem 4.1's two levels for each state: charge up to the first, discharge to the second.
+    """Returns Theorem 4.1's two levels for each state.
+
+    The battery charges up to the first, and discharges to the second.
 
     Each is the best level to move to, were power no limit and every move priced in that direction.
     """
@@ -116,7 +120,10 @@ def thresholds(cells: Cells, net_kwh: Floats, cost: Cost, values: Values) -> tup
 
 
 def short_sighted_discount(cells: Cells, net_kwh: Floats) -> float:
-    """Proposition 4.2: with a quadratic cost, a discount up to this only drains the battery."""
+    """Returns the discount up to which a quadratic cost only drains the battery.
+
+    This is Proposition 4.2.
+    """
     least, most = cells.grid_kwh(cells.moves_kwh[[0, -1]])
     if net_kwh.min() < cells.most_out * cells.step_kwh:
         return 0.0

@@ -12,7 +12,7 @@ from ampyard.model.slots import Floats, Ints
 def elf_step(
     due: Floats, base: float, slot: int, horizon: int, mean_demand: Floats, mean_base: Floats
 ) -> float:
-    """Algorithm 2: the energy to charge in `slot`, of slots 0 to `horizon - 1`.
+    """Returns the energy to charge in `slot`, of slots 0 to `horizon - 1`, by Algorithm 2.
 
     `due[n]` is what the parked cars still need within `n` more slots, and `base` the other load
     now. The means repeat with a period of their own length. As in section 3.4, the search ends
@@ -47,7 +47,7 @@ def run_elf(demand: Floats, base: Floats, mean_demand: Floats, mean_base: Floats
 
 
 def _first_level(first: Ints, last: Ints, energy: Floats, slots: int) -> float:
-    """Take out the densest run of slots (3.18), again and again, until it starts with slot 0."""
+    """Takes out the densest run of slots (3.18), again and again, until it starts with slot 0."""
     while True:
         table = np.bincount(first * slots + last, energy, slots * slots).reshape(slots, slots)
         within = table[::-1].cumsum(axis=0)[::-1].cumsum(axis=1)

@@ -19,7 +19,9 @@ _UNITS = 2**30
 
 
 def flatten(cars: Cars, base: tuple[Floats, Floats] | None = None) -> Schedule:
-    """Solve (2.8). A car whose stay is too short for its energy gets all that it can take.
+    """Returns the schedule with the flattest total load, which solves (2.8).
+
+    A car whose stay is too short for its energy gets all that it can take.
 
     `base` is any other load, as its edges and the kW between them. It is zero beyond them.
     """
@@ -45,7 +47,7 @@ def first_kw(cars: Cars, edges: Floats, base_kw: Floats) -> float:
 def _parts(
     need_kwh: Floats, most_kwh: Floats, hours: Floats, base_kw: Floats, only_first: bool = False
 ) -> Iterator[tuple[Ints, Ints, Floats]]:
-    """Blocks of the optimum: some cars, some periods, and the kWh of each in each."""
+    """Splits the optimum into blocks: some cars, some periods, and the kWh of each in each."""
     waiting = [(np.arange(len(need_kwh)), np.arange(len(hours)), need_kwh, base_kw)]
     while waiting:
         rows, periods, need, base = waiting.pop()

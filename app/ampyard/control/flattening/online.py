@@ -21,23 +21,23 @@ _FULL_KWH = 1e-9
 
 
 def eager(need_kwh: Floats, left_h: Floats, max_kw: Floats) -> Floats:
-    """EG: full power."""
+    """Gives every car full power: the rule EG."""
     return max_kw
 
 
 def average(need_kwh: Floats, left_h: Floats, max_kw: Floats) -> Floats:
-    """AVG: each car's energy, spread evenly over its stay."""
+    """Spreads each car's energy evenly over its stay: the rule AVG."""
     return np.minimum(need_kwh / left_h, max_kw)
 
 
 def optimal_available(need_kwh: Floats, left_h: Floats, max_kw: Floats) -> Floats:
-    """OA: the first interval of the flattest schedule, were no other car to come (2.12)."""
+    """Starts on the flattest schedule, were no other car to come: the rule OA (2.12)."""
     total_kw = available_kw(need_kwh, left_h, max_kw)
     return by_laxity(total_kw, need_kwh, left_h, max_kw, left_h.min())
 
 
 def orchard(need_kwh: Floats, left_h: Floats, max_kw: Floats, q: float = SAFEST_Q) -> Floats:
-    """Algorithm 1: `q` times OA's total, with the extra shared by each car's unused power."""
+    """Gives `q` times OA's total, and shares the extra by each car's unused power (Algorithm 1)."""
     kw = optimal_available(need_kwh, left_h, max_kw)
     extra_kw = (q - 1) / q * min(q * kw.sum(), max_kw.sum())
     unused_kw = max_kw - kw
@@ -45,7 +45,7 @@ def orchard(need_kwh: Floats, left_h: Floats, max_kw: Floats, q: float = SAFEST_
 
 
 def available_kw(need_kwh: Floats, left_h: Floats, max_kw: Floats) -> float:
-    """OA's total, in O(N log N).
+    """Returns the total power of `optimal_available`, in O(N log N).
 
     With every car here, the flattest load never rises, so its first level is the most, over
     all times, of the energy that cannot wait beyond that time divided by the time.
@@ -65,7 +65,7 @@ def by_laxity(
     step_h: float,
     least_kw: Floats | float = 0.0,
 ) -> Floats:
-    """Share a total for one step, so that the least time to spare ends as long as it can.
+    """Shares a total for one step, so that the least time to spare ends as long as it can.
 
     No other split leaves less energy due by any time. What cannot wait, and `least_kw`,
     are given even beyond the total.
@@ -81,7 +81,7 @@ def by_laxity(
 
 
 def run_online(cars: Cars, rule: Rule, every_h: float = math.inf) -> Schedule:
-    """Ask the rule again whenever a car arrives, fills or leaves, or `every_h` has passed."""
+    """Asks the rule again whenever a car arrives, fills or leaves, or `every_h` has passed."""
     need_kwh = cars.energy_kwh.astype(float)
     arrivals = [math.inf, *np.unique(cars.arrival)[::-1].tolist()]
     now, edges, steps = arrivals[-1], [], []
@@ -103,7 +103,7 @@ def run_online(cars: Cars, rule: Rule, every_h: float = math.inf) -> Schedule:
 
 
 def fit_q(cars: Cars) -> float:
-    """The speed-up from 1 to 4 that would have given these cars the least quadratic cost.
+    """Returns the speed-up from 1 to 4 that would have given these cars the least quadratic cost.
 
     It is for the live policy, which shares the whole of its total by laxity each quarter hour.
     """

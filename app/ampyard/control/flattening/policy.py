@@ -101,7 +101,7 @@ def optimal_available(situation: Situation, cars: Cars) -> float:
 
 
 class Orchard:
-    """Its speed-up is the site file's, or else is fitted to recent stays once a week."""
+    """The rule ORCHARD, with the site file's speed-up or one fitted to recent stays each week."""
 
     def __init__(self) -> None:
         self._fitted_q, self._fitted_at = online.SAFEST_Q, -math.inf
@@ -126,7 +126,7 @@ class Orchard:
 
 
 def elf(situation: Situation, cars: Cars) -> float:
-    """Flatten the parked cars, the expected ones and the building together, over one day."""
+    """Flattens the parked cars, the expected ones and the building together, over one day."""
     from ampyard.control.flattening.offline import first_kw  # only this policy needs SciPy
 
     site, now, slot = situation.site, situation.now, slot_of(situation.now)
@@ -143,7 +143,7 @@ def elf(situation: Situation, cars: Cars) -> float:
 
 
 def _expected(situation: Situation, parked: Cars, edges: Floats) -> Cars:
-    """A mean day's arrivals, in classes, as far as there are cables for them."""
+    """Returns a mean day's arrivals, in classes, as far as there are cables for them."""
     site, now = situation.site, situation.now
     # Whoever usually comes at this very moment is here already.
     coming = expected_arrivals(situation.history, site.timezone, now + 1)

@@ -8,7 +8,10 @@ from ampyard.model.slots import Floats
 
 
 class Cars(NamedTuple):
-    """An entry for each car. Times are in hours, from any origin."""
+    """The cars to schedule, with an entry for each in every array.
+
+    Times are in hours, from any origin.
+    """
 
     arrival: Floats
     departure: Floats
@@ -16,18 +19,18 @@ class Cars(NamedTuple):
     max_kw: Floats
 
     def hours_in(self, edges: Floats) -> Floats:
-        """How long each car is parked between each pair of edges."""
+        """Returns how long each car is parked between each pair of edges."""
         return np.diff(np.clip(edges, self.arrival[:, None], self.departure[:, None]), axis=1)
 
 
 class Schedule(NamedTuple):
-    """Car `i` draws `kw[i, k]` from `edges[k]` to `edges[k + 1]`."""
+    """A schedule in which car `i` draws `kw[i, k]` from `edges[k]` to `edges[k + 1]`."""
 
     edges: Floats
     kw: Floats
 
     def cost(self, a: float = 0.0, b: float = 1.0) -> float:
-        """The integral of `a * load + b * load ** 2`, which is (2.6) with no base load."""
+        """Returns the integral of `a * load + b * load ** 2`, which is (2.6) with no base load."""
         load_kw = self.kw.sum(axis=0)
         return float((a * load_kw + b * load_kw**2) @ np.diff(self.edges))
 

@@ -54,7 +54,10 @@ def solve_in_groups(problem: Problem, time_limit_s: float) -> Floats:
 def _solve_with_battery(
     problem: Problem, storage: Storage, count: int, time_limit_s: float
 ) -> Floats:
-    """A sample of the loads says what the battery can give; the cars plan on that; it follows."""
+    """Solves a large problem that has a battery, in three steps.
+
+    A sample of the loads says what the battery can give; the cars plan on that; it follows.
+    """
     sample = np.argsort(problem.place, kind="stable")[::count]
     scale, shared = len(problem.place) / len(sample), np.flatnonzero(storage.usage)
     few = replace(problem, usage=problem.usage[shared], room=problem.room[shared])
@@ -77,7 +80,7 @@ def _solve_with_battery(
 
 
 def _beside(problem: Problem, kwh: Floats) -> Problem:
-    """With so much more at the meter in each period."""
+    """Returns the problem with so many more kWh at the meter in each period."""
     surplus, peaks = problem.surplus, []
     for peak in problem.peaks:
         more_kw = kwh[peak.periods] / peak.metered_h

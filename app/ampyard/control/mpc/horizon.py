@@ -44,16 +44,19 @@ class Horizon:
 
     @property
     def billed_kw(self) -> Floats:
-        """The other load to allow for under a peak. One bad quarter hour sets it, so lean high."""
+        """Returns the other load to allow for under a peak.
+
+        One bad quarter hour sets it, so lean high.
+        """
         _, mid, high = self.other_kw
         return np.append(mid[0], (mid[1:] + high[1:]) / 2)
 
     def hours_within(self, start: Floats, end: Floats) -> Floats:
-        """How long each span lasts within each period."""
+        """Returns how long each span lasts within each period."""
         return np.diff(np.clip(self.edges, start[:, None], end[:, None])) / HOUR_S
 
     def period_ending(self, times: Floats) -> Ints:
-        """The period in which a span that ends at each time has its last moment."""
+        """Returns the period in which a span that ends at each time has its last moment."""
         return np.searchsorted(self.edges[1:-1], times)
 
     def period_ending_nearest(self, times: Floats) -> Ints:
@@ -61,7 +64,11 @@ class Horizon:
 
 
 def horizon(situation: Situation) -> Horizon:
-    """A day, or to the deadline of the last promise that is parked or begins within it."""
+    """Returns the periods of the coming plan.
+
+    They cover a day, or reach to the deadline of the last promise that is parked or begins within
+    it.
+    """
     now, zone, tariff = situation.now, situation.site.timezone, situation.site.tariff
     promises = [car.promise for car in situation.cars if car.promise]
     promises += [promise for promise in situation.booked if promise.arrival < now + DAY_S]

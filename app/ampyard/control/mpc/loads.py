@@ -21,7 +21,10 @@ from ampyard.model.wiring import Wiring
 
 @dataclass(frozen=True, slots=True)
 class Loads:
-    """An entry for each load. The situation's cars come first, in their order."""
+    """Everything that wants energy, with an entry for each load.
+
+    The situation's cars come first, in their order.
+    """
 
     charger: Sequence[Charger | None]
     start: Floats

@@ -27,7 +27,10 @@ KWH_PER_PEAK_KW = 40
 
 
 def worth_per_kwh(site: Site, prices_ahead: Floats) -> float:
-    """By default above the dearest energy by the prices' own scale, so a full car comes first."""
+    """Returns what a kWh is worth to its driver.
+
+    By default that is above the dearest energy by the prices' own scale, so a full car comes first.
+    """
     if site.control.worth_per_kwh is not None:
         return site.control.worth_per_kwh
     tariff = site.tariff
@@ -38,7 +41,7 @@ def worth_per_kwh(site: Site, prices_ahead: Floats) -> float:
 
 
 def energy_terms(loads: Loads, horizon: Horizon, price: Floats) -> tuple[Targets, Floats, Floats]:
-    """Expected worth less price: as targets, a cost for each kWh, and the chance of being there.
+    """Returns expected worth less price: as targets, a cost per kWh, and the chance of presence.
 
     With margin m and cumulative offer C, a scenario earns the sum of min(need, C[t]) *
     (m[t] - m[t + 1]), which pays only for energy that is taken. That is concave only while
@@ -73,7 +76,10 @@ def energy_terms(loads: Loads, horizon: Horizon, price: Floats) -> tuple[Targets
 
 
 def surplus_terms(horizon: Horizon, worth: float, out_kw: float = 0.0) -> Surplus:
-    """The low, middle and high forecast each have their say. A battery can add `out_kw` to it."""
+    """Returns the solar surplus under the low, middle and high forecast.
+
+    A battery can add `out_kw` to it.
+    """
     saving = np.maximum(horizon.per_kwh - horizon.export_per_kwh, 0) / worth
     kwh = -np.array(horizon.other_kw) * horizon.hours
     per_kwh = np.outer(BAND_CHANCES, saving)
@@ -82,7 +88,10 @@ def surplus_terms(horizon: Horizon, worth: float, out_kw: float = 0.0) -> Surplu
 
 
 def promise_terms(loads: Loads, horizon: Horizon, per_kwh: float) -> list[Targets]:
-    """All by the deadline; and by a quarter hour earlier, since real cars ramp and taper."""
+    """Returns targets for each promise's energy by its deadline.
+
+    A second asks for it a quarter hour earlier, since real cars ramp and taper.
+    """
     load = np.flatnonzero(loads.owed_kwh > 0)
     due, kwh = loads.end[load], loads.owed_kwh[load]
     early = horizon.period_ending((due // SLOT_S - 1) * SLOT_S)
@@ -93,7 +102,7 @@ def promise_terms(loads: Loads, horizon: Horizon, per_kwh: float) -> list[Target
 
 
 def stay_on_terms(situation: Situation, first_h: Floats, new: float, held: float) -> Targets:
-    """The least power now, for a car that is held on, is due a minimum, or is merely charging."""
+    """Returns targets for the least power now, for cars held on, due a minimum, or charging."""
     cars = situation.cars
 
     def per_kwh(car: Car) -> float:
@@ -111,7 +120,7 @@ def stay_on_terms(situation: Situation, first_h: Floats, new: float, held: float
 
 
 def charge_now_terms(cars: Sequence[Car], loads: Loads, hours: Floats, per_kwh: float) -> Targets:
-    """Full power now, and on until it has what it is likely to need."""
+    """Returns targets for full power until each hurried car has what it is likely to need."""
     load = np.flatnonzero([car.charge_now for car in cars])
     _, need_kwh, chance = loads.scenarios
     by_then_kwh = np.cumsum(hours[load], axis=1) * loads.max_kw[load, None]
@@ -125,6 +134,9 @@ def charge_now_terms(cars: Sequence[Car], loads: Loads, hours: Floats, per_kwh: 
 
 
 def delay_cost(horizon: Horizon, charging: Bools, promised: Bools) -> Floats:
-    """Rises with time, and faster for promises and for cars that are on, so those go first."""
+    """Returns a small cost per kWh that rises with time.
+
+    It rises faster for promises and for cars that are on, so those go first.
+    """
     wait_h = (horizon.edges[1:] - horizon.edges[0]) / HOUR_S
     return np.outer((1 + charging + 2 * promised) / 4, DELAY_PER_KWH * wait_h / (wait_h + 12))

@@ -33,14 +33,16 @@ class DailyValue(NamedTuple):
     """By demand rule: the least to which a battery could hold the building in the coming week."""
 
     def over(self, start: float, end: float, situation: Situation) -> Floats:
-        """By demand rule and step: the gain over the days that begin between two times."""
+        """Returns, by demand rule and step, the gain over the days that begin between two times."""
         first, last = (local_day(time, situation.site.timezone) for time in (start, end))
         weekend = np.arange(np.ceil(first - 0.05), np.round(last)) % 7 >= 5
         return np.asarray(np.array([(~weekend).sum(), weekend.sum()]) @ self.per_kw)
 
 
 def daily_value(situation: Situation, worth: float, foresight: bool) -> DailyValue:
-    """Each recent day is moved to the same weekday ahead, to meet the prices and load to come.
+    """Returns what one more kW of peak earns in a day, at each level.
+
+    Each recent day is moved to the same weekday ahead, to meet the prices and load to come.
 
     Without foresight a plan cannot count on the whole of a stay, so stays are cut short by as much
     as drivers vary.
@@ -95,7 +97,10 @@ def daily_value(situation: Situation, worth: float, foresight: bool) -> DailyVal
 
 
 def _learned_days(local: Floats, present: float) -> Iterator[tuple[float, float]]:
-    """Whole days only, quiet ones too. Today's cars are mostly still parked, so unrecorded."""
+    """Yields each whole day to learn from, quiet ones too, with its weight.
+
+    Today's cars are mostly still parked, so unrecorded.
+    """
     if len(local):
         last = min(local.max() // 1, present // 1 - 1)
         for day in np.arange(max(local.min() // 1, last - LEARNED_DAYS + 1), last + 1):
@@ -112,7 +117,7 @@ def _net(
     worth: float,
     reach: Reach,
 ) -> Floats:
-    """A day's best worth less energy cost under each level, with no solver.
+    """Returns a day's best worth less energy cost under each level, with no solver.
 
     It is the sum, over each step up in price, of that step times the most energy that fits in the
     slots below it. That most is the least cut: take one stretch of slots at the level, and let

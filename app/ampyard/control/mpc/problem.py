@@ -20,7 +20,10 @@ from ampyard.model.slots import Floats, Ints
 
 
 class Targets(NamedTuple):
-    """Each pays `per_kwh` for the first `kwh` offered to `load` by the end of `period`."""
+    """Rewards for energy by a time.
+
+    Each pays `per_kwh` for the first `kwh` offered to `load` by the end of `period`.
+    """
 
     load: Ints
     period: Ints
@@ -78,7 +81,10 @@ class Storage(NamedTuple):
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Problem:
-    """Money is counted in units of the worth of one kWh. Matrices are by load and period."""
+    """One plan's linear program.
+
+    Money is counted in units of the worth of one kWh. Matrices are by load and period.
+    """
 
     place: Ints
     """Where each load's charger stands in the site file."""

@@ -78,7 +78,7 @@ class _Battery:
 
 
 def _add_targets(program: Program, problem: Problem, offer: Ints) -> None:
-    """Targets of one load and period form one concave curve: a row, and a column a segment."""
+    """Adds the targets of each load and period as a concave curve, with a column a segment."""
     targets, periods = problem.targets, offer.shape[1]
     if not len(targets.load):
         return

@@ -12,7 +12,10 @@ HELD_PER_KWH_H = 1e-4
 
 
 def storage(state: BatteryState, horizon: Horizon, worth: float, limits: int) -> Storage:
-    """`limits` is the number of the problem's limits, of which the wiring's rows come first."""
+    """Returns the battery's terms in the problem.
+
+    `limits` is the number of the problem's limits, of which the wiring's rows come first.
+    """
     battery, hours = state.battery, horizon.hours
     slots = slots_between(horizon.edges[0], horizon.edges[-1])
     first = (horizon.edges[:-1] // SLOT_S).astype(int) - slots.start

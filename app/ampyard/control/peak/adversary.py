@@ -37,7 +37,7 @@ class Attack:
 
 class Adversary:
     def __init__(self, known: Intervals, now: int = -1) -> None:
-        """`now` is the last slot that has been seen."""
+        """Builds the program for what is known once slot `now` has been seen."""
         self.scale = offline_peak(known.high, known.floor) or 1.0
         self.least = offline_peak(known.low, known.floor)
         self.most = known.high.jobs
@@ -85,7 +85,7 @@ class Adversary:
             self._add(rows)
 
     def ceilings(self, starts: Ints, ends: Ints, ratio: float, last: tuple[int, int]) -> Floats:
-        """For many spans at once, a bound on what `attack` maximises.
+        """Returns, for many spans at once, a bound on what `attack` maximises.
 
         An estimate is a maximum over spans, so any mean of those spans is a linear floor under it.
         The duals of the `last` span attacked give weights that also suit its neighbours.
@@ -149,7 +149,7 @@ class Adversary:
         return np.maximum(estimates, self.least), spans
 
     def _add(self, rows: list[tuple[int, int, int]]) -> None:
-        """Each says that a slot's estimate is at least a span's density, as known in that slot."""
+        """Adds rows that hold a slot's estimate to at least a span's density, as known then."""
         self._rows.update(dict.fromkeys(rows))
         slot, first, last = np.array(rows).T[:, :, None]
         counted = (first <= self._first) & (self._last <= last) & (self._told <= slot)
@@ -171,7 +171,7 @@ class Adversary:
 
 
 def _surprises(known: Intervals, now: int) -> tuple[Ints, Ints, Ints, Floats]:
-    """Each one's arrival, its deadline, the slot that reveals it, and its cap."""
+    """Returns each surprise's arrival, its deadline, the slot that reveals it, and its cap."""
     low, high = known.low, known.high
     load, cars = high.load - low.load, high.cars - low.cars
     gap = late = cars + np.diag(load)

@@ -25,11 +25,14 @@ class Demand:
 
     @property
     def jobs(self) -> Floats:
-        """Both in one matrix, as load is work that is due in the slot in which it arrives."""
+        """Returns cars and load in one matrix.
+
+        Load is work that is due in the slot in which it arrives.
+        """
         return np.asarray(self.cars + np.diag(self.load), dtype=float)
 
     def where(self, slots: NDArray[np.bool_], other: "Demand") -> "Demand":
-        """This demand, but with what `other` brings in the marked slots."""
+        """Returns this demand, but with what `other` brings in the marked slots."""
         load = np.where(slots, other.load, self.load)
         return Demand(load, np.where(slots[:, None], other.cars, self.cars))
 
@@ -69,18 +72,18 @@ class Intervals:
 
 
 def enclosed(jobs: Floats) -> Floats:
-    """`[i, j]` is the work that arrives in slot `i` or later, and is due by slot `j`."""
+    """Returns at `[i, j]` the work that arrives in slot `i` or later, and is due by slot `j`."""
     return np.asarray(jobs[::-1].cumsum(axis=0)[::-1].cumsum(axis=1))
 
 
 def per_slot(slots: int) -> Floats:
-    """`[i, j]` is one over the number of slots from `i` to `j`, or 0 if there are none."""
+    """Returns at `[i, j]` one over the number of slots from `i` to `j`, or 0 if there are none."""
     lengths = 1 + np.arange(slots) - np.arange(slots)[:, None]
     return np.asarray(np.triu(1 / np.maximum(lengths, 1)))
 
 
 def offline_peak(demand: Demand, floor: float = 0.0) -> float:
-    """The least peak that meets every deadline: that of the densest span of slots, (7).
+    """Returns the least peak that meets every deadline: that of the densest span of slots, (7).
 
     Of `Intervals.low`, this is the peak estimate (8), as more demand never lowers a peak.
     """

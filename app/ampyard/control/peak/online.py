@@ -14,12 +14,12 @@ Rule = Callable[[Intervals, int, Floats], float]
 
 
 def serve(waiting: Floats, energy: float) -> Floats:
-    """What still waits, by deadline, once `energy` has gone to the earliest deadlines."""
+    """Returns what still waits, by deadline, once `energy` has gone to the earliest deadlines."""
     return np.asarray(np.clip(waiting.cumsum() - max(energy, 0.0), 0, waiting))
 
 
 def receding_horizon(expected: Demand, slot: int, waiting: Floats, floor: float = 0.0) -> float:
-    """The offline peak of the rest of the day, were it to go as `expected`.
+    """Returns the offline peak of the rest of the day, were it to go as `expected`.
 
     `expected.load[slot]` is the real load, and `waiting` stands for all cars up to this slot.
     """
@@ -30,7 +30,10 @@ def receding_horizon(expected: Demand, slot: int, waiting: Floats, floor: float 
 
 
 def rhc(forecast: Demand) -> Rule:
-    """Receding-horizon control on a point forecast, moved into the intervals as they narrow."""
+    """Returns the rule of receding-horizon control on a point forecast.
+
+    The forecast is moved into the intervals as they narrow.
+    """
 
     def rule(known: Intervals, slot: int, waiting: Floats) -> float:
         load = np.clip(forecast.load, known.low.load, known.high.load)
@@ -41,13 +44,16 @@ def rhc(forecast: Demand) -> Rule:
 
 
 def eps(ratio: float) -> Rule:
-    """Estimated peak scaling: always the most that the ratio allows."""
+    """Returns the rule of estimated peak scaling, which draws the most that the ratio allows."""
     return lambda known, slot, waiting: ratio * offline_peak(known.low, known.floor)
 
 
 @dataclass
 class Robustified:
-    """Any rule, held within each slot's bounds: the paper's Algorithm 2. One serves one day."""
+    """Holds any rule within each slot's bounds, as the paper's Algorithm 2 does.
+
+    One serves one day.
+    """
 
     rule: Rule
     ratio: float
@@ -71,7 +77,7 @@ class Played:
 def play(
     rule: Rule, intervals: Intervals, actual: Demand, near: tuple[Demand, Demand] | None = None
 ) -> Played:
-    """Reveal `actual`, and the intra-day intervals in `near`, to `rule` as the day goes by."""
+    """Reveals `actual`, and the intra-day intervals in `near`, to `rule` as the day goes by."""
     draw, waiting, missed = np.zeros(len(actual.load)), np.zeros(len(actual.load)), 0.0
     for slot, load in enumerate(actual.load):
         waiting += actual.cars[slot]

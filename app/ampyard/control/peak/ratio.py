@@ -15,7 +15,7 @@ from ampyard.model.slots import Floats, Ints
 
 @dataclass(frozen=True)
 class Bounds:
-    """On one slot's draw from the grid, load included."""
+    """The bounds on one slot's draw from the grid, load included."""
 
     low: float
     high: float
@@ -37,7 +37,7 @@ def optimal_ratio(intervals: Intervals) -> float:
 def slot_bounds(
     known: Intervals, slot: int, waiting: Floats, ratio: float, at_least: float = 0.0
 ) -> Bounds:
-    """Any draw within these, (17) and (12), meets every deadline and keeps to the ratio.
+    """Returns the bounds, (17) and (12), on draws that meet every deadline and keep the ratio.
 
     `known` is from `Intervals.seen`. `waiting[j]` is what the cars that are here, this slot's
     arrivals among them, still need by the end of slot `j`.
@@ -62,7 +62,7 @@ def slot_bounds(
 
 
 def _to_come(jobs: Floats, slot: int) -> Floats:
-    """The work that arrives after `slot`, and is due by each slot from that one on."""
+    """Returns the work that arrives after `slot`, and is due by each slot from that one on."""
     return np.asarray(jobs[slot + 1 :].sum(axis=0).cumsum()[slot:])
 
 
@@ -76,7 +76,7 @@ class _Spans:
     most: Floats
 
     def least_ratio(self, ratio: float) -> float:
-        """From `ratio` up, the first at which no span falls short, by Dinkelbach's method."""
+        """Finds the first ratio from `ratio` up at which no span falls short (Dinkelbach)."""
         ceilings = self._first_ceilings(ratio)
         while (index := self._highest(ceilings, 0.0)) is not None:
             start, end, sure = self.starts[index], self.ends[index], self.sure[index]
@@ -88,7 +88,7 @@ class _Spans:
         return ratio
 
     def worst_shortfall(self, ratio: float, worst: float) -> float:
-        """The largest shortfall of any span, or `worst` if that is larger."""
+        """Returns the largest shortfall of any span, or `worst` if that is larger."""
         ceilings = self._first_ceilings(ratio)
         while (index := self._highest(ceilings, worst)) is not None:
             start, end, sure = self.starts[index], self.ends[index], self.sure[index]
@@ -98,7 +98,7 @@ class _Spans:
         return float(worst)
 
     def _first_ceilings(self, ratio: float) -> Floats:
-        """As if every surprise came, and no estimate rose."""
+        """Returns each span's shortfall if every surprise came, and no estimate rose."""
         return np.asarray(self.most - ratio * self.adversary.least * (self.ends + 1 - self.starts))
 
     def _highest(self, ceilings: Floats, best: float) -> int | None:

@@ -51,7 +51,10 @@ def local_day(situation: Situation) -> date:
 
 
 def day_ahead(situation: Situation, beliefs: Sequence[Belief]) -> DayAhead | None:
-    """This is the slow step. It reads nothing of today but the pushed forecasts."""
+    """Forecasts the day's intervals and their best ratio, which is the slow step.
+
+    It reads nothing of today but the pushed forecasts.
+    """
     site, day, outlook = situation.site, local_day(situation), situation.outlook
     cars = cars_ahead(_visits(situation, beliefs, 0.0), outlook, day, site.timezone)
     if cars is None:
@@ -104,7 +107,7 @@ def so_far(
 
 
 def _visits(situation: Situation, beliefs: Sequence[Belief], since: float) -> Visits:
-    """The planned cars first, as they are believed to be, and then the others as they were."""
+    """Returns today's stays: the planned cars as they are believed to be, then the others."""
     site, now = situation.site, situation.now
     rows: list[tuple[Charger | None, float, float, float]] = [
         (car.charger, car.arrival, max(belief.departure, now), car.delivered_kwh + belief.need_kwh)

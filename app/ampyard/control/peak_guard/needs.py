@@ -16,7 +16,7 @@ LEAST_NEED_KWH = 0.01
 
 @dataclass(frozen=True, slots=True)
 class Needs:
-    """An entry for each of the situation's cars."""
+    """What the situation's cars still need, with an entry for each."""
 
     kwh: Floats
     left_h: Floats

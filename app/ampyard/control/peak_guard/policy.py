@@ -52,11 +52,11 @@ class PeakGuard:
         left_h, load_kw = (end - now) / HOUR_S, float(day.actual.load[day.slot])
 
         def filling(mean_kw: float) -> float:
-            """What brings the slot's mean to this, beside the other load."""
+            """Returns the kW that brings the slot's mean to `mean_kw`, beside the other load."""
             return (mean_kw * SLOT_H - situation.slot_kwh) / left_h - load_kw
 
         def steady(mean_kw: float) -> float:
-            """The same, without a burst to make up for the part of the slot that is gone."""
+            """Returns `filling`, with no burst to make up for the part of the slot that is gone."""
             return max(min(filling(mean_kw), mean_kw - load_kw), 0.0)
 
         if self._inner:
@@ -77,7 +77,10 @@ class PeakGuard:
         return replace(plan, peak_band=band)
 
     def _day_ahead(self, situation: Situation, beliefs: list[Belief]) -> DayAhead | None:
-        """Made once a day, and again, at most once a slot, if a forecast or a booking changes."""
+        """Returns the day's forecast.
+
+        It is made once a day, and again, at most once a slot, if a forecast or a booking changes.
+        """
         day, series = local_day(situation), situation.outlook.series
         slots, slot = day_slots(day, situation.site.timezone), slot_of(situation.now)
         pushed = [
@@ -97,7 +100,7 @@ class PeakGuard:
         return self._ahead
 
     def _band_of(self, situation: Situation, day: SoFar, ahead: DayAhead) -> PeakBand | None:
-        """It stands for the slot, unless a car comes or its driver says something new."""
+        """Returns the slot's band, which stands until a car comes or its driver says more."""
         key = {
             slot_of(situation.now),
             *(
@@ -116,13 +119,16 @@ class PeakGuard:
 
 
 def _paid_kw(situation: Situation) -> float:
-    """Power up to the month's peak so far adds to no demand charge, and leaves less for later."""
+    """Returns the level that is already paid for.
+
+    Power up to the month's peak so far adds to no demand charge, and leaves less for later.
+    """
     rules = situation.site.tariff.demand
     return min((situation.peaks_kw.get(rule.window, 0.0) for rule in rules), default=0.0)
 
 
 def _level_kw(day: SoFar, ahead: DayAhead | None, paid_kw: float) -> float:
-    """The least peak for the rest of the day, were it to go as expected."""
+    """Returns the least peak for the rest of the day, were it to go as expected."""
     if ahead:
         expected, waiting = Demand(day.actual.load, ahead.cars), day.waiting
     else:
@@ -152,7 +158,7 @@ def _band(day: SoFar, ahead: DayAhead, guessed: bool) -> PeakBand:
 
 
 def _overrun(band: PeakBand, peak_kw: float) -> PeakBand:
-    """Cars that cannot wait take the slot above the band, and the claim must follow."""
+    """Returns the band raised to a peak that cars which cannot wait have forced."""
     if band.best_kw < LEAST_BEST_KW or peak_kw / band.best_kw <= band.ratio + NOISE:
         return band
     return replace(
@@ -164,7 +170,10 @@ def _overrun(band: PeakBand, peak_kw: float) -> PeakBand:
 
 
 def _held(situation: Situation, needs: Needs, plan: Plan, low_kw: float, high_kw: float) -> Plan:
-    """A plan within the band is left alone. Above it, a battery stops charging before cars do."""
+    """Returns the plan with its first period moved into the band, if it lies outside.
+
+    Above it, a battery stops charging before cars do.
+    """
     cars_kw, battery_kw = float(plan.kw[:, 0] @ needs.grid_per_kwh), _battery_kw(plan)
     allowed_kw = min(max(cars_kw, low_kw), max(high_kw - min(battery_kw, 0.0), 0.0))
     if abs(allowed_kw - cars_kw) > 1e-6:

@@ -13,7 +13,7 @@ PRESSED = 0.7
 
 
 def shared(situation: Situation, needs: Needs, total_kw: float) -> Floats:
-    """The kW for each car, least time to spare first. `total_kw` is at the site's meter.
+    """Returns the kW for each car, least time to spare first. `total_kw` is at the site's meter.
 
     Whatever cannot wait is given even beyond that total.
     """

@@ -42,7 +42,7 @@ class Load:
 
 
 def solve(loads: Sequence[Load], day: Periods, settings: Thesis) -> Floats:
-    """The mean kW of each load in each period."""
+    """Returns the mean kW of each load in each period."""
     program, length_h = Program(), np.diff(day.edges) / HOUR_S
     circuits = program.rows(day.room)
     turns: dict[str, Ints] = defaultdict(lambda: program.rows(np.ones(len(length_h))))
@@ -93,7 +93,10 @@ def solve(loads: Sequence[Load], day: Periods, settings: Thesis) -> Floats:
 def _utility(
     program: Program, load: Load, kw: Ints, hours: Floats, settings: Thesis, reward: float
 ) -> None:
-    """`hours` has a row for each departure: how much of each period's power comes before it."""
+    """Adds the chords of a load's utility.
+
+    `hours` has a row for each departure: how much of each period's power comes before it.
+    """
     if (need_kwh := load.belief.need_kwh) < 1e-6:
         return
     had = load.cars + load.delivered_kwh

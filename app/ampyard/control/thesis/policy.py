@@ -45,7 +45,7 @@ class ThesisPolicy:
 
 
 def _expected(situation: Situation, start: float, end: float) -> list[Load]:
-    """Nobody knows which chargers they will take, so they load only the grid connection."""
+    """Returns the expected cars, which load only the grid connection, at no known charger."""
     site = situation.site
     coming = expected_arrivals(situation.history, site.timezone, situation.now)
     max_kw = float(np.mean([site.max_kw(charger) for charger in site.chargers]))

@@ -14,7 +14,9 @@ from ampyard.model.slots import SLOT_H, Floats
 
 
 def first_bus(day: Day) -> Schedule:
-    """Buses charge at full power in the order of their return, to the charge that they began with.
+    """Returns the baseline schedule.
+
+    Buses charge at full power in the order of their return, to the charge that they began with.
 
     One that ends the day short is billed for the rest at the day's lowest price.
     """

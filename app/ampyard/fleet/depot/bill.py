@@ -18,7 +18,7 @@ def dearest_per_kwh(day: Day) -> float:
 
 
 def add_bill(program: Program, day: Day, charge_kw: Ints) -> Ints:
-    """Charges for these columns, whose last axis is the slot. Returns each slot's balance."""
+    """Adds the bill for these columns, whose last axis is the slot. Returns each slot's balance."""
     grid = program.columns(day.per_kwh * SLOT_H)
     solar = program.columns(day.solar_per_kwh * SLOT_H, high=day.solar_kw)
     program.rows(supply_kw(day), (grid, 1), (solar, 1))

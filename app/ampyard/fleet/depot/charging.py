@@ -26,7 +26,7 @@ class Charged(NamedTuple):
 
 class Charging:
     def __init__(self, network: Network, extra_per_kw: Floats | float = 0.0) -> None:
-        """The extra cost is by bus and slot."""
+        """Builds the program, with an extra cost by bus and slot."""
         day, depot = network.day, network.day.depot
         self._network = network
         self._program = program = Program(solver="simplex", presolve="off")
@@ -47,14 +47,20 @@ class Charging:
         self._runs: list[Run] = [()] * shape[0]
 
     def solve(self, runs: Sequence[Run]) -> Charged | None:
-        """Here buses may share a port within a slot. None if a bus cannot do its run at all."""
+        """Returns the cheapest charging if buses may share a port within a slot.
+
+        None if a bus cannot do its run at all.
+        """
         for bus, run in enumerate(runs):
             if run != self._runs[bus]:
                 self._give(bus, run)
         return self._solve()
 
     def on_ports(self, runs: Sequence[Run], ports: Floats) -> Charged | None:
-        """With each bus held to these ports, by slot. None if they or the supply fall short."""
+        """Returns the cheapest charging with each bus held to these ports, by slot.
+
+        None if they or the supply fall short.
+        """
         self.solve(runs)
         self._program.limit_columns(self._kw, ports * self._network.day.depot.port_kw)
         found = self._solve()

@@ -13,7 +13,7 @@ _SLACK = 1e-3
 
 
 def faults(day: Day, schedule: Schedule) -> list[str]:
-    """Every rule that the schedule breaks."""
+    """Lists every rule that the schedule breaks."""
     if tuple(duty.bus for duty in schedule.duties) != day.depot.buses:
         return ["the duties are not those of the depot's buses"]
     found = [*_coverage(day, schedule), *_blocks(day, schedule), *_supply(day, schedule)]
@@ -48,7 +48,10 @@ def _inseparable(depot: Depot, a: Trip, b: Trip) -> bool:
 
 
 def _movements(day: Day, duty: Duty) -> Iterator[str]:
-    """Between trips, the empty legs must be the direct run, or the runs by way of the depot."""
+    """Yields the faults in a bus's movements.
+
+    Between trips, the empty legs must be the direct run, or the runs by way of the depot.
+    """
     clock = day.start
     for leg in duty.legs:
         if leg.start < clock - _SLACK or not leg.start <= leg.end <= day.end + _SLACK:

@@ -19,7 +19,9 @@ def make_day(
     limit_kw: float | None = None,
     solar_kw: Callable[[range], Floats] | None = None,
 ) -> Day:
-    """The day starts as the first bus leaves, and lasts 24 hours or until the last is back.
+    """Returns a day that starts as the first bus leaves.
+
+    It lasts 24 hours, or until the last is back.
 
     There must be a trip.
     """

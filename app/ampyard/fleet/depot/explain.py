@@ -11,7 +11,10 @@ from ampyard.fleet.depot.values import Bus, Cause, Trip, Unserved
 
 
 def busiest(trips: Sequence[Trip]) -> tuple[int, float]:
-    """The most trips that run at once, and when they first do. No fewer buses can serve them."""
+    """Returns the most trips that run at once, and when they first do.
+
+    No fewer buses can serve them.
+    """
     events = sorted([(trip.start, 1) for trip in trips] + [(trip.end, -1) for trip in trips])
     running = list(accumulate(change for _, change in events))
     most = max(running)
@@ -29,7 +32,7 @@ def explain(network: Network, runs: Sequence[Run]) -> Iterator[Unserved]:
 def _cause(
     network: Network, runs: Sequence[Run], number: int, cost: Callable[[Bus, Run], float]
 ) -> tuple[Cause, str]:
-    """The first thing that stands in the way, with the other trips served as they are."""
+    """Returns the first thing that stands in the way, with the other trips served as they are."""
     day, depot, job = network.day, network.day.depot, network.jobs[number]
     need_kwh = job.out_kwh + job.kwh + job.in_kwh
     most_kwh = max(bus.max_kwh - bus.min_kwh for bus in depot.buses)

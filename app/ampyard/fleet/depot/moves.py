@@ -14,7 +14,7 @@ def _joins(network: Network, head: Run, cut: int, tail: Run, resume: int) -> boo
 
 
 def exchanges(network: Network, one: Run, other: Run) -> Iterator[tuple[Run, Run]]:
-    """Two buses swap all that they do between two moments, or after one."""
+    """Yields the ways for two buses to swap all that they do between two moments, or after one."""
     cuts = [
         (p, q)
         for p in range(len(one) + 1)
@@ -29,7 +29,7 @@ def exchanges(network: Network, one: Run, other: Run) -> Iterator[tuple[Run, Run
 
 
 def insertions(network: Network, runs: Sequence[Run], job: int) -> Iterator[Move]:
-    """The job fits into a run, or between the start of one run and the rest of another."""
+    """Yields the ways to fit a job into a run, or between one run's start and another's rest."""
     cuts = [bisect_left(run, job) for run in runs]
     heads = [run[:cut] for run, cut in zip(runs, cuts, strict=True)]
     tails = [run[cut:] for run, cut in zip(runs, cuts, strict=True)]

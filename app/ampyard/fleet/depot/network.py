@@ -34,7 +34,7 @@ class Job:
 
 
 class Tour(NamedTuple):
-    """From leaving the depot to coming back."""
+    """A bus's time from leaving the depot to coming back."""
 
     leave: int
     back: int
@@ -43,7 +43,7 @@ class Tour(NamedTuple):
 
 class Network:
     def __init__(self, day: Day, jobs: Iterable[Job] | None = None) -> None:
-        """With all the day's jobs, unless some are given."""
+        """Links all the day's jobs, or only those that are given."""
         self.day = day
         self._travel = cache(day.depot.travel)
         jobs = map(self._job, self._stretches()) if jobs is None else jobs
@@ -55,7 +55,7 @@ class Network:
         return self.jobs[then].leave > self.jobs[first].back or then in self.links[first]
 
     def tours(self, run: Run) -> list[Tour] | None:
-        """None if one bus cannot get to all these jobs in time."""
+        """Returns a run's tours, or None if one bus cannot get to all its jobs in time."""
         if not run:
             return []
         jobs, links, tours = self.jobs, self.links, []

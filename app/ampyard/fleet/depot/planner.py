@@ -39,7 +39,7 @@ class _Watch:
         return self.deadline - self.clock()
 
     def until(self, share: float) -> "_Watch":
-        """The same, with only this share of the time that is left."""
+        """Returns a watch with only this share of the time that is left."""
         return replace(self, deadline=self.clock() + share * self.left_s())
 
 
@@ -91,7 +91,10 @@ def plan_day(
 
 
 def _improve(search: Search, bound: float, watch: _Watch) -> None:
-    """At first the supply may be overdrawn, at a price. If that lasts, jobs are given up."""
+    """Improves the search's runs while there is time.
+
+    At first the supply may be overdrawn, at a price. If that lasts, jobs are given up.
+    """
     network = search.network
     for within_supply in (False, True):
         stage = watch.until(0.5 if search.charged.over_kwh and not within_supply else 1.0)
@@ -164,7 +167,10 @@ def _close_gap(network: Network, best: Solved, watch: _Watch) -> Solved:
 
 
 def _bound_the_served(network: Network, best: Solved, watch: _Watch) -> Solved:
-    """The first bound was on serving every job, so it says nothing of a plan that serves fewer."""
+    """Returns the plan with a bound on the jobs that it serves.
+
+    The first bound was on serving every job, so it says nothing of a plan that serves fewer.
+    """
     served = sorted(job for run in best.runs for job in run)
     if not served:
         return best._replace(bound=0.0)

@@ -42,7 +42,7 @@ class Ports:
             self._most[bus, slots] = self._depot.ports_per_bus
 
     def allot(self, charge_kw: Floats) -> tuple[Floats, list[int]]:
-        """Ports by bus and slot, as near this charging as can be, and the buses that go short."""
+        """Returns ports by bus and slot, as near this charging as can be, and who goes short."""
         share = charge_kw / self._depot.port_kw
         program = Program(solver="simplex")
         # Ports that nobody needs are handed out too, which leaves the charging more freedom.
@@ -59,7 +59,7 @@ class Ports:
         return found.values[held].round(), sorted({self._stays[stay].bus for stay in missed})
 
     def recharge(self, time_limit_s: float) -> Floats | None:
-        """Charging for which `allot` leaves nobody short, if any is found in time."""
+        """Returns charging for which `allot` leaves nobody short, if any is found in time."""
         program = Program(mip_rel_gap=0.01)
         held = self._held(program, np.zeros_like(self._most))
         charge_kw = program.columns(np.zeros_like(self._most))

@@ -20,7 +20,7 @@ class Pricing:
         self._stays: dict[tuple[int, int], list[tuple[float, float]]] = {}
 
     def cost(self, bus: Bus, run: Run) -> float:
-        """Infinite if the bus has not the time or the battery for it.
+        """Returns a run's cost, or infinity if the bus has not the time or the battery for it.
 
         Energy is bought only when a tour needs it, from the cheapest slots so far. Offers that
         the battery would have had no room for are struck out, dearest first.

@@ -26,7 +26,7 @@ class Solved(NamedTuple):
 def solve_exactly(
     network: Network, time_limit_s: float, target_gap: float = 0.0
 ) -> Solved | Literal["impossible", "undecided"]:
-    """Serves every job."""
+    """Finds the cheapest plan that serves every job."""
     day, depot, jobs = network.day, network.day.depot, network.jobs
     buses, slots = len(depot.buses), len(day.slots)
     arcs = [(i, j, kwh) for i, links in enumerate(network.links) for j, kwh in links.items()]

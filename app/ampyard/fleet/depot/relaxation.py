@@ -55,7 +55,7 @@ class _Flow:
 
 
 def relax(network: Network, time_limit_s: float) -> Relaxed | None:
-    """None if the time runs out."""
+    """Solves the relaxation, or returns None if the time runs out."""
     program, flow, balance = _model(network, _drop_penalty(network))
     if not (found := program.try_solve(time_limit_s)):
         return None
@@ -63,7 +63,7 @@ def relax(network: Network, time_limit_s: float) -> Relaxed | None:
 
 
 def is_impossible(network: Network, time_limit_s: float) -> bool:
-    """Whether even the relaxation must drop a job. False if the time runs out."""
+    """Returns whether even the relaxation must drop a job. False if the time runs out."""
     day, free = network.day, np.zeros(len(network.day.slots))
     unbilled = replace(day, per_kwh=free, solar_per_kwh=free, demand=())
     found = _model(Network(unbilled, network.jobs), 1.0)[0].try_solve(time_limit_s)
@@ -113,19 +113,19 @@ def _model(network: Network, per_dropped_job: float) -> tuple[Program, _Flow, In
 
 
 def _hold(program: Program, buses: Ints, pool: Ints, sign: int, each: Floats) -> None:
-    """A pool of n buses holds at most the sum of the n largest of `each`."""
+    """Adds rows that hold a pool of n buses to the sum of the n largest of `each`."""
     for slope in np.unique(each):
         program.rows(np.maximum(each - slope, 0).sum(), (pool, sign), (buses, -slope))
 
 
 def _drop_penalty(network: Network) -> float:
-    """More than serving any one job should add to the bill."""
+    """Returns more than serving any one job should add to the bill."""
     most_kwh = max(job.out_kwh + job.kwh + job.in_kwh for job in network.jobs)
     return 10 * dearest_per_kwh(network.day) * (1 + most_kwh)
 
 
 def plain_bound(network: Network) -> float:
-    """For when there is no time for better: the jobs' energy, bought at any hours of the day."""
+    """Returns a quick, weak bound: the jobs' energy, bought at any hours of the day."""
     day, program = network.day, Program()
     charge_kw = program.columns(np.zeros(len(day.slots)))
     enough = program.rows(np.inf, low=sum(job.kwh for job in network.jobs))
@@ -136,7 +136,7 @@ def plain_bound(network: Network) -> float:
 
 
 def chain(network: Network, relaxed: Relaxed | None) -> list[Run]:
-    """Jobs strung into tours, as near to the relaxed flow as whole buses allow.
+    """Strings jobs into tours, as near to the relaxed flow as whole buses allow.
 
     They hold as many trips as the fleet has time for, and heed no battery.
     """

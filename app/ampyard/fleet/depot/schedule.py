@@ -37,7 +37,7 @@ def spell_out(
 
 
 def levels(day: Day, duty: Duty) -> tuple[Floats, Floats]:
-    """The times at which a bus's charge changes slope, and its kWh at each."""
+    """Returns the times at which a bus's charge changes slope, and its kWh at each."""
     edges = day.start + SLOT_S * np.arange(len(day.slots) + 1.0)
     times = np.union1d(edges, [at for leg in duty.legs for at in (leg.start, leg.end)])
     gained = np.append(0, duty.charge_kw.cumsum()) * SLOT_H * day.depot.efficiency
@@ -48,7 +48,10 @@ def levels(day: Day, duty: Duty) -> tuple[Floats, Floats]:
 
 
 def _legs(network: Network, run: Run) -> Iterator[Leg]:
-    """A bus leaves the depot as late as it can, and any other place as soon as it can."""
+    """Lays out a bus's legs.
+
+    A bus leaves the depot as late as it can, and any other place as soon as it can.
+    """
     place: Place | None = None
     free: float | None = None
 

@@ -24,7 +24,7 @@ _MOST_EXCHANGES = 60
 
 
 def assign(network: Network, tours: Iterable[Run], per_kwh: Floats) -> list[Run]:
-    """Each tour in turn goes to the bus that adds least cost, in pieces if none can do it all."""
+    """Gives each tour in turn to the bus that adds least cost, in pieces if none can do it all."""
     buses, pricing = network.day.depot.buses, Pricing(network, per_kwh)
     runs: list[Run] = [()] * len(buses)
     costs = [0.0] * len(buses)
@@ -46,7 +46,10 @@ def assign(network: Network, tours: Iterable[Run], per_kwh: Floats) -> list[Run]
 
 
 class Search:
-    """Each bus can always do its own run. Together they may ask too much of the supply."""
+    """A local search over the buses' runs.
+
+    Each bus can always do its own. Together they may ask too much of the supply.
+    """
 
     def __init__(self, network: Network, runs: Sequence[Run]) -> None:
         self.network = network
@@ -84,7 +87,7 @@ class Search:
             self.drop(self._working())
 
     def on_whole_ports(self, time_limit_s: float) -> Charged | list[int]:
-        """Charging in which a port serves one bus a slot, or else the buses that go short."""
+        """Returns charging with one bus a port and slot, or else the buses that go short."""
         shared = self.charged
         if ports_used(self.network, shared.charge_kw).sum(axis=0).max() <= self._ports:
             return shared

@@ -47,7 +47,7 @@ def tidy(network: Network, best: Solved) -> Solved:
 
 
 def _first_buses_first(buses: tuple[Bus, ...], runs: list[Run]) -> list[int]:
-    """For each bus, the run to take, so that buses which are alike set out in order."""
+    """Returns, for each bus, the run to take, so that buses which are alike set out in order."""
     alike = defaultdict(list)
     for row in sorted(range(len(runs)), key=lambda row: (not runs[row], runs[row])):
         alike[replace(buses[row], id="")].append(row)

@@ -57,7 +57,7 @@ class Depot:
     """Road distance over straight-line distance."""
 
     def travel(self, origin: Place | None, destination: Place | None) -> tuple[float, float]:
-        """The seconds and kWh of an empty run."""
+        """Returns the seconds and kWh of an empty run."""
         if self.place is None:
             return 0.0, 0.0
         north, east, to_north, to_east = map(
@@ -187,5 +187,8 @@ class Progress(NamedTuple):
 
 
 def gap(cost: float, bound: float) -> float:
-    """The share of the cost that a better plan might save. Less than a cent counts as nothing."""
+    """Returns the share of the cost that a better plan might save.
+
+    Less than a cent counts as nothing.
+    """
     return 0.0 if cost - bound < 0.005 else (cost - bound) / max(abs(cost), abs(bound))

@@ -31,7 +31,7 @@ class City:
         self._when_full = onward.max(axis=1) + fleet.value_per_kwh * fleet.battery_kwh
 
     def amounts(self, kwh: float) -> list[float]:
-        """What a car that holds so much may take, from the most down."""
+        """Returns what a car that holds so much may take, from the most down."""
         room_kwh = self.fleet.battery_kwh - kwh
         if room_kwh < LEAST_KWH:
             return []
@@ -40,12 +40,18 @@ class City:
         return [room_kwh, *(step_kwh * count for count in range(steps, 0, -1))]
 
     def ceiling(self, origin: int, site_id: str) -> float:
-        """No option by way of that site is worth more: it would fill the car at once, for free."""
+        """Returns the most that an option by way of that site is worth.
+
+        That would fill the car at once, for free.
+        """
         region = self.sites[site_id]
         return float(self._when_full[region] - self._driving[origin, region])
 
     def _curve(self, chargers: int) -> Curve:
-        """(2.44) and (2.45). The latter's base is negative as printed, so it takes L, not L - φ."""
+        """Returns the price curve of (2.44) and (2.45).
+
+        The latter's base is negative as printed, so it takes L, not L - φ.
+        """
         fleet = self.fleet
         resources = 2 * chargers + len(fleet.regions) + len(self.sites) + 1  # (2.40)
         most = max(float(self.values.max()) + fleet.value_per_kwh * fleet.battery_kwh, 1e-6)

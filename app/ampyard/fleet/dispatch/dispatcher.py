@@ -24,14 +24,17 @@ class Dispatcher:
     def __init__(
         self, fleet: Fleet, chargers: int, most_kw: float = np.inf, *, priced: bool = True
     ) -> None:
-        """`chargers` is how many its sites have, and `most_kw` the most that any gives a car.
+        """Takes the number of the fleet's `chargers`, and `most_kw`, the most that any gives.
 
         The latter only saves asking sites that cannot win. Unless `priced`, caps cost nothing.
         """
         self.city, self.tally, self._priced = City(fleet, chargers, most_kw), Tally(fleet), priced
 
     def decide(self, drop_off: DropOff, supplier: Supplier) -> Dispatch | ToDepot:
-        """Nothing changes until the caller books it, in `tally` and at the site."""
+        """Chooses where a car goes after a drop-off.
+
+        Nothing changes until the caller books it, in `tally` and at the site.
+        """
         city, options = self.city, Options(self.city, self.tally, drop_off, self._priced)
         direct = options.direct()
         utility, best = float(direct.utility.max()), None

@@ -39,7 +39,10 @@ class Road(Section):
 
 @dataclass(frozen=True, kw_only=True)
 class OutOfService(Section):
-    """A car is out of service from its drop-off until it reaches its next region."""
+    """The cost of cars that are out of service, and the cap on them.
+
+    A car is out of service from its drop-off until it reaches its next region.
+    """
 
     cost_per_hour: NonNegative
     max_cars: Cars
@@ -76,7 +79,7 @@ class Fleet(Section):
 
     @property
     def sites(self) -> dict[str, str]:
-        """The region of each site, by their ids."""
+        """Returns the region of each site, by their ids."""
         return {site: region.id for region in self.regions for site in region.sites}
 
     def faults(self) -> Iterator[tuple[Place, str]]:

@@ -24,7 +24,7 @@ from ampyard.model.slots import (
 
 
 class Onward(NamedTuple):
-    """By departure and next region, for a car that leaves some place with some charge."""
+    """A car's prospects from some place and charge, by departure and next region."""
 
     ready_at: Floats
     ready_kwh: Floats
@@ -45,12 +45,12 @@ class Stop(NamedTuple):
     supply: Supply
 
     def fits(self, kwh: float) -> Bools:
-        """By departure and charger."""
+        """Marks where so many kWh fit, by departure and charger."""
         enough = kwh - SLACK_KWH <= np.cumsum(self.supply.room_kwh, axis=1).T
         return enough & (self.departures[:, None] <= self.supply.free_until)
 
     def least_per_kwh(self) -> Floats:
-        """By departure, a price below which no kWh is sold."""
+        """Returns, by departure, a price below which no kWh is sold."""
         posted = self.supply.posted
         source = np.where(posted.solar_kwh > 0, posted.solar_per_kwh, posted.grid_per_kwh)
         return np.minimum.accumulate(source + posted.energy_per_kwh.min(axis=0))
@@ -104,14 +104,17 @@ class Options:
         return self._onward(self.here, np.array([self._drop_off.at]), self._drop_off.charge_kwh)
 
     def stranded(self) -> bool:
-        """It has too little charge both to wait where it is and to reach any site."""
+        """Returns whether the car has too little charge both to wait and to reach any site."""
         city, kwh = self._city, self._drop_off.charge_kwh + SLACK_KWH
         ways = ((self.here, region) for region in city.sites.values())
         in_range = any(city.roads.joined[way] and city.roads.kwh[way] <= kwh for way in ways)
         return kwh < city.fleet.reserve_kwh and not in_range
 
     def after(self, stop: Stop, kwh: float) -> Onward:
-        """On leaving with that much more. It is a full car's, less what the rest is worth."""
+        """Returns the car's prospects on leaving the stop with `kwh` more.
+
+        It is a full car's, less what the rest is worth.
+        """
         fleet, full = self._city.fleet, stop.when_full
         short_kwh = fleet.battery_kwh - stop.arrival_kwh - kwh
         ready_kwh, loss = full.ready_kwh - short_kwh, fleet.value_per_kwh * short_kwh
@@ -119,7 +122,7 @@ class Options:
         return Onward(full.ready_at, ready_kwh, full.value - loss, utility)
 
     def stop(self, site_id: str, supplier: Supplier, to_beat: float = -np.inf) -> Stop | None:
-        """None if the site is out of range, cannot be booked, or could not beat that utility."""
+        """Returns a stop at the site, or None if it is out of range, unbookable or no better."""
         city, roads = self._city, self._city.roads
         way = self.here, city.sites[site_id]
         arrival_kwh = self._drop_off.charge_kwh - float(roads.kwh[way])

@@ -49,7 +49,7 @@ class Charge:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Dispatch:
-    """Go to `region`, by way of `charge` if there is one."""
+    """An order to go to `region`, by way of `charge` if there is one."""
 
     region: str
     ready_at: float

@@ -9,7 +9,10 @@ MAX_DRIVE_S = 4 * HOUR_S
 
 
 class Roads:
-    """Arrays by origin and destination, in the order of the file. They hold 0 where no way is."""
+    """The roads, as arrays by origin and destination in the order of the file.
+
+    They hold 0 where no way is.
+    """
 
     def __init__(self, fleet: Fleet) -> None:
         self.index = {region.id: index for index, region in enumerate(fleet.regions)}

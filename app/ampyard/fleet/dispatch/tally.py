@@ -7,7 +7,10 @@ from ampyard.model.slots import Floats, slot_of, slots_between
 
 
 class Tally:
-    """A car counts in every slot that it touches, so a cap that holds here holds at all times."""
+    """Counts the dispatched cars by slot.
+
+    A car counts in every slot that it touches, so a cap that holds here holds at all times.
+    """
 
     def __init__(self, fleet: Fleet) -> None:
         self._rows = {region.id: index for index, region in enumerate(fleet.regions)}
@@ -16,7 +19,10 @@ class Tally:
         self._held: dict[str, list[tuple[int, range]]] = {}
 
     def book(self, dispatch_id: str, at: float, region: str, ready_at: float) -> None:
-        """Never refuses, and replaces whatever that id held. The region may since have gone."""
+        """Books a dispatch in place of whatever that id held, and never refuses.
+
+        The region may since have gone.
+        """
         self.release(dispatch_id)
         held = [(-1, slots_between(at, ready_at))] if ready_at > at else []
         if region in self._rows:
@@ -33,7 +39,7 @@ class Tally:
                     self._cars[slot][row] -= 1
 
     def forget(self, before: float) -> None:
-        """Drop the dispatches that were over by `before`."""
+        """Drops the dispatches that were over by `before`."""
         first = slot_of(before)
         self._cars = {slot: cars for slot, cars in self._cars.items() if slot >= first}
         self._held = {
@@ -41,7 +47,7 @@ class Tally:
         }
 
     def cars(self, slots: range) -> Floats:
-        """By row and slot: a row for each region, and a last for the cars out of service."""
+        """Returns cars by slot, in a row for each region and a last for those out of service."""
         cars = np.zeros((len(self._rows) + 1, len(slots)))
         for slot, column in self._cars.items():
             if slot in slots:

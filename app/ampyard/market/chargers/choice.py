@@ -8,7 +8,10 @@ from ampyard.model.slots import Floats
 
 
 class Cars(NamedTuple):
-    """A car's discomfort at the shares `x` is `walk @ x + loyalty * |x - preferred|**2 / 2`."""
+    """The cars that choose among chargers.
+
+    A car's discomfort at the shares `x` is `walk @ x + loyalty * |x - preferred|**2 / 2`.
+    """
 
     kwh: Floats
     preferred: Floats
@@ -49,7 +52,7 @@ def draw(shares: Floats, luck: Floats) -> Floats:
 
 
 def _on_simplex(points: Floats) -> Floats:
-    """The nearest rows that are nowhere negative and add up to 1."""
+    """Returns the nearest rows that are nowhere negative and add up to 1."""
     falling = -np.sort(-points, axis=1)
     shifts = (np.cumsum(falling, axis=1) - 1) / np.arange(1, points.shape[1] + 1)
     nearest: Floats = np.maximum(points - shifts.max(axis=1, keepdims=True), 0)

@@ -16,7 +16,7 @@ MEMORY_DAYS = 5
 
 
 class Usual(NamedTuple):
-    """A working day, or a day of the weekend."""
+    """What a working day, or a day of the weekend, usually brings."""
 
     days: int
     cars: float
@@ -46,7 +46,10 @@ class Daybook:
     days: dict[date, Day] = field(default_factory=dict)
 
     def as_of(self, today: date, slope: Floats) -> "Daybook":
-        """With earlier days closed. Closing waits for nothing, so no job has to run at midnight."""
+        """Returns the book with the days before `today` closed.
+
+        Closing waits for nothing, so no job has to run at midnight.
+        """
         usual, days = dict(self.usual), dict(self.days)
         for past in sorted(each for each in days if each < today):
             day = days.pop(past)
@@ -60,7 +63,7 @@ class Daybook:
         return Daybook(usual, days)
 
     def to_state(self, charger_ids: list[str]) -> State:
-        """Figures are kept by charger id, so that they outlast changes to the site file."""
+        """Returns the book as JSON holds it, by charger id, to outlast changes to the site file."""
 
         def plain(record: Usual | Day) -> dict[str, Any]:
             return {

@@ -66,7 +66,7 @@ class ChargerDaily(Pricing):
         )
 
     def rank(self, request: Request, vacancy: Vacancy, now: float) -> Ints:
-        """One draw from the car's fractional choice, and then the rest from the cheapest up."""
+        """Orders the chargers: one drawn from the car's fractional choice, then the cheapest."""
         day, _, prices = self._day(max(request.arrival, now), now)
         fits = (vacancy.cables > 0) & (vacancy.energy_kwh >= request.energy_kwh - 1e-6)
         if not fits.any():
@@ -78,7 +78,9 @@ class ChargerDaily(Pricing):
         return np.lexsort((prices, ~fits, -drawn))
 
     def observe(self, request: Request, charger: int | None, now: float) -> None:
-        """A refusal moves no price that day, so the price that it names can still be accepted.
+        """Moves the day's prices after a booking.
+
+        A refusal moves no price that day, so the price that it names can still be accepted.
 
         It does open the day: prices at which nobody books must fall on the next.
         """
@@ -100,7 +102,7 @@ class ChargerDaily(Pricing):
     def price_training(
         self, requests: Sequence[Session], now: float, trial: Trial
     ) -> Callable[[], State] | None:
-        """Once, at a site with a past: start from what its last two weeks would have booked."""
+        """Returns a one-off job that starts from what the last two weeks would have booked."""
         if self.state.get("warmed_up") or self._book(now).usual:
             return None
         past = [each for each in requests if each.value is not None and each.departure <= now]
@@ -110,11 +112,14 @@ class ChargerDaily(Pricing):
         return lambda: self._warmed_up([each for each in past if each.arrival >= since], trial, now)
 
     def _repriced(self, day: Day, prices: Floats, cars: float, last: Request, kwh: Floats) -> Day:
-        """The day after its `last` booking, which is one of about `cars`."""
+        """Returns the day after its `last` booking, which is one of about `cars`."""
         return day
 
     def _cars(self, kwh: Floats, allowed: Bools) -> Cars:
-        """With nothing to choose between on price, a larger charger takes a larger share."""
+        """Returns the model of these cars' choices.
+
+        With nothing to choose between on price, a larger charger takes a larger share.
+        """
         sizes = self._size * allowed
         return Cars(
             kwh=kwh,
@@ -139,7 +144,7 @@ class ChargerDaily(Pricing):
         return day, usual, usual.prices if day.prices is None else day.prices
 
     def _margins(self, at: float, now: float) -> Floats:
-        """Money for a kWh at each charger: nothing at `FREE_SHARE`, and the top margin if full."""
+        """Returns each charger's margin per kWh: none at `FREE_SHARE`, and the top one if full."""
         prices = self._day(at, now)[2]
         full = float(self._size @ prices)
         if full <= FREE_SHARE or now > self.state.get("short_at", -np.inf) + SHORTAGE_LASTS_S:
@@ -148,7 +153,10 @@ class ChargerDaily(Pricing):
         return self._top_margin * np.minimum(mean * prices / full, 1)
 
     def _lacked_room(self, request: Request, now: float) -> bool:
-        """Refusals on price must not count, or a margin would keep itself alive."""
+        """Returns whether a refused request would have paid the dearest price.
+
+        Refusals on price must not count, or a margin would keep itself alive.
+        """
         if impossible(request, now, self._most_kw):
             return False
         site, start = self._site, max(request.arrival, now)

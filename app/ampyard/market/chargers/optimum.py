@@ -10,12 +10,15 @@ SMOOTHING = 1e-3
 
 
 def cost(cars: Cars, shares: Floats, slope: Floats) -> float:
-    """Objective (5a)."""
+    """Returns the cost of an assignment, which is objective (5a)."""
     return float(slope @ (cars.kwh @ shares) ** 2 / 2) + discomfort(cars, shares)
 
 
 def dual(cars: Cars, prices: Floats, slope: Floats) -> tuple[float, Floats]:
-    """Objective (7) and its supergradient (11). At any prices, no assignment costs less."""
+    """Returns the dual objective (7) and its supergradient (11).
+
+    At any prices, no assignment costs less.
+    """
     shares = choose(cars, prices)
     levels, wanted = cars.kwh @ shares, prices / slope
     return discomfort(cars, shares) + float(prices @ (levels - wanted / 2)), levels - wanted
@@ -43,5 +46,8 @@ def optimal_prices(cars: Cars, slope: Floats) -> Floats:
 
 
 def least_cost(cars: Cars, slope: Floats) -> float:
-    """The offline optimum with fractional cars. Where the search falls short, it errs low."""
+    """Returns the offline optimum with fractional cars.
+
+    Where the search falls short, it errs low.
+    """
     return dual(cars, optimal_prices(cars, slope), slope)[0]

@@ -11,7 +11,9 @@ SAMPLE_SHARE = 0.1
 
 
 def after_arrival(prices: Floats, kwh: Floats, slope: Floats, seen: float, cars: float) -> Floats:
-    """Algorithm 1, by online gradient ascent, once the `seen`th of a day's `cars` has parked.
+    """Returns the prices once the `seen`th of a day's `cars` has parked.
+
+    This is Algorithm 1, by online gradient ascent.
 
     `kwh` is what it took at each charger. The step is the usual one for a strongly concave gain,
     and leaves each price at the marginal cost of a day that goes on as it began.
@@ -20,7 +22,10 @@ def after_arrival(prices: Floats, kwh: Floats, slope: Floats, seen: float, cars:
 
 
 def after_day(prices: Floats, levels: Floats, slope: Floats, step: float) -> Floats:
-    """Algorithm 2: a step along the day's supergradient, turned from kWh to money by `slope`."""
+    """Returns the next day's prices, by Algorithm 2.
+
+    It steps along the day's supergradient, turned from kWh to money by `slope`.
+    """
     return prices + step * (slope * levels - prices)
 
 
@@ -29,5 +34,5 @@ def sample_size(cars: float) -> int:
 
 
 def from_sample(sample: Cars, slope: Floats, cars: float) -> Floats:
-    """Algorithm 3: the duals of (13), in which the sample stands for all of a day's `cars`."""
+    """Returns the duals of (13), with the sample standing for a day's `cars` (Algorithm 3)."""
     return optimal_prices(sample, slope * cars / len(sample.kwh))

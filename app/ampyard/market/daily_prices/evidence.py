@@ -14,7 +14,10 @@ MAX_ODDS = 10.0
 
 
 def likelihoods(mean_kw: Floats, covariance: Floats, load_kw: Floats) -> Floats | None:
-    """By sensitivity, relative to the best. None when none explains the periods that were read."""
+    """Returns each sensitivity's likelihood, relative to the best.
+
+    None when none explains the periods that were read.
+    """
     read = ~np.isnan(load_kw)
     # Dropping a normal law's rows and columns is exact: nothing is guessed for the missing.
     mean_kw, covariance = mean_kw[:, read], covariance[:, read][:, :, read]

@@ -29,7 +29,7 @@ class Flow:
         return np.sqrt(np.maximum(squared, 0))
 
     def violations(self, kw: Floats, kvar: Floats) -> int:
-        """Each line over its limit and each node outside the band counts once in each period."""
+        """Counts each line over its limit and each node outside the band, once in each period."""
         over = self.line_kva(kw, kvar) > [line.max_kva for line in self.feeder.lines]
         voltage = self.voltage_pu(kw, kvar)
         outside = (voltage < self.feeder.min_pu) | (voltage > self.feeder.max_pu)

@@ -61,7 +61,10 @@ class Learner:
         self._variance: Floats = base_variance + turnout**2 * variance
 
     def posterior(self, stored: Posterior | None = None) -> dict[str, float]:
-        """Fitted to this programme: a new sensitivity gets its prior, and the others the rest."""
+        """Fits a stored posterior to this programme.
+
+        A new sensitivity gets its prior, and the others the rest.
+        """
         return self._named(self._belief(stored or {}))
 
     def post(
@@ -87,7 +90,10 @@ class Learner:
         )
 
     def learn(self, posterior: Posterior, prices: Figures, load_kw: Figures) -> Update:
-        """From a day's prices and the grid meter's mean in each period, NaN where it is missing."""
+        """Updates the posterior from a day's prices and the grid meter's mean in each period.
+
+        A missing mean is NaN.
+        """
         belief = self._belief(posterior)
         posted, load = self._by_period("prices", prices), self._by_period("load_kw", load_kw)
         if not (np.isfinite(posted) & (posted > 0)).all():
@@ -110,7 +116,7 @@ class Learner:
         return np.asarray(squares @ self.programme.period_h / 24)
 
     def best(self, costs: Floats, belief: Floats) -> int:
-        """The safe price vector of least cost, or else the safest."""
+        """Returns the safe price vector of least cost, or else the safest."""
         risk = self.risk @ belief
         if (safe := risk <= self.programme.risk).any():
             return int(np.where(safe, costs, np.inf).argmin())

@@ -10,7 +10,7 @@ from ampyard.model.slots import SLOT_H, Floats
 
 
 class Response:
-    """Its methods take `prices` by price vector and period."""
+    """Models how loads answer prices. Its methods take `prices` by price vector and period."""
 
     def __init__(self, programme: Programme) -> None:
         self.programme = programme
@@ -29,7 +29,7 @@ class Response:
         self._energy_kwh = np.array([cluster.energy_kwh for cluster in clusters])
 
     def turnout(self, prices: Floats) -> Floats:
-        """By price vector and sensitivity: what multiplies every count."""
+        """Returns, by price vector and sensitivity, what multiplies every count."""
         usual = self.programme.usual_price or fmean(self.programme.prices)
         level, elasticity = np.array(
             [(each.turnout, each.elasticity) for each in self.programme.sensitivities]
@@ -38,7 +38,10 @@ class Response:
         return turnout
 
     def profiles_kw(self, prices: Floats) -> Floats:
-        """By price vector, period and cluster: one load fills its cheapest periods first."""
+        """Returns kW by price vector, period and cluster.
+
+        A load fills its cheapest periods first.
+        """
         reached, price, room_kwh = np.broadcast_arrays(
             self._reached, prices[:, :, None], self._room_kwh
         )
@@ -48,7 +51,7 @@ class Response:
         return np.asarray(kwh / self.programme.period_h[:, None])
 
     def moments(self, profiles_kw: Floats, gains: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Of sums over the nodes, each weighted by a column of `gains`.
+        """Returns the moments of sums over the nodes, each weighted by a column of `gains`.
 
         The base load's mean and variance by period and sum; then the flexible load's at a turnout
         of 1, by price vector too. Its mean grows with the turnout, its variance with the square.

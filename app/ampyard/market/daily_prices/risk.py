@@ -37,7 +37,7 @@ def risks(response: Response, vectors: Floats) -> tuple[Floats, Floats]:
 
 
 def _limits(response: Response) -> tuple[Floats, Floats, Floats]:
-    """Each line's and node's limits as `low <= kw @ gains <= high`, scaled to about one."""
+    """Returns each line's and node's limits as `low <= kw @ gains <= high`, scaled to about one."""
     feeder = response.programme.feeder
     flow = Flow(feeder)
     max_kva = np.array([line.max_kva for line in feeder.lines])

@@ -54,7 +54,7 @@ class BatteryPrices:
 
 
 class SharedBattery:
-    """Its prices follow from the bookings alone, whatever their order."""
+    """A battery that members book, at prices that follow from the bookings in any order."""
 
     def __init__(
         self,
@@ -68,7 +68,7 @@ class SharedBattery:
         booked: Iterable[Schedule] = (),
         zone: tzinfo = UTC,
     ) -> None:
-        """`zone` is that of the times in refusals."""
+        """Makes an empty battery, whose refusals give times in `zone`."""
         if not (0 < capacity_kwh < math.inf and 0 < max_kw < math.inf and 0 < efficiency <= 1):
             raise ValueError("capacity_kwh, max_kw and efficiency (at most 1) must be above 0")
         if pricing not in PRICINGS:
@@ -97,7 +97,7 @@ class SharedBattery:
     def quote(
         self, schedules: Sequence[Schedule], now: float, room: Room | None = None
     ) -> Award | Refusal:
-        """Of those that fit, the one with most value less price; the first of equals."""
+        """Awards the schedule that fits and has most value less price, or the first of equals."""
         if refusal := misplaced(schedules, now):
             return refusal
         slots, kw, during = lay_out(schedules)
@@ -120,7 +120,7 @@ class SharedBattery:
         return Award(index, schedules[index], payment(_in_cents(costs)[best]))
 
     def book(self, schedule: Schedule) -> None:
-        """One that was awarded, now or before a restart. Nothing is checked."""
+        """Books a schedule that was awarded, now or before a restart. Nothing is checked."""
         self._totals.add(schedule.slots, self._amounts(schedule))
 
     def refund(
@@ -145,7 +145,7 @@ class SharedBattery:
         return min(price, payment(_in_cents(self._costs(own[_KWH], own[_KW], others, now)).item()))
 
     def cancel(self, schedule: Schedule) -> None:
-        """One for which `refund` gave a sum."""
+        """Cancels a schedule for which `refund` gave a sum."""
         self._totals.add(schedule.slots, -self._amounts(schedule))
 
     def prices(self, slots: range, now: float) -> BatteryPrices:
@@ -195,5 +195,5 @@ class SharedBattery:
 
 
 def _in_cents(costs: Floats) -> Floats:
-    """Rounded up, or a schedule cut into crumbs would be free."""
+    """Rounds costs up to whole cents, or a schedule cut into crumbs would be free."""
     return np.ceil(costs * 100 - TOLERANCE) / 100

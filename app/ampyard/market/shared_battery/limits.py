@@ -27,7 +27,10 @@ class Room:
     capacity_kwh: Floats | float = math.inf
 
     def over(self, slots: range) -> Floats:
-        """In the order of `uses`, and unlimited outside its own slots."""
+        """Returns the limits in these slots, in the order of `uses`.
+
+        Outside its own slots there are none.
+        """
         limits = np.full((len(_LIMITS), len(slots)), np.inf)
         at = np.arange(slots.start, slots.stop) - self.slots.start
         within = (at >= 0) & (at < len(self.slots))
@@ -37,12 +40,18 @@ class Room:
 
 
 def uses(kwh: Floats, kw: Floats) -> Floats:
-    """Of capacity, charging and discharging. A flow gives back what the opposite one uses."""
+    """Returns the use of capacity, charging and discharging.
+
+    A flow gives back what the opposite one uses.
+    """
     return np.stack([kwh, kw, -kw], axis=-2)
 
 
 def excess(wanted: Floats, free: Floats) -> Floats:
-    """By how much each use is too large. A limit already broken stops only what makes it worse."""
+    """Returns by how much each use is too large.
+
+    A limit already broken stops only what makes it worse.
+    """
     over = wanted - np.fmax(free, 0)
     return np.where(over > TOLERANCE, over, 0)
 

@@ -40,7 +40,10 @@ class Bounds:
 def default_bounds(
     tariff: Tariff, min_per_kwh: float | None = None, max_per_kwh: float | None = None
 ) -> Bounds:
-    """Those left open follow the tariff: at best, the cheapest kWh stands in for the dearest."""
+    """Fills in from the tariff the bounds that are left open.
+
+    At best, the cheapest kWh stands in for the dearest.
+    """
     prices = [rule.per_kwh for rule in tariff.energy]
     widest = max(prices) - min(*prices, tariff.export_per_kwh)
     high = max_per_kwh or max(widest or abs(prices[0]) or UNPRICED_PER_KWH, min_per_kwh or 0)
@@ -55,7 +58,7 @@ class Curves(NamedTuple):
 
 
 def scarcity(bounds: Bounds, fullness: float, rivals_per_kwh: Floats) -> Curves:
-    """Nearly free while the battery has room to spare, and dear from the start where it has not.
+    """Returns prices that are near zero with room to spare, and otherwise dear from the start.
 
     `fullness` is how full it has lately become in a day. `rivals_per_kwh` is what a kWh of each
     slot is worth to those who have booked it.
@@ -70,7 +73,10 @@ def scarcity(bounds: Bounds, fullness: float, rivals_per_kwh: Floats) -> Curves:
 
 
 def threshold(bounds: Bounds, *_: object) -> Curves:
-    """The thesis's (3.12) to (3.16). A kWh is held for the horizon at most, and moved twice."""
+    """Returns the prices of the thesis's (3.12) to (3.16).
+
+    A kWh is held for the horizon at most, and moved twice.
+    """
     low, high = bounds.min_per_kwh / 3 / 6, bounds.max_per_kwh
     return Curves(Curve(low / MAX_SLOTS, high), Curve(low / 2, high))
 

@@ -38,29 +38,29 @@ class Schedule:
         return self.start + len(self.kw) * SLOT_S
 
     def stored_kwh(self, efficiency: float) -> Floats:
-        """What it has in the battery at the end of each of its slots."""
+        """Returns what it has in the battery at the end of each of its slots."""
         return stored_kwh(np.array(self.kw, dtype=float), efficiency)
 
 
 def horizon(now: float) -> range:
-    """The slots that can be booked, from the first that has not begun."""
+    """Returns the slots that can be booked, from the first that has not begun."""
     first = -slot_of(-now)
     return range(first, first + MAX_SLOTS)
 
 
 def remembered_since(now: float) -> float:
-    """Bookings that ended before this have no say in any price."""
+    """Returns the time before which an ended booking has no say in any price."""
     return now - (MEMORY_DAYS + 1) * DAY_S
 
 
 def stored_kwh(kw: Floats, efficiency: float) -> Floats:
-    """The running total along the last axis. The loss is the same on each way."""
+    """Returns the running total along the last axis. The loss is the same on each way."""
     one_way = math.sqrt(efficiency)
     return np.asarray(np.cumsum(np.where(kw > 0, kw * one_way, kw / one_way), axis=-1) * SLOT_H)
 
 
 def misplaced(schedules: Sequence[Schedule], now: float) -> Refusal | None:
-    """Why the schedules cannot be laid on the horizon."""
+    """Returns why the schedules cannot be laid on the horizon."""
     if not 0 < len(schedules) <= MAX_SCHEDULES:
         return Refusal("invalid", f"Offer from 1 to {MAX_SCHEDULES} schedules.")
     slots = horizon(now)
@@ -81,7 +81,7 @@ def misplaced(schedules: Sequence[Schedule], now: float) -> Refusal | None:
 
 
 def lay_out(schedules: Sequence[Schedule]) -> tuple[range, Floats, Floats]:
-    """The slots that the schedules span, their kW by row, and 1 where each is under way."""
+    """Returns the slots that the schedules span, their kW by row, and 1 where each is under way."""
     spans = [schedule.slots for schedule in schedules]
     slots = range(min(span.start for span in spans), max(span.stop for span in spans))
     kw, during = np.zeros((2, len(spans), len(slots)))
@@ -92,7 +92,7 @@ def lay_out(schedules: Sequence[Schedule]) -> tuple[range, Floats, Floats]:
 
 
 def unbalanced(kw: Floats, efficiency: float) -> Refusal | None:
-    """Why some row does not give back what it stored, less its losses."""
+    """Returns why some row does not give back what it stored, less its losses."""
     if rows := _rows(~(np.abs(kw) <= MAX_KW)):
         detail = f"Each kW of schedule {rows[0] + 1} must be a number within ±{MAX_KW:,.0f}."
         return Refusal("invalid", detail)

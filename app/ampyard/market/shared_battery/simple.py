@@ -22,7 +22,7 @@ def simple_schedules(
     source: Literal["grid", "solar"] = "grid",
     per_kwh: Floats | None = None,
 ) -> list[Schedule] | Refusal:
-    """Ways to put `energy_kwh` in and get it back less the losses, valued at what each saves.
+    """Returns ways to store `energy_kwh` and get it back less the losses, valued at their savings.
 
     `per_kwh` stands in for the tariff over `horizon(now)`.
     """
@@ -67,7 +67,7 @@ def simple_schedules(
 
 
 def _ways(gain: Floats) -> list[Floats]:
-    """Shares by slot: even over the best slots, over parts of those, and over ever more slots."""
+    """Returns shares by slot: even over the best slots, over parts of those, and over ever more."""
     ranked = np.sort(gain)[::-1]
     best = np.flatnonzero(gain == ranked[0])
     ways = [np.isin(np.arange(len(gain)), part) for part in (best, *np.array_split(best, PARTS))]

@@ -31,7 +31,7 @@ class Totals:
 
 
 def _pieces(slots: range) -> Iterator[tuple[int, slice, slice]]:
-    """Each day that the run touches, and where they overlap in the day and in the run."""
+    """Yields each day that the run touches, and where they overlap in the day and in the run."""
     for day in range(slots.start // SLOTS_PER_DAY, -(-slots.stop // SLOTS_PER_DAY)):
         midnight = day * SLOTS_PER_DAY
         start, stop = max(slots.start, midnight), min(slots.stop, midnight + SLOTS_PER_DAY)
