@@ -36,10 +36,10 @@ _HOMES = {
     "InputError": "model.errors",
     "Session": "model.sessions",
     "Site": "model.site",
-    "figures": "studies.figures",
-    "read_sessions": "readers.sessions_file",
-    "read_site": "readers.site_file",
-    "replay": "studies.replay",
+    "figures": "studies.replay.figures",
+    "read_sessions": "readers.sessions.file",
+    "read_site": "readers.site.file",
+    "replay": "studies.replay.quick",
 } | dict.fromkeys(
     ("Car", "Plan", "PlanningError", "Policy", "Situation", "steady_plan"), "control.policy"
 )

@@ -74,7 +74,7 @@ async def test_a_paused_owner_is_evicted_and_then_sends_and_writes_nothing(insta
     await peer.start()
     await asyncio.sleep(5)
     # Its heartbeat stops, with its lock held and a transaction open behind the fence.
-    beating = [t for t in first.service.tasks._running if "Ownership.run" in repr(t)]
+    beating = [t for t in first.service.tasks._running if "Election.run" in repr(t)]
     beating[0].cancel()
     frozen = Database.transaction(first.database)
     with standing_still():
@@ -92,7 +92,7 @@ async def test_a_paused_owner_is_evicted_and_then_sends_and_writes_nothing(insta
             await db.execute(samples.delete())
     assert (await first.book(await second.driver("d1"))).status_code == 503
 
-    first.service.tasks.spawn(first.service.supervisor._ownership.run())
+    first.service.tasks.spawn(first.service.supervisor._election.run())
     await until(lambda: peer.closed and raising.done())
     assert len(peer.calls) == heard
     assert [await health(first), await health(second)] == [503, 200]
