@@ -114,7 +114,7 @@ async def page(chosen: Filter, deep: bool, database: Database, _: str) -> float:
 async def restart(site: Site, _: Database, url: str) -> float:
     began = time.perf_counter()
     async with running([site], Database(url), clock=LoopClock(NOW)) as service:
-        assert service.sites["yard"].engine.history
+        assert service.sites["yard"].view().sessions.history
         return time.perf_counter() - began
 
 

@@ -18,8 +18,8 @@ from unittest import mock
 
 from ampyard.control.mpc import controller
 from ampyard.control.mpc.controller import Mpc
+from ampyard.engine.planning.parked import Parked
 from ampyard.engine.planning.planner import Planner
-from ampyard.engine.sessions.parked import Parked
 from ampyard.model.site import Circuit
 from ampyard.readers.sessions.file import read_sessions
 from ampyard.readers.site.file import read_site

@@ -12,7 +12,7 @@ from ampyard.cli.serve import serve
 from ampyard.model.errors import InputError
 from ampyard.model.slots import DAY_S, slots_between
 from ampyard.service.clock import LoopClock
-from ampyard.service.storage import thinning
+from ampyard.service.site import thinning
 from ampyard.store import dispatches
 from ampyard.store.database import StoreError
 from ampyard_sim import Car
@@ -83,7 +83,7 @@ async def test_a_rush_overbooks_nothing_nor_does_another_after_a_restart(open_ya
     most = most_at_once(sent)
     assert {name: count for name, count in most.items() if count > caps.get(name, 1)} == {}
     kw = Counter()
-    for schedule in yard.live.schedules.values():
+    for schedule in yard.parts.promises.schedules.values():
         kw.update({slot: 4 * kwh for slot, kwh in schedule.items()})
     assert 0 < max(kw.values()) <= 32 * 0.23 + 1e-6
 

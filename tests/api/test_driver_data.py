@@ -124,7 +124,7 @@ async def test_erasure_leaves_no_trace_and_the_energy_stays(open_yard, database_
         assert traces(texts_held_by(yard.service)) == []
     nobodys = {"driver_id": None, "reservation_id": None}
     assert await yard.sessions() == [s | nobodys for s in before[:3]] + before[3:]
-    assert len(yard.live.engine.history) == 3 + 4
+    assert len(yard.parts.planner.history) == 3 + 4
     assert await yard.get("/drivers/bob/export") == bobs
     assert (await yard.api.get("/me", headers=own)).status_code == 401
 
@@ -139,6 +139,6 @@ async def test_erasure_waits_for_open_sessions_and_promises(open_yard, database_
     refused = (await yard.api.delete(PATH)).json()
     assert refused["reservation_ids"] == [promise.split("/")[-1]]
     assert refused["detail"].endswith("Cancel their reservations first.")
-    assert yard.live.records[transaction].driver_id == NAME
+    assert yard.parts.records.by_id[transaction].driver_id == NAME
     await yard.api.delete(promise)
     assert (await yard.api.delete(PATH)).status_code == 204

@@ -37,7 +37,7 @@ async def test_samples_and_the_months_peak_survive_a_restart(open_yard, database
         assert await db.scalar(sa.select(sa.func.max(tables.samples.c.l1_a))) == 20
         by_quarter = await db.scalar(sa.select(sa.func.sum(tables.quarter_hours.c.energy_kwh)))
     assert by_quarter == pytest.approx(lot.sessions[0].energy_kwh, abs=0.001)
-    assert len(yard.live.engine.history) == 1
+    assert len(yard.parts.planner.history) == 1
 
 
 async def test_a_failed_solve_falls_back_to_a_fair_share_and_a_metric_says_so(

@@ -127,7 +127,7 @@ async def test_a_booking_made_after_plugging_in_counts_from_then(open_yard):
     await asyncio.sleep(1200)
     booked = (await yard.book(driver, kwh=5)).json()
     await yard.restart()
-    (car,) = yard.live.engine.parked.values()
+    (car,) = yard.parts.planner.parked.values()
     assert car.owed(yard.clock.now()).energy_kwh == pytest.approx(5, abs=0.1)
     view = await yard.get(f"/reservations/{booked['id']}")
     assert (view["status"], view["delivered_kwh"] < 0.1) == ("active", True)

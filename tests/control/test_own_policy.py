@@ -138,6 +138,6 @@ async def test_the_service_follows_it_or_else_a_fair_share(folder, open_yard, na
     lot = await yard.lot()
     await lot.plug("A", Car(energy_kwh=40), "TAG")
     await yard.clock.sleep(120)
-    assert [car.offered_a for car in yard.live.engine.parked.values()] == [amps]
+    assert [car.offered_a for car in yard.parts.planner.parked.values()] == [amps]
     fell_back = 'ampyard_solver_fallbacks_total{site="yard"} 0.0' not in await yard.metrics()
     assert fell_back == (name == "mine:Broken")

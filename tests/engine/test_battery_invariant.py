@@ -14,9 +14,10 @@ import pytest
 
 from ampyard.control.policy import Plan
 from ampyard.engine.battery.lease import BatteryLease
-from ampyard.engine.battery.ledger import LAG_S, BatteryLedger, BatterySample, Span
+from ampyard.engine.battery.ledger import LAG_S, BatteryLedger, Span
 from ampyard.engine.supply.supply import InReadings
 from ampyard.model.battery import Battery
+from ampyard.model.events.site import BatteryRead, BatterySetpointDue
 from ampyard.model.meter import Meter
 from ampyard.model.profiles import Answer
 from ampyard.model.solar import Solar
@@ -52,19 +53,19 @@ class BatteryWorld(World):
 
     def restart(self):
         super().restart()
-        self.battery = BatteryLease(self.guard, self.engine.battery, self.now)
+        self.battery, self.wiring = self.parts.battery, self.parts.planner.wiring
 
     def power_kw(self):
         return 0.0 if self.stopped or self.now >= self.lapses_at else self.setpoint_kw
 
     def building(self):
-        return self.engine.wiring.even_per_kw() * 3 * BUILDING_A * self.site.voltage_v / 1000
+        return self.wiring.even_per_kw() * 3 * BUILDING_A * self.site.voltage_v / 1000
 
     def exchange(self):
         if self.rng.random() < 0.9:
-            held_kw = self.setpoint_kw if self.echoes else None
-            self.battery.read(BatterySample(self.now, 500, self.power_kw(), held_kw))
-        kw = self.battery.send(self.now)
+            held_w = 1000 * self.setpoint_kw if self.echoes else None
+            self.handle(BatteryRead(50, 1000 * self.power_kw(), held_w))
+        kw = self.handle(BatterySetpointDue())
         if self.rng.random() < 0.85:
             self.on_the_way.append((self.now + self.rng.choice([0, 0, 0.9 * LAG_S]), kw))
         self.wait(0)
@@ -79,27 +80,22 @@ class BatteryWorld(World):
 
     def read_meter(self):
         """The cars are idle, so that it shows the building and the battery alone."""
-        load = self.building() + self.power_kw() * self.engine.wiring.battery_per_kw
+        load = self.building() + self.power_kw() * self.wiring.battery_per_kw
         cars, battery = (0 * load, 0 * load), self.battery.in_readings(self.now)
-        self.supply.read("main", 1000 * load[0], load[1:4].tolist(), cars, self.now, battery)
+        self.parts.supply.read("main", 1000 * load[0], load[1:4].tolist(), cars, self.now, battery)
 
-    def step(self, wild):
+    def plan(self, situation, wild):
+        cars_kw = np.array([[self.rng.choice([0, 2, 30])] for _ in situation.cars], float)
+        battery_kw = np.array([self.rng.choice([-99, -2, 0, 2, 99, 99])], float)
+        return Plan(np.zeros(2), cars_kw, battery_kw=battery_kw)
+
+    def decide(self):
         self.read_meter()
-        guard, room = self.guard, self.supply.room(self.now)
-        guard.can_store = self.can_store
-        if wild is not None:
-            situation = self.engine.situation(self.now, *guard.plannable(self.now, room.near))
-            cars_kw = np.array([[self.rng.choice([0, 2, 30])] for _ in situation.cars], float)
-            battery_kw = np.array([self.rng.choice([-99, -2, 0, 2, 99, 99])], float)
-            self.engine.adopt(situation, Plan(np.zeros(2), cars_kw, battery_kw=battery_kw))
         self.battery.follow(99, (0, 0))  # so that nothing but the circuits limits its discharge
-        writes = self.battery.step(self.now, room)
-        if not all(write.stored for write in writes):
-            self.store()
-        self.flying += writes
+        return super().decide()
 
     def check(self):
-        wiring, timeout_s = self.engine.wiring, self.site.battery.timeout_s or math.inf
+        wiring, timeout_s = self.wiring, self.site.battery.timeout_s or math.inf
         setpoints = [(self.setpoint_kw, self.lapses_at)]
         setpoints += [(kw, at + timeout_s) for at, kw in self.on_the_way]
         edges = {

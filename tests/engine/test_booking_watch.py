@@ -1,4 +1,4 @@
-"""A shared battery under the live guard: leases, readings in whole percent, and alarms."""
+"""A shared battery under the controller: leases, readings in whole percent, and alarms."""
 
 import random
 from dataclasses import replace
@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from ampyard.control.policy import Plan
-from ampyard.engine.battery.lease import BatteryLease
-from ampyard.engine.battery.ledger import BatterySample
+from ampyard.engine.changes import DatabaseLost
 from ampyard.model.cap import Cap
+from ampyard.model.events.site import BatteryBooked, BatteryRead, BatterySetpointDue, CapSet
 from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.profiles import Answer
 from ampyard.model.sharing import Shared
@@ -26,12 +26,12 @@ class OverbookedWorld(BatteryWorld):
         site = site_with_battery(rng)
         battery = replace(site.battery, shared=Shared(members=("ada",)))
         kw = [rng.choice([-40, -2.25, 0, 2.25, 40]) for _ in range(200)]
-        self.schedule = NetSchedule(battery, [(slot_of(1e9), kw)])
+        self.schedule = NetSchedule(battery, [(slot_of(1.9e9), kw)])
         super().__init__(rng, replace(site, battery=battery))
 
     def restart(self):
         super().restart()
-        self.engine.book_battery(self.schedule)
+        self.handle(BatteryBooked(self.schedule))
 
 
 def test_no_booking_overloads_a_circuit_whatever_the_battery_does_next():
@@ -53,30 +53,30 @@ class Lot(World):
         self.now = self.start - 240
         self.until(-120, 10)
         self.bookings = [(slot_of(self.start), kw)]
-        self.engine.book_battery(NetSchedule(self.site.battery, self.bookings))
+        self.handle(BatteryBooked(NetSchedule(self.site.battery, self.bookings)))
 
     def restart(self):
         super().restart()
-        self.engine.caps = self.supply.caps
-        self.engine.book_battery(NetSchedule(self.site.battery, self.bookings))
-        self.battery = BatteryLease(self.guard, self.engine.battery, self.now)
+        self.handle(BatteryBooked(NetSchedule(self.site.battery, self.bookings)))
+        self.battery = self.parts.battery
+        self.parts.meters.follow_cars = lambda now: self.battery.follow(10, (0, 0))
 
     def step(self, wild=None):
-        battery, now, room = self.battery, self.now, self.supply.room(self.now)
-        self.guard.can_store = self.can_store
+        if not self.can_store:
+            self.handle(DatabaseLost())
         if self.reports:
-            whole_kwh = round(self.charge_kwh / 0.4) * 0.4
-            battery.read(BatterySample(now, whole_kwh, self.kw, battery.ledger.sent_kw))
-        if self.engine.plan_due_at <= now:
-            situation = self.engine.situation(now, *self.guard.plannable(now, room.near))
-            cars_kw = np.full((len(situation.cars), 1), 8.0)
-            self.engine.adopt(situation, Plan(np.zeros(2), cars_kw, None, np.array([self.own_kw])))
-        battery.follow(10, (0, 0))
-        self.flying += battery.step(now, room)
+            percent = round(self.charge_kwh / 0.4)
+            self.handle(BatteryRead(percent, 1000 * self.kw, 1000 * self.battery.ledger.sent_kw))
+        self.decide()
+        if situation := self.request:
+            cars_kw, self.request = np.full((len(situation.cars), 1), 8.0), None
+            plan = Plan(np.zeros(2), cars_kw, None, np.array([self.own_kw]))
+            self.controller.adopt(situation, plan, self.now)
         self.store()
+        self.decide()
         for write in list(self.flying):
             self.answer(write, Answer.ACCEPTED)
-        self.kw = battery.send(now) * self.obeys
+        self.kw = self.handle(BatterySetpointDue()) * self.obeys
 
     def until(self, seconds, step_s=30):
         """Counted from the booking's start. Returns the battery's powers."""
@@ -96,7 +96,7 @@ class Lot(World):
 def test_walk_ins_make_way_so_that_a_charge_starts_on_the_quarter_hour():
     lot = Lot([17.25, -13.9725], cars=3)
     lot.until(-40, 10)
-    assert sum(car.offered_a for car in lot.engine.parked.values()) == 96
+    assert sum(car.offered_a for car in lot.parts.planner.parked.values()) == 96
     assert lot.battery.next_change(lot.start - 35) == lot.start - 30
     assert lot.until(10, 5) == [0] * 7 + [17.25] * 3
     assert lot.load(lot.now, lot.cables, swapped=False)[0] == pytest.approx(24 - 17.25, abs=0.1)
@@ -108,7 +108,7 @@ def test_readings_in_whole_percent_neither_shake_the_setpoint_nor_cost_the_membe
     lot.until(-30)
     powers = np.reshape(lot.until(5 * SLOT_S - 30), (5, -1))
     assert np.abs(powers[:4] - [[20], [20], [0], [-16.2]]).mean() < 0.5
-    done = lot.engine.battery.members.deliveries(range(slot_of(lot.start), slot_of(lot.now)))
+    done = lot.parts.planner.battery.members.deliveries(range(slot_of(lot.start), slot_of(lot.now)))
     assert [each.delivered_kwh for each in done] == pytest.approx([5, 5, -4.05], abs=0.2)
     assert lot.alarm() is None
 
@@ -122,7 +122,7 @@ def test_after_a_restart_the_site_still_leaves_the_members_energy_alone():
 
 
 def cap(lot):
-    lot.supply.caps["c"] = Cap(id="c", start=lot.start, end=lot.start + SLOT_S, max_kw=5)
+    lot.handle(CapSet(Cap(id="c", start=lot.start, end=lot.start + SLOT_S, max_kw=5)))
 
 
 @pytest.mark.parametrize(

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from ampyard.engine.planning.planner import EARLY_S, Planner
-from ampyard.engine.sessions.parked import Parked
+from ampyard.engine.planning.parked import Parked
+from ampyard.engine.planning.planner import Planner
 from ampyard.model.charger import Charger
+from ampyard.model.reservation import EARLY_S
 from ampyard.model.sessions import Promise
 from ampyard.model.site import Circuit, Site
 

@@ -5,27 +5,33 @@ stored. At each step: if nothing more arrived and a car stood at every cable, wo
 """
 
 import copy
+import itertools
 import math
 import random
 from collections import defaultdict
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from ampyard.control.fair_share import FairShare
-from ampyard.control.leases.stage import stages_of
 from ampyard.control.policy import Plan
-from ampyard.engine.chargers.leases import Leases
-from ampyard.engine.planning.planner import Planner
-from ampyard.engine.sessions.parked import Parked
-from ampyard.engine.supply.supply import Supply
+from ampyard.engine.changes import ChangesStored, DatabaseLost
+from ampyard.engine.controller import Controller
+from ampyard.engine.replanning import SPACING_S
+from ampyard.engine.saved import Saved
 from ampyard.model.capabilities import Capabilities
 from ampyard.model.charger import Charger
+from ampyard.model.events.chargers import Answered, Booted, Connected, Disconnected, Ready
+from ampyard.model.events.sessions import Found, NewSession, Started, Stopped
 from ampyard.model.grant import Kind
+from ampyard.model.messages import Nameplate, SessionMessage, Stamp
 from ampyard.model.profiles import Answer
 from ampyard.model.quirks import Quirks
-from ampyard.model.settings import Control, Safety
+from ampyard.model.settings import Access, Control, Safety
 from ampyard.model.site import Circuit, Site
+from ampyard.store import chargers as charger_rows
 
 SKEW_S = 25
 
@@ -52,59 +58,73 @@ def random_site(rng):
 
 
 class World:
+    """Chargers and a database around a controller, of which they see only the events."""
+
+    scans_everything = False
+
     def __init__(self, rng, site=None):
-        self.rng, self.site, self.now = rng, site or random_site(rng), 1e9
+        self.rng, self.now = rng, 1.9e9
+        self.site = replace(site or random_site(rng), access=Access(drivers="open"))
         self.cables = [cable for charger in self.site.chargers for cable in charger.all_cables]
         self.held = defaultdict(dict)
         self.skew = {charger.id: rng.uniform(-SKEW_S, SKEW_S) for charger in self.site.chargers}
-        self.cars, self.flying, self.stored, self.can_store = {}, [], [], True
+        self.cars, self.flying, self.sent, self.can_store = {}, [], [], True
+        self.rows, self.records, self.ids = {}, {}, itertools.count(1)
         self.restart()
         self.settle()
+
+    def handle(self, event):
+        return self.controller.handle(event, self.now)
 
     def restart(self):
         for write in self.flying:
             self.deliver(write, self.rng.random() < 0.5)
-        self.flying, self.online, self.can_store = [], set(), True
-        self.engine = Planner(self.site)
-        self.guard = Leases(self.engine, self.now, copy.deepcopy(self.stored))
-        self.supply = Supply(self.engine.wiring)
-        for place, session_id in self.cars.items():
-            self.park(place, session_id)
+        self.flying, self.online, self.can_store, self.request = [], set(), True, None
+        saved = Saved(
+            chargers=[
+                charger_rows._state(self.site.charger[name], SimpleNamespace(**row))
+                for name, row in self.rows.items()
+            ],
+            open_sessions=[copy.deepcopy(self.records[place]) for place in self.cars],
+        )
+        self.controller = Controller(self.site, self.now, saved)
+        self.parts = self.controller._parts
 
     def store(self):
         if self.can_store:
-            states = [state for state in self.guard.chargers.values() if state.seen]
-            self.stored = copy.deepcopy(states)
-            for kept, state in zip(self.stored, states, strict=True):
-                kept.ready, kept.writing_since, kept.unsure_since = False, math.inf, -math.inf
-                for old, cable in zip(kept.cables, state.cables, strict=True):
-                    old.ledger.confirmed, old.session_id = {}, None
-                    cable.ledger.stored = cable.ledger.ceilings()
-
-    def park(self, place, session_id):
-        charger = self.site.charger[place.charger_id]
-        car = Parked(session_id=session_id, charger=charger, cable=place.number, arrival=self.now)
-        self.engine.plug_in(car)
-        self.guard.occupy(car, self.now)
+            changes = self.controller.take_changes(self.now)
+            self.rows |= {s.charger.id: charger_rows.row_of("s", s, n) for s, n in changes.chargers}
+            self.handle(ChangesStored(changes))
 
     def come_or_go(self, place):
+        name, stamp = place.charger_id, Stamp(self.now, self.now, self.now, live=True)
         if session_id := self.cars.pop(place, None):
             self.held[place].pop(Kind.LEASE, None)
-            self.guard.vacate(place, session_id, self.now, stopped=True)
-            self.engine.unplug(self.engine.parked[session_id], self.now)
+            self.handle(Stopped(name, SessionMessage(stamp, ref=session_id, key=session_id)))
         elif self.can_store:
-            self.cars[place] = f"{self.now}/{self.rng.random()}"
-            self.park(place, self.cars[place])
+            ref = self.cars[place] = str(next(self.ids))
+            start = SessionMessage(stamp, place.number, ref, key=ref, tag="T")
+            with pytest.raises(NewSession) as asked:
+                self.handle(Started(name, start, Found()))
+            record = asked.value.record
+            record.id = int(ref)
+            self.records[place] = copy.deepcopy(record)
+            self.handle(Started(name, start, Found(added={ref: record})))
+
+    def capabilities(self, name):
+        return Capabilities()
 
     def link(self, name):
         for write in [write for write in self.flying if write.place.charger_id == name]:
             self.answer(write, Answer.LOST)
         self.online ^= {name}
         if name in self.online:
-            self.guard.connected(name, self.now, booted=self.rng.random() < 0.2)
-            self.guard.ready(name, Capabilities())
+            self.handle(Connected(name, "2.0.1"))
+            if self.rng.random() < 0.2:
+                self.handle(Booted(name, Nameplate()))
+            self.handle(Ready(name, self.capabilities(name)))
         else:
-            self.guard.disconnected(name, self.now)
+            self.handle(Disconnected(name))
 
     def deliver(self, write, applied):
         grant = write.grant
@@ -118,27 +138,36 @@ class World:
         applied = answer == Answer.ACCEPTED or (answer == Answer.LOST and self.rng.random() < 0.5)
         if not self.deliver(write, applied) and answer == Answer.ACCEPTED:
             answer = Answer.REFUSED
-        self.guard.answered(write, answer, self.now)
+        self.handle(Answered(write, answer))
+
+    def plan(self, situation, wild):
+        """A wild plan asks for anything at all."""
+        wishes = [[self.rng.choice([0, 2, 30])] for _ in situation.cars]
+        return Plan(np.zeros(2), np.array(wishes, float)) if wild else FairShare().plan(situation)
+
+    def decide(self):
+        if self.scans_everything:
+            self.parts.setpoints.forget()
+        decided = self.controller.step(self.now)
+        self.request = decided.plan_request or self.request
+        self.flying += decided.writes
+        self.sent += [(self.now, write) for write in decided.writes]
+        return decided
 
     def step(self, wild):
-        """A wild plan asks for anything at all."""
-        guard, room = self.guard, self.supply.room(self.now)
-        guard.can_store = self.can_store
-        guard.survey(self.now, room)
-        afresh = stages_of(guard.chargers.values(), self.engine.wiring, guard.terms, self.now)
-        for stage, fresh in zip(guard.stages, afresh, strict=True):
-            assert np.array_equal(stage._sums, fresh._sums), "a stage kept sums that are outdated"
-        if wild is not None:
-            situation = self.engine.situation(self.now, *guard.plannable(self.now, room.near))
-            wishes = [[self.rng.choice([0, 2, 30])] for _ in situation.cars]
-            plan = (
-                Plan(np.zeros(2), np.array(wishes, float)) if wild else FairShare().plan(situation)
-            )
-            self.engine.adopt(situation, plan)
-        writes = guard.writes(self.now, room)
-        if not all(write.stored for write in writes):
+        """With `wild` as None, the plan that was asked for is still being made."""
+        if not self.can_store:
+            self.handle(DatabaseLost())
+        elif not self.parts.leases.can_store:
             self.store()
-        self.flying += writes
+        if wild is not None:
+            if self.request:
+                self.controller.adopt(self.request, self.plan(self.request, wild), self.now)
+            self.request, self.now = None, self.now + SPACING_S
+            self.parts.planner.outdate()
+        if self.decide().held:
+            self.store()
+            self.decide()
 
     def settle(self):
         self.can_store = True
@@ -163,7 +192,7 @@ class World:
         for place in cables:
             stage = self.site.charger[place.charger_id].stage(place.number)
             stages[stage] = max(stages[stage], self.limit_a(place, at, swapped))
-        wiring = self.engine.wiring
+        wiring = self.parts.planner.wiring
         loads = (a * wiring.per_amp(self.site.charger[s.charger_id]) for s, a in stages.items())
         return sum(loads, 0 * wiring.limits)
 
@@ -174,13 +203,18 @@ class World:
             for grant in held.values()
         }
         for at in [self.now, *(at for at in edges if self.now < at < math.inf)]:
-            assert (self.load(at, self.cables) <= self.engine.wiring.limits + 1e-6).all()
+            assert (self.load(at, self.cables) <= self.parts.planner.wiring.limits + 1e-6).all()
 
 
-@pytest.mark.parametrize("seed", range(24))
-def test_the_installed_profiles_are_safe_for_all_time_after_every_event(seed):
+class ScanningWorld(World):
+    """Its controller keeps nothing from one step to the next."""
+
+    scans_everything = True
+
+
+def live_through(seed, kind=World):
     rng = random.Random(seed)
-    world = World(rng)
+    world = kind(rng)
     for _ in range(500):
         place, chance = rng.choice(world.cables), rng.random()
         if world.flying and chance < 0.6:
@@ -204,6 +238,17 @@ def test_the_installed_profiles_are_safe_for_all_time_after_every_event(seed):
             world.store()
         world.step(wild=rng.choice([None, None, False, True]))
         world.check()
+    return world.sent
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_installed_profiles_are_safe_for_all_time_after_every_event(seed):
+    assert len(live_through(seed)) > 20, "too little was written to prove much"
+
+
+@pytest.mark.parametrize("seed", range(24, 36))
+def test_a_step_that_looks_only_at_changes_writes_what_a_full_scan_would(seed):
+    assert live_through(seed) == live_through(seed, ScanningWorld)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -8,8 +8,8 @@ import pytest
 
 from ampyard.control.policies import is_guarded, policy_for
 from ampyard.control.policy import Plan
+from ampyard.engine.planning.parked import Parked
 from ampyard.engine.planning.planner import Planner
-from ampyard.engine.sessions.parked import Parked
 from ampyard.market.market import Market
 from ampyard.market.offers import Offer
 from ampyard.model.battery import Battery

@@ -30,13 +30,9 @@ class SlottedWorld(World):
         self.top = {charger.id: rng.randint(charger.cables - 1, 8) for charger in chargers}
         super().__init__(rng, replace(site, chargers=chargers))
 
-    def link(self, name):
-        capabilities = self.guard.chargers[name].capabilities
-        super().link(name)
-        if name in self.online:
-            self.guard.ready(
-                name, capabilities if capabilities.proven else Capabilities(max_stack_level=8)
-            )
+    def capabilities(self, name):
+        known = self.controller.view(self.now).chargers.facts(name).capabilities
+        return known if known.proven else Capabilities(max_stack_level=8)
 
     def come_or_go(self, place):
         super().come_or_go(place)

@@ -4,7 +4,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from ampyard.engine.planning.demand import ANY_HOUR
+from ampyard.engine.demand import ANY_HOUR
 from ampyard.engine.planning.planner import Planner
 from ampyard.model.charger import Charger
 from ampyard.model.site import Circuit, Site

@@ -184,7 +184,7 @@ async def test_wrong_types_are_coerced_and_an_empty_value_is_not_zero(open_yard)
     yard = await open_yard()
     levels = {"configurationKey": [{"key": "chargeprofilemaxstacklevel", "value": 0}]}
     peer = await yard.peer(answers={"GetConfiguration": levels})
-    assert yard.live.guard.chargers["A"].capabilities.max_stack_level == 0
+    assert yard.parts.leases.chargers["A"].capabilities.max_stack_level == 0
     await peer.start(cable="1", meter="100")
     await peer.meter({"value": 812.5}, *amps(16), cable="1")
     for nothing in ("", "NaN", "inf", None):
@@ -261,7 +261,7 @@ async def test_empty_arrays_say_nothing(open_yard):
         == await peer.call("MeterValues", {"connectorId": 1, "meterValue": []})
         == {}
     )
-    assert yard.live.metering.samples == {}
+    assert yard.parts.metering.samples == {}
     assert await peer.stop(transaction, 10, transactionData=[]) == {}
     assert await stored(yard, tables.samples.c.id) == []
     assert peer.got("GetCompositeSchedule")

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from ampyard.gateway.samples import reading
 from ampyard.model.charger import Charger
-from ampyard.model.events.messages import Stamp
+from ampyard.model.messages import Stamp
 from ampyard.model.quirks import Quirks
 from ampyard.model.register import Register
 from ampyard.store import tables

@@ -41,7 +41,7 @@ async def test_a_repeat_gets_the_same_id_and_verdict_and_counts_once(open_yard, 
         assert await peer.stop(first["transactionId"], meter) == {}
     assert await peer.call("StartTransaction", start) == first
     assert await summary(yard) == [(0.5, True)]
-    assert yard.live.engine.parked == {}
+    assert yard.parts.planner.parked == {}
 
 
 async def test_a_stop_without_an_id_is_matched_only_when_that_is_certain(open_yard):
@@ -144,7 +144,7 @@ async def test_a_late_event_is_kept_but_revives_nothing(open_yard, database_url)
         assert await event(peer, "Updated", 2, 1500, state="Charging", offline=True) == {}
     (session,) = await yard.sessions()
     assert (session["energy_kwh"], session["missing_events"], session["cable"]) == (0.9, 1, 1)
-    assert yard.live.engine.parked == {}
+    assert yard.parts.planner.parked == {}
 
     await peer.boot()
     await event(peer, "Started", 0, 1900, evse={"id": 1})

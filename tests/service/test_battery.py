@@ -149,7 +149,7 @@ async def test_between_plans_it_holds_the_planned_peak_and_never_exports(open_ya
         assert lot.power_kw() == pytest.approx(2, abs=0.25)
         wish["kw"] = -4.6
         lot.meter.set_other_load({"L1": 5})
-        yard.live.engine.outdate()
+        yard.parts.planner.outdate()
         await asyncio.sleep(30)
         assert lot.power_kw() == pytest.approx(0.05, abs=0.05)
 
@@ -159,10 +159,10 @@ async def test_a_car_that_ignores_its_limit_counts_once_toward_the_peak(open_yar
     yard = await open_yard(with_battery("A", meter=False))
     lot = await yard.lot(validate=False, flaws={"A": ["ignores-limits"]}, meter_interval_s=5)
     await lot.plug("A", Car(100), "A")
-    yard.live.guard.cable(next(iter(yard.live.open_at))).watch.ignores_a = 32
+    yard.parts.leases.cable(next(iter(yard.parts.records.open_at))).watch.ignores_a = 32
     async with playing(yard, lot):
         await asyncio.sleep(40)
-        yard.live.engine.outdate()
+        yard.parts.planner.outdate()
         await asyncio.sleep(10)
         assert (drawn(lot), lot.power_kw()) == (32, pytest.approx(5, abs=0.4))
 

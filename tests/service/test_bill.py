@@ -65,7 +65,7 @@ async def test_a_series_that_is_bad_or_cannot_be_stored_changes_nothing(open_yar
     assert (await yard.api.get("/sites/yard/series/price", headers=driver)).status_code == 403
     yard.database.cut = True
     assert (await push(yard, "price", [1])).status_code == 503
-    assert yard.live.engine.series == {}
+    assert yard.parts.planner.series == {}
 
 
 async def test_a_reservation_is_not_priced_below_a_pushed_price(open_yard):
@@ -85,7 +85,7 @@ async def test_the_grid_meter_less_the_chargers_gives_load_and_solar_that_are_ke
     await asyncio.sleep(2)
     await yard.restart()
     assert await peak_kw(yard) == pytest.approx(6 + 7.36, abs=0.1)
-    assert yard.live.engine.observed.slots[slot_of(START) + 1] == pytest.approx((0.25, 2.5, 1))
+    assert yard.parts.planner.observed.slots[slot_of(START) + 1] == pytest.approx((0.25, 2.5, 1))
     present = (await yard.get("/sites/yard/outlook"))["items"][0]
     assert present["other_kw"] == pytest.approx(6, abs=0.3)
 
@@ -128,7 +128,7 @@ async def test_a_demand_window_follows_the_local_clock_through_its_change(open_y
     yard = await open_yard(metered(timezone="Europe/Berlin", tariff=tariff), start=start)
     await hold(yard, 15, power_w=40_000)
     await hold(yard, 20, power_w=10_000)
-    peaks = yard.live.engine.demand.peaks_kw(yard.clock.now())
+    peaks = yard.parts.planner.demand.peaks_kw(yard.clock.now())
     assert list(peaks.values()) == pytest.approx([38, 10], abs=0.1)
 
 
@@ -151,13 +151,13 @@ async def test_late_samples_and_a_disobedient_charger_do_not_ratchet_the_peak(op
     tariff = {"energy": [{"per_kwh": 0.2}], "demand": [{"per_kw": 20}]}
     keys = site(*"ABCDEFG", max_a=250, tariff=tariff, control={"policy": "mpc"})
     yard = await open_yard(keys)
-    yard.live.engine.demand.add(START - 7230, START - 6330, 30 / 4)
+    yard.parts.planner.demand.add(START - 7230, START - 6330, 30 / 4)
     lot = await yard.lot(flaws={"A": {"ignores-limits"}}, meter_interval_s=60)
     for name in "ABCDEF":
         await lot.plug(name, Car(60), name)
         await asyncio.sleep(400)
     for _ in range(12):  # each of these remakes the plan in the middle of a quarter hour
-        yard.live.engine.outdate()
+        yard.parts.planner.outdate()
         await asyncio.sleep(500)
     assert lot.power_kw() > 15
     assert (await yard.get("/sites/yard"))["peak_kw"] < 31

@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 from ampyard.cli.import_history import import_history
 from ampyard.model.sessions import Session
 from ampyard.model.slots import DAY_S, HOUR_S, iso
+from ampyard.model.tag import Tag
 from ampyard.store import drivers, imported
 from ampyard.store.database import Database
 from ampyard_sim import Car
@@ -62,7 +63,7 @@ async def test_forecasts_and_prices_start_warm_and_the_records_stay_empty(open_y
     async with yard.database.transaction() as db:
         await imported.add(db, "yard", stays(yard.clock.now(), 36, value=9.0))
     await yard.restart(after_s=0)
-    assert len(yard.live.engine.history) == 36
+    assert len(yard.parts.planner.history) == 36
     assert (await yard.get("/sites/yard/sessions"))["items"] == []
     assert await yard.get("/sites/yard/bill") == bill | {"as_of": ANY}
     await until(lambda: "learned_at" in yard.live.stored_state, 600)
@@ -73,10 +74,10 @@ async def test_an_imported_driver_is_known_by_id_or_tag(open_yard, name, key):
     yard = await open_yard()
     async with yard.database.transaction() as db:
         await drivers.add_driver(db, "d", yard.clock.now())
-        await drivers.put_tag(db, drivers.Tag("CARD", "d"))
+        await drivers.put_tag(db, Tag("CARD", "d"))
         await imported.add(db, "yard", stays(yard.clock.now(), 2, driver_id=name))
     await yard.restart()
-    assert len(yard.live.engine.history.of_driver(key)) == 2
+    assert len(yard.parts.planner.history.of_driver(key)) == 2
 
 
 async def test_a_stay_that_the_site_recorded_itself_counts_once(open_yard):
@@ -87,7 +88,7 @@ async def test_a_stay_that_the_site_recorded_itself_counts_once(open_yard):
     await lot.unplug("A")
     async with yard.database.transaction() as db:
         await imported.add(
-            db, "yard", [*stays(yard.clock.now(), 2), *yard.live.engine.history.sessions]
+            db, "yard", [*stays(yard.clock.now(), 2), *yard.parts.planner.history.sessions]
         )
     await yard.restart()
-    assert len(yard.live.engine.history) == 3
+    assert len(yard.parts.planner.history) == 3

@@ -15,7 +15,7 @@ SHARED = {"id": "M", "cables": 3, "one_at_a_time": True}
 
 
 def schedules(yard):
-    return {key: dict(promise.kwh_by_slot) for key, promise in yard.live.engine.booked.items()}
+    return {key: dict(promise.kwh_by_slot) for key, promise in yard.parts.planner.booked.items()}
 
 
 @pytest.mark.parametrize("chargers", [[SHARED], ["A", "B"]], ids=["one stage", "one circuit"])

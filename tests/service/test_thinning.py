@@ -4,7 +4,7 @@ import sqlalchemy as sa
 
 from ampyard.model.slots import DAY_S, iso, slot_of
 from ampyard.service.clock import LoopClock
-from ampyard.service.storage.thinning import FIRST_AFTER_S
+from ampyard.service.site.thinning import FIRST_AFTER_S
 from ampyard.store import tables, thinning
 from tests.support.peer import sample
 from tests.support.yard import START, site

@@ -13,7 +13,7 @@ LEAVES = START + 8 * 3600
 
 
 def planned_car(yard):
-    (car,) = yard.live.engine.planned.situation.cars
+    (car,) = yard.parts.planner.planned.situation.cars
     return car
 
 
@@ -56,7 +56,7 @@ async def test_wishes_are_kept_and_stated_figures_reach_the_history(open_yard, d
     await asyncio.sleep(5)
     assert (await yard.get("/sites/yard/plan"))["periods"] == []
     for _ in range(2):
-        (ended,) = yard.live.engine.history.sessions
+        (ended,) = yard.parts.planner.history.sessions
         assert (ended.stated_departure, ended.stated_kwh) == (LEAVES, 14.72)
         await yard.restart()
     assert (await yard.get("/sessions/1"))["reason"] is None

@@ -146,6 +146,11 @@ class Yard:
         await stack.enter_async_context(serving(self.service, listener, self.tls))
         self.live = next(iter(self.service.sites.values()), None)
 
+    @property
+    def parts(self):
+        """The inside of the first site's controller, for what no route shows."""
+        return self.live.controller._parts
+
     async def kill(self):
         """Nothing more is stored or sent, as when the process is killed."""
         self.before_kill()

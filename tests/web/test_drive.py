@@ -193,7 +193,7 @@ def test_a_move_and_a_risk_are_told(stage, driver):
     expect(driver.main).to_contain_text("You may not get all of your energy.")
     for charger in stage.lot.chargers.values():
         act(stage, charger.repair)
-    statuses = stage.yard.live.statuses.values()
+    statuses = stage.yard.parts.links.statuses.values()
     stage.do(until(lambda: all(each.status != "faulted" for each in statuses)))
 
 

@@ -12,8 +12,8 @@ from ampyard.api.problems import Problem
 from ampyard.service.access import Caller, Credential
 from ampyard.service.chargers.handler import ChargerHandler
 from ampyard.service.cluster.peers import Peers
+from ampyard.service.runtime import SiteRuntime
 from ampyard.service.service import Service
-from ampyard.service.site.runtime import LiveSite
 from ampyard.store.credentials import Role
 
 SIGNED_OUT = "You are not signed in."
@@ -56,7 +56,7 @@ async def _peers(request: Request) -> Peers:
 ThePeers = Annotated[Peers, Depends(_peers)]
 
 
-def live_site(request: Request, site_id: str) -> LiveSite | None:
+def live_site(request: Request, site_id: str) -> SiteRuntime | None:
     """None if no instance knows the site. If another may own it, the request goes there."""
     service: Service = request.app.state.service
     live = service.sites.get(site_id)
@@ -123,7 +123,7 @@ changes_access = [Depends(_spread_access, scope="function")]
 """For routes that may change drivers, tags or credentials, which other instances remember."""
 
 
-async def _site(site: str, request: Request, _: Identified) -> LiveSite:
+async def _site(site: str, request: Request, _: Identified) -> SiteRuntime:
     if (live := live_site(request, site)) is None:
         raise Problem(404, f"There is no site {site!r}.")
     return live
@@ -144,5 +144,5 @@ async def _charger(
     return handler
 
 
-TheSite = Annotated[LiveSite, Depends(_site)]
+TheSite = Annotated[SiteRuntime, Depends(_site)]
 TheCharger = Annotated[ChargerHandler, Depends(_charger)]

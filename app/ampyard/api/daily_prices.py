@@ -14,7 +14,8 @@ from ampyard.api.fields import Body, Limit, moment, next_page, rounded
 from ampyard.api.problems import Problem, refused
 from ampyard.market.offers import Refusal
 from ampyard.service.access import Caller
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.daily_prices import publisher_at
+from ampyard.service.runtime import SiteRuntime
 from ampyard.store import daily_prices
 from ampyard.store.daily_prices import Outcome, PostedDay
 
@@ -142,7 +143,7 @@ async def post_daily_prices(day: Day, body: Target, live: TheSite, response: Res
     return _in_full(live, posted)
 
 
-def day_prices(live: LiveSite, posted: PostedDay) -> DayPrices:
+def day_prices(live: SiteRuntime, posted: PostedDay) -> DayPrices:
     zone = live.site.timezone
     return DayPrices(
         site_id=posted.site_id,
@@ -156,7 +157,7 @@ def day_prices(live: LiveSite, posted: PostedDay) -> DayPrices:
     )
 
 
-def _in_full(live: LiveSite, posted: PostedDay) -> DayInFull:
+def _in_full(live: SiteRuntime, posted: PostedDay) -> DayInFull:
     load_kw = posted.load_kw
     return DayInFull(
         **dict(day_prices(live, posted)),
@@ -169,17 +170,17 @@ def _in_full(live: LiveSite, posted: PostedDay) -> DayInFull:
     )
 
 
-def _shown(live: LiveSite, posted: PostedDay, caller: Caller) -> DayInFull | DayPrices:
+def _shown(live: SiteRuntime, posted: PostedDay, caller: Caller) -> DayInFull | DayPrices:
     return day_prices(live, posted) if caller.role == "driver" else _in_full(live, posted)
 
 
-def _publisher(live: LiveSite) -> "PricePublisher":
-    if live.publisher is None:
+def _publisher(live: SiteRuntime) -> "PricePublisher":
+    if (publisher := publisher_at(live)) is None:
         raise Problem(404, "This site posts no daily prices: its file has no `daily_prices`.")
-    return live.publisher
+    return publisher
 
 
-def _date(live: LiveSite, text: str) -> date:
+def _date(live: SiteRuntime, text: str) -> date:
     today = _publisher(live).today()
     if text in DAYS_AHEAD:
         return today + timedelta(DAYS_AHEAD[text])

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from fastapi import Query, Request
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
 
-from ampyard.engine.planning.planned import Period
+from ampyard.model.slots import Period
 
 
 def _in_range(when: datetime) -> datetime:

@@ -5,12 +5,12 @@ It trusts no policy and no solver. Whatever comes in, what goes out fits the roo
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
-from ampyard.model.slots import Floats
+from ampyard.model.slots import Bools, Floats
 
 EPSILON = 1e-7
 ABSURD_A = 1e6
@@ -24,9 +24,8 @@ class Rank(IntEnum):
     """A car that seems full. It keeps an offer only out of what nobody else wants."""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class Claim:
-    """One power stage's wish. Within a rank, earlier claims are the last to be paused."""
+class Claim(NamedTuple):
+    """What one power stage asks for. Within a rank, earlier claims are the last to be paused."""
 
     wanted_a: float
     min_a: float
@@ -45,6 +44,20 @@ def fits(load: Floats, room: Floats) -> bool:
     """A row that is already over its limit bars only the loads that would add to it."""
     within = (load <= room + EPSILON) | (load <= EPSILON)
     return bool(np.count_nonzero(within) == within.size)  # a third of the time of `all`
+
+
+def first_that_fit(loads: Floats, room: Floats) -> Bools:
+    """Takes loads in turn, each if it fits beside those taken before, and returns which it took."""
+    taken, rest = np.zeros(len(loads), dtype=bool), np.arange(len(loads))
+    while len(rest):
+        own = loads[rest]
+        sums, is_nothing = own.cumsum(axis=0), own <= EPSILON
+        within = ((sums <= room + EPSILON) | is_nothing).all(axis=1)
+        count = len(rest) if within.all() else int(within.argmin())
+        taken[rest[:count]] = True
+        room = room - sums[count - 1] if count else room
+        rest = rest[count:][np.all((own[count:] <= room + EPSILON) | is_nothing[count:], axis=1)]
+    return taken
 
 
 def clamp(claims: Sequence[Claim], room: Floats) -> list[float]:

@@ -2,11 +2,9 @@
 
 import math
 
-from ampyard.model.events.messages import Stamp
+from ampyard.model.messages import EARLIEST, Stamp
 from ampyard.model.slots import HOUR_S
 
-EARLIEST = 1_420_070_400
-"""2015. An earlier stamp comes from a clock that was never set."""
 MAX_OFFSET_S = 26 * HOUR_S
 """The most that a mistaken time zone explains. Beyond it, the clock is not used at all."""
 APART_S = 3.0

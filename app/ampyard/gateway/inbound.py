@@ -11,7 +11,7 @@ from ampyard.gateway.reports import Reports
 from ampyard.gateway.samples import by_moment, reading
 from ampyard.model.charger import Charger
 from ampyard.model.clock import Clock
-from ampyard.model.events.messages import Reading, SessionMessage, Stamp
+from ampyard.model.messages import Reading, SessionMessage, Stamp
 
 HEARTBEAT_S = 60
 

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from ampyard.model.events.messages import (
+from ampyard.model.messages import (
     CarNeeds,
     Nameplate,
     NeedsStatus,

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 
 
 class Kind(StrEnum):
@@ -38,16 +39,18 @@ UNKNOWN_SESSION = ""
 """Stands for a session that may be running under a lease of which there is no record."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class LeaseTerms:
+    """How long grants last, and when they are renewed."""
+
     lease_s: float
 
-    @property
+    @cached_property
     def margin_s(self) -> float:
         """Allowed for a charger's clock being wrong, at both ends of every grant."""
         return min(60.0, self.lease_s / 10)
 
-    @property
+    @cached_property
     def renew_s(self) -> float:
         """How long before it is needed a renewal is first sent."""
         return self.lease_s / 5
@@ -62,6 +65,7 @@ class LeaseTerms:
             return math.inf
         return now + self.lease_s * (1 if limit_a > then_a else 3)
 
-    def is_due(self, grant: Grant, now: float) -> bool:
-        needed_until = now if grant.limit_a > grant.then_a else self.window(now)[1]
-        return grant.until < needed_until + self.renew_s
+    def due_at(self, grant: Grant) -> float:
+        """Returns the time after which a grant is to be renewed."""
+        needed_for_s = 0.0 if grant.limit_a > grant.then_a else self.lease_s + 2 * self.margin_s
+        return grant.until - needed_for_s - self.renew_s

@@ -5,8 +5,8 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from ampyard.model.capabilities import Capabilities
-from ampyard.model.charger import Cable
-from ampyard.model.grant import Grant
+from ampyard.model.charger import Cable, Charger
+from ampyard.model.grant import Grant, Kind
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +22,20 @@ class Write:
     level: int
     level_before: int | None
     """Where its kind may have been installed until now."""
+    epoch: int = 0
+    """Its charger's epoch. After a reconnect, a boot or a clock step, the write is outdated."""
+
+
+class HeldProfiles(NamedTuple):
+    """The profiles that a charger has confirmed on a socket that stays open through a reload.
+
+    Only a confirmed profile can be lowered step by step. Without these, cars that no longer fit
+    beside each other would all be paused first.
+    """
+
+    charger: Charger
+    voltage_v: float
+    confirmed: list[dict[Kind, Grant]]
 
 
 class Answer(StrEnum):

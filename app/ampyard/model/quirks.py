@@ -42,3 +42,8 @@ class Quirks(Section):
     """Its meter names the grid's phases, not its own terminals."""
     timezone: ZoneInfo | None = None
     """The zone of timestamps that it sends without one; UTC otherwise."""
+
+    @property
+    def sample_stale_s(self) -> float:
+        """How long a sample tells of the present, if the next does not come."""
+        return 2.5 * self.meter_interval_s

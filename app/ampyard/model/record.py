@@ -1,15 +1,20 @@
 """The record of one charging session, and of the meter samples that belong to it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
-from ampyard.model.events.messages import Reading
+from ampyard.model.messages import Reading
 from ampyard.model.receipt import Receipt, ReceiptTerms
 from ampyard.model.register import Register
+from ampyard.model.tag import fold
 
 MAX_RUNS = 1000
 JOINED = "joined:"
 """Begins the start key of a session whose own start never came."""
+ERASED = "erased-"
+"""Begins the start key of a session whose driver was erased, since a start key holds the tag."""
+SUPERSEDED, CABLE_FREE, BY_OPERATOR = "Superseded", "CableFree", "ClosedByOperator"
+"""Why a session was taken to be over, before or without the charger's own stop."""
 
 Unit = Literal["Wh", "W", "A"]
 
@@ -104,6 +109,15 @@ class Record:
     def energy_kwh(self) -> float:
         """What is billed: an operator's figure if there is one, or else the meter's."""
         return self.corrections[-1].new_kwh if self.corrected else self.register.energy_wh / 1000
+
+    @property
+    def driver_key(self) -> str | None:
+        """Who the forecasts take the driver to be. At an open site, a tag stands for its holder."""
+        return self.driver_id or (self.tag and f"/{fold(self.tag)}")
+
+    def copy(self) -> "Record":
+        """Returns a record that later readings of the session leave as it is."""
+        return replace(self, register=replace(self.register))
 
     def forget_reasons(self) -> None:
         """Blanks what operators wrote, which may name its driver."""

@@ -2,9 +2,13 @@
 
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Literal
+from typing import Literal, NamedTuple
 
+from ampyard.model.charger import Cable
 from ampyard.model.receipt import NOTHING, Deal, whole_wh
+
+EARLY_S = 7200.0
+"""How long before its reservation a car may plug in and still be taken for it."""
 
 Status = Literal["admitted", "active", "completed", "missed", "cancelled"]
 
@@ -45,3 +49,14 @@ class Reservation:
         return Deal(
             whole_wh(self.energy_kwh), self.price, whole_wh(self.settled_kwh), self.settled_price
         )
+
+
+class Conflict(NamedTuple):
+    """What stands between a reservation and its cable."""
+
+    cause: str
+    """The first half of a sentence."""
+    car_at: Cable | None = None
+    """Where the driver's car is, if it is plugged in but not under this reservation."""
+    stuck: bool = False
+    """The car is on the cable that has failed, so only its driver can mend this."""

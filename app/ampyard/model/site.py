@@ -10,7 +10,7 @@ from annotated_types import Ge, Le, Len
 
 from ampyard.model.admission import Admission
 from ampyard.model.battery import Battery
-from ampyard.model.charger import Charger
+from ampyard.model.charger import Cable, Charger
 from ampyard.model.daily_prices import DailyPrices
 from ampyard.model.fields import Id, Positive, Section
 from ampyard.model.meter import Meter
@@ -86,6 +86,14 @@ class Site(Section):
     @cached_property
     def circuit(self) -> dict[str, Circuit]:
         return {circuit.id: circuit for circuit in self.circuits}
+
+    def place(self, charger_id: str, cable: int | None) -> Cable | None:
+        """Returns the cable with this number, or None if the site file does not have it."""
+        return self._cables.get((charger_id, cable))
+
+    @cached_property
+    def _cables(self) -> dict[tuple[str, int | None], Cable]:
+        return {place: place for charger in self.chargers for place in charger.all_cables}
 
     def feeders(self, circuit_id: str) -> list[str]:
         """The circuit and those above it, up to the root or to where a cycle closes."""

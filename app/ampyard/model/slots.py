@@ -27,6 +27,14 @@ class Calendar(NamedTuple):
     quarter: Ints
 
 
+class Period(NamedTuple):
+    """A span of time with constant power."""
+
+    start: float
+    end: float
+    kw: float
+
+
 def slot_of(at: float) -> int:
     return int(at // SLOT_S)
 

@@ -13,9 +13,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
-from ampyard.model.charger import Charger
-from ampyard.model.events.messages import Verdict
+from ampyard.model.messages import Verdict
 from ampyard.model.site import Site
+from ampyard.model.tag import Tag, fold, judge
 from ampyard.service.clock import LoopClock
 from ampyard.service.storage.batcher import Batcher
 from ampyard.service.tasks import Tasks
@@ -23,7 +23,6 @@ from ampyard.service.throttle import Throttle
 from ampyard.store import credentials, drivers, secrets, sign_ins
 from ampyard.store.credentials import Role, Token
 from ampyard.store.database import Database, Db, StoreError
-from ampyard.store.drivers import Tag
 from ampyard.store.sign_ins import SignIn
 
 LOOKUP_TIMEOUT_S = 2.0
@@ -52,16 +51,6 @@ class Credential(NamedTuple):
     @property
     def digest(self) -> str:
         return secrets.token_digest(self.secret)
-
-
-def judge(site: Site, charger: Charger, tag: Tag | None, at: float) -> Verdict:
-    if tag is None:
-        is_open = (charger.drivers or site.access.drivers) == "open"
-        return Verdict.ACCEPTED if is_open else Verdict.INVALID
-    if tag.blocked:
-        return Verdict.BLOCKED
-    expired = tag.expires_at is not None and at >= tag.expires_at
-    return Verdict.EXPIRED if expired else Verdict.ACCEPTED
 
 
 class Access:
@@ -98,7 +87,7 @@ class Access:
             found = await sign_ins.find(db, self._clock.now())
             self._sign_ins = {sign_in.digest: sign_in for sign_in in found}
             self._passwords = await credentials.password_digests(db)
-            self._tags = {drivers.fold(tag.tag): tag for tag in await drivers.find_tags(db)}
+            self._tags = {fold(tag.tag): tag for tag in await drivers.find_tags(db)}
 
     def remember_token(self, token: Token) -> None:
         if token.revoked_at is None:
@@ -108,14 +97,14 @@ class Access:
             self.operator_is_revoked |= token.revoked_at is not None
 
     def remember_tags(self, tags: Iterable[Tag]) -> None:
-        self._tags |= {drivers.fold(tag.tag): tag for tag in tags}
+        self._tags |= {fold(tag.tag): tag for tag in tags}
 
     def usable_tags(self, driver_id: str, now: float) -> list[str]:
         own = (tag for tag in self._tags.values() if tag.driver_id == driver_id and not tag.blocked)
         return [tag.tag for tag in own if tag.expires_at is None or now < tag.expires_at]
 
     def knows_tag(self, tag: str) -> bool:
-        return drivers.fold(tag) in self._tags
+        return fold(tag) in self._tags
 
     def has_password(self, charger_id: str) -> bool:
         return charger_id in self._passwords
@@ -217,14 +206,14 @@ class Access:
     async def find_tag(self, tag: str) -> Tag | None:
         """Returns the tag as the database has it now, or had it last if it does not answer."""
         await self._answers(self._refresh_tag(tag))
-        return self._tags.get(drivers.fold(tag))
+        return self._tags.get(fold(tag))
 
     async def authorize(self, site: Site, charger_id: str, tag: str) -> Verdict:
         key, now = ("tag", charger_id), self._clock.now()
         if self._throttle.bars(key):
             return Verdict.INVALID
         answered = await self._answers(self._refresh_tag(tag))
-        verdict = judge(site, site.charger[charger_id], self._tags.get(drivers.fold(tag)), now)
+        verdict = judge(site, site.charger[charger_id], self._tags.get(fold(tag)), now)
         if verdict == Verdict.INVALID and answered:
             self._throttle.failed(key)
         return verdict
@@ -267,6 +256,6 @@ class Access:
                 found = await drivers.find_tags(db, tag=tag)
         except StoreError:
             return False
-        self._tags.pop(drivers.fold(tag), None)
+        self._tags.pop(fold(tag), None)
         self.remember_tags(found)
         return True

@@ -1,7 +1,6 @@
 """The metrics that are read from the sites at the moment of a scrape."""
 
 import asyncio
-from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
@@ -9,10 +8,11 @@ import numpy as np
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from ampyard.engine.planning.demand import ANY_HOUR
+from ampyard.engine.view.site import View
 from ampyard.model.slots import slot_of
+from ampyard.service.feature import GaugeValue
 from ampyard.service.metrics import Metrics
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.runtime import SiteRuntime
 from ampyard.service.tasks import Tasks
 
 LAG_EVERY_S = 0.1
@@ -63,13 +63,11 @@ WHERE_USED = {
 }
 """These are not even listed unless a site has a reading for them."""
 
-GaugeValue = tuple[str, float, *tuple[str, ...]]
-
 
 class Gauges(Collector):
     """Read on the event loop a site at a time, so that a scrape holds up no charger for long."""
 
-    def __init__(self, sites: Mapping[str, LiveSite], metrics: Metrics, tasks: Tasks) -> None:
+    def __init__(self, sites: Mapping[str, SiteRuntime], metrics: Metrics, tasks: Tasks) -> None:
         self._sites, self._metrics, self._tasks = sites, metrics, tasks
         self._scraped_at = 0.0
         self._watch: asyncio.Task[None] | None = None
@@ -88,10 +86,9 @@ class Gauges(Collector):
             for name, (meaning, *labels) in (GAUGES | WHERE_USED).items()
         }
         for site_id, live in list(self._sites.items()):
-            now = live.clock.now()
-            for part in (_power, _battery, _cars, _circuits, _prices, _bookings, _daily_prices):
-                for name, value, *labels in part(live, now):
-                    families[name].add_metric([site_id, *labels], round(float(value), 6))
+            live.count_energy()
+            for name, value, *labels in _values(live):
+                families[name].add_metric([site_id, *labels], round(float(value), 6))
             await asyncio.sleep(0)
         self._families = [each for name, each in families.items() if each.samples or name in GAUGES]
 
@@ -102,77 +99,61 @@ class Gauges(Collector):
             self._metrics.loop_lag_seconds.observe(max(0.0, loop.time() - before - LAG_EVERY_S))
 
 
-def _power(live: LiveSite, now: float) -> Iterator[GaugeValue]:
-    yield "power_kw", live.power_kw()
-    yield "limit_kw", live.engine.wiring.limit_kw
-    yield "peak_kw", live.engine.demand.peaks_kw(now)[ANY_HOUR.window]
-    if live.engine.peak_guard and (band := live.engine.peak_guard.latest):
-        yield "peak_guard_ratio", band.ratio
-        yield "peak_guard_optimal_ratio", band.optimal_ratio
-    if caps_kw := [cap.max_kw for cap in live.supply.caps.values() if cap.start <= now < cap.end]:
-        yield "cap_kw", min(caps_kw)
+def _values(live: SiteRuntime) -> Iterator[GaugeValue]:
+    view = live.view()
+    for part in (_power, _battery, _cars, _circuits):
+        yield from part(live, view)
+    yield from _prices(live, view.now)
+    for feature in live.features.values():
+        yield from feature.gauges(view.now)
 
 
-def _battery(live: LiveSite, now: float) -> Iterator[GaugeValue]:
-    if live.battery:
-        ledger = live.battery.ledger
-        yield "battery_capacity_kwh", ledger.battery.capacity_kwh
-        yield "battery_setpoint_kw", ledger.sent_kw
-        if reading := ledger.fresh(now):
-            yield "battery_charge_kwh", reading.charge_kwh
-            yield "battery_power_kw", reading.kw
+def _power(live: SiteRuntime, view: View) -> Iterator[GaugeValue]:
+    yield "power_kw", sum(view.supply.cars_kw())
+    yield "limit_kw", view.supply.limit_kw
+    yield "peak_kw", view.supply.peak_kw
+    if (bands := view.plans.peak_bands()) and bands.latest:
+        yield "peak_guard_ratio", bands.latest.ratio
+        yield "peak_guard_optimal_ratio", bands.latest.optimal_ratio
+    if (cap_kw := view.supply.cap_kw) is not None:
+        yield "cap_kw", cap_kw
 
 
-def _bookings(live: LiveSite, now: float) -> Iterator[GaugeValue]:
-    if live.holdings:
-        bookings = live.holdings.open()
-        yield "battery_bookings_open", len(bookings)
-        yield "battery_bookings_at_risk", sum(bool(live.holdings.at_risk(b)) for b in bookings)
-    if live.battery and (members := live.battery.own.members):
-        yield "battery_booked_kw", members.schedule.kw_at(now)
-        yield "battery_booked_kwh", members.schedule.held_kwh(now)
+def _battery(live: SiteRuntime, view: View) -> Iterator[GaugeValue]:
+    if live.site.battery and (battery := view.supply.battery()):
+        yield "battery_capacity_kwh", live.site.battery.capacity_kwh
+        yield "battery_setpoint_kw", battery.setpoint_kw
+        if battery.charge_kwh is not None and battery.kw is not None:
+            yield "battery_charge_kwh", battery.charge_kwh
+            yield "battery_power_kw", battery.kw
 
 
-def _daily_prices(live: LiveSite, now: float) -> Iterator[GaugeValue]:
-    if live.publisher:
-        yield "daily_prices_posted_days", len(standing := live.publisher.standing())
-        if standing and (period := bisect_right(standing[0].edges, now) - 1) >= 0:
-            yield "daily_price_per_kwh", standing[0].per_kwh[period]
-            yield "daily_target_kw", standing[0].target_kw[period]
-
-
-def _cars(live: LiveSite, now: float) -> Iterator[GaugeValue]:
-    kinds = Counter(kind for kind, _ in live.notices.standing)
+def _cars(live: SiteRuntime, view: View) -> Iterator[GaugeValue]:
+    kinds = Counter(kind for kind, _ in view.alarms)
     yield "chargers", len(live.site.chargers)
     yield "chargers_online", len(live.connections)
     yield "cables", sum(charger.cables for charger in live.site.chargers)
-    yield "sessions_open", len(live.open_at)
-    yield "sessions_charging", sum(sample.kw > 0.1 for sample in live.metering.samples.values())
+    yield "sessions_open", view.sessions.parked_count
+    yield "sessions_charging", sum(kw > 0.1 for kw in view.supply.cars_kw())
     yield "promises", len(live.reservations)
     yield "promises_at_risk", kinds["promise_at_risk"]
-    yield "database_up", live.guard.can_store
+    yield "database_up", view.can_store
     for kind, count in kinds.items():
         yield "alarms", count, kind
 
 
-def _circuits(live: LiveSite, now: float) -> Iterator[GaugeValue]:
-    wiring = live.engine.wiring
-    nothing = 0 * wiring.limits
-    load, _ = live.supply.measured(live.metering.reported() + live.battery_load(now), now)
-    for name, values in {
-        "limit": wiring.limits,
-        "load": load,
-        "available": live.supply.room(now).near,
-        "committed": sum((stage.near for stage in live.guard.stages), nothing),
-    }.items():
-        for (circuit_id, quantity), value in zip(wiring.rows, values, strict=True):
+def _circuits(live: SiteRuntime, view: View) -> Iterator[GaugeValue]:
+    for load in view.supply.rows():
+        circuit_id, quantity = load.row
+        values = load.limit, load.measured, load.available, load.committed
+        for name, value in zip(_CIRCUIT, values, strict=True):
             if quantity == "kW":
                 yield f"circuit_{name}_kw", value, circuit_id
             else:
                 yield f"circuit_{name}_a", value, circuit_id, quantity
 
 
-def _prices(live: LiveSite, now: float) -> Iterator[GaugeValue]:
+def _prices(live: SiteRuntime, now: float) -> Iterator[GaugeValue]:
     prices = live.market.prices(range(slot_of(now), slot_of(now) + 1), now)
     yield "grid_price_per_kwh", prices.grid_per_kwh[0]
     yield "charger_price_per_kwh", float(np.mean(list(prices.energy_per_kwh.values())))

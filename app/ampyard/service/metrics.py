@@ -42,7 +42,6 @@ class Metrics:
         self.messages = counter("ocpp_messages", "OCPP calls.", "direction", "action", "outcome")
         # Finding a counter by its labels costs several times what counting does.
         self.messages_of = functools.cache(self.messages.labels)
-        self.energy_kwh_of = functools.cache(self.energy_kwh.labels)
         self.refusals = counter("connections_refused", "Chargers turned away.", "reason")
         self.webhook_deliveries = counter(
             "webhook_deliveries", "How webhook attempts ended.", "site", "webhook", "outcome"

@@ -6,30 +6,28 @@ import functools
 import logging
 from collections.abc import AsyncIterator, Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING
 
 from prometheus_client import Counter, Gauge
 
 from ampyard.control.policies import policy_named
 from ampyard.market.market import Market
 from ampyard.model.errors import InputError
+from ampyard.model.events.site import ClockStepped
 from ampyard.model.site import Site
 from ampyard.service.clock import wait_for
 from ampyard.service.cluster.election import Election
-from ampyard.service.cluster.ownership import Ownership
 from ampyard.service.cluster.versions import ConfigurationVersions
-from ampyard.service.site import clock_step
-from ampyard.service.site.reload import carry_over, check_change, check_servable
+from ampyard.service.ownership import Ownership
+from ampyard.service.registry import SiteRegistry
+from ampyard.service.runtime import SiteRuntime
+from ampyard.service.site import clock_step, features
+from ampyard.service.site.checks import check_change, check_servable
 from ampyard.service.site.restore import restore
 from ampyard.service.site.running import STORE_WITHIN_S, RunningSite
-from ampyard.service.site.runtime import LiveSite
 from ampyard.service.tasks import Tasks
 from ampyard.store import owners
 from ampyard.store.database import StoreError
 from ampyard.store.locks import Locks
-
-if TYPE_CHECKING:
-    from ampyard.service.service import Service
 
 SOLVER_THREADS = 2
 RETRY_S = 1.0
@@ -38,9 +36,11 @@ log = logging.getLogger(__name__)
 
 
 class Supervisor:
-    def __init__(self, service: "Service") -> None:
+    """Keeps the registry in step with the sites that this instance owns."""
+
+    def __init__(self, service: SiteRegistry) -> None:
         self._service = service
-        self.running: dict[str, RunningSite] = {}
+        self.running = service.running
         self._ownerships: dict[str, Ownership] = {}
         self._locks: Locks | None = None
         self._election: Election | None = None
@@ -57,8 +57,11 @@ class Supervisor:
             "ampyard_site_reloads", "Readings of the site files.", ["outcome"], registry=registry
         )
 
-    async def open(self, locks: Locks | None) -> None:
-        """Returns with every site that was free under control. Without locks, all are."""
+    async def open(self, locks: Locks | None, together: Sequence[str] = ()) -> None:
+        """Returns with every site that was free under control. Without locks, all are.
+
+        The sites in `together` should have one owner.
+        """
         service, self._locks = self._service, locks
         for outcome in ("applied", "refused"):
             self._reloads.labels(outcome)
@@ -74,7 +77,7 @@ class Supervisor:
                 self._ownerships,
                 self._changed,
                 self.versions.compare,
-                service.fleet.site_ids if service.fleet else (),
+                together,
             )
             try:
                 await self._election.start()
@@ -110,7 +113,7 @@ class Supervisor:
             self._solvers.shutdown(wait=False, cancel_futures=True)
 
     async def reload(self, read: Callable[[], Sequence[Site]]) -> bool:
-        """Whether the files were taken. If not, the log and an alarm say why."""
+        """Tells whether the files were taken. If not, the log and an alarm say why."""
         service = self._service
         try:
             sites = await asyncio.to_thread(read)
@@ -128,14 +131,13 @@ class Supervisor:
             self._reloads.labels("refused").inc()
             return False
         for name, live in service.sites.items():
-            live.notices.withdraw("reload_refused", name)
-            live.news.set()
+            live.withdraw("reload_refused", name)
         log.info("site files reloaded")
         self._reloads.labels("applied").inc()
         return True
 
     def _vetted(self, sites: Sequence[Site]) -> list[Site]:
-        """Those that have changed."""
+        """Returns the sites that have changed, once all are known to be acceptable."""
         configured = self._service.configured
         check_servable(sites)
         for site in sites:
@@ -181,21 +183,16 @@ class Supervisor:
         self,
         site: Site,
         ownership: Ownership,
-        old: LiveSite | None = None,
+        old: SiteRuntime | None = None,
         clock_stepped: bool = False,
     ) -> None:
         service = self._service
         fenced = owners.Fenced(service.database, site.id, ownership.epoch)
-        live = await restore(site, fenced, ownership, service.clock, service.metrics)
-        if old:
-            carry_over(old, live, clock_stepped)
+        live = await restore(site, fenced, ownership, service.clock, service.metrics, old)
+        await features.attach(live, old if old and not clock_stepped else None)
         service.metrics.start_at_zero(site.id)
-        if live.holdings:
-            service.metrics.battery_bookings.labels(site.id, "admitted")
-        if live.publisher:
-            service.metrics.daily_prices_days.labels(site.id, "learned")
         running = RunningSite(live, service.access, service.booking_lock, service.tasks)
-        await running.start(self._solvers)
+        running.start(self._solvers)
         self.running[site.id] = running
         service.handlers |= running.handlers
         service.sites[site.id], service.monitors[site.id] = live, running.monitor
@@ -212,7 +209,7 @@ class Supervisor:
         del self.running[name]
 
     async def _rebuild(self, old: RunningSite, site: Site) -> None:
-        """As a restart would, from the database, but with the chargers' sockets held open."""
+        """Rebuilds a site from the database as a restart would, with its sockets held open."""
         # Under new rules of access, every charger has to show again who it is.
         stay = site.access.chargers == old.live.site.access.chargers
         why = "its site file changed"
@@ -252,7 +249,7 @@ class Supervisor:
             for stepped in service.on_clock_step:
                 stepped()
             for site in sites:
-                clock_step.restate(site.live, by_s)
+                site.live.handle(ClockStepped(by_s))
             for site in sites:
                 with contextlib.suppress(StoreError):  # it is started again when that is back
                     await self._replace(site, site.live.site, clock_stepped=True)

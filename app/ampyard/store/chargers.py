@@ -11,8 +11,8 @@ from ampyard.control.leases.state import ChargerState
 from ampyard.engine.chargers.removed import unknown_charger
 from ampyard.model.capabilities import Capabilities
 from ampyard.model.charger import Charger
-from ampyard.model.events.messages import Nameplate
 from ampyard.model.grant import Grant, Kind
+from ampyard.model.messages import Nameplate
 from ampyard.model.profiles import ForeignProfile
 from ampyard.model.site import Site
 from ampyard.store.database import Db, columns_of, upsert

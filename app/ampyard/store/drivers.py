@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 
 import sqlalchemy as sa
 
+from ampyard.model.tag import Tag, fold
 from ampyard.store.database import Db, insert_new
 from ampyard.store.tables import drivers, tags
 
@@ -14,23 +15,11 @@ _TAGS = sa.select(tags.c.tag, tags.c.driver_id, tags.c.expires_at, tags.c.blocke
 
 
 @dataclass(frozen=True, slots=True)
-class Tag:
-    tag: str
-    driver_id: str
-    expires_at: float | None = None
-    blocked: bool = False
-
-
-@dataclass(frozen=True, slots=True)
 class Driver:
     id: str
     priority: float
     group: str | None
     tags: list[Tag]
-
-
-def fold(tag: str) -> str:
-    return tag.casefold()
 
 
 async def add_driver(

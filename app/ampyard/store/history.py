@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from ampyard.engine.planning.bill import Metered, Stay
+from ampyard.engine.bill import Metered, Stay
 from ampyard.model.site import Site
 from ampyard.model.slots import Floats, calendar
 from ampyard.store.database import Db

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from ampyard.model.record import JOINED
+from ampyard.model.record import ERASED, JOINED
 from ampyard.model.slots import iso
+from ampyard.model.tag import fold
 from ampyard.model.webhook import ENDED
 from ampyard.store import drivers as known
 from ampyard.store.battery_bookings import NOBODYS
@@ -33,8 +34,6 @@ from ampyard.store.tables import (
     tokens,
 )
 
-ERASED_KEY = "erased-"
-"""With its id, a session's start key. The first was a hash of its tag, among other things."""
 _INTERNAL = {"digest", "request_digest", "folded", "start_key", "stop_key", "seq_nos"} | {
     "register",
     "terms",
@@ -57,7 +56,7 @@ async def names_of(db: Db, driver_id: str) -> Names | None:
     if not await db.scalar(sa.select(drivers.c.id).filter_by(id=driver_id).with_for_update()):
         return None
     used = await db.scalars(sa.select(sessions.c.tag).filter_by(driver_id=driver_id).distinct())
-    former = {known.fold(tag) for tag in used if tag}
+    former = {fold(tag) for tag in used if tag}
     held = await db.scalars(sa.select(tags.c.folded).filter_by(driver_id=driver_id))
     return Names(driver_id, sorted({*held, *former - await known.known_among(db, former)}))
 
@@ -85,7 +84,7 @@ async def erase(db: Db, names: Names) -> None:
     for session_id, corrections in (await db.execute(changed)).all():  # a reason may name them
         blanked = [each | {"reason": ""} for each in corrections]
         await db.execute(sessions.update().filter_by(id=session_id).values(corrections=blanked))
-    erased_key = ERASED_KEY + sa.cast(c.id, sa.Text)
+    erased_key = ERASED + sa.cast(c.id, sa.Text)
     await db.execute(
         sessions.update()
         .where(theirs)
@@ -170,7 +169,7 @@ async def _spellings(
 ) -> Sequence[str]:
     """Returns each spelling of a driver's tags in a column, since SQL folds case only in ASCII."""
     found = await db.scalars(sa.select(column).where(column.is_not(None), *only).distinct())
-    return [each for each in found if known.fold(each) in names.tags]
+    return [each for each in found if fold(each) in names.tags]
 
 
 async def _erase_deliveries(db: Db, driver_id: str) -> None:

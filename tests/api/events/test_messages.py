@@ -1,11 +1,12 @@
 """What the stream tells, and to whom."""
 
+from ampyard.model.events.site import Reported
 import asyncio
 import json
 
 from ampyard.api.events import subjects
+from ampyard.engine.alarms import REPORT_STANDS_S
 from ampyard.model.alarm import Alarm
-from ampyard.service.site.notices import REPORT_STANDS_S
 from ampyard_sim import Car
 from tests.support.yard import site, until
 
@@ -64,9 +65,9 @@ async def test_an_alarm_is_raised_and_cleared_once(open_yard, listen):
     yard = await open_yard()
     stream = await listen(yard)
     long_ago = yard.clock.now() - REPORT_STANDS_S + 5
-    yard.live.notices.report(Alarm("bad_frame", "A", "Unusable."), long_ago)
+    yard.live.controller.handle(Reported(Alarm("bad_frame", "A", "Unusable.")), long_ago)
     await asyncio.sleep(10)
-    yard.live.news.set()
+    yard.live.withdraw("bad_frame", "another")  # any event brings a step
     cleared = await stream.next("alarm_cleared", kind="bad_frame")
     assert stream.of("alarm", kind="bad_frame") == [cleared]
     assert not (await listen(yard)).of("alarm", kind="bad_frame")

@@ -42,7 +42,7 @@ async def test_either_instance_answers_for_a_site_its_chargers_and_its_sessions(
         f"/sessions/{session['id']}", json={"charge_now": True}, headers=ada
     )
     assert changed.json()["charge_now"]
-    assert north.live.records[session["id"]].charge_now
+    assert north.parts.records.by_id[session["id"]].charge_now
     assert {s["id"]: s["timezone"] for s in (await south.get("/sites"))["items"]} == {
         "north": "Europe/Berlin",
         "south": "Europe/Lisbon",
@@ -101,7 +101,7 @@ async def test_tags_priorities_and_passwords_reach_the_owner(start):
     await until(lambda: len(peers_of(north).site_ids()) == 2)
     await north.driver("ada")
     await north.api.patch("/drivers/ada", json={"priority": 3})
-    await until(lambda: south.live.priorities.get("ada") == 3, 5)
+    await until(lambda: south.parts.cars.priorities.get("ada") == 3, 5)
     assert south.service.access.usable_tags("ada", 0) == ["ADA"]
 
     with pytest.raises(Exception, match="401"):
@@ -152,7 +152,7 @@ async def test_instances_find_each_other_again_and_catch_up(pair):
         )
     await until(lambda: not peers_of(south).alive(), every_s=0.01)
     await south.api.post("/drivers", json={"id": "ada", "priority": 2})
-    await until(lambda: peers_of(south).alive() and north.live.priorities.get("ada") == 2, 10)
+    await until(lambda: peers_of(south).alive() and north.parts.cars.priorities.get("ada") == 2, 10)
     assert (await south.api.get("/sites/north")).status_code == 200
 
 

@@ -10,12 +10,12 @@ from ampyard.api.context import Anyone, Operator, Staff, ThePeers, TheService, o
 from ampyard.api.fields import Body, Limit, Name, TagText, Time, maybe_moment, next_page
 from ampyard.api.problems import Problem
 from ampyard.gateway.masks import masked_tag
+from ampyard.model.events.sessions import PrioritySet
+from ampyard.model.tag import Tag
 from ampyard.service.access import Caller
 from ampyard.service.cluster.peers import Peers
-from ampyard.service.site import wishes
 from ampyard.store import credentials, drivers
 from ampyard.store.database import Db
-from ampyard.store.drivers import Tag
 
 Priority = Annotated[
     float, Field(ge=0.1, le=10, description="How many times as much their energy is worth.")
@@ -105,7 +105,7 @@ async def add_driver(body: NewDriver, service: TheService, peers: ThePeers) -> D
         _, token = await credentials.add_token(db, "driver", body.id, now)
     service.access.remember_tags([Tag(tag, body.id) for tag in body.tags])
     for live in service.sites.values():
-        wishes.set_priority(live, body.id, body.priority)
+        live.handle(PrioritySet(body.id, body.priority))
     return DriverWithToken(**body.model_dump(), token=token)
 
 
@@ -132,7 +132,7 @@ async def change_driver(
         await must_exist(db, driver_id)
         await drivers.change(db, driver_id, **body.model_dump(exclude_unset=True))
     for live in service.sites.values() if "priority" in body.model_fields_set else ():
-        wishes.set_priority(live, driver_id, body.priority)
+        live.handle(PrioritySet(driver_id, body.priority))
     return await read_driver(driver_id, caller, service)
 
 

@@ -6,8 +6,9 @@ from pydantic import BaseModel, Field
 from ampyard.api.context import TheSite, meters_and_operators
 from ampyard.api.fields import Body
 from ampyard.api.problems import Problem
+from ampyard.engine.view.supply import BatteryPower
+from ampyard.model.battery import Battery
 from ampyard.service.site.battery import BatteryLink
-from ampyard.service.site.runtime import LiveSite
 
 router = APIRouter(prefix="/sites/{site}", tags=["supply"])
 
@@ -35,28 +36,26 @@ class BatteryView(BaseModel):
 @router.post("/battery", dependencies=meters_and_operators)
 async def post_battery_reading(live: TheSite, body: BatteryReading) -> BatterySetpoint:
     """What the battery reads now. The answer is its setpoint, to be applied at once."""
-    if live.battery is None:
+    if (battery := live.site.battery) is None:
         raise Problem(404, "The site file has no `battery`.")
-    if live.battery.own.battery.mqtt or live.battery.own.battery.modbus:
+    if battery.mqtt or battery.modbus:
         raise Problem(409, "The site file has this battery reached by `mqtt` or `modbus`.")
-    link = BatteryLink(live, live.battery)
+    link = BatteryLink(live, battery)
     link.read(body.charge_percent, body.power_w, body.setpoint_w)
     if (setpoint_w := link.setpoint_w()) is None:
         raise Problem(503, "This instance may no longer control the site. Try again.")
     return BatterySetpoint(setpoint_w=setpoint_w)
 
 
-def battery_view(live: LiveSite, now: float) -> BatteryView | None:
-    if live.battery is None:
+def battery_view(battery: Battery | None, power: BatteryPower | None) -> BatteryView | None:
+    if not (battery and power):
         return None
-    ledger = live.battery.ledger
-    battery, reading = ledger.battery, ledger.fresh(now)
     return BatteryView(
         capacity_kwh=battery.capacity_kwh,
         reserve_kwh=battery.reserve_kwh,
         max_kw=battery.max_kw,
-        charge_kwh=round(reading.charge_kwh, 3) if reading else None,
-        power_kw=round(reading.kw, 3) if reading else None,
-        setpoint_kw=ledger.sent_kw,
-        committed_kw=round(ledger.possible(now).high_kw, 3),
+        charge_kwh=None if power.charge_kwh is None else round(power.charge_kwh, 3),
+        power_kw=None if power.kw is None else round(power.kw, 3),
+        setpoint_kw=power.setpoint_kw,
+        committed_kw=round(power.committed_kw, 3),
     )

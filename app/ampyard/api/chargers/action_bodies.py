@@ -13,7 +13,7 @@ from ampyard.gateway.connection import Connection
 from ampyard.gateway.dialect import ListedTag, status_in
 from ampyard.gateway.frames import Payload
 from ampyard.model.charger import Cable
-from ampyard.service.access import judge
+from ampyard.model.tag import judge
 from ampyard.service.chargers.handler import ChargerHandler
 from ampyard.service.chargers.local_list import send_local_list
 from ampyard.store import drivers
@@ -45,7 +45,7 @@ class RemoteStop(Action):
     cable: CableNumber = 1
 
     async def send(self, to: Connection, handler: ChargerHandler) -> Payload:
-        if (record := handler.live.open_at.get(Cable(to.charger.id, self.cable))) is None:
+        if (record := handler.live.view().sessions.at(Cable(to.charger.id, self.cable))) is None:
             raise Problem(409, f"No session is running at cable {self.cable}.")
         if not record.transaction_id:
             raise Problem(409, "The charger has not yet named this session's transaction.")

@@ -15,7 +15,7 @@ from ampyard.api.fields import Limit, moment
 from ampyard.api.problems import Problem
 from ampyard.gateway.link import CallFailed
 from ampyard.service.chargers.actions import perform
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.runtime import SiteRuntime
 from ampyard.store import actions
 
 router = APIRouter(prefix="/chargers/{charger_id}/actions", tags=["actions"])
@@ -67,5 +67,5 @@ async def list_actions(handler: TheCharger, limit: Limit = 100) -> Actions:
     return Actions(items=[_view(live, entry) for entry in entries])
 
 
-def _view(live: LiveSite, entry: actions.Entry) -> ActionView:
+def _view(live: SiteRuntime, entry: actions.Entry) -> ActionView:
     return ActionView(**{**asdict(entry), "asked_at": moment(entry.asked_at, live.site.timezone)})

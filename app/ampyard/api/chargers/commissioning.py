@@ -10,6 +10,7 @@ from ampyard.api.auth.drivers import shown_tag
 from ampyard.api.context import Staff, TheCharger, TheService, TheSite, peers_of, staff_only
 from ampyard.api.fields import moment
 from ampyard.gateway.transcript import Direction, Kind
+from ampyard.model.tag import fold
 from ampyard.service.cluster.peers import Peers
 from ampyard.service.service import Service
 from ampyard.store import drivers
@@ -91,7 +92,7 @@ async def list_unknown_tags(live: TheSite, caller: Staff) -> UnknownTags:
             count=times,
         )
         for latest, first_at, last_at, times in seen
-        if drivers.fold(latest.tag) not in assigned
+        if fold(latest.tag) not in assigned
     ]
     return UnknownTags(items=items)
 

@@ -13,7 +13,7 @@ from ampyard.api.tls import certificate_names
 from ampyard.gateway import handshake
 from ampyard.service.access import Throttled
 from ampyard.service.chargers.handler import ChargerHandler
-from ampyard.service.cluster.ownership import Ownership
+from ampyard.service.ownership import Ownership
 from ampyard.service.rejections import RefusedConnection
 from ampyard.service.service import Service
 from ampyard.service.throttle import WINDOW_S
@@ -88,7 +88,7 @@ async def _connect(websocket: WebSocket) -> None:
         if dialect:
             service.refusals.forget(name)
             socket = _ChargerSocket(protocol_of(websocket.scope), handler.live.ownership)
-            await service.attend(name, socket, dialect, _needs_password(handler, websocket))
+            await service.serve(name, socket, dialect, _needs_password(handler, websocket))
         else:
             _note(service, websocket, name, "subprotocol")
         await websocket.close(1002 if not dialect else 1000 if name in service.handlers else 1012)

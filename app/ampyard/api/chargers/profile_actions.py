@@ -1,13 +1,12 @@
 """The actions that read and clear the charging profiles of a charger."""
 
-import math
 from typing import Literal
 
 from pydantic import Field
 
 from ampyard.api.chargers.action_base import Action, CableNumber
 from ampyard.api.problems import Problem
-from ampyard.control.leases.state import ChargerState
+from ampyard.engine.view.chargers import ChargerFacts
 from ampyard.gateway import installed
 from ampyard.gateway.connection import Connection
 from ampyard.gateway.dialect import status_in
@@ -40,17 +39,18 @@ class ClearProfiles(Action):
     async def send(self, to: Connection, handler: ChargerHandler) -> Payload:
         if (self.stack_level is None) == (self.profile_id is None):
             raise Problem(422, "Give either stack_level or profile_id.")
-        state, setup = handler.live.guard.chargers[to.charger.id], handler.setup
+        chargers = handler.live.view().chargers
+        state = chargers.facts(to.charger.id)
         if self.profile_id is not None:
             reply = await self._by_id(to, state, self.profile_id)
-        elif self.stack_level not in _own_levels(state):
+        elif self.stack_level not in chargers.own_levels(to.charger.id):
             reply = await to.ask(to.commands.clear_profiles(self.stack_level or 0))
         else:
             reply = await self._beside_ours(to, state)
-        setup.look_soon(to)
+        handler.setup.look_soon(to)
         return reply
 
-    async def _by_id(self, to: Connection, state: ChargerState, number: int) -> Payload:
+    async def _by_id(self, to: Connection, state: ChargerFacts, number: int) -> Payload:
         own = {profile_id(cable.place.number, kind) for cable in state.cables for kind in Kind}
         if state.station_cap_a or state.capabilities.purpose == "station":
             own.add(STATION_PROFILE_ID)
@@ -58,7 +58,7 @@ class ClearProfiles(Action):
             raise Problem(409, f"Profile {number} is one of Ampyard's own limits.")
         return await to.ask(to.commands.clear_profile(number))
 
-    async def _beside_ours(self, to: Connection, state: ChargerState) -> Payload:
+    async def _beside_ours(self, to: Connection, state: ChargerFacts) -> Payload:
         """On a level that we use too, only a charger that lists its profiles can spare ours."""
         listed = await installed.foreign_profiles(to, state.station_cap_a)
         ids = [p.id for p in listed or () if p.stack_level == self.stack_level and p.id is not None]
@@ -67,19 +67,6 @@ class ClearProfiles(Action):
         replies = {number: await to.ask(to.commands.clear_profile(number)) for number in ids}
         cleared = [number for number, reply in replies.items() if status_in(reply) == "Accepted"]
         return {"status": "Accepted" if cleared == ids else "Unknown", "cleared": cleared}
-
-
-def _own_levels(state: ChargerState) -> set[int]:
-    """The station maximum is on level 0. A loan or a lease that is over needs no level."""
-    levels = {0}
-    for cable, planned in zip(state.cables, state.levels, strict=True):
-        ledger = cable.ledger
-        levels.add(planned.default)
-        if ledger.loan or state.writing_since < math.inf:
-            levels.add(ledger.levels.get(Kind.LOAN, 0))
-        if cable.session_id:
-            levels.add(planned.lease)
-    return levels
 
 
 class Probe(Action):

@@ -6,6 +6,7 @@ Looking, in place of being told, keeps the stream out of the code that controls 
 import asyncio
 import json
 import logging
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from pydantic import BaseModel
@@ -13,7 +14,7 @@ from pydantic import BaseModel
 from ampyard.api.events.hub import Event, Hub, Key
 from ampyard.api.events.subjects import DRIFTING, Subject, Subjects
 from ampyard.model.reservation import Reservation
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.runtime import SiteRuntime
 from ampyard.service.tasks import Tasks
 
 EVERY_S = 1.0
@@ -36,11 +37,11 @@ class _Told(NamedTuple):
 
 
 class Watcher:
-    def __init__(self, live: LiveSite, hub: Hub, tasks: Tasks) -> None:
+    def __init__(self, live: SiteRuntime, hub: Hub, tasks: Tasks) -> None:
         self._live, self._hub, self._tasks = live, hub, tasks
         self._site_id = live.site.id
         self._told: dict[Key, _Told] = {}
-        self._ended: dict[int, object] = {}
+        self._ended: Mapping[int, object] = {}
         self._changed: dict[str, Reservation] = {}
         self._next_look = asyncio.Event()
         self._looks = 0
@@ -58,7 +59,7 @@ class Watcher:
 
     async def _run(self) -> None:
         loop = asyncio.get_running_loop()
-        self._ended = self._endings()
+        self._ended = self._live.view().sessions.endings()
         self._live.on_reservation.append(self._note)
         try:
             while self._hub.has_listeners(self._site_id):
@@ -95,7 +96,7 @@ class Watcher:
         for key in gone:
             subject = self._told.pop(key).subject
             self._hub.forget(self._site_id, key)
-            if key[0] == "alarm" and key[1:] not in self._live.notices.standing:
+            if key[0] == "alarm" and key[1:] not in self._live.view().alarms:
                 self._publish("alarm_cleared", subject, subject.view(), last=True)
             elif key[0] in TOLD_WHEN_OVER and self._hub.wants(self._site_id, subject.driver_id):
                 self._publish(key[0], subject, subject.view(), last=True)
@@ -109,20 +110,15 @@ class Watcher:
 
     def _tell_endings(self, subjects: Subjects) -> None:
         """Also of what both began and ended since the last look, and of a stop that came late."""
-        live, before, self._ended = self._live, self._ended, self._endings()
+        live, sessions = self._live, self._live.view().sessions
+        before, self._ended = self._ended, sessions.endings()
         changed, self._changed = self._changed, {}
-        over = [subjects.session(live.records[n]) for n, _ in self._ended.items() - before.items()]
+        records = (sessions.get(key) for key, _ in self._ended.items() - before.items())
+        over = [subjects.session(record) for record in records if record]
         over += (subjects.reservation(r) for r in changed.values() if r.id not in live.reservations)
         for subject in over:
             if self._hub.wants(self._site_id, subject.driver_id):
                 self._publish(subject.key[0], subject, subject.view(), last=True)
-
-    def _endings(self) -> dict[int, object]:
-        return {
-            record.id: (record.ended_at, record.energy_kwh, record.stop_reason)
-            for record in self._live.records.values()
-            if record.ended_at is not None
-        }
 
     def _publish(self, kind: str, subject: Subject, view: BaseModel, last: bool = False) -> None:
         site_id, data = json.dumps(self._site_id), view.model_dump_json()

@@ -11,8 +11,8 @@ from ampyard.api.problems import Problem
 from ampyard.service.cluster.peers import Peers
 from ampyard.service.reservations.asks import Ask
 from ampyard.service.reservations.service import Quoted, Refused, prices
+from ampyard.service.runtime import SiteRuntime
 from ampyard.service.service import Service
-from ampyard.service.site.runtime import LiveSite
 from ampyard.store import drivers
 
 Energy = Annotated[float, Field(gt=0, le=10_000)]
@@ -67,7 +67,7 @@ class NewReservation(Body):
         if len(currencies) > 1:
             raise Problem(422, "offers: these sites share no currency, so ask them one by one")
 
-    async def asks(self, service: Service, driver_id: str) -> dict[LiveSite, Ask]:
+    async def asks(self, service: Service, driver_id: str) -> dict[SiteRuntime, Ask]:
         sites = dict(service.sites)  # one may be lost while the group is read
         group = await group_of(service, driver_id)
         return {

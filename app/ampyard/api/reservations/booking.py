@@ -17,8 +17,8 @@ from ampyard.model.reservation import Reservation, Status
 from ampyard.service.access import Caller
 from ampyard.service.reservations import changes
 from ampyard.service.reservations.service import Refused, Retry
+from ampyard.service.runtime import SiteRuntime
 from ampyard.service.service import Service
-from ampyard.service.site.runtime import LiveSite
 from ampyard.store import dispatches, reservations
 
 router = APIRouter(prefix="/reservations", tags=["reservations"])
@@ -160,9 +160,11 @@ async def cancel(
     return await _shown(request, service, caller, found)
 
 
-def view(reservation: Reservation, live: LiveSite) -> ReservationView:
+def view(reservation: Reservation, live: SiteRuntime) -> ReservationView:
     """For a current reservation, or one that `on_reservation` is telling of."""
-    return _view(reservation, live.delivered_kwh(reservation.id), live.site.timezone)
+    return _view(
+        reservation, live.view().reservations.delivered_kwh(reservation.id), live.site.timezone
+    )
 
 
 async def _find(service: Service, caller: Caller, reservation_id: str) -> Reservation:
@@ -173,7 +175,7 @@ async def _find(service: Service, caller: Caller, reservation_id: str) -> Reserv
     return found
 
 
-def _site_of(request: Request, reservation: Reservation) -> LiveSite:
+def _site_of(request: Request, reservation: Reservation) -> SiteRuntime:
     if (live := live_site(request, reservation.site_id)) is None:
         raise Problem(409, f"Its site {reservation.site_id!r} is not served here.")
     return live

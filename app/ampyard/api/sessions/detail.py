@@ -12,14 +12,15 @@ from ampyard.api.context import Anyone, Operator, Staff, TheService, live_site
 from ampyard.api.fields import Body, PeriodView, Time, maybe_moment, moment, period_views
 from ampyard.api.problems import Problem
 from ampyard.api.sessions.listing import SessionView, session_view
-from ampyard.engine.planning.planned import expected_finish
-from ampyard.engine.reasons import Code, Reasons
+from ampyard.engine.view.site import View
+from ampyard.model.errors import InputError, WrongState
+from ampyard.model.reason import Code
 from ampyard.model.record import Record, Unit
 from ampyard.model.slots import DAY_S
 from ampyard.service.access import Caller
+from ampyard.service.runtime import SiteRuntime
 from ampyard.service.service import Service
-from ampyard.service.site import corrections, wishes
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.site import session_changes
 from ampyard.store import sessions
 
 MAX_STAY_DAYS = 30
@@ -118,8 +119,8 @@ async def change_session(
         "departure": ("stated_departure", departure),
         "energy_kwh": ("stated_kwh", body.energy_kwh),
     }
-    await wishes.change(live, record, dict(columns[key] for key in body.model_fields_set))
-    return session_detail(live, record)
+    await session_changes.state(live, record.id, dict(columns[k] for k in body.model_fields_set))
+    return session_detail(live, live.view().sessions.get(record.id) or record)
 
 
 @router.post("/{session_id}/close")
@@ -128,7 +129,7 @@ async def close_session(
 ) -> SessionDetail:
     """Ends an open session in the records. Nothing is sent to its charger."""
     live, record = await _find(request, caller, session_id)
-    change = corrections.close(live, record, caller.name, body.reason, body.energy_kwh)
+    change = session_changes.correct(live, record, caller.name, body.reason, body.energy_kwh, True)
     return await _changed(service, live, change)
 
 
@@ -142,7 +143,7 @@ async def correct_session(
 ) -> SessionDetail:
     """Sets an ended session's energy. Its receipt, the quarter hours and the peaks follow."""
     live, record = await _find(request, caller, session_id)
-    change = corrections.correct(live, record, caller.name, body.reason, body.energy_kwh)
+    change = session_changes.correct(live, record, caller.name, body.reason, body.energy_kwh, False)
     return await _changed(service, live, change)
 
 
@@ -165,30 +166,30 @@ async def list_corrections(session_id: SessionId, caller: Staff, request: Reques
     )
 
 
-async def _changed(service: Service, live: LiveSite, change: Awaitable[Record]) -> SessionDetail:
+async def _changed(service: Service, live: SiteRuntime, change: Awaitable[Record]) -> SessionDetail:
     try:
         record = await change
-    except corrections.WrongState as conflict:
+    except WrongState as conflict:
         raise Problem(409, str(conflict)) from None
-    except corrections.Impossible as fault:
+    except InputError as fault:
         raise Problem(422, str(fault)) from None
     await service.bills.forget(live.site.id)
     return session_detail(live, record)
 
 
-async def _find(request: Request, caller: Caller, session_id: int) -> tuple[LiveSite, Record]:
+async def _find(request: Request, caller: Caller, session_id: int) -> tuple[SiteRuntime, Record]:
     service: Service = request.app.state.service
     async with service.database.transaction() as db:
         stored = await sessions.by_id(db, session_id)
     if stored and (live := live_site(request, stored.site_id)):
-        record = live.records.get(session_id, stored)  # memory is ahead
+        record = live.view().sessions.get(session_id) or stored  # memory is ahead
         if caller.role != "driver" or caller.name == record.driver_id:
             return live, record
     raise Problem(404, f"There is no session {session_id}.")
 
 
-def session_detail(live: LiveSite, record: Record, reasons: Reasons | None = None) -> SessionDetail:
-    zone, now, planned = live.site.timezone, live.clock.now(), live.engine.planned
+def session_detail(live: SiteRuntime, record: Record, view: View | None = None) -> SessionDetail:
+    zone, parked = live.site.timezone, (view or live.view()).sessions
     detail = SessionDetail(
         **session_view(record, zone).model_dump(),
         site_id=live.site.id,
@@ -196,12 +197,9 @@ def session_detail(live: LiveSite, record: Record, reasons: Reasons | None = Non
         stated_departure=maybe_moment(record.stated_departure, zone),
         stated_kwh=record.stated_kwh,
     )
-    if car := live.engine.parked.get(str(record.id)):
-        periods = planned.of_car(car, now) if planned else []
-        finish = expected_finish(car, periods, now)
-        detail.setpoint_a, detail.plan = car.offered_a, period_views(periods, zone)
-        reasons = reasons or Reasons(live.guard, live.supply, now)
-        detail.reason_code, detail.reason = reasons.of(car)
-        detail.power_kw = sample.kw if (sample := live.metering.samples.get(car.place)) else None
+    if (car := parked.charging(record.id)) and (reason := parked.reason(record.id)):
+        detail.setpoint_a, detail.power_kw = car.setpoint_a, car.power_kw
+        detail.plan, (detail.reason_code, detail.reason) = period_views(car.plan, zone), reason
+        finish = car.expected_finish
         detail.expected_finish = maybe_moment(finish and round(finish), zone)
     return detail

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import BaseModel, Field, model_validator
 
 from ampyard.api.fields import Body, Time, moment
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.runtime import SiteRuntime
+from ampyard.service.shared_battery import bookings_at
 from ampyard.store.battery_bookings import BatteryBooking, Status
 
 if TYPE_CHECKING:
@@ -82,7 +83,7 @@ class BatteryBookingView(BaseModel):
     created_at: datetime
 
 
-def booking_view(live: LiveSite, booking: BatteryBooking) -> BatteryBookingView:
+def booking_view(live: SiteRuntime, booking: BatteryBooking) -> BatteryBookingView:
     zone = live.site.timezone
     return BatteryBookingView(
         id=booking.id,
@@ -96,6 +97,6 @@ def booking_view(live: LiveSite, booking: BatteryBooking) -> BatteryBookingView:
         price=float(booking.price),
         refund=None if booking.refund is None else float(booking.refund),
         currency=booking.currency,
-        at_risk=live.holdings.at_risk(booking) if live.holdings else None,
+        at_risk=booked.at_risk(booking) if (booked := bookings_at(live)) else None,
         created_at=moment(booking.created_at, zone),
     )

@@ -15,7 +15,8 @@ from ampyard.market.offers import Refusal
 from ampyard.model.slots import SLOT_S, slot_of
 from ampyard.service.access import Caller
 from ampyard.service.reservations.service import Retry
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.runtime import SiteRuntime
+from ampyard.service.shared_battery import bookings_at
 from ampyard.store import battery_bookings
 from ampyard.store.battery_bookings import BatteryBooking
 
@@ -130,7 +131,7 @@ async def read_battery_prices(
     """What the next small amount costs. For members, operators and viewers."""
     _check_member(live, caller, "operator", "viewer")
     site, battery = live.site, live.site.battery
-    market = live.holdings and live.holdings.market
+    market = booked.market if (booked := bookings_at(live)) else None
     assert battery and battery.shared and market
     async with service.booking_lock.held():  # so that no booking shows before it is stored
         first = slot_of(start.timestamp() if start else live.clock.now())
@@ -152,7 +153,7 @@ async def read_battery_prices(
     )
 
 
-def _check_member(live: LiveSite, caller: Caller, *other_roles: str) -> None:
+def _check_member(live: SiteRuntime, caller: Caller, *other_roles: str) -> None:
     if not (live.site.battery and (shared := live.site.battery.shared)):
         raise Problem(404, "This site shares no battery: its file has no `battery.shared`.")
     if caller.role in other_roles:
@@ -164,7 +165,7 @@ def _check_member(live: LiveSite, caller: Caller, *other_roles: str) -> None:
         raise Problem(403, detail)
 
 
-async def _find(live: LiveSite, caller: Caller, booking_id: str) -> BatteryBooking:
+async def _find(live: SiteRuntime, caller: Caller, booking_id: str) -> BatteryBooking:
     async with live.database.transaction() as db:
         found = await battery_bookings.find(db, id=booking_id, site_id=live.site.id)
     if found is None or (caller.role == "driver" and caller.name != found.driver_id):

@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from ampyard.api.context import TheService, TheSite, staff_only
 from ampyard.api.fields import maybe_moment, moment
 from ampyard.api.sites.history import DemandWindow
-from ampyard.engine.planning.bill import Bill
+from ampyard.engine.bill import Bill
 
 router = APIRouter(prefix="/sites/{site}", tags=["bill"], dependencies=staff_only)
 

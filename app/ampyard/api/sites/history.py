@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from ampyard.api.context import TheSite, staff_only
 from ampyard.api.fields import moment
 from ampyard.api.problems import Problem
-from ampyard.engine.planning.bill import demand_rates
+from ampyard.engine.bill import demand_rates
 from ampyard.model.slots import HOUR_S, SLOT_S, slots_between
 from ampyard.store import history
 
@@ -82,7 +82,7 @@ async def read_history(
     return History(
         day=day,
         currency=site.currency,
-        limit_kw=live.engine.wiring.limit_kw,
+        limit_kw=live.view().supply.limit_kw,
         demand_windows=[DemandWindow(window=r.window, per_kw=r.per_kw) for r in site.tariff.demand],
         items=items,
     )

@@ -11,8 +11,9 @@ from ampyard.api.context import TheSite, operators_only, staff_only
 from ampyard.api.fields import Body, PeriodView, Time, moment, period_views
 from ampyard.api.problems import Problem
 from ampyard.api.sites.peak_guard import PeakGuardView, peak_guard_view
-from ampyard.engine.planning.bill import demand_rates
+from ampyard.engine.bill import demand_rates
 from ampyard.forecast.outlook import Series, SeriesName
+from ampyard.model.events.site import SeriesPushed
 from ampyard.model.slots import SLOT_S, SLOTS_PER_DAY, slot_of
 from ampyard.store import series
 
@@ -75,14 +76,15 @@ async def put_series(live: TheSite, name: SeriesName, body: NewSeries) -> Series
     values = _by_slot(name, body, live.clock.now())
     async with live.database.transaction() as db:
         await series.save(db, live.site.id, name, values)
-    live.set_series(name, values)
+    live.handle(SeriesPushed(name, values))
+    live.market.pushed_prices = live.view().plans.series("price")
     return await read_series(live, name)
 
 
 @router.get("/series/{name}")
 async def read_series(live: TheSite, name: SeriesName) -> SeriesView:
     """What was pushed, from the present quarter hour on."""
-    pushed, present = live.engine.series.get(name, {}), slot_of(live.clock.now())
+    pushed, present = live.view().plans.series(name), slot_of(live.clock.now())
     ahead = [slot for slot in pushed if slot >= present]
     slots = range(min(ahead, default=present), max(ahead, default=0) + 1)
     low, mid, high = (
@@ -99,7 +101,7 @@ async def read_outlook(
     """What plans are made against, by quarter hour."""
     site, now = live.site, live.clock.now()
     slots = range(slot_of(now), slot_of(now) + 4 * hours)
-    outlook = live.engine.outlook(now)
+    outlook = live.view().plans.outlook()
     ahead = outlook.over(site, slots, now)
     load_kw, solar_kw = outlook.load_kw(slots).mid, outlook.solar_kw(site, slots, now).mid
     demand_per_kw = demand_rates(site, slots)
@@ -124,14 +126,12 @@ async def read_outlook(
 
 @router.get("/plan")
 async def read_plan(live: TheSite) -> SitePlan:
-    own = live.engine.battery
-    battery = period_views(own.periods(live.clock.now()), live.site.timezone) if own else []
-    guard = peak_guard_view(live)
-    if (planned := live.engine.planned) is None:
-        return SitePlan(peak_kw=None, periods=[], battery=battery, peak_guard=guard)
-    periods = period_views(planned.of_site(live.clock.now()), live.site.timezone)
+    plan, zone = live.view().plans.latest(), live.site.timezone
     return SitePlan(
-        peak_kw=planned.plan.peak_kw, periods=periods, battery=battery, peak_guard=guard
+        peak_kw=plan.peak_kw,
+        periods=period_views(plan.cars, zone),
+        battery=period_views(plan.battery, zone),
+        peak_guard=peak_guard_view(live),
     )
 
 

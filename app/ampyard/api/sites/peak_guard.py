@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 from ampyard.api.fields import moment
 from ampyard.model.peak_band import Cause
 from ampyard.model.slots import SLOT_S
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.runtime import SiteRuntime
 
 
 class BandView(BaseModel):
@@ -29,8 +29,8 @@ class PeakGuardView(BaseModel):
     bands: list[BandView] = Field(description="Today's quarter hours so far, at the site's meter.")
 
 
-def peak_guard_view(live: LiveSite) -> PeakGuardView | None:
-    if (guard := live.engine.peak_guard) is None:
+def peak_guard_view(live: SiteRuntime) -> PeakGuardView | None:
+    if (guard := live.view().plans.peak_bands()) is None:
         return None
     bands = [
         BandView(
@@ -38,7 +38,7 @@ def peak_guard_view(live: LiveSite) -> PeakGuardView | None:
             low_kw=round(band.low_kw, 3),
             high_kw=round(band.high_kw, 3),
         )
-        for slot, band in guard.bands.items()
+        for slot, band in guard.by_slot.items()
     ]
     if (latest := guard.latest) is None:
         return PeakGuardView(bands=bands)

@@ -10,17 +10,12 @@ from pydantic import BaseModel, Field
 from ampyard.api.battery.readings import BatteryView, battery_view
 from ampyard.api.context import Anyone, TheCharger, TheSite, peers_of, staff_only
 from ampyard.api.fields import moment
-from ampyard.control.leases.state import CableState
-from ampyard.engine.planning.demand import ANY_HOUR
-from ampyard.engine.reasons import Code, Reasons
-from ampyard.engine.sessions.metering import OFFLINE_S
-from ampyard.engine.sessions.parked import Parked
+from ampyard.engine.view.site import View
 from ampyard.model.alarm import Standing
 from ampyard.model.charger import Cable
-from ampyard.model.events.messages import Nameplate, Status
-from ampyard.model.grant import Kind
+from ampyard.model.reason import Code
 from ampyard.service.cluster.peers import Card
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.runtime import SiteRuntime
 
 router = APIRouter(tags=["sites"])
 
@@ -142,16 +137,14 @@ async def list_sites(request: Request, _: Anyone) -> Sites:
 
 @router.get("/sites/{site}", dependencies=staff_only)
 async def read_site(live: TheSite) -> SiteView:
-    alarms = [alarm_view(live, standing) for standing in live.notices.standing.values()]
+    alarms = [alarm_view(live, standing) for standing in live.view().alarms.values()]
     return SiteView(**dict(site_state(live)), alarms=alarms)
 
 
 @router.get("/sites/{site}/chargers", dependencies=staff_only)
 async def list_chargers(live: TheSite) -> Chargers:
-    reasons = Reasons(live.guard, live.supply, live.clock.now())
-    return Chargers(
-        items=[charger_view(live, charger.id, reasons) for charger in live.site.chargers]
-    )
+    view = live.view()
+    return Chargers(items=[charger_view(live, charger.id, view) for charger in live.site.chargers])
 
 
 @router.get("/sites/{site}/circuits", dependencies=staff_only)
@@ -175,53 +168,48 @@ async def list_circuits(live: TheSite) -> Circuits:
 
 @router.get("/chargers/{charger_id}")
 async def read_charger(handler: TheCharger) -> ChargerView:
-    live = handler.live
-    return charger_view(
-        live, handler.charger.id, Reasons(live.guard, live.supply, live.clock.now())
-    )
+    return charger_view(handler.live, handler.charger.id, handler.live.view())
 
 
-def site_state(live: LiveSite) -> SiteState:
-    now, zone, wiring = live.clock.now(), live.site.timezone, live.engine.wiring
-    committed = sum((stage.near for stage in live.guard.stages), 0 * wiring.limits)
-    available, chargers = live.supply.room(now).near, live.metering.reported()
-    measured, metered = live.supply.measured(chargers + live.battery_load(now), now)
-    heard, grid = metered[wiring.grid_row], live.grid_meter
+def site_state(live: SiteRuntime) -> SiteState:
+    view = live.view()
+    supply = view.supply
+    grid = supply.grid(rows := supply.rows())
     return SiteState(
         **_name(live).model_dump(),
-        now=moment(now, zone),
-        power_kw=round(live.power_kw(), 3),
-        net_kw=round(measured[wiring.grid_row], 3) if heard else None,
-        load_kw=round(grid.load_kw, 3) if heard else None,
-        solar_kw=round(grid.solar_kw, 3) if heard else None,
-        battery=battery_view(live, now),
-        limit_kw=wiring.limit_kw,
-        peak_kw=round(live.engine.demand.peaks_kw(now)[ANY_HOUR.window], 3),
+        now=moment(view.now, live.site.timezone),
+        power_kw=round(sum(supply.cars_kw()), 3),
+        net_kw=round(grid.net_kw, 3) if grid else None,
+        load_kw=round(grid.load_kw, 3) if grid else None,
+        solar_kw=round(grid.solar_kw, 3) if grid else None,
+        battery=battery_view(live.site.battery, supply.battery()),
+        limit_kw=supply.limit_kw,
+        peak_kw=round(supply.peak_kw, 3),
         limits=[
             LimitView(
-                **row._asdict(),
-                limit=wiring.limits[i],
-                available=round(available[i], 3),
-                committed=round(committed[i], 3),
-                chargers=round(chargers[i], 3),
-                measured=round(measured[i], 3),
-                metered=bool(metered[i]),
+                **each.row._asdict(),
+                limit=each.limit,
+                available=round(each.available, 3),
+                committed=round(each.committed, 3),
+                chargers=round(each.chargers, 3),
+                measured=round(each.measured, 3),
+                metered=each.metered,
             )
-            for i, row in enumerate(wiring.rows)
+            for each in rows
         ],
     )
 
 
-def alarm_view(live: LiveSite, standing: Standing) -> AlarmView:
+def alarm_view(live: SiteRuntime, standing: Standing) -> AlarmView:
     return AlarmView(**standing.alarm._asdict(), since=moment(standing.since, live.site.timezone))
 
 
-def _name(live: LiveSite) -> SiteName:
+def _name(live: SiteRuntime) -> SiteName:
     return SiteName(**Card.of(live.site)._asdict())
 
 
-def charger_view(live: LiveSite, charger_id: str, reasons: Reasons) -> ChargerView:
-    state, connection = live.guard.chargers[charger_id], live.connections.get(charger_id)
+def charger_view(live: SiteRuntime, charger_id: str, view: View) -> ChargerView:
+    state, connection = view.chargers.facts(charger_id), live.connections.get(charger_id)
     charger = live.site.charger[charger_id]
     return ChargerView(
         id=charger_id,
@@ -234,47 +222,28 @@ def charger_view(live: LiveSite, charger_id: str, reasons: Reasons) -> ChargerVi
         one_at_a_time=charger.one_at_a_time,
         online=connection is not None,
         ocpp=connection.dialect.version if connection else None,
-        **asdict(live.nameplates.get(charger_id, Nameplate())),
+        **asdict(state.nameplate),
         unit=state.capabilities.units[0],
         purpose=state.capabilities.purpose,
         clock_offset_s=round(state.clock_offset_s),
         foreign_profiles=[ForeignProfileView(**each._asdict()) for each in state.foreign],
-        cables=[_cable(live, cable, reasons) for cable in state.cables],
+        cables=[_cable(view, place) for place in charger.all_cables],
     )
 
 
-def _cable(live: LiveSite, cable: CableState, reasons: Reasons) -> CableView:
-    record, car = live.open_at.get(cable.place), live.guard.car_at(cable)
-    default = cable.ledger.confirmed.get(Kind.DEFAULT)
-    code, sentence = reasons.of(car) if car else (None, None)
+def _cable(view: View, place: Cable) -> CableView:
+    use = view.chargers.use(place)
+    code, sentence = view.sessions.reason(use.session_id) or (None, None)
     return CableView(
-        cable=cable.place.number,
-        status=shown_status(live, cable.place),
-        session_id=record.id if record else None,
-        reservation_id=record.reservation_id if record else None,
-        setpoint_a=_setpoint_a(live, car) if car else None,
+        cable=place.number,
+        status=use.status,
+        session_id=use.session_id,
+        reservation_id=use.reservation_id,
+        setpoint_a=use.setpoint_a,
         reason_code=code,
         reason=sentence,
-        fallback_a=default.then_a if default else None,
-        power_kw=sample.kw if (sample := live.metering.samples.get(cable.place)) else None,
-        energy_kwh=round(record.energy_kwh, 6) if record else None,
-        full=bool(car and car.full),
+        fallback_a=use.fallback_a,
+        power_kw=use.power_kw,
+        energy_kwh=use.energy_kwh and round(use.energy_kwh, 6),
+        full=use.full,
     )
-
-
-def _setpoint_a(live: LiveSite, car: Parked) -> float:
-    unlimited = live.guard.chargers[car.charger.id].uncontrolled
-    return round(car.charger.max_a, 3) if unlimited else car.offered_a
-
-
-def shown_status(live: LiveSite, place: Cable) -> Status | None:
-    """Returns the cable's status as far as it is known now."""
-    if (event := live.statuses.get(place)) is None:
-        return None
-    gone_at = live.link_changed_at.get(place.charger_id, live.started_at)
-    if place.charger_id not in live.connections and live.clock.now() >= gone_at + OFFLINE_S:
-        return Status.UNKNOWN
-    # A 2.0.1 charger says that it is charging only when that changes, not after a reconnect.
-    sample = live.metering.samples.get(place)
-    draws = event.status == Status.OCCUPIED and sample and sample.kw > 0.1
-    return Status.CHARGING if draws else event.status

@@ -11,8 +11,9 @@ from ampyard.api.context import Operator, TheSite, meters_and_operators, staff_o
 from ampyard.api.fields import Body, Time, moment
 from ampyard.api.problems import Problem
 from ampyard.model.cap import Cap
+from ampyard.model.events.site import CapLifted, CapSet
+from ampyard.service.runtime import SiteRuntime
 from ampyard.service.site.meters import CircuitMeter
-from ampyard.service.site.runtime import LiveSite
 from ampyard.store import caps
 
 MAX_CAPS = 1000
@@ -49,7 +50,7 @@ class Caps(BaseModel):
 @router.post("/circuits/{circuit}/meter", status_code=204, dependencies=meters_and_operators)
 async def post_reading(live: TheSite, circuit: str, body: MeterReading) -> None:
     """What the circuit's meter reads now. An impossible number gets 422, and raises an alarm."""
-    if circuit not in live.supply.others:
+    if not (circuit in live.site.circuit and live.site.circuit[circuit].meter):
         raise Problem(404, f"The site file has no circuit {circuit!r} with a `meter`.")
     meter = CircuitMeter(live, circuit)
     if cause := meter.read(body.power_w, body.currents_a, solar_w=body.solar_w):
@@ -63,40 +64,38 @@ async def add_cap(live: TheSite, body: NewCap, caller: Operator) -> CapView:
     start, end = body.start.timestamp() if body.start else now, body.end.timestamp()
     if end <= max(start, now):
         raise Problem(422, "end: must be after the start, and after now")
-    if len(live.supply.caps) >= MAX_CAPS:
+    if len(live.view().supply.caps) >= MAX_CAPS:
         raise Problem(409, f"A site may have up to {MAX_CAPS} caps that have not ended.")
     cap = Cap(id=str(uuid.uuid4()), start=start, end=end, max_kw=body.max_kw)
     async with live.database.transaction() as db:
         await caps.add(db, live.site.id, cap, caller.name, now)
-    live.supply.caps[cap.id] = cap
-    _changed(live, "cap set", cap, caller.name)
+    live.handle(CapSet(cap))
+    _log(live, "cap set", cap, caller.name)
     return _view(live, cap)
 
 
 @router.get("/caps", dependencies=staff_only)
 async def list_caps(live: TheSite) -> Caps:
     """Those that have not ended."""
-    current = (cap for cap in live.supply.caps.values() if cap.end > live.clock.now())
+    current = live.view().supply.caps
     return Caps(items=[_view(live, cap) for cap in sorted(current, key=lambda cap: cap.start)])
 
 
 @router.delete("/caps/{cap_id}", status_code=204)
 async def lift_cap(live: TheSite, cap_id: str, caller: Operator) -> None:
-    if (cap := live.supply.caps.get(cap_id)) is None:
+    if (cap := next((cap for cap in live.view().supply.caps if cap.id == cap_id), None)) is None:
         raise Problem(404, "There is no such cap, or it has ended.")
     async with live.database.transaction() as db:
         await caps.lift(db, cap, live.clock.now())
-    live.supply.caps.pop(cap.id, None)
-    _changed(live, "cap lifted", cap, caller.name)
+    live.handle(CapLifted(cap.id))
+    _log(live, "cap lifted", cap, caller.name)
 
 
-def _changed(live: LiveSite, message: str, cap: Cap, by: str) -> None:
+def _log(live: SiteRuntime, message: str, cap: Cap, by: str) -> None:
     log.info(message, extra={"site": live.site.id, "cap": cap.id, "max_kw": cap.max_kw, "by": by})
-    live.engine.outdate()
-    live.news.set()
 
 
-def _view(live: LiveSite, cap: Cap) -> CapView:
+def _view(live: SiteRuntime, cap: Cap) -> CapView:
     zone = live.site.timezone
     return CapView(
         id=cap.id, max_kw=cap.max_kw, start=moment(cap.start, zone), end=moment(cap.end, zone)

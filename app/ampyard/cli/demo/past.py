@@ -5,14 +5,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ampyard.cli.demo import building
-from ampyard.model.events.messages import Verdict
+from ampyard.engine.demand import StoredDemand
+from ampyard.engine.sessions.receipts import walk_in_per_kwh
+from ampyard.model.messages import Verdict
 from ampyard.model.receipt import ReceiptTerms
 from ampyard.model.record import Record
 from ampyard.model.register import Register
 from ampyard.model.sessions import Session
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, HOUR_S, SLOT_H, SLOT_S, slots_between
-from ampyard.service.site.receipts import walk_in_per_kwh
+from ampyard.model.tag import Tag
 from ampyard.store import demand, drivers, series, sessions
 from ampyard.store.database import Database
 from ampyard.studies.replay.figures import cars_by_slot
@@ -53,12 +55,12 @@ async def store_past(database: Database, site: Site, visits: Sequence[Visit], no
     async with database.transaction() as db:
         for tag in sorted({visit.tag for visit in visits}):
             await drivers.add_driver(db, tag.lower(), now - DAYS * DAY_S)
-            await drivers.put_tag(db, drivers.Tag(tag, tag.lower()))
+            await drivers.put_tag(db, Tag(tag, tag.lower()))
         for stay in stays:
             if charger_id := outcome.parked_at.get(stay.session_id):
                 await sessions.add(db, _record(site, stay, charger_id, got_kwh[stay.session_id]))
         await series.save_observed(db, site.id, other)
-        await demand.save(db, site.id, net_kwh, {}, battery_kwh)
+        await demand.save(db, {site.id: StoredDemand(net_kwh, battery_kwh, {})})
 
 
 def _stay(visit: Visit) -> Session:

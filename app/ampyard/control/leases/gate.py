@@ -1,6 +1,5 @@
 """Lets a grant through only if it fits both sums, or only lowers a profile known to be held."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,23 +7,24 @@ import numpy as np
 from ampyard.control.envelope import EPSILON, fits, round_down
 from ampyard.control.leases.stage import Stage
 from ampyard.control.leases.state import CableState
+from ampyard.control.leases.survey import KNOWN_NOW, MOST_NOW, Survey
 from ampyard.model.grant import UNLIMITED, Grant, Kind, LeaseTerms
 from ampyard.model.slots import Floats
 
 
 class Gate:
+    """The gate of one step. It takes each grant that it lets through out of what is left."""
+
     def __init__(
-        self, stages: Sequence[Stage], room: Floats, far_room: Floats, terms: LeaseTerms, now: float
+        self, survey: Survey, room: Floats, room_after_expiry: Floats, terms: LeaseTerms, now: float
     ) -> None:
-        self._terms, self._now = terms, now
-        rooms = np.array([room, far_room])
-        sums = np.array([(s.near, s.far, s.known_near, s.known_far) for s in stages]).sum(axis=0)
-        self._left: Floats = rooms - sums[:2]
-        self._known_left: Floats = rooms - sums[2:]
+        self._survey, self._terms, self._now = survey, terms, now
+        self._left: Floats = np.array([room, room_after_expiry] * 2) - survey.totals[:4]
+        """What each of the survey's four worst cases leaves on each row."""
 
     def permit(self, stage: Stage, cable: CableState, grant: Grant) -> Grant | None:
-        """The grant, or as much of it as is safe now, or nothing."""
-        if grant.kind == Kind.LOAN or all(_fit(stage, cable, grant, self._left + _worst(stage))):
+        """Returns the grant, or as much of it as is safe now, or nothing."""
+        if grant.kind == Kind.LOAN or all(self._fit(stage, cable, grant, MOST_NOW)):
             return grant
         ledger = cable.ledger
         held = ledger.confirmed.get(grant.kind)
@@ -43,45 +43,40 @@ class Gate:
         return self._cut_to_fit(stage, cable, grant) if lowers or grant.limit_a == 0 else None
 
     def enter(self, stage: Stage, cable: CableState, grant: Grant) -> None:
+        """Counts a grant from now on, whether or not it arrives."""
         cable.ledger.send(grant)
         if grant.kind != Kind.LOAN:
-            self._left += _worst(stage)
-            self._known_left += _known(stage)
+            own = self._survey.table[:4, stage.index]
+            self._left += own
             stage.allow_for(cable, grant)
-            self._left -= _worst(stage)
-            self._known_left -= _known(stage)
+            self._survey.enter_worst_cases(stage)
+            self._left -= own
 
     def _cut_to_fit(self, stage: Stage, cable: CableState, grant: Grant) -> Grant:
-        """For a cable that must come down, though what it holds now is not known.
+        """Cuts the grant of a cable that must come down, though what it holds now is not known.
 
         Chargers that have just booted are taken at their known profiles here. Otherwise, after a
         power cut, each would be cut to zero for fear of the others.
         """
-        room = self._known_left + _known(stage)
-        near_fits, far_fits = _fit(stage, cable, grant, room)
-        limit_a, then_a = grant.limit_a, grant.then_a if far_fits else 0.0
-        if not near_fits:
-            per_amp = stage.setpoint_load(cable, 1.0)
-            most_a = round_down((room[0][per_amp > 0] / per_amp[per_amp > 0]).min(), 1.0)
+        fits_now, fits_later = self._fit(stage, cable, grant, KNOWN_NOW)
+        limit_a, then_a = grant.limit_a, grant.then_a if fits_later else 0.0
+        if not fits_now:
+            room = self._left[KNOWN_NOW] + stage.load_of(stage.known_now)
+            per_amp = stage.load_of(stage.setpoint_draw(cable, 1.0))
+            most_a = round_down((room[per_amp > 0] / per_amp[per_amp > 0]).min(), 1.0)
             limit_a = min(limit_a, most_a) if most_a >= stage.charger.min_a else 0.0
         if grant.kind == Kind.DEFAULT and grant.limit_a == grant.then_a:
-            limit_a = then_a = then_a if near_fits else 0.0
+            limit_a = then_a = then_a if fits_now else 0.0
         until = self._terms.until(limit_a, then_a, self._now)
         return replace(grant, limit_a=limit_a, then_a=then_a, until=until)
 
+    def _fit(self, stage: Stage, cable: CableState, grant: Grant, layer: int) -> list[bool]:
+        """Tells whether a grant fits now, by this layer, and after expiry, by the next.
 
-def _fit(stage: Stage, cable: CableState, grant: Grant, rooms: Floats) -> list[bool]:
-    """Near, then far. What the stage is counted at in any case needs no room."""
-    loads = stage.near_of(cable, grant), stage.far_of(cable, grant)
-    return [
-        fits(load * (load > stage.always + EPSILON), room)
-        for load, room in zip(loads, rooms, strict=True)
-    ]
-
-
-def _worst(stage: Stage) -> Floats:
-    return np.array([stage.near, stage.far])
-
-
-def _known(stage: Stage) -> Floats:
-    return np.array([stage.known_near, stage.known_far])
+        What the stage is counted at in any case needs no room.
+        """
+        rooms = self._left[layer : layer + 2] + self._survey.table[layer : layer + 2, stage.index]
+        loads = [stage.load_of(draw) for draw in stage.draws_of(cable, grant)]
+        if any(stage.always):
+            loads = [load * (load > stage.load_of(stage.always) + EPSILON) for load in loads]
+        return [fits(loads[0], rooms[0]), fits(loads[1], rooms[1])]

@@ -1,168 +1,143 @@
-"""One power stage's worst cases at one moment, as loads on the rows of the wiring."""
+"""One power stage: its worst cases at one moment, and where it should get to."""
 
 import math
-from collections.abc import Iterable
-from functools import reduce
+from collections.abc import Collection
 from typing import NamedTuple
 
-import numpy as np
-
-from ampyard.control.leases.state import CableState, ChargerState, load
+from ampyard.control.envelope import Claim
+from ampyard.control.leases.draws import NOTHING, Draw, LoadOf, allowed, larger, measured
+from ampyard.control.leases.state import PATIENCE_S, CableState, ChargerState
 from ampyard.model.grant import Grant, Kind, LeaseTerms
-from ampyard.model.slots import Floats
-from ampyard.model.wiring import Wiring
+
+ROUNDING_S = 1e-3
 
 
-class _Sums(NamedTuple):
-    """Shared between surveys, so never changed in place."""
+class StageClaim(NamedTuple):
+    """What the most deserving car at a stage asks for."""
 
-    nothing: Floats
-    always: Floats
-    """What no profile can take from it."""
-    drawing: Floats
-    leftover: Floats
-    """Leases of sessions that were closed without a stop. They can only lapse."""
-    known_near: Floats
-    known_far: Floats
-    """These two hold unless it has lost its profiles, as it may have at a boot."""
-    near: Floats
-    far: Floats
+    precedence: tuple[float, ...]
+    """Claims are served in this order."""
+    cable: CableState
+    claim: Claim
+    keep_a: float
+    """What it keeps, beyond its fallback, however much a suspect charger might be drawing."""
 
 
 class Stage:
     """Cables that take turns are budgeted once, at the most that any of them could draw."""
 
     def __init__(
-        self,
-        owner: ChargerState,
-        cables: list[CableState],
-        wiring: Wiring,
-        terms: LeaseTerms,
-        now: float,
-        earlier: "Stage | None" = None,
+        self, index: int, owner: ChargerState, cables: list[CableState], load_of: LoadOf
     ) -> None:
-        """`earlier` is the same stage at the last survey. Its sums are kept if they still hold."""
-        self.owner, self.cables, self.wiring = owner, cables, wiring
+        self.index, self.owner, self.cables, self.load_of = index, owner, cables, load_of
         self.charger = owner.charger
-        self.window = terms.window(now)
-        masked = owner.capabilities.in_place and any(map(owner.is_masked, cables))
-        self.stuck = masked or owner.is_stuck(now)
-        self.out_of_reach = self.stuck and (masked or not owner.writable)
+        self.window = (0.0, 0.0)
+        self.stuck = self.suspect = self.can_lend = self.has_car = False
+        self.out_of_reach = False
         """No setpoint has any effect on it for now."""
-        self._inputs = [
-            owner.capabilities.takes_default,
-            *(self._inputs_of(c, now) for c in cables),
-        ]
-        same = earlier and earlier.cables[0] is cables[0] and earlier._inputs == self._inputs
-        self._sums: _Sums = earlier._sums if earlier and same else self._sum_up(now)
-        self.nothing, self.always, self.drawing, self.leftover = self._sums[:4]
-        self.known_near, self.known_far, self.near, self.far = self._sums[4:]
+        self.always = NOTHING
+        """What no profile can take from it."""
+        self.drawing = NOTHING
+        """What it draws against its limits."""
+        self.leftover = NOTHING
+        """Leases of sessions that were closed without a stop. They can only lapse."""
+        self.most_now = self.most_after_expiry = NOTHING
+        self.known_now = self.known_after_expiry = NOTHING
+        """These two hold unless it has lost its profiles, as it may have at a boot."""
+        self.floor = NOTHING
+        """What it must be allowed, because it cannot be brought any lower for now."""
 
+        self.claim: StageClaim | None = None
+        self.unplanned: Collection[CableState] = ()
+        """The cables whose cars no plan has seen yet. They stay on their fallback."""
         self.fallback_a = 0.0
         self.lends = False
         self.live: CableState | None = None
         self.target_a = 0.0
 
-    def _inputs_of(self, cable: CableState, now: float) -> object:
-        """All of a cable that `_sum_up` reads."""
-        watch, ledger, (start, end) = cable.watch, cable.ledger, self.window
-        grants = [(grant, start < grant.until, end < grant.until) for grant in ledger.grants]
-        metered = watch.ignores_a, watch.excess_a, watch.held_a(now), cable.foreign_a
-        return cable.session_id, cable.car_phases, metered, ledger.lent_through(end), grants
+    def refresh(self, terms: LeaseTerms, now: float) -> None:
+        """Works out its worst cases from its ledgers and meters."""
+        owner, cables, charger = self.owner, self.cables, self.charger
+        self.window = terms.window(now)
+        masked = owner.capabilities.in_place and any(map(owner.is_masked, cables))
+        self.stuck = masked or owner.is_stuck(now)
+        self.out_of_reach = self.stuck and (masked or not owner.writable)
+        self.suspect, self.can_lend = owner.is_suspect(now), owner.can_lend
 
-    def _sum_up(self, now: float) -> _Sums:
-        charger, cables = self.charger, self.cables
-        self.nothing = np.zeros(len(self.wiring.rows))
-        always_a = max(
-            charger.max_a if charger.cable_pull_test == "failed" else 0.0,
-            0.0 if charger.quirks.can_pause and charger.quirks.zero_default else charger.min_a,
-            0.0 if self.owner.capabilities.takes_default else charger.max_a,
-            *(cable.foreign_a for cable in cables),
-        )
-        ignored_a = max(cable.watch.ignores_a for cable in cables)
-        self.always = np.maximum(self.load(always_a), self.measured(ignored_a, None))
-        drawing = self._most(
-            self.measured(c.watch.excess_a, c.car_phases) for c in cables if c.watch.excess_a
-        )
-        held = (self.load(a, c.car_phases) for c in cables if (a := c.watch.held_a(now)))
-        grants = [(cable, grant) for cable in cables for grant in cable.ledger.grants]
-        known = [each for each in grants if each[1].limit_a < math.inf]
-        known_near = self._most([drawing, *held, *(self.near_of(*each) for each in known)])
-        known_far = self._most(self.far_of(*each) for each in known)
-        lost = [each for each in grants if each[1].limit_a == math.inf]
-        return _Sums(
-            nothing=self.nothing,
-            always=self.always,
-            drawing=drawing,
-            leftover=self._most(
-                self.near_of(cable, grant)
-                for cable, grant in grants
-                if grant.kind == Kind.LEASE and grant.session_id != cable.session_id
-            ),
-            known_near=known_near,
-            known_far=known_far,
-            near=reduce(np.maximum, (self.near_of(*each) for each in lost), known_near),
-            far=reduce(np.maximum, (self.far_of(*each) for each in lost), known_far),
-        )
+        obeys = charger.cable_pull_test != "failed" and owner.capabilities.takes_default
+        pauses = charger.quirks.can_pause and charger.quirks.zero_default
+        always_a = charger.max_a if not obeys else 0.0 if pauses else charger.min_a
+        self.has_car = False
+        for cable in cables:
+            always_a = max(always_a, min(cable.foreign_a, charger.max_a), cable.watch.ignores_a)
+            self.has_car |= bool(cable.session_id)
+        self.always = always = measured(charger, always_a)
 
-    def load(
-        self, amps: float, car_phases: int | None = None, watt_phases: int | None = None
-    ) -> Floats:
-        return load(self.wiring, self.charger, amps, car_phases, watt_phases)
+        drawing = leftover = known_now = known_later = lost_now = lost_later = always
+        for cable in cables:
+            if excess_a := cable.watch.excess_a:
+                drawing = larger(drawing, measured(charger, excess_a, cable.car_phases))
+            if held_a := cable.watch.held_a(now):
+                known_now = larger(known_now, allowed(charger, held_a, cable.car_phases))
+            for grant in cable.ledger.grants:
+                soon, later = self.draws_of(cable, grant)
+                if grant.limit_a < math.inf:
+                    known_now, known_later = larger(known_now, soon), larger(known_later, later)
+                else:
+                    lost_now, lost_later = larger(lost_now, soon), larger(lost_later, later)
+                if grant.kind is Kind.LEASE and grant.session_id != cable.session_id:
+                    leftover = larger(leftover, soon)
+        self.drawing, self.leftover = drawing, leftover
+        self.known_now, self.known_after_expiry = larger(known_now, drawing), known_later
+        self.most_now = larger(self.known_now, lost_now)
+        self.most_after_expiry = larger(known_later, lost_later)
 
-    def measured(self, amps: float, car_phases: int | None) -> Floats:
-        """Unlike a limit, a measured current counts in full even above the charger's rating."""
-        return amps * self.wiring.per_amp(self.charger, car_phases)
+    def holds_until(self, terms: LeaseTerms, now: float) -> float:
+        """Returns when time alone may next change its worst cases, or make a write due."""
+        owner, ahead_s = self.owner, self.window[1] - now
+        times = [owner.unsure_since + PATIENCE_S, owner.stuck_at]
+        for cable in self.cables:
+            ledger = cable.ledger
+            times += cable.watch.hold_until, cable.lease_after
+            for grant in (*ledger.grants, *ledger.confirmed.values(), ledger.loan):
+                if grant and (until := grant.until) < math.inf:
+                    times += until + terms.margin_s, until - ahead_s, terms.due_at(grant)
+        # A time that has only just come stays listed, since some rules need it to have passed.
+        return min([at for at in times if at >= now - ROUNDING_S], default=math.inf) - ROUNDING_S
 
-    def default_load(self, amps: float) -> Floats:
-        return self.load(amps, None, self.owner.watt_phases(None))
+    def default_draw(self, amps: float) -> Draw:
+        """Returns what a default lets any car draw."""
+        return allowed(self.charger, amps, None, self.owner.watt_phases(None))
 
-    def setpoint_load(self, cable: CableState, amps: float) -> Floats:
+    def setpoint_draw(self, cable: CableState, amps: float) -> Draw:
+        """Returns what a setpoint lets the car at this cable draw."""
         phases = None if self.owner.capabilities.in_place else cable.car_phases
-        return self.load(amps, phases, self.owner.watt_phases(phases))
+        return allowed(self.charger, amps, phases, self.owner.watt_phases(phases))
 
-    def target_load(self) -> Floats:
-        return self.setpoint_load(self.live, self.target_a) if self.live else self.nothing
+    def with_suspicion(self, draw: Draw) -> Draw:
+        """Returns the draw, or the charger's rating if it may have dropped its profiles."""
+        return larger(draw, allowed(self.charger, math.inf)) if self.suspect else draw
 
-    def near_of(self, cable: CableState, grant: Grant) -> Floats:
-        if grant.kind == Kind.DEFAULT and cable.ledger.lent_through(self.window[1]):
-            return self.nothing
-        return self._of(cable, grant, grant.most_a(*self.window))
-
-    def far_of(self, cable: CableState, grant: Grant) -> Floats:
-        return self._of(cable, grant, grant.most_a(self.window[1], math.inf))
+    def draws_of(self, cable: CableState, grant: Grant) -> tuple[Draw, Draw]:
+        """Returns the most that one grant allows within a lease from now, and after that."""
+        start, end = self.window
+        later = self._draw(cable, grant, grant.most_a(end, math.inf))
+        if grant.kind is Kind.DEFAULT and cable.ledger.lent_through(end):
+            return NOTHING, later
+        if grant.limit_a == grant.then_a:
+            return later, later
+        return self._draw(cable, grant, grant.most_a(start, end)), later
 
     def allow_for(self, cable: CableState, grant: Grant) -> None:
-        self.known_near = np.maximum(self.known_near, self.near_of(cable, grant))
-        self.known_far = np.maximum(self.known_far, self.far_of(cable, grant))
-        self.near, self.far = (
-            np.maximum(self.near, self.known_near),
-            np.maximum(self.far, self.known_far),
-        )
+        """Adds a grant that is about to be sent."""
+        soon, later = self.draws_of(cable, grant)
+        self.known_now, self.most_now = larger(self.known_now, soon), larger(self.most_now, soon)
+        self.known_after_expiry = larger(self.known_after_expiry, later)
+        self.most_after_expiry = larger(self.most_after_expiry, later)
 
-    def _of(self, cable: CableState, grant: Grant, amps: float) -> Floats:
-        for_this_car = grant.kind == Kind.LEASE and grant.session_id == cable.session_id
+    def _draw(self, cable: CableState, grant: Grant, amps: float) -> Draw:
+        for_this_car = grant.kind is Kind.LEASE and grant.session_id == cable.session_id
         phases, max_a = cable.car_phases if for_this_car else None, self.charger.max_a
         if max_a < amps < math.inf:  # it was granted before the site file lowered the rating
             max_a = amps
-        return load(self.wiring, self.charger, amps, phases, grant.watt_phases, max_a)
-
-    def _most(self, loads: Iterable[Floats]) -> Floats:
-        return reduce(np.maximum, loads, self.always)
-
-
-def stages_of(
-    chargers: Iterable[ChargerState],
-    wiring: Wiring,
-    terms: LeaseTerms,
-    now: float,
-    earlier: Iterable[Stage] = (),
-) -> list[Stage]:
-    before = iter(earlier)
-    return [
-        Stage(owner, cables, wiring, terms, now, next(before, None))
-        for owner in chargers
-        for cables in (
-            [owner.cables] if owner.charger.one_at_a_time else [[cable] for cable in owner.cables]
-        )
-    ]
+        return allowed(self.charger, amps, phases, grant.watt_phases, max_a)

@@ -1,26 +1,24 @@
-"""What is known about a live charger and its cables, and the load that they could put on a row."""
+"""What is known about a live charger and its cables."""
 
 import math
 from dataclasses import dataclass, field
-
-import numpy as np
 
 from ampyard.control.leases.ledger import Ledger
 from ampyard.control.leases.levels import Levels, plan_levels
 from ampyard.control.leases.watch import Watch
 from ampyard.model.capabilities import Capabilities
 from ampyard.model.charger import Cable, Charger
-from ampyard.model.grant import Grant, Kind
+from ampyard.model.grant import Kind
 from ampyard.model.profiles import ForeignProfile
-from ampyard.model.slots import Floats
-from ampyard.model.wiring import Wiring
 
 PATIENCE_S = 5.0
 """How long a charger may take to answer before the others make room for its worst case."""
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class CableState:
+    """One cable's profiles, its meter's verdict on them, and its session."""
+
     place: Cable
     ledger: Ledger = field(default_factory=Ledger)
     watch: Watch = field(default_factory=Watch)
@@ -40,21 +38,20 @@ class CableState:
         ledger = self.ledger
         lease = ledger.confirmed.get(Kind.LEASE)
         masked = (lease and lease.session_id == self.session_id) or ledger.lent_through(end)
-        return max(
-            (
-                grant.most_a(start, end) * (grant.watt_phases or 1) / self._spread(grant)
-                for grant in ledger.grants
-                if grant.kind == Kind.LEASE or not masked
-            ),
-            default=0.0,
-        )
-
-    def _spread(self, grant: Grant) -> int:
-        return (self.car_phases or 1) if grant.watt_phases else 1
+        most_a = 0.0
+        for grant in ledger.grants:
+            if not masked or grant.kind is Kind.LEASE:
+                amps = grant.most_a(start, end)
+                if grant.watt_phases:
+                    amps = amps * grant.watt_phases / (self.car_phases or 1)
+                most_a = max(most_a, amps)
+        return most_a
 
 
 @dataclass(slots=True)
 class ChargerState:
+    """One charger's cables, the form that it takes profiles in, and how its writes fare."""
+
     charger: Charger
     cables: list[CableState]
     capabilities: Capabilities
@@ -127,11 +124,16 @@ class ChargerState:
         """Whether writes have failed only at other cables."""
         return cable.failed_at == -math.inf and any(c.failed_at > -math.inf for c in self.cables)
 
+    @property
+    def stuck_at(self) -> float:
+        """From this time on, its profiles cannot be counted on to change soon."""
+        if self.uncontrolled:
+            return -math.inf
+        since = min(self.failing_since, self.writing_since) if self.ready else self.unsure_since
+        return since + PATIENCE_S
+
     def is_stuck(self, now: float) -> bool:
-        """Its profiles cannot be counted on to change soon."""
-        if not self.writable:
-            return now >= self.unsure_since + PATIENCE_S or self.uncontrolled
-        return now >= min(self.failing_since, self.writing_since) + PATIENCE_S
+        return now >= self.stuck_at
 
     def is_suspect(self, now: float) -> bool:
         """It is out of reach, and nobody has shown that it keeps to a profile then."""
@@ -165,25 +167,3 @@ class ChargerState:
     def watt_phases(self, car_phases: int | None) -> int | None:
         in_watts = self.capabilities.units[0] == "W" and not self.charger.dc
         return (car_phases or len(self.charger.phases)) if in_watts else None
-
-
-def load(
-    wiring: Wiring,
-    charger: Charger,
-    amps: float,
-    car_phases: int | None = None,
-    watt_phases: int | None = None,
-    max_a: float | None = None,
-) -> Floats:
-    """The most that a limit can put on each row.
-
-    Watts meant for three phases may all go down one, until the car's phases are known.
-    """
-    if watt_phases is None:
-        return min(amps, max_a or charger.max_a) * wiring.per_amp(charger, car_phases)
-    counts = [car_phases] if car_phases else range(1, len(charger.phases) + 1)
-    loads = [
-        load(wiring, charger, amps * watt_phases / count, count, None, max_a) for count in counts
-    ]
-    most: Floats = np.max(loads, axis=0)
-    return most

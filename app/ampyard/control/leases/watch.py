@@ -42,8 +42,10 @@ class Watch:
 
     def sample(self, drawn_a: float, limit_a: float, now: float) -> bool:
         """Returns whether the cable's budget changed."""
-        before = (self.held_a(now), self.excess_a, self.ignores_a)
         self.drawn_a, self.sampled_at = drawn_a, now
+        if not (self.hold_a or self.excess_a or self.ignores_a or exceeds(drawn_a, limit_a)):
+            return False
+        before = (self.held_a(now), self.excess_a, self.ignores_a)
         if not exceeds(drawn_a, limit_a):
             if now >= self.changed_at:
                 self.hold_a = 0.0

@@ -1,16 +1,18 @@
 """The next profile to send to each charger, on the way from what it holds to its target."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 
 from ampyard.control.envelope import EPSILON
+from ampyard.control.leases.draws import allowed
 from ampyard.control.leases.gate import Gate
 from ampyard.control.leases.stage import Stage
 from ampyard.control.leases.state import CableState
-from ampyard.model.charger import Cable
+from ampyard.control.leases.survey import MOST_NOW, TARGET, Survey
 from ampyard.model.grant import Grant, Kind, LeaseTerms
 from ampyard.model.profiles import Write
 from ampyard.model.slots import Floats
@@ -21,41 +23,38 @@ LIMITING, LOWERING, RAISING = range(3)
 
 
 class Writer:
-    """Lower first, confirm, then raise: a raise waits at the gate until there is room."""
+    """Lowers first and raises once that is confirmed: a raise waits at the gate for room."""
 
-    def __init__(
-        self, stages: Sequence[Stage], room: Floats, far_room: Floats, terms: LeaseTerms, now: float
-    ) -> None:
-        self._stages, self._terms, self._now = stages, terms, now
-        self._gate = Gate(stages, room, far_room, terms, now)
-        # The deadband spares a small reduction only where the others' targets fit beside it.
-        loads = np.array([(stage.near, stage.target_load()) for stage in stages])
-        self._tight = loads.max(axis=1).sum(axis=0) > room + EPSILON
+    def __init__(self, survey: Survey, terms: LeaseTerms) -> None:
+        self._survey, self._terms, self._now = survey, terms, 0.0
+        self.unsettled: set[Stage] = set()
+        """The stages that may not hold what they should. No others are looked at."""
+        self._above_target: set[Stage] = set()
+        """Those that are left a little above their target, for as long as the rows have room."""
+        self._tight = np.zeros(survey.table.shape[2], dtype=bool)
         self.waiting = False
         """Some write is held back, and will be possible soon."""
 
     def writes(
-        self, unplanned: Collection[Cable], can_store: bool, may_resume: bool
+        self, room: Floats, room_after_expiry: Floats, now: float, can_store: bool, may_resume: bool
     ) -> list[Write]:
-        """At most one for each charger, already entered in its ledger."""
-        wanted = [
-            (order, stage, cable, grant)
-            for stage in self._stages
-            if stage.owner.writable
-            for cable in stage.cables
-            for order, grant in self._wanted(stage, cable, cable.place in unplanned, can_store)
-        ]
+        """Returns at most one write for each charger, already entered in its ledger."""
+        self._now = now
+        wanted = self._all_wanted(room, can_store)
+        self.waiting = bool(self.unsettled)
+        if not wanted:
+            return []
+        gate = Gate(self._survey, room, room_after_expiry, self._terms, now)
         writes = []
         # A cable whose writes keep failing must not keep limits from its charger's other cables.
         wanted.sort(key=lambda each: (each[0] == RAISING, each[2].failed_at, each[0]))
-        for order, stage, cable, wish in wanted:
+        for order, stage, cable, aim in wanted:
             owner, ledger = stage.owner, cable.ledger
-            self.waiting = True
             if owner.writing_since < math.inf:
                 continue
             if self._now < owner.retry_at and (order == RAISING or not owner.spared(cable)):
                 continue
-            if (grant := self._gate.permit(stage, cable, wish)) is None:
+            if (grant := gate.permit(stage, cable, aim)) is None:
                 continue
             stored = ledger.stored_part(grant) == grant
             held = ledger.confirmed.get(grant.kind)
@@ -64,19 +63,46 @@ class Writer:
                 if not may_resume:
                     continue
                 may_resume = False
-            self._gate.enter(stage, cable, grant)
+            gate.enter(stage, cable, grant)
             owner.writing_since = self._now
             level, before = owner.level_of(cable, grant.kind), ledger.levels.get(grant.kind)
             ledger.levels[grant.kind] = max(level, before or 0)
-            writes.append(
-                Write(cable.place, grant, owner.capabilities, stored, resumes, level, before)
-            )
+            form, epoch = owner.capabilities, owner.epoch
+            writes.append(Write(cable.place, grant, form, stored, resumes, level, before, epoch))
         return writes
 
+    def _all_wanted(
+        self, room: Floats, can_store: bool
+    ) -> list[tuple[int, Stage, CableState, Grant]]:
+        """Returns the grants that stages lack, and takes those that lack none for settled."""
+        table, window = self._survey.table, self._terms.window(self._now)
+        if not (self.unsettled or self._above_target):
+            return []
+        # The deadband spares a small reduction only where the others' targets fit beside it.
+        tight = np.maximum(table[MOST_NOW], table[TARGET]).sum(axis=0) > room + EPSILON
+        if tight.tobytes() != self._tight.tobytes():
+            self.unsettled |= self._above_target
+            self._tight, self._above_target = tight, set()
+        wanted = []
+        for stage in sorted(self.unsettled, key=attrgetter("index")):
+            if stage.owner.writable and stage.owner.writing_since < math.inf:
+                continue
+            stage.window = window
+            own = [
+                (order, stage, cable, grant)
+                for cable in (stage.cables if stage.owner.writable else ())
+                for order, grant in self._wanted(stage, cable, can_store)
+            ]
+            wanted += own
+            if not own:
+                self.unsettled.remove(stage)
+        return wanted
+
     def _wanted(
-        self, stage: Stage, cable: CableState, unplanned: bool, can_store: bool
+        self, stage: Stage, cable: CableState, can_store: bool
     ) -> Iterator[tuple[int, Grant]]:
         owner, confirmed = stage.owner, cable.ledger.confirmed
+        unplanned = cable in stage.unplanned
         has_setpoint = cable.session_id and not unplanned and self._now >= cable.lease_after
         has_setpoint = has_setpoint and not owner.is_masked(cable)
         amps = stage.target_a if cable is stage.live else 0.0
@@ -85,30 +111,30 @@ class Writer:
         fallback_a = stage.fallback_a
 
         in_place = owner.capabilities.in_place and owner.can_lease and has_setpoint
-        wishes = []
+        aims = []
         if owner.capabilities.takes_default:
             limit_a = amps if in_place else fallback_a
-            wishes.append(self._grant(stage, Kind.DEFAULT, limit_a, None, None))
+            aims.append(self._grant(stage, Kind.DEFAULT, limit_a, None, None))
         if has_setpoint and not owner.capabilities.in_place:
-            wishes.append(self._grant(stage, Kind.LEASE, amps, cable.session_id, cable.car_phases))
+            aims.append(self._grant(stage, Kind.LEASE, amps, cable.session_id, cable.car_phases))
         if stage.lends:
-            wishes.append(self._grant(stage, Kind.LOAN, 0.0, None, None))
+            aims.append(self._grant(stage, Kind.LOAN, 0.0, None, None))
 
-        for wish in wishes:
+        for aim in aims:
             if not can_store:
-                wish = cable.ledger.stored_part(wish)
-                wish = replace(wish, until=self._terms.until(wish.limit_a, wish.then_a, self._now))
-            held = confirmed.get(wish.kind)
-            if held and held.session_id != wish.session_id:
+                aim = cable.ledger.stored_part(aim)
+                aim = replace(aim, until=self._terms.until(aim.limit_a, aim.then_a, self._now))
+            held = confirmed.get(aim.kind)
+            if held and held.session_id != aim.session_id:
                 held = None
-            if held and self._will_do(stage, cable, held, wish):
+            if held and self._will_do(stage, cable, held, aim):
                 continue
-            if wish.kind == Kind.DEFAULT and held is None:
-                yield LIMITING, wish
+            if aim.kind == Kind.DEFAULT and held is None:
+                yield LIMITING, aim
             else:
                 was_a = held.most_a(self._now, self._now) if held else fallback_a
-                lowers = wish.limit_a < was_a or wish.limit_a == 0
-                yield LOWERING if lowers else RAISING, wish
+                lowers = aim.limit_a < was_a or aim.limit_a == 0
+                yield LOWERING if lowers else RAISING, aim
 
     def _grant(
         self, stage: Stage, kind: Kind, amps: float, session_id: str | None, car_phases: int | None
@@ -122,15 +148,18 @@ class Writer:
             watt_phases=stage.owner.watt_phases(car_phases),
         )
 
-    def _will_do(self, stage: Stage, cable: CableState, held: Grant, wish: Grant) -> bool:
-        if self._terms.is_due(held, self._now):
+    def _will_do(self, stage: Stage, cable: CableState, held: Grant, aim: Grant) -> bool:
+        if self._now > self._terms.due_at(held):
             return False
         if held.kind == Kind.LOAN:
             return True
-        same_form = (held.then_a, held.watt_phases) == (wish.then_a, wish.watt_phases)
+        same_form = (held.then_a, held.watt_phases) == (aim.then_a, aim.watt_phases)
         if not same_form or cable.ledger.in_doubt(held.kind):
             return False
-        gap_a = held.limit_a - wish.limit_a
-        if gap_a > 0 and (stage.load(1.0)[self._tight] > 0).any():
+        gap_a = held.limit_a - aim.limit_a
+        if abs(gap_a) > DEADBAND * aim.limit_a:
             return False
-        return abs(gap_a) <= DEADBAND * wish.limit_a
+        if gap_a > 0:
+            self._above_target.add(stage)
+            return not stage.load_of(allowed(stage.charger, 1.0))[self._tight].any()
+        return True

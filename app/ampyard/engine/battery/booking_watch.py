@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ampyard.engine.battery.dispatch import SiteBattery
+from ampyard.engine.planning.battery import SiteBattery
 from ampyard.model.battery_state import READING_SHARE
 from ampyard.model.cap import Cap
 from ampyard.model.slots import Floats, iso, slots_between

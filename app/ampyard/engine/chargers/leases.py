@@ -1,32 +1,18 @@
-"""Keeps a live site's chargers on safe leases: their news in, the next profile writes out."""
+"""Keeps track of the profiles that each charger may hold, through all that happens to it."""
 
 import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-import numpy as np
-
 from ampyard.control.leases.refusals import try_next_form
-from ampyard.control.leases.stage import Stage, stages_of
 from ampyard.control.leases.state import CableState, ChargerState
-from ampyard.control.leases.targets import (
-    StageClaim,
-    caution_of,
-    fit_fallbacks,
-    floor_of,
-    set_targets,
-)
-from ampyard.control.leases.watch import SETTLE_S
-from ampyard.control.leases.writes import Writer
 from ampyard.engine.chargers.removed import Removed
+from ampyard.engine.planning.parked import Parked
 from ampyard.engine.planning.planner import Planner
-from ampyard.engine.sessions.parked import Parked
-from ampyard.engine.supply.supply import Headroom
 from ampyard.model.capabilities import Capabilities
 from ampyard.model.charger import Cable
 from ampyard.model.grant import Kind, LeaseTerms
 from ampyard.model.profiles import Answer, Write
-from ampyard.model.slots import Floats
 
 RECONNECT_S = 60.0
 """After a start, how long cars keep their setpoints while other chargers dial back in."""
@@ -34,35 +20,46 @@ RETRY_CAP_S = 120.0
 
 
 class Leases:
-    def __init__(self, engine: Planner, now: float, known: Iterable[ChargerState] = ()) -> None:
-        self.engine = engine
-        self.terms = LeaseTerms(engine.site.safety.lease_s)
-        self.chargers = {c.id: ChargerState.unseen(c) for c in engine.site.chargers}
+    """Every charger's state. Whatever changes one says so, and only those are looked at again."""
+
+    def __init__(self, planner: Planner, now: float, known: Iterable[ChargerState] = ()) -> None:
+        self.planner = planner
+        self.terms = LeaseTerms(planner.site.safety.lease_s)
+        self.chargers = {c.id: ChargerState.unseen(c) for c in planner.site.chargers}
         for state in known:
             self.chargers[state.charger.id] = state
-            for cable in state.cables:
-                cable.ledger.resume(now, self.terms)
-        self.removed = Removed(engine.site, self.terms)
-        self.changed: set[str] = set()
-        """Chargers whose state the database does not yet have."""
+        self.removed = Removed(planner.site, self.terms)
+        self.unstored: set[str] = set()
+        """The chargers whose state the database does not yet have."""
+        self.changed = planner.changed
+        """The chargers that have changed since the last step."""
         self.can_store = True
-        self.stages: list[Stage] = []
-        self.waiting = False
         self.all_back_at = now + RECONNECT_S
         """After a start, chargers have until then to connect again."""
         self.clocks_set_at = -math.inf
         """After our own clock has stepped, chargers have until then to take the new time."""
-        self._resumed_at = -math.inf
+        self.clock_has_stepped = False
         self._unheard = set(self.chargers)
+        self.resume(self.chargers, now)
 
     def cable(self, place: Cable) -> CableState:
         return self.chargers[place.charger_id].cables[place.number - 1]
 
+    def edit(self, place: Cable) -> CableState:
+        """Returns a cable's state, for a caller that is about to change it."""
+        self.changed.add(place.charger_id)
+        return self.cable(place)
+
+    def save(self, charger_id: str) -> None:
+        """Notes a change to a charger that must also be stored."""
+        self.changed.add(charger_id)
+        self.unstored.add(charger_id)
+
     def car_at(self, cable: CableState) -> Parked | None:
-        return self.engine.parked.get(cable.session_id or "")
+        return self.planner.parked.get(cable.session_id or "")
 
     def connected(self, charger_id: str, now: float, booted: bool) -> None:
-        """Nothing that it accepted before is relied on; after a boot it may hold nothing at all."""
+        """Stops relying on what a charger accepted before. After a boot it may hold nothing."""
         state = self.chargers[charger_id]
         self.disconnected(charger_id, now)
         self._unheard.discard(charger_id)
@@ -71,14 +68,14 @@ class Leases:
                 cable.ledger.reset()
             state.seen, state.unsure_since = True, now
             state.capabilities = replace(state.capabilities, takes_default=True)
-            self.changed.add(charger_id)
+            self.save(charger_id)
 
     def ready(self, charger_id: str, capabilities: Capabilities) -> None:
         state = self.chargers[charger_id]
         state.capabilities, state.ready = capabilities.overridden(state.charger), True
         state.failures, state.retry_at, state.forms_left = 0, -math.inf, []
         state.failing_since = math.inf
-        self.changed.add(charger_id)
+        self.save(charger_id)
 
     def move_up(self, charger_id: str, lowest_level: int) -> None:
         """Writes all of a charger's profiles anew, since someone else's may be masking them."""
@@ -90,11 +87,12 @@ class Leases:
         state.epoch += 1
         for cable in state.cables:
             cable.ledger.reset()
-        self.changed.add(charger_id)
+        self.save(charger_id)
 
     def disconnected(self, charger_id: str, now: float) -> None:
         state = self.chargers[charger_id]
         state.epoch += 1
+        self.changed.add(charger_id)
         if state.ready:
             state.ready, state.unsure_since = False, now
         for cable in state.cables:
@@ -106,7 +104,7 @@ class Leases:
         state = self.chargers[charger_id]
         stepped = offset_s != state.clock_offset_s or (state.clock_sure and not sure)
         state.clock_sure, state.clock_offset_s = sure, offset_s
-        self.changed.add(charger_id)
+        self.save(charger_id)
         if stepped:
             state.epoch += 1
             for cable in state.cables:
@@ -116,48 +114,51 @@ class Leases:
         """Stops counting on pauses and loans, which would lapse at once if clocks ran ahead."""
         for state in self.chargers.values():
             state.clock_may_step = expected
+            self.changed.add(state.charger.id)
             for cable in state.cables if expected and not state.ready else ():
                 cable.ledger.doubt_pauses()
 
     def clock_stepped(self, by_s: float) -> None:
         """Restates what is stored of each charger, after our own clock has stepped."""
+        self.clock_has_stepped = True
         for state in self.chargers.values():
             offset_s = state.clock_offset_s - by_s
             state.clock_offset_s = offset_s if abs(offset_s) > self.terms.margin_s / 2 else 0.0
             for cable in state.cables:
                 cable.ledger.shift(by_s)
-        self.changed |= self.chargers.keys()
+            self.save(state.charger.id)
 
     def occupy(self, car: Parked, now: float) -> None:
-        cable = self.cable(car.place)
+        cable = self.edit(car.place)
         cable.session_id, cable.car_phases = car.session_id, None
         leases = (g for g in cable.ledger.grants if g.session_id == car.session_id)
         car.offered_a = max((grant.most_a(now, now) for grant in leases), default=0.0)
 
     def vacate(self, place: Cable, session_id: str, now: float, stopped: bool) -> None:
-        """Only the charger's own stop shows that the session's lease is gone."""
+        """Ends a session at its cable. Only the charger's own stop shows that its lease is gone."""
         cable = self.cable(place)
         if stopped:
             cable.ledger.end_session(session_id)
         else:
             cable.ledger.abandon(session_id, now, self.terms)
-        self.changed.add(place.charger_id)
+        self.save(place.charger_id)
         if cable.session_id == session_id:
             cable.session_id, cable.car_phases = None, None
             cable.watch.session_ended()
 
-    def drew(self, place: Cable, drawn_a: float, now: float) -> bool:
-        """Take a fresh sample. Returns whether it calls for new setpoints."""
+    def drew(self, place: Cable, drawn_a: float, now: float) -> None:
+        """Takes a fresh sample of a cable's current."""
         cable = self.cable(place)
         watch, was_ignored = cable.watch, cable.watch.ignores_a
         limit_a = cable.limit_a(now - self.terms.margin_s, now + self.terms.margin_s)
         was_over = watch.excess_a > 0
-        changed = watch.sample(drawn_a, limit_a, now)
+        if not watch.sample(drawn_a, limit_a, now):
+            return
+        self.changed.add(place.charger_id)
         if watch.excess_a and not was_over:
             cable.ledger.confirmed.clear()  # it may only have lost its profiles
         if watch.ignores_a != was_ignored:
-            self.changed.add(place.charger_id)
-        return changed
+            self.save(place.charger_id)
 
     def answered(self, write: Write, answer: Answer, now: float) -> None:
         state, cable = self.chargers[write.place.charger_id], self.cable(write.place)
@@ -186,69 +187,31 @@ class Leases:
             )
             if answer == Answer.REFUSED and telling:
                 try_next_form(state, write, now)
-        self.changed.add(state.charger.id)
+        self.save(state.charger.id)
 
-    def survey(self, now: float, room: Headroom) -> None:
+    def doubt_the_unheard(self, now: float) -> None:
+        """Stops counting on the pauses of chargers that have not come back since the start.
+
+        Our own clock may have been set back while the service was down.
+        """
         while self._unheard and now >= self.all_back_at:
-            # Our own clock may have been set back while the service was down.
-            for cable in self.chargers[self._unheard.pop()].cables:
+            self.changed.add(name := self._unheard.pop())
+            for cable in self.chargers[name].cables:
                 cable.ledger.doubt_pauses()
-        for state in self.chargers.values():
-            for cable in state.cables:
-                if cable.ledger.prune(now - self.terms.margin_s):
-                    self.changed.add(state.charger.id)
-                    self._follow_lapse(state, cable, now)
-        counted = [*self.chargers.values(), *self.removed.counted(now)]
-        self.stages = stages_of(counted, self.engine.wiring, self.terms, now, self.stages)
-        # A meter that has gone quiet, or has not yet spoken, is no reason to add fallbacks.
-        installed = sum(stage.far for stage in self.stages)
-        far_room = np.where(room.blind, np.minimum(room.far, installed), room.far)
-        fit_fallbacks(self.stages, self.engine.site.safety.fallback_a, far_room)
 
-    def plannable(self, now: float, room: Floats) -> tuple[Floats, frozenset[Cable]]:
-        """The room that a plan can count on, and the cables that it cannot move."""
-        away = frozenset(c.place for s in self.stages if s.out_of_reach for c in s.cables)
-        left = room.copy()
-        for stage in self.stages:
-            cars = (self.car_at(cable) for cable in stage.cables)
-            if stage.out_of_reach or not any(car and not car.full for car in cars):
-                floor = floor_of(stage)
-                left -= floor + caution_of(stage, floor, now)
-        fallbacks = sum(
-            stage.default_load(stage.fallback_a)
-            for stage in self.stages
-            if not stage.out_of_reach and any(cable.session_id for cable in stage.cables)
-        )
-        return np.maximum(left, np.clip(room, 0, fallbacks)), away
+    def follow_lapses(self, state: ChargerState, now: float) -> None:
+        """Replaces a charger's grants that have lapsed by what they have lapsed to."""
+        for cable in state.cables:
+            if cable.ledger.prune(now - self.terms.margin_s):
+                self.unstored.add(state.charger.id)
+                self._follow_lapse(state, cable, now)
 
-    def writes(self, now: float, room: Headroom) -> list[Write]:
-        """Follows a `survey`. Each write must be reported back through `answered`."""
-        stage_at = {cable.place: stage for stage in self.stages for cable in stage.cables}
-        wishes = []
-        for car, claim in self.engine.claims(now):
-            stage, cable = stage_at[car.place], self.cable(car.place)
-            if stage.out_of_reach:
-                continue
-            if not self.can_store:
-                stored_a = max((c.limit_a for c in cable.ledger.stored.values()), default=0.0)
-                claim = replace(claim, wanted_a=min(claim.wanted_a, stored_a))
-            if claim.per_amp[room.blind].any():
-                claim = replace(claim, wanted_a=min(claim.wanted_a, stage.fallback_a))
-            keep_a = car.offered_a if now < self.all_back_at else 0.0
-            wishes.append(StageClaim(stage, cable, claim, keep_a))
-        set_targets(self.stages, wishes, room.near, now)
-
-        parked = self.engine.parked.values()
-        unplanned = {c.place for c in parked if c.allowed and not c.full and c.wanted_a is None}
-        writer = Writer(self.stages, room.near, room.far, self.terms, now)
-        writes = writer.writes(unplanned, self.can_store, now >= self._resumed_at + SETTLE_S)
-        self.waiting = writer.waiting or not all(s.owner.ready or s.stuck for s in self.stages)
-        for write in writes:
-            charger = self.chargers[write.place.charger_id].charger
-            self.changed.add(charger.id)
-            if write.resumes and charger.quirks.overshoots:
-                self._resumed_at = now
-        return writes
+    def resume(self, charger_ids: Iterable[str], now: float) -> None:
+        """Allows for these chargers' leases having been renewed just now."""
+        for name in charger_ids:
+            self.changed.add(name)
+            for cable in self.chargers[name].cables:
+                cable.ledger.resume(now, self.terms)
 
     def lease_cleared(self, place: Cable, session_id: str, now: float) -> None:
         """The charger has removed a lease that it would not replace, so the default applies."""
@@ -259,7 +222,7 @@ class Leases:
         new_a = min(cable.limit_a(now, now), state.charger.max_a)
         cable.watch.limit_changed(old_a, new_a, now, state.charger.quirks.meter_interval_s)
         self._follow_lapse(state, cable, now)
-        self.changed.add(place.charger_id)
+        self.save(place.charger_id)
 
     def _follow_lapse(self, state: ChargerState, cable: CableState, now: float) -> None:
         """A car whose setpoint has lapsed is offered what is in force now."""
@@ -276,9 +239,8 @@ class Leases:
             cable.watch.limit_changed(old_a, new_a, now, quirks.meter_interval_s)
         state.failures, state.failing_since, state.forms_left = 0, math.inf, []
         cable.failed_at = -math.inf
-        state.capabilities = replace(
-            state.capabilities, proven=state.capabilities.proven | {grant.kind}
-        )
+        if grant.kind not in (proven := state.capabilities.proven):
+            state.capabilities = replace(state.capabilities, proven=proven | {grant.kind})
         car = self.car_at(cable)
         in_force = state.capabilities.in_place and not state.is_masked(cable)
         if car and (grant.session_id == car.session_id or in_force):

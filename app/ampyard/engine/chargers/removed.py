@@ -11,7 +11,7 @@ from ampyard.model.site import Site
 
 
 class Removed:
-    """Each counts while it has an open session, and until any lease that it holds has lapsed."""
+    """Such a cable counts while it has an open session, and until its lease has lapsed."""
 
     def __init__(self, site: Site, terms: LeaseTerms) -> None:
         self._site, self._terms = site, terms
@@ -30,6 +30,9 @@ class Removed:
                     self._states[cable.place] = replace(state, cables=[cable])
 
     def counted(self, now: float) -> list[ChargerState]:
+        """Returns a charger's state for each of these cables that still counts."""
+        if not (self.in_session or self._states):
+            return []
         for place in self.in_session - self._states.keys():
             charger = self._site.charger.get(place.charger_id)
             cable = CableState(place)

@@ -6,8 +6,8 @@ from datetime import datetime
 import numpy as np
 
 from ampyard.control.policy import Car, Plan, Today
-from ampyard.engine.battery.members import Members
-from ampyard.engine.planning.demand import Demand
+from ampyard.engine.demand import Demand
+from ampyard.engine.planning.members import Members
 from ampyard.forecast.intervals import day_slots
 from ampyard.forecast.usual import Observed
 from ampyard.model.peak_band import PeakBand

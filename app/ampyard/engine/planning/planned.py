@@ -1,19 +1,12 @@
 """The latest plan, read for one car or for the whole site."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from ampyard.control.policy import Plan, Situation
-from ampyard.engine.sessions.parked import Parked
-from ampyard.model.slots import HOUR_S, Floats
+from ampyard.engine.planning.parked import Parked
+from ampyard.model.slots import HOUR_S, Floats, Period
 
 DUST_KW = 0.05
-
-
-class Period(NamedTuple):
-    start: float
-    end: float
-    kw: float
 
 
 @dataclass(frozen=True, slots=True)

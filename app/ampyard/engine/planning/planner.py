@@ -10,11 +10,11 @@ from ampyard.control.envelope import Claim, Rank, clamp
 from ampyard.control.fair_share import FairShare, schedule_kw
 from ampyard.control.policy import Plan, Situation
 from ampyard.control.rounding import promises_fit, whole_setpoints
-from ampyard.engine.battery.dispatch import SiteBattery
-from ampyard.engine.planning.demand import Demand
+from ampyard.engine.demand import Demand
+from ampyard.engine.planning.battery import SiteBattery
+from ampyard.engine.planning.parked import KEPT_WITHIN_KWH, Parked
 from ampyard.engine.planning.peak_guard import GuardedDay
 from ampyard.engine.planning.planned import Planned
-from ampyard.engine.sessions.parked import KEPT_WITHIN_KWH, Parked
 from ampyard.forecast.history import History
 from ampyard.forecast.outlook import SERIES_NAMES, Outlook, Series
 from ampyard.forecast.usual import Observed
@@ -22,16 +22,16 @@ from ampyard.model.cap import Cap
 from ampyard.model.charger import Cable
 from ampyard.model.errors import InputError
 from ampyard.model.net_schedule import NetSchedule
+from ampyard.model.reservation import EARLY_S
 from ampyard.model.sessions import Promise, Session
 from ampyard.model.site import Site
-from ampyard.model.slots import HOUR_S, SLOT_S, Floats, slot_of
+from ampyard.model.slots import SLOT_S, Floats, slot_of
 from ampyard.model.wiring import Wiring
-
-EARLY_S = 2 * HOUR_S
-"""How long before its reservation a car may plug in and still be taken for it."""
 
 
 class Planner:
+    """Knows the parked cars and what is promised, and turns a policy's plan into claims."""
+
     def __init__(self, site: Site, history: Iterable[Session] = ()) -> None:
         self.site = site
         self.wiring = Wiring(site)
@@ -47,6 +47,8 @@ class Planner:
         self.booked: dict[str, Promise] = {}
         """Promises whose cars are not plugged in."""
         self.planned: Planned | None = None
+        self.changed: set[str] = set()
+        """The chargers at which a car's claim may have changed. Whoever acts on that clears it."""
         self.plan_due_at = -math.inf
         """When the plan stops being good: at the quarter hour, or sooner after an event."""
 
@@ -54,8 +56,11 @@ class Planner:
         """For a policy that has the peak guard around it."""
         self.peak_guard = GuardedDay(self.site, self.demand, self.observed)
 
-    def outdate(self) -> None:
+    def outdate(self, car: Parked | None = None) -> None:
+        """Has the plan remade. `car` is the one that has changed, if that is the cause."""
         self.plan_due_at = -math.inf
+        if car:
+            self.changed.add(car.charger.id)
 
     def set_series(self, name: str, values: Series) -> None:
         """Merge pushed prices or forecasts into those already held."""
@@ -86,22 +91,12 @@ class Planner:
         self.battery.members.schedule = schedule
         self.outdate()
 
-    def book(self, promise: Promise, now: float) -> Parked | None:
-        """Take on a promise. Returns the driver's car if it is already waiting at that charger."""
-        self.outdate()
-        for car in self.parked.values():
-            if car.promise is None and _is_for(promise, car.driver_id, car.charger.id, now):
-                self.attach(car, promise)
-                return car
-        self.booked[promise.id] = promise
-        return None
-
     def attach(self, car: Parked, promise: Promise) -> None:
         """The promise's energy is owed on top of what the car has had."""
         self.booked.pop(promise.id, None)
         car.promise = replace(promise, energy_kwh=promise.energy_kwh + car.delivered_kwh)
         car.full = False
-        self.outdate()
+        self.outdate(car)
 
     def owed_kwh(self) -> dict[str, float]:
         """What is left of each promise. An idle car may be on a timer, so its promise stands."""
@@ -128,19 +123,19 @@ class Planner:
         if car.promise:
             self.booked.pop(car.promise.id, None)
         self.parked[car.session_id] = car
-        self.outdate()
+        self.outdate(car)
 
     def deliver(self, car: Parked, start: float, end: float, kwh: float) -> None:
-        was_owed = car.owed(start)
+        was_owed = car.promise and car.is_owed(start)
         car.delivered_kwh += kwh
         self.demand.add(start, end, kwh * car.charger.grid_per_kwh)
-        if was_owed and not car.owed(end):
-            self.outdate()
+        if was_owed and not car.is_owed(end):
+            self.outdate(car)
 
     def set_full(self, car: Parked, full: bool) -> None:
         if car.full != full:
             car.full, car.wanted_a = full, None
-            self.outdate()
+            self.outdate(car)
 
     def unplug(self, car: Parked, at: float) -> None:
         del self.parked[car.session_id]
@@ -211,17 +206,19 @@ class Planner:
         for view, kw, amps in zip(situation.cars, planned_kw, setpoints, strict=True):
             if (car := self.parked.get(view.session_id)) is None:
                 continue
-            car.wanted_a = amps
+            if car.wanted_a != amps:
+                car.wanted_a = amps
+                self.changed.add(car.charger.id)
             overruled = (amps > 0) != (kw > 0)
             if overruled and (settled_at := car.settled_at(self.site)) > situation.now:
                 self.plan_due_at = min(self.plan_due_at, settled_at)
 
     def claims(self, now: float) -> list[tuple[Parked, Claim]]:
-        """At most one claim for each power stage, the most deserving first."""
-        wishes = [(car, self._claim(car, now)) for car in self.parked.values()]
-        wishes.sort(key=lambda wish: _precedence(*wish))
+        """Returns at most one claim for each power stage, the most deserving first."""
+        asked = [(car, self.claim_of(car, now)) for car in self.parked.values()]
+        asked.sort(key=lambda each: precedence(*each))
         stages: dict[Cable, tuple[Parked, Claim]] = {}
-        for car, claim in wishes:
+        for car, claim in asked:
             if claim.wanted_a > 0:
                 stages.setdefault(car.stage, (car, claim))
         return list(stages.values())
@@ -236,9 +233,10 @@ class Planner:
         for car in self.parked.values():
             car.offer(granted.get(car.session_id, 0.0), now)
 
-    def _claim(self, car: Parked, now: float) -> Claim:
+    def claim_of(self, car: Parked, now: float) -> Claim:
+        """Returns the current that one car asks for, by the latest plan and by what it takes."""
         charger = car.charger
-        rank = Rank.SPARE if car.full else Rank.PROMISED if car.owed(now) else Rank.WALK_IN
+        rank = Rank.SPARE if car.full else Rank.PROMISED if car.is_owed(now) else Rank.WALK_IN
         resting = car.offered_a == 0 and now < car.settled_at(self.site)
         if not car.allowed or (resting and rank != Rank.PROMISED):
             wanted_a = 0.0
@@ -264,6 +262,7 @@ def _is_for(promise: Promise, driver_id: str | None, charger_id: str, at: float)
     )
 
 
-def _precedence(car: Parked, claim: Claim) -> tuple[Rank, float, bool, float]:
+def precedence(car: Parked, claim: Claim) -> tuple[Rank, float, bool, float]:
+    """Returns the key by which claims are sorted, the most deserving first."""
     due = car.promise.departure if car.promise and claim.rank == Rank.PROMISED else 0.0
     return claim.rank, due, car.offered_a == 0, car.arrival

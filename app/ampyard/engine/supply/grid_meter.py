@@ -12,8 +12,8 @@ MAX_GAP_S = SLOT_S
 class GridMeter:
     """It serves plans and bills, so unlike `OtherLoad` it counts export and errs on no side."""
 
-    def __init__(self, engine: Planner) -> None:
-        self._engine = engine
+    def __init__(self, planner: Planner) -> None:
+        self._planner = planner
         self._read_at = -math.inf
         self._other_kw = self._solar_kw = 0.0
 
@@ -34,7 +34,7 @@ class GridMeter:
         if at - self._read_at <= MAX_GAP_S:
             if hours := (at - self._read_at) / HOUR_S:
                 load_kwh = (self._other_kw + self._solar_kw) * hours
-                self._engine.observe_other(self._read_at, at, load_kwh, self._solar_kw * hours)
+                self._planner.observe_other(self._read_at, at, load_kwh, self._solar_kw * hours)
             # Chargers report later than the meter, so a change is theirs while it can be.
             other_kw = self._other_kw + self._solar_kw - solar_kw
         self._other_kw = min(max(other_kw, kw - most_kw), kw - least_kw)

@@ -1,7 +1,7 @@
 """What the circuits leave for the chargers, after the building's load and any external cap."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,10 +18,12 @@ CAP_LEAD_S = 30.0
 
 
 class Headroom(NamedTuple):
-    near: Floats
-    """For as long as the controller is watching."""
-    far: Floats
-    """For ever, should it stop."""
+    """What each row of the wiring leaves for the chargers."""
+
+    now: Floats
+    """This holds for as long as the controller is watching."""
+    after_expiry: Floats
+    """This holds for ever, should the controller stop and all leases lapse."""
     blind: Bools
     """Rows whose other load is unknown. Nothing on them is granted more than its fallback."""
 
@@ -36,7 +38,9 @@ class InReadings(NamedTuple):
 
 
 class Supply:
-    def __init__(self, wiring: Wiring) -> None:
+    """Works out the headroom from the circuits' meters and the caps."""
+
+    def __init__(self, wiring: Wiring, caps: Mapping[str, Cap]) -> None:
         self._wiring = wiring
         self._own = {
             circuit.id: np.array([row.circuit_id == circuit.id for row in wiring.rows])
@@ -51,8 +55,8 @@ class Supply:
             for circuit in wiring.site.circuits
             if circuit.meter
         }
-        self.caps: dict[str, Cap] = {}
-        """Changed in place, since a live engine shares it to plan ahead."""
+        self.caps = caps
+        self._unlimited = Headroom(wiring.limits, wiring.limits, wiring.limits < 0)
 
     def read(
         self,
@@ -84,7 +88,9 @@ class Supply:
         else:
             other.read(total * own, least * own, most * own, at, hidden * own)
 
-    def room(self, now: float) -> Headroom:
+    def headroom(self, now: float) -> Headroom:
+        if not (self.caps or self.others):
+            return self._unlimited
         wiring = self._wiring
         limits = wiring.limits.copy()
         for cap in self.caps.values():
@@ -93,12 +99,12 @@ class Supply:
         present = {name: other.present(now) for name, other in self.others.items()}
         worst = {name: other.worst() for name, other in self.others.items()}
         blind = [self._own[name] for name, other in self.others.items() if other.is_blind(now)]
-        near = limits - wiring.with_feeders(sum(present.values(), 0 * limits))
-        far = limits - wiring.with_feeders(sum(worst.values(), 0 * limits))
-        return Headroom(near, np.minimum(near, far), np.any([limits < 0, *blind], axis=0))
+        left = limits - wiring.with_feeders(sum(present.values(), 0 * limits))
+        at_worst = limits - wiring.with_feeders(sum(worst.values(), 0 * limits))
+        return Headroom(left, np.minimum(left, at_worst), np.any([limits < 0, *blind], axis=0))
 
     def measured(self, chargers: Floats, now: float) -> tuple[Floats, Bools]:
-        """The load on each row, given the chargers' own, and whether a meter there says so."""
+        """Returns the load on each row, given the chargers' own, and whether it is metered."""
         other, metered = 0 * chargers, np.zeros(len(chargers), dtype=bool)
         for name, load in self.others.items():
             if not load.is_stale(now):
@@ -108,9 +114,7 @@ class Supply:
         return chargers + np.where(metered, other, below), metered
 
     def next_change(self, now: float) -> float:
-        """When the room next changes, if no news comes."""
-        for key in [key for key, cap in self.caps.items() if cap.end <= now]:
-            del self.caps[key]
+        """Returns when the headroom next changes, if no event comes."""
         edges = [at for cap in self.caps.values() for at in (cap.start - CAP_LEAD_S, cap.end)]
         edges += [other.next_change(now) for other in self.others.values()]
         return min((at for at in edges if at > now), default=math.inf)

@@ -13,7 +13,7 @@ from ampyard.gateway.connection import Connection
 from ampyard.gateway.dialect import status_in
 from ampyard.gateway.frames import Payload
 from ampyard.gateway.link import CallFailed
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.runtime import SiteRuntime
 from ampyard.store import actions
 
 LOG_WAIT_S = 2.0
@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 async def perform(
-    live: LiveSite,
+    live: SiteRuntime,
     connection: Connection,
     action: str,
     arguments: dict[str, Any],
@@ -56,6 +56,6 @@ async def perform(
     return entry, reply
 
 
-async def _save(live: LiveSite, entry: actions.Entry) -> None:
+async def _save(live: SiteRuntime, entry: actions.Entry) -> None:
     async with live.database.transaction() as db:
         await actions.save(db, entry)

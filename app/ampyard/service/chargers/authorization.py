@@ -3,20 +3,18 @@
 import math
 
 from ampyard.model.charger import Charger
-from ampyard.model.events.messages import Admitted, SessionMessage, TagInfo, Token, Verdict
-from ampyard.service.access import Access, judge
-from ampyard.service.chargers.lookup import Lookup
+from ampyard.model.messages import Admitted, SessionMessage, TagInfo, Token, Verdict
+from ampyard.model.tag import fold, judge
+from ampyard.service.access import Access
 from ampyard.service.chargers.remote_starts import RemoteStarts
-from ampyard.service.site.runtime import LiveSite
-from ampyard.store.drivers import fold
+from ampyard.service.runtime import SiteRuntime
 
 
 class Authorization:
     """The tokens that are shown at one charger."""
 
-    def __init__(self, live: LiveSite, charger: Charger, access: Access) -> None:
+    def __init__(self, live: SiteRuntime, charger: Charger, access: Access) -> None:
         self._live, self._charger, self._access = live, charger, access
-        self._find = Lookup(live, charger.id)
         self.remote_starts = RemoteStarts()
         self._by_button: list[str | None] = []
         """The latest transactions that a start button began."""
@@ -42,7 +40,7 @@ class Authorization:
 
     async def status_at_start(self, token: Token, admitted: Admitted) -> TagInfo:
         """Returns the session's own verdict for its own tag, so that a repeat gets the same."""
-        record, verdict = self._live.records.get(admitted.session_id), admitted.verdict
+        record, verdict = self._live.view().sessions.get(admitted.session_id), admitted.verdict
         if record is None:
             return (await self.status_of(token))._replace(verdict=verdict)
         if fold(record.tag or "") != fold(token.tag or ""):
@@ -67,8 +65,10 @@ class Authorization:
 
     async def _is_bystander(self, event: SessionMessage) -> bool:
         """Tells whether a card is shown to a session that is already charging without one."""
-        record = self._find.open_with(event.ref)
-        if not (event.tag and record and record.tag is None and record.verdict == Verdict.ACCEPTED):
+        if not event.tag:
+            return False
+        record = self._live.view().sessions.open_with(self._charger.id, event.ref)
+        if not (record and record.tag is None and record.verdict == Verdict.ACCEPTED):
             return False
         if event.ref in self._by_button or event.to_stop:
             return True

@@ -2,14 +2,16 @@
 
 import asyncio
 import logging
-from dataclasses import asdict
 
 from ampyard.gateway.connection import Connection
 from ampyard.gateway.dialect import Dialect
 from ampyard.gateway.link import Socket
+from ampyard.gateway.listener import NotStored
 from ampyard.gateway.transcript import Transcribed, Transcript
 from ampyard.model.charger import Cable, Charger
-from ampyard.model.events.messages import (
+from ampyard.model.events.chargers import Booted, Connected, Disconnected, Heard
+from ampyard.model.events.sessions import CarStated, StatusChanged
+from ampyard.model.messages import (
     CarNeeds,
     Nameplate,
     NeedsStatus,
@@ -19,28 +21,29 @@ from ampyard.model.events.messages import (
     TagInfo,
     Token,
 )
+from ampyard.model.profiles import HeldProfiles
 from ampyard.service.access import Access
-from ampyard.service.chargers import joining, signs
 from ampyard.service.chargers.authorization import Authorization
-from ampyard.service.chargers.car_needs import StatedNeeds
-from ampyard.service.chargers.meter_values import MeterValues
 from ampyard.service.chargers.repeats import Repeats
 from ampyard.service.chargers.setup import ChargerSetup
 from ampyard.service.chargers.transactions import Transactions
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.runtime import SiteRuntime
+from ampyard.store.database import StoreError
+
+HEARD_WHEN_HANDLED = ("MeterValues", "TransactionEvent")
 
 log = logging.getLogger(__name__)
 
 
 class ChargerHandler:
-    def __init__(self, live: LiveSite, charger: Charger, access: Access) -> None:
+    """Listens to a charger, and turns what it says into events for its site's controller."""
+
+    def __init__(self, live: SiteRuntime, charger: Charger, access: Access) -> None:
         self.live, self.charger = live, charger
         self.authorization = Authorization(live, charger, access)
-        self._needs = StatedNeeds(live, charger.id)
         self.connectors: dict[int, int] = {}
         """By EVSE, the connector that is in use, or was last."""
         self._transactions = Transactions(live, charger.id)
-        self._meter_values = MeterValues(live, charger.id)
         self.setup = ChargerSetup(live, charger)
         self._displacements = Repeats()
         self._one_socket = asyncio.Lock()
@@ -54,9 +57,13 @@ class ChargerHandler:
         self.connectors = earlier.connectors
 
     async def serve(
-        self, socket: Socket, dialect: Dialect, by_password: bool = False, may_boot: bool = True
+        self,
+        socket: Socket,
+        dialect: Dialect,
+        by_password: bool = False,
+        held: HeldProfiles | None = None,
     ) -> None:
-        """Until the socket ends. The newest one wins, since an older one may be dead unnoticed."""
+        """Serves a socket until it ends. The newest wins, as an older one may be dead unnoticed."""
         live, name = self.live, self.charger.id
         socket = Transcribed(socket, self.transcript)
         connection = Connection(
@@ -72,25 +79,23 @@ class ChargerHandler:
         self._newest, self.by_password = connection, by_password
         async with self._one_socket:
             live.connections[name] = connection
-            live.link_changed_at[name] = live.clock.now()
+            live.handle(Connected(name, dialect.version, held))
             log.info("charger connected", extra={"charger": name, "ocpp": dialect.version})
-            self.setup.connected(connection, may_boot)
+            self.setup.connected(connection, may_boot=held is None)
             why = "the service stopped"
             try:
                 why = await connection.link.run()
             finally:
                 del live.connections[name]
-                live.link_changed_at[name] = live.clock.now()
+                live.handle(Disconnected(name))
                 if self._newest is connection:
                     self._newest = None
                 log.info("charger disconnected", extra={"charger": name, "cause": why})
                 await self.setup.disconnected()
 
     async def booted(self, event: Nameplate) -> None:
-        live, name = self.live, self.charger.id
-        known, live.nameplates[name] = live.nameplates.get(name), Nameplate(**asdict(event))
-        same = known is None or (known.model, known.firmware) == (event.model, event.firmware)
-        self.setup.booted(same_firmware=same)
+        self.setup.booted()
+        self.live.handle(Booted(self.charger.id, event))
 
     async def authorize(self, token: Token) -> TagInfo:
         return await self.authorization.authorize(token)
@@ -101,7 +106,6 @@ class ChargerHandler:
     async def started(self, event: SessionMessage) -> tuple[int, TagInfo]:
         self._note_connector(event.cable, event.connector)
         admitted = await self._transactions.started(await self.authorization.identified(event))
-        await self._needs.catch_up()
         if event.token is None:
             return admitted.session_id, TagInfo(admitted.verdict)
         return admitted.session_id, await self.authorization.status_at_start(event.token, admitted)
@@ -109,35 +113,33 @@ class ChargerHandler:
     async def updated(self, event: SessionMessage) -> None:
         self._note_connector(event.cable, event.connector)
         await self._transactions.updated(await self.authorization.identified(event))
-        await self._needs.catch_up()
 
     async def stopped(self, event: SessionMessage) -> None:
         await self._transactions.stopped(event)
 
     async def car_stated(self, needs: CarNeeds) -> NeedsStatus:
-        return await self._needs.take(needs)
+        status = self.live.handle(CarStated(self.charger.id, needs))
+        if status == NeedsStatus.ACCEPTED:
+            try:
+                await self.live.journal.flush()
+            except StoreError:
+                raise NotStored from None
+        return status
 
     def metered(self, event: SessionMessage) -> None:
-        self._meter_values.take(event)
+        self._transactions.sampled(event)
 
     def status_changed(self, event: StatusMessage) -> None:
-        live, name = self.live, self.charger.id
-        if place := live.place(name, event.cable):
-            # Some chargers call an EVSE's other connectors occupied too, so a session decides.
-            decided = place in live.open_at and place.number in self.connectors
-            if event.status == Status.OCCUPIED and not decided:
-                self._note_connector(event.cable, event.connector)
-            elif event.status == Status.AVAILABLE:
-                self._needs.car_left(place)
-            signs.status_changed(live, place, event)
-            joining.place_by_status(live, name, event.stamp)
-        elif event.cable == 0:
-            live.statuses[Cable(name, 0)] = event
-        live.comings_and_goings.set()
-        live.news.set()
+        live, place = self.live, Cable(self.charger.id, event.cable)
+        # Some chargers call an EVSE's other connectors occupied too, so a session decides.
+        if event.status == Status.OCCUPIED and not (
+            event.cable in self.connectors and live.view().sessions.is_open_at(place)
+        ):
+            self._note_connector(event.cable, event.connector)
+        live.handle(StatusChanged(self.charger.id, event))
 
     def _note_connector(self, cable: int | None, connector: int | None) -> None:
-        if (place := self.live.place(self.charger.id, cable)) and connector and connector > 0:
+        if (place := self.live.site.place(self.charger.id, cable)) and connector and connector > 0:
             self.connectors[place.number] = connector
 
     def clock_changed(self) -> None:
@@ -150,4 +152,6 @@ class ChargerHandler:
         self.live.metrics.messages_of(direction, action, outcome).inc()
 
     def answered(self, action: str) -> None:
+        if action not in HEARD_WHEN_HANDLED:
+            self.live.handle(Heard(self.charger.id))
         self.setup.answered(action)

@@ -32,7 +32,7 @@ import contextlib
 import logging
 from collections.abc import Awaitable, Callable, Collection, Sequence
 
-from ampyard.service.cluster.ownership import Ownership, real_time
+from ampyard.service.ownership import Ownership, real_time
 from ampyard.store.database import StoreError
 from ampyard.store.locks import Locks, Owner
 
@@ -54,7 +54,7 @@ class Election:
         each_round: Callable[[Locks], Awaitable[None]],
         together: Sequence[str] = (),
     ) -> None:
-        """It keeps `tenures` up to date, and sets `changed` when one comes or goes.
+        """It keeps `ownerships` up to date, and sets `changed` when one comes or goes.
 
         The sites in `together` should have one owner: whoever takes the first of them.
         """

@@ -5,11 +5,11 @@ import contextlib
 from collections.abc import AsyncIterator, Callable, Collection
 from typing import Any, NamedTuple
 
+from ampyard.model.events.sessions import PrioritySet
 from ampyard.model.site import Site
 from ampyard.service.cluster.relay import Relay, Unreached
-from ampyard.service.service import Service
-from ampyard.service.site import wishes
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.registry import SiteRegistry
+from ampyard.service.runtime import SiteRuntime
 from ampyard.store import drivers
 from ampyard.store.database import StoreError
 from ampyard.store.notify import Line, Message, open_line, owners_of
@@ -45,7 +45,7 @@ class Card(NamedTuple):
 
 
 class Peers:
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: SiteRegistry) -> None:
         self._service = service
         self.relay = Relay(service.instance_id, service.tasks)
         self.on_move: list[Callable[[str], None]] = []
@@ -174,7 +174,7 @@ class Peers:
         if "call" in message:
             self.relay.hear(message)
 
-    def _moved(self, live: LiveSite) -> None:
+    def _moved(self, live: SiteRuntime) -> None:
         self._tell(live.site.id)
         if self._heard_at:
             self.relay.post(None, {"op": "moved", "cards": [Card.of(live.site).plain()]})
@@ -198,6 +198,8 @@ class Peers:
                 await asyncio.sleep(RETRY_S)
                 continue
             for live in service.sites.values():
-                for driver_id, priority in priorities.items() - live.priorities.items():
-                    wishes.set_priority(live, driver_id, priority)
+                for driver_id, priority in (
+                    priorities.items() - live.view().sessions.priorities.items()
+                ):
+                    live.handle(PrioritySet(driver_id, priority))
             await asyncio.sleep(REFRESH_REST_S)

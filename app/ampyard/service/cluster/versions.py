@@ -7,15 +7,12 @@ import asyncio
 import hashlib
 import logging
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING
 
 from ampyard.model.errors import InputError
 from ampyard.model.site import Site
-from ampyard.service.site.reload import check_servable
+from ampyard.service.registry import SiteRegistry
+from ampyard.service.site.checks import check_servable
 from ampyard.store.locks import Locks
-
-if TYPE_CHECKING:
-    from ampyard.service.service import Service
 
 GRACE_LEASES = 4
 """Time to tell every instance of a change."""
@@ -26,7 +23,7 @@ log = logging.getLogger(__name__)
 
 
 class ConfigurationVersions:
-    def __init__(self, service: "Service", one_change: asyncio.Lock) -> None:
+    def __init__(self, service: SiteRegistry, one_change: asyncio.Lock) -> None:
         self.read: Callable[[], Sequence[Site]] | None = None
         """Reads this instance's site files."""
         self._service, self._one_change = service, one_change
@@ -40,16 +37,15 @@ class ConfigurationVersions:
             if name not in self._own or self._own[name][0] is not site:
                 self._own[name] = site, _version(site)
         others = await locks.other_versions({name: own for name, (_, own) in self._own.items()})
-        if others != self._others and others.keys() - service.supervisor.running.keys():
+        if others != self._others and others.keys() - service.running.keys():
             service.tasks.spawn(self._catch_up(others))
         self._others = others
         self._since = {name: self._since.get(name, now) for name in others}
         for name, live in service.sites.items():
             if now - self._since.get(name, now) >= GRACE_LEASES * locks.lease_s:
                 live.report(ALARM, name, MESSAGE)
-            elif (ALARM, name) in live.notices.standing:
-                live.notices.withdraw(ALARM, name)
-                live.news.set()
+            elif (ALARM, name) in live.view().alarms:
+                live.withdraw(ALARM, name)
 
     async def _catch_up(self, others: dict[str, set[int]]) -> None:
         """Takes only an edition that another instance runs, and so never an unfinished edit."""
@@ -62,7 +58,7 @@ class ConfigurationVersions:
                 log.warning("site files refused", extra={"cause": str(error)})
                 return
             for site in sites:
-                standing_by = site.id not in self._service.supervisor.running
+                standing_by = site.id not in self._service.running
                 if standing_by and _version(site) in others.get(site.id, ()):
                     self._service.configured[site.id] = site
                     log.info("site file reloaded, as another instance has", extra={"site": site.id})

@@ -28,10 +28,10 @@ def edges_of(programme: Programme, day: date, zone: ZoneInfo) -> list[float]:
     return [float((slots.start + first) * SLOT_S) for first in firsts]
 
 
-def lesson(
+def learn_from(
     learner: "Learner", posterior: Mapping[str, float], posted: PostedDay, loads: Loads
 ) -> tuple[PostedDay, Mapping[str, float]]:
-    """The day with its load and outcome, and the posterior after it."""
+    """Returns the day with its load and outcome, and the posterior after it."""
     programme, spans = learner.programme, list(pairwise(posted.edges))
     load_kw = [mean_kw(loads, *span) for span in spans]
     posted = replace(posted, load_kw=load_kw)

@@ -6,10 +6,9 @@ what a charger reports after an outage over all of that outage.
 
 import math
 
-from ampyard.engine.sessions.metering import STALE_INTERVALS
+from ampyard.engine.view.supply import SupplyView
 from ampyard.model.meter import Meter
 from ampyard.model.slots import SLOT_H, SLOTS_PER_DAY, hours_in_slots, slot_of, slots_between
-from ampyard.service.site.runtime import LiveSite
 from ampyard.store.daily_prices import Loads
 
 LEAST_COVERED = 0.9
@@ -44,17 +43,15 @@ class LoadRecord:
         self.slots = {s: each for s, each in self.slots.items() if s >= since or s in self.changed}
 
 
-def customers_kw(live: LiveSite, meter: Meter, net_kw: float, now: float) -> float | None:
-    """The grid's power without the battery's. None if that is unknown, or is not their choice."""
+def customers_kw(supply: SupplyView, meter: Meter, net_kw: float) -> float | None:
+    """Returns the grid's power less the battery's, or None if that is unknown or a cap binds."""
     kw: float | None = net_kw
     if not meter.includes_chargers:
-        net_kw += float(live.metering.reported()[live.engine.wiring.grid_row])
-        kw = net_kw if _chargers_are_heard(live, now) else None
-    elif live.battery:
-        reading = live.battery.ledger.fresh(now)
-        kw = net_kw - reading.kw if reading else None
-    caps_kw = (cap.max_kw for cap in live.supply.caps.values() if cap.start <= now < cap.end)
-    return None if net_kw >= CAP_BINDS * min(caps_kw, default=math.inf) else kw
+        net_kw += supply.chargers_kw()
+        kw = net_kw if supply.all_cars_are_heard() else None
+    elif battery := supply.battery():
+        kw = None if battery.kw is None else net_kw - battery.kw
+    return None if supply.cap_kw is not None and net_kw >= CAP_BINDS * supply.cap_kw else kw
 
 
 def mean_kw(loads: Loads, start: float, end: float) -> float | None:
@@ -63,16 +60,3 @@ def mean_kw(loads: Loads, start: float, end: float) -> float | None:
     if not seen or any(hours < LEAST_COVERED * SLOT_H for hours, _ in seen):
         return None
     return sum(kwh / hours for hours, kwh in seen) / len(seen)
-
-
-def _chargers_are_heard(live: LiveSite, now: float) -> bool:
-    for place, record in live.open_at.items():
-        car, sample = live.engine.parked.get(str(record.id)), live.metering.samples.get(place)
-        interval_s = live.site.charger[place.charger_id].quirks.meter_interval_s
-        heard_at = sample.at if sample else record.start_received_at
-        rests = car and (car.full or not car.offered_a) and not (sample and sample.kw)
-        if place.charger_id not in live.connections or not (
-            rests or now < heard_at + STALE_INTERVALS * interval_s
-        ):
-            return False
-    return True

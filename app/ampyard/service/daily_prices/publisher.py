@@ -6,23 +6,26 @@ The database is the only record of what is posted and learned. Memory holds a co
 import asyncio
 import contextlib
 import logging
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from ampyard.market.offers import Refusal
 from ampyard.model.alarm import Alarm
 from ampyard.model.errors import InputError
-from ampyard.model.meter import Meter
+from ampyard.model.events.site import PricesPosted
 from ampyard.model.programme import Programme
+from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, SLOT_S, slots_between
 from ampyard.service.clock import wait_for
-from ampyard.service.daily_prices.days import edges_of, lesson
+from ampyard.service.daily_prices.days import edges_of, learn_from
 from ampyard.service.daily_prices.load import LoadRecord, customers_kw
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.feature import Feature, GaugeValue
+from ampyard.service.runtime import SiteRuntime
 from ampyard.store import daily_prices
 from ampyard.store.daily_prices import PostedDay
 from ampyard.store.database import StoreError
@@ -39,14 +42,16 @@ ABSURD = 20
 log = logging.getLogger(__name__)
 
 
-class PricePublisher:
-    def __init__(self, live: LiveSite, programme: Programme) -> None:
+class PricePublisher(Feature):
+    """Posts a site's prices, tells its controller of them, and records the load they meet."""
+
+    def __init__(self, live: SiteRuntime, programme: Programme) -> None:
         self._live, self._site_id, self.programme = live, live.site.id, programme
-        self._stale_s = max(
-            (c.meter.stale_s for c in live.site.circuits if c.meter and not c.parent), default=0.0
-        )
+        self._meter = next(circuit.meter for circuit in live.site.circuits if not circuit.parent)
+        self._stale_s = self._meter.stale_s if self._meter else 0.0
+        live.metrics.daily_prices_days.labels(live.site.id, "learned")
         self._learner: Learner | None = None
-        self._turn, self._news = asyncio.Lock(), asyncio.Event()
+        self._lock, self._wake_up = asyncio.Lock(), asyncio.Event()
         self._unsettled: list[PostedDay] = []
         self._recent: dict[str, PostedDay] = {}
         """By day, for as far back as a receipt looks."""
@@ -68,16 +73,21 @@ class PricePublisher:
         """Today's prices, and those of later days."""
         return [posted for posted in self._unsettled if posted.end > self._live.clock.now()]
 
-    def per_kwh(self) -> dict[int, float]:
-        """By slot, where a price is posted."""
-        return {
-            slot: price
-            for posted in self._recent.values()
-            for (start, end), price in zip(pairwise(posted.edges), posted.per_kwh, strict=True)
-            for slot in slots_between(start, end)
-        }
+    def go_on_from(self, earlier: Self) -> None:
+        self.load = earlier.load
 
-    def alarms(self) -> Iterator[Alarm]:
+    def check_change(self, site: Site) -> None:
+        if not site.daily_prices and (posted := self.standing()):
+            cause = f"prices are posted up to {posted[-1].day}, so it cannot be removed before then"
+            raise InputError(f"site {site.id}: daily_prices: {cause}")
+
+    def gauges(self, now: float) -> Iterator[GaugeValue]:
+        yield "daily_prices_posted_days", len(standing := self.standing())
+        if standing and (period := bisect_right(standing[0].edges, now) - 1) >= 0:
+            yield "daily_price_per_kwh", standing[0].per_kwh[period]
+            yield "daily_target_kw", standing[0].target_kw[period]
+
+    def alarms(self, now: float) -> Iterator[Alarm]:
         for posted in self.standing():
             if not posted.safe:
                 message = (
@@ -86,14 +96,14 @@ class PricePublisher:
                 )
                 yield Alarm("no_safe_price", posted.day, message)
 
-    def read_meter(self, meter: Meter, net_kw: float, at: float) -> None:
-        kw = customers_kw(self._live, meter, net_kw, self._live.clock.now())
-        self.load.read(kw, at, meter.stale_s)
-        self._news.set()
+    def grid_read(self, kw: float, at: float) -> None:
+        if meter := self._meter:
+            self.load.read(customers_kw(self._live.view().supply, meter, kw), at, meter.stale_s)
+            self._wake_up.set()
 
     async def post(self, day: date, target_kw: Sequence[float]) -> tuple[PostedDay, bool] | Refusal:
         """The day's prices, and whether they are new."""
-        async with self._turn:
+        async with self._lock:
             await self._catch_up()  # so that every day that is over has had its say
             async with self._live.database.transaction() as db:
                 posted = await daily_prices.find(db, self._site_id, day.isoformat())
@@ -107,7 +117,7 @@ class PricePublisher:
                 return refusal
             posted = await self._price(day, target_kw, posterior)
             self._recall_due = True  # a commit that fails may have gone through
-            self._news.set()
+            self._wake_up.set()
             async with self._live.database.transaction() as db:
                 await daily_prices.add(db, posted)
             self._show([*self._unsettled, posted])
@@ -116,7 +126,7 @@ class PricePublisher:
 
     async def posterior(self) -> tuple[dict[str, float], int, str | None]:
         """With the number of days learned, and the latest of them."""
-        async with self._turn:
+        async with self._lock:
             await self._catch_up()
             async with self._live.database.transaction() as db:
                 stored = await daily_prices.posterior(db, self._site_id)
@@ -128,7 +138,7 @@ class PricePublisher:
         while True:
             try:
                 with contextlib.suppress(StoreError):
-                    async with self._turn:
+                    async with self._lock:
                         await self._catch_up()
             except Exception:
                 log.exception("daily prices could not be learned", extra={"site": self._site_id})
@@ -136,7 +146,7 @@ class PricePublisher:
             await clock.sleep(STORE_EVERY_S)
             due = [self._settles_at(posted) - clock.now() for posted in self._unsettled]
             if not self._recall_due:
-                await wait_for(self._news, clock.real_s(min([DAY_S, *due])))
+                await wait_for(self._wake_up, clock.real_s(min([DAY_S, *due])))
 
     async def _catch_up(self) -> None:
         live, began = self._live, self._live.clock.now()
@@ -156,7 +166,7 @@ class PricePublisher:
             loads = await daily_prices.loads(db, self._site_id, slots)
             before = await daily_prices.posterior(db, self._site_id)
         settled, after = await asyncio.to_thread(
-            lesson, await self._learning(), before, posted, loads
+            learn_from, await self._learning(), before, posted, loads
         )
         async with live.database.transaction() as db:
             is_new = await daily_prices.settle(db, settled, after)
@@ -173,11 +183,18 @@ class PricePublisher:
         self._unsettled = sorted(unsettled, key=lambda posted: posted.day)
         self._remember(unsettled)
         self._recall_due = False
-        self._live.news.set()
+        self._live.review_feature_alarms()
 
     def _remember(self, days: list[PostedDay]) -> None:
         known = self._recent | {posted.day: posted for posted in days}
         self._recent = {day: known[day] for day in sorted(known)[-RECENT_DAYS:]}
+        per_kwh = {
+            slot: price
+            for posted in self._recent.values()
+            for (start, end), price in zip(pairwise(posted.edges), posted.per_kwh, strict=True)
+            for slot in slots_between(start, end)
+        }
+        self._live.handle(PricesPosted(per_kwh))
 
     def _out_of_reach(self, day: date) -> Refusal | None:
         if day < self.today():
@@ -193,8 +210,8 @@ class PricePublisher:
         if len(target_kw) != len(periods):
             wanted = f"{len(periods)} figures, one for each of {', '.join(periods)}"
             raise InputError(f"target_kw: expected {wanted}")
-        engine, lines = self._live.engine, self.programme.feeder.lines
-        limit_kw = max(engine.wiring.limit_kw, *(line.max_kva for line in lines))
+        supply, lines = self._live.view().supply, self.programme.feeder.lines
+        limit_kw = max(supply.limit_kw, *(line.max_kva for line in lines))
         if (most_kw := max(map(abs, target_kw))) > ABSURD * limit_kw:
             cause = f"{most_kw:g} is far beyond the {limit_kw:g} kW that can flow; is it in watts?"
             raise InputError(f"target_kw: {cause}")

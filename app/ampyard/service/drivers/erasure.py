@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from ampyard.gateway.transcript import Transcript
+from ampyard.model.events.sessions import DriverErased
+from ampyard.model.tag import fold
 from ampyard.service.cluster.peers import Peers
+from ampyard.service.runtime import SiteRuntime
 from ampyard.service.service import Service
-from ampyard.service.site.runtime import LiveSite
 from ampyard.store import battery_bookings, personal
 from ampyard.store.database import Db, StoreError
-from ampyard.store.drivers import fold
 from ampyard.store.personal import Names
 
 FORGET = "forget-driver"
@@ -90,25 +91,12 @@ async def _forget(service: Service, names: Names) -> None:
         db.sync_engine.clear_compiled_cache()  # each statement keeps the values of its first use
 
 
-def _forget_at(live: LiveSite, names: Names) -> None:
-    served = (record for records in live.served.values() for record in records.values())
-    for record in (*live.records.values(), *served):
-        by_tag = record.driver_id is None and fold(record.tag or "") in names.tags
-        if record.ended_at is not None and (by_tag or record.driver_id == names.driver_id):
-            record.driver_id = record.tag = record.reservation_id = None
-            record.forget_reasons()
-            if not record.joined:
-                record.start_key = f"{personal.ERASED_KEY}{record.id}"
-    # An import that named them before they were a driver took their id for a tag.
-    keys = {names.driver_id, *(f"/{tag}" for tag in (*names.tags, fold(names.driver_id)))}
-    live.engine.history = live.engine.history.anonymised(keys)
-    live.priorities.pop(names.driver_id, None)
-    if live.holdings:
-        live.holdings.forget_member(names.driver_id)
+def _forget_at(live: SiteRuntime, names: Names) -> None:
+    live.handle(DriverErased(names.driver_id, names.tags))
+    for feature in live.features.values():
+        feature.forget_driver(names.driver_id)
     for tag in names.tags:
         live.unknown_tags.forget(tag)
-    live.engine.outdate()  # the latest plan may have been made with their car in it
-    live.news.set()
 
 
 def _forget_frames(transcript: Transcript, names: Names) -> None:

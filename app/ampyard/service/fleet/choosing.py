@@ -11,7 +11,7 @@ from ampyard.market.supply import Supply
 from ampyard.service.reservations.asks import Ask, over_limit
 from ampyard.service.reservations.quoting import Quoter
 from ampyard.service.reservations.service import Quoted
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.runtime import SiteRuntime
 
 
 class Report(NamedTuple):
@@ -29,8 +29,8 @@ class Choice(NamedTuple):
     charge: tuple[Ask, Quoted] | None = None
 
 
-async def choose(dispatcher: Dispatcher, sites: Sequence[LiveSite], report: Report) -> Choice:
-    """Within a turn. Nothing changes."""
+async def choose(dispatcher: Dispatcher, sites: Sequence[SiteRuntime], report: Report) -> Choice:
+    """Returns the car's order. The booking lock must be held, and nothing changes."""
     by_id = {live.site.id: live for live in sites}
     quoters = {name: Quoter(live, report.driver_id) for name, live in by_id.items()}
     # No earlier than any site's "now", which would cut a stay that starts at once.

@@ -1,4 +1,4 @@
-"""Makes and cancels dispatches, in the same turns as drivers' bookings."""
+"""Makes and cancels dispatches, under the same lock as drivers' bookings."""
 
 import contextlib
 import difflib
@@ -19,12 +19,12 @@ from ampyard.model.reservation import Reservation
 from ampyard.model.site import Site
 from ampyard.model.slots import SLOT_S, slot_of
 from ampyard.service.fleet.choosing import Choice, Report, choose
-from ampyard.service.fleet.unit_of_work import DispatchDraft
+from ampyard.service.fleet.unit_of_work import DispatchWork
 from ampyard.service.metrics import Metrics
 from ampyard.service.reservations import service
 from ampyard.service.reservations.lock import BookingLock
 from ampyard.service.reservations.service import Retry
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.runtime import SiteRuntime
 from ampyard.store import dispatches, reservations
 from ampyard.store.dispatches import StoredDispatch
 from ampyard.store.owners import NotOwner
@@ -35,7 +35,7 @@ class DispatchService:
         self,
         fleet: Fleet,
         configured: Mapping[str, Site],
-        sites: Mapping[str, LiveSite],
+        sites: Mapping[str, SiteRuntime],
         booking_lock: BookingLock,
         metrics: Metrics,
     ) -> None:
@@ -57,7 +57,7 @@ class DispatchService:
         self, driver_id: str, group: str | None, region: str, charge_kwh: float, retry: Retry | None
     ) -> tuple[StoredDispatch, Reservation | None] | StoredDispatch:
         """The dispatch with its reservation, or else the car's last one, which is in the way."""
-        async with self._turn() as sites:
+        async with self._locked() as sites:
             now = sites[0].clock.now()
             async with sites[0].database.transaction() as db:
                 if retry and (found := await dispatches.earlier(db, driver_id, *retry)):
@@ -74,7 +74,7 @@ class DispatchService:
                     tally.release(each.id)
                 report = Report(driver_id, group, region, charge_kwh)
                 choice = await choose(self._dispatcher, sites, report)
-                work, reservation = await _drafted(sites, choice)
+                work, reservation = await _work_for(sites, choice)
                 work.added = made = self._stored(report, choice, reservation, retry)
                 for each in former:
                     work.end(each, "completed")
@@ -87,13 +87,13 @@ class DispatchService:
 
     async def cancel(self, dispatch_id: str) -> Refusal | None:
         """With its reservation. One that has already ended stays as it is."""
-        async with self._turn() as sites:
+        async with self._locked() as sites:
             async with sites[0].database.transaction() as db:
                 found = await dispatches.find(db, id=dispatch_id)
             if found is None or found.status_at(sites[0].clock.now()) != "active":
                 return None
             held = _held(sites, found)
-            work = DispatchDraft(held[0] if held else sites[0], sites)
+            work = DispatchWork(held[0] if held else sites[0], sites)
             if held and (refusal := service.give_up(work, held[1])):
                 return replace(refusal, detail="The car is plugged in. Unplug it first.")
             work.end(found, "cancelled")
@@ -103,8 +103,8 @@ class DispatchService:
             return None
 
     @contextlib.asynccontextmanager
-    async def _turn(self) -> AsyncIterator[list[LiveSite]]:
-        """Another instance can have dispatched only if a site has changed hands since the last."""
+    async def _locked(self) -> AsyncIterator[list[SiteRuntime]]:
+        """Holds the booking lock, and counts the fleet anew if a site has changed hands."""
         async with self._booking_lock.held():
             if any(name not in self._sites for name in self.site_ids):
                 raise NotOwner("this instance no longer controls every site of the fleet")
@@ -120,7 +120,7 @@ class DispatchService:
 
     @contextlib.contextmanager
     def _recounting(self) -> Iterator[Tally]:
-        """If anything fails meanwhile, the next turn counts afresh from the database."""
+        """If anything fails meanwhile, the next dispatch counts afresh from the database."""
         epochs, self._counted_in = self._counted_in, None
         yield self._dispatcher.tally
         self._counted_in = epochs
@@ -165,19 +165,19 @@ class DispatchService:
         )
 
 
-async def _drafted(
-    sites: Sequence[LiveSite], choice: Choice
-) -> tuple[DispatchDraft, Reservation | None]:
+async def _work_for(
+    sites: Sequence[SiteRuntime], choice: Choice
+) -> tuple[DispatchWork, Reservation | None]:
     if choice.charge is None:
-        return DispatchDraft(sites[0], sites), None
+        return DispatchWork(sites[0], sites), None
     ask, quoted = choice.charge
-    work = DispatchDraft(quoted.live, sites)
+    work = DispatchWork(quoted.live, sites)
     return work, await service.admit(work, ask, quoted)
 
 
 def _held(
-    sites: Sequence[LiveSite], dispatch: StoredDispatch
-) -> tuple[LiveSite, Reservation] | None:
+    sites: Sequence[SiteRuntime], dispatch: StoredDispatch
+) -> tuple[SiteRuntime, Reservation] | None:
     """Its reservation, unless that has ended."""
     key = dispatch.reservation_id or ""
     return next(((s, s.reservations[key]) for s in sites if key in s.reservations), None)

@@ -4,15 +4,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ampyard.service.reservations.unit_of_work import UnitOfWork
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.runtime import SiteRuntime
 from ampyard.store import dispatches
 from ampyard.store.database import Db
 from ampyard.store.dispatches import Status, StoredDispatch
 from ampyard.store.owners import fence
 
 
-class DispatchDraft(UnitOfWork):
-    def __init__(self, live: LiveSite, sites: Sequence[LiveSite]) -> None:
+class DispatchWork(UnitOfWork):
+    """A unit of work that also adds or ends dispatches."""
+
+    def __init__(self, live: SiteRuntime, sites: Sequence[SiteRuntime]) -> None:
         """`live` is the reservation's site, or any of the fleet's `sites` if there is none."""
         super().__init__(live)
         self._sites = sites

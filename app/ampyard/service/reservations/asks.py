@@ -7,7 +7,7 @@ from ampyard.market.offers import Refusal
 from ampyard.market.threshold import tariff_level
 from ampyard.model.sessions import Request
 from ampyard.model.site import Site
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.runtime import SiteRuntime
 
 USUAL_VALUE_OF_TARIFF = 2.0
 """A kWh's worth to a driver who names none. The price paid would teach ever lower prices."""
@@ -50,8 +50,8 @@ class Ask:
         )
 
 
-def over_limit(live: LiveSite, ask: Ask, but: str | None = None) -> Refusal | None:
-    """`but` is a reservation that the ask would replace."""
+def over_limit(live: SiteRuntime, ask: Ask, but: str | None = None) -> Refusal | None:
+    """Refuses a driver who has too many stays. `but` is one that the ask would replace."""
     admission, cables = live.site.admission, sum(c.cables for c in live.site.chargers)
     most_open = admission.max_open_per_driver or max(LEAST_OPEN, cables)
     most_at_once = admission.max_overlapping_per_driver or max(LEAST_OVERLAPPING, cables // 2)

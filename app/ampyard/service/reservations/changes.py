@@ -9,24 +9,22 @@ from ampyard.market.offers import Refusal, too_dear
 from ampyard.model.errors import InputError
 from ampyard.model.receipt import cents, whole_wh
 from ampyard.model.reservation import Reservation
-from ampyard.service.reservations import promises
 from ampyard.service.reservations.asks import Ask, over_limit
 from ampyard.service.reservations.lock import BookingLock
 from ampyard.service.reservations.quoting import Quoter
 from ampyard.service.reservations.service import SEARCH_S, Quoted, Refused, prices
 from ampyard.service.reservations.unit_of_work import UnitOfWork
-from ampyard.service.site import receipts
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.runtime import SiteRuntime
 
 
 async def change(
     booking_lock: BookingLock,
-    live: LiveSite,
+    live: SiteRuntime,
     reservation_id: str,
     group: str | None,
     new: Mapping[str, float],
 ) -> Reservation | Refused:
-    """`new` has any of arrival, departure, energy_kwh, value and max_price."""
+    """Changes a reservation. `new` has any of arrival, departure, energy_kwh, value, max_price."""
     async with booking_lock.held():
         if (old := live.reservations.get(reservation_id)) is None:
             return _no(live, Refusal("ended", "This reservation has ended."))
@@ -51,9 +49,10 @@ async def change(
 
 
 async def _requote(work: UnitOfWork, old: Reservation, ask: Ask) -> Refused | None:
-    """Energy already delivered keeps its price, and the rest is priced as a new request."""
+    """Prices a changed stay as a new request. Energy already delivered keeps its price."""
     live, site, now = work.live, work.live.site, work.live.clock.now()
-    parked, had_kwh = promises.serving(live, old), live.delivered_kwh(old.id)
+    view = live.view()
+    parked, had_kwh = view.reservations.is_plugged_in(old), view.reservations.delivered_kwh(old.id)
     if parked and ask.arrival != old.arrival:
         return _no(live, Refusal("plugged_in", "The car is plugged in, so its arrival stands."))
     if ask.energy_kwh < min(had_kwh, old.energy_kwh):
@@ -65,7 +64,7 @@ async def _requote(work: UnitOfWork, old: Reservation, ask: Ask) -> Refused | No
     settled_kwh = min(had_kwh, ask.energy_kwh)
     extra_kwh = whole_wh(max(0.0, settled_kwh - old.energy_kwh))
     settled_price = old.deal.price_for(whole_wh(settled_kwh)) + cents(
-        extra_kwh * receipts.walk_in_price(live, min(old.booked_from, now), now)
+        extra_kwh * view.sessions.walk_in_price(min(old.booked_from, now), now)
     )
     rest = replace(ask, energy_kwh=ask.energy_kwh - settled_kwh)
     limit = ask.limit(site)
@@ -123,5 +122,5 @@ def _stay(of: Ask | Reservation) -> tuple[float, float, float]:
     return of.arrival, of.departure, of.energy_kwh
 
 
-def _no(live: LiveSite, refusal: Refusal) -> Refused:
+def _no(live: SiteRuntime, refusal: Refusal) -> Refused:
     return Refused({live.site.id: refusal})

@@ -12,11 +12,10 @@ from ampyard.gateway.connection import Connection
 from ampyard.gateway.dialect import status_in
 from ampyard.model.charger import Cable
 from ampyard.model.errors import InputError
-from ampyard.model.events.messages import Status
+from ampyard.model.messages import Status
 from ampyard.model.reservation import Reservation
 from ampyard.service.access import Access
-from ampyard.service.reservations import promises
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.runtime import SiteRuntime
 from ampyard.service.tasks import Tasks
 
 RETRY_S = 120.0
@@ -39,7 +38,7 @@ class Sent:
 
 
 class Holds:
-    def __init__(self, live: LiveSite, access: Access, tasks: Tasks) -> None:
+    def __init__(self, live: SiteRuntime, access: Access, tasks: Tasks) -> None:
         self._live, self._access, self._tasks = live, access, tasks
         self._sent: dict[str, Sent] = {}
 
@@ -49,13 +48,13 @@ class Holds:
         for reservation in sorted(live.reservations.values(), key=lambda r: r.booked_from):
             if before_s is None or reservation.booked_from > now + before_s:
                 break
-            if not promises.serving(live, reservation):
+            if not live.view().reservations.is_plugged_in(reservation):
                 near[reservation.charger_id].append(reservation)
         for name, connection in live.connections.items():
             if name not in self._sent or self._sent[name].connection is not connection:
                 self._sent[name] = Sent(connection)
             sent = self._sent[name]
-            if sent.supported and live.guard.chargers[name].ready:
+            if sent.supported and live.view().chargers.is_ready(name):
                 wanted = self._wanted(name, near[name], sent, now)
                 for place in live.site.charger[name].all_cables:
                     self._update(place, wanted.get(place.number), sent, now)
@@ -67,7 +66,7 @@ class Holds:
         free = [
             place.number
             for place in live.site.charger[name].all_cables
-            if place not in live.open_at
+            if not live.view().sessions.is_open_at(place)
             and self._status(place) in (Status.AVAILABLE, Status.RESERVED)
         ]
         holds = [hold for each in near[: len(free)] if (hold := self._hold(each, now))]
@@ -91,7 +90,9 @@ class Holds:
         astray = (self._status(place) == Status.RESERVED) != bool(hold) and now >= sent_at + RETRY_S
         if hold != last or astray:
             sent.holds[place.number] = hold, now
-            if place not in self._live.open_at:  # a session ends the hold that it uses
+            if not self._live.view().sessions.is_open_at(
+                place
+            ):  # a session ends the hold that it uses
                 self._tasks.spawn(self._send(place.number, hold, sent))
 
     async def _send(self, cable: int, hold: Hold | None, sent: Sent) -> None:
@@ -111,5 +112,4 @@ class Holds:
             sent.supported = any(self._status(place) == Status.RESERVED for place in places)
 
     def _status(self, place: Cable) -> Status:
-        event = self._live.statuses.get(place)
-        return event.status if event else Status.UNKNOWN
+        return self._live.view().chargers.last_status(place)

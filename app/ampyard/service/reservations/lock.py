@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import AsyncIterator
 from typing import Protocol
 
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.runtime import SiteRuntime
 from ampyard.store.database import Database, Db
 from ampyard.store.owners import NotOwner, fence
 
@@ -13,7 +13,7 @@ from ampyard.store.owners import NotOwner, fence
 class Change(Protocol):
     """What has been tried on a site's market, and is yet to be stored."""
 
-    live: LiveSite
+    live: SiteRuntime
 
     @property
     def is_empty(self) -> bool: ...
@@ -24,7 +24,7 @@ class Change(Protocol):
 
 
 class BookingLock:
-    """One for all sites, since a request may name several."""
+    """One lock serves all sites, since a request may name several."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
@@ -33,7 +33,7 @@ class BookingLock:
 
     @contextlib.asynccontextmanager
     async def held(self) -> AsyncIterator[None]:
-        """Nothing else touches a market meanwhile, and the database agrees with memory."""
+        """Holds the lock: nothing else touches a market, and the database agrees with memory."""
         async with self._lock:
             while self._in_doubt:
                 work = self._in_doubt[-1]
@@ -45,7 +45,7 @@ class BookingLock:
             yield
 
     async def commit(self, *units: Change) -> None:
-        """Within a turn, which ends if this fails."""
+        """Stores the changes while the lock is held. If this fails, the lock must be let go."""
         if not (due := [work for work in units if not work.is_empty]):
             return
         try:
@@ -57,7 +57,7 @@ class BookingLock:
             self._in_doubt = due[::-1]
             for work in due:
                 work.undo()
-                work.live.comings_and_goings.set()  # its keeper takes the next turn
+                work.live.review_due.set()  # the monitor takes the lock next, and so mends it
             raise
         for work in due:
             work.apply()

@@ -4,22 +4,23 @@ import asyncio
 import contextlib
 import logging
 
+from ampyard.model.site import Site
 from ampyard.model.slots import SLOT_S, slot_of
 from ampyard.service.reservations.lock import BookingLock
 from ampyard.service.reservations.unit_of_work import UnitOfWork
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.runtime import SiteRuntime
 from ampyard.store.database import StoreError
 
 log = logging.getLogger(__name__)
 
 
-def forgotten_before(live: LiveSite, now: float) -> float:
-    """A stay counts in the prices of its last slot, and keeps its cable through the buffer."""
-    return slot_of(now) * SLOT_S - live.site.admission.departure_buffer_s
+def forgotten_before(site: Site, now: float) -> float:
+    """Returns the time before which a stay no longer counts in prices, nor keeps its cable."""
+    return slot_of(now) * SLOT_S - site.admission.departure_buffer_s
 
 
-async def keep_learning(live: LiveSite, booking_lock: BookingLock) -> None:
-    """At the start, and at each quarter hour."""
+async def keep_learning(live: SiteRuntime, booking_lock: BookingLock) -> None:
+    """Trains the prices at the start, and at each quarter hour."""
     while True:
         try:
             with contextlib.suppress(StoreError):
@@ -29,15 +30,14 @@ async def keep_learning(live: LiveSite, booking_lock: BookingLock) -> None:
         await live.clock.sleep(SLOT_S - live.clock.now() % SLOT_S + 0.01)
 
 
-async def _learn(live: LiveSite, booking_lock: BookingLock) -> None:
+async def _learn(live: SiteRuntime, booking_lock: BookingLock) -> None:
     async with booking_lock.held():
         now = live.clock.now()
-        live.market.forget(forgotten_before(live, now))
-        live.served = {k: records for k, records in live.served.items() if k in live.reservations}
-        homework = await asyncio.to_thread(live.market.homework, now)
-    if homework is None:
+        live.market.forget(forgotten_before(live.site, now))
+        training = await asyncio.to_thread(live.market.price_training, now)
+    if training is None:
         return
-    learned = await asyncio.to_thread(homework)
+    learned = await asyncio.to_thread(training)
     async with booking_lock.held():
         live.market.learn(learned)
         await booking_lock.commit(UnitOfWork(live))

@@ -10,32 +10,34 @@ from ampyard.market.alternatives import alternatives
 from ampyard.market.offers import Offer, Refusal
 from ampyard.model.charger import Cable
 from ampyard.model.sessions import Request
-from ampyard.service.reservations import cables
 from ampyard.service.reservations.asks import Ask, over_limit
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.runtime import SiteRuntime
 
 
 class Quoter:
-    """Works on a copy of what the site holds now. The desk's turn keeps the market still."""
+    """Quotes against what the site holds now. The booking lock keeps the market still."""
 
     def __init__(
         self,
-        live: LiveSite,
+        live: SiteRuntime,
         driver_id: str,
         instead_of: str | None = None,
         counted: Collection[Cable] = (),
     ) -> None:
         self._live, self._instead_of = live, instead_of
-        self.now = now = live.clock.now()
-        taken = cables.taken(live, driver_id, now, instead_of, counted)
-        caps = tuple(live.supply.caps.values())
+        view = live.view()
+        self.now = now = view.now
+        taken, caps = (
+            view.reservations.cables_taken(driver_id, instead_of, counted),
+            view.supply.caps,
+        )
         self.supply = partial(live.market.supply, now=now, taken=taken, caps=caps)
         self._quote = partial(
             live.market.quote,
             now=now,
             taken=taken,
             caps=caps,
-            owed_kwh=live.engine.owed_kwh(),
+            owed_kwh=view.reservations.owed_kwh(),
             instead_of=instead_of,
         )
 
@@ -52,7 +54,7 @@ class Quoter:
     async def alternatives(
         self, ask: Ask, refusal: Refusal, within_s: float, only: tuple[str, ...] = ()
     ) -> list[tuple[Request, Offer]]:
-        """Those found in the time allowed, since other drivers wait meanwhile."""
+        """Returns the offers found in the time allowed, since other drivers wait meanwhile."""
         site, deadline = self._live.site, time.monotonic() + within_s
 
         def quote(request: Request) -> Offer | Refusal:
@@ -72,5 +74,4 @@ class Quoter:
         return await asyncio.to_thread(alternatives, ask.request(site), cause, quote)
 
     def _all_are_out(self) -> bool:
-        out = cables.outages(self._live, self.now)
-        return len(out) == sum(charger.cables for charger in self._live.site.chargers)
+        return self._live.view().reservations.all_cables_are_out()

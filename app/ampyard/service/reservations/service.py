@@ -7,18 +7,16 @@ from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import NamedTuple
 
-from ampyard.engine.planning.planner import EARLY_S
 from ampyard.market.offers import Offer, Refusal
 from ampyard.model.receipt import NOTHING
-from ampyard.model.reservation import Reservation, Status
+from ampyard.model.reservation import EARLY_S, Reservation, Status
 from ampyard.model.sessions import Request, Session
 from ampyard.model.site import Site
-from ampyard.service.reservations import promises
 from ampyard.service.reservations.asks import Ask, over_limit
 from ampyard.service.reservations.lock import BookingLock
 from ampyard.service.reservations.quoting import Quoter
 from ampyard.service.reservations.unit_of_work import UnitOfWork
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.runtime import SiteRuntime
 from ampyard.store import reservations
 from ampyard.store.database import Database
 from ampyard.store.decisions import repeated
@@ -30,7 +28,7 @@ DEMAND = ("no_cable", "no_energy", "price")
 
 
 class Quoted(NamedTuple):
-    live: LiveSite
+    live: SiteRuntime
     request: Request
     offer: Offer
 
@@ -53,21 +51,21 @@ class ReservationService:
         self._booking_lock = booking_lock
         self._last_refused: dict[tuple[str, str], Ask] = {}
 
-    async def quote(self, asks: Mapping[LiveSite, Ask]) -> Quoted | Refused:
-        """Nothing is held, and nothing is learned."""
+    async def quote(self, asks: Mapping[SiteRuntime, Ask]) -> Quoted | Refused:
+        """Returns the best offer. Nothing is held, and nothing is learned."""
         async with self._booking_lock.held():
             best, refusals = await _best(asks)
             return best or await _refused(asks, refusals)
 
-    async def bid(self, asks: Mapping[LiveSite, Ask]) -> Quoted | Refused:
+    async def bid(self, asks: Mapping[SiteRuntime, Ask]) -> Quoted | Refused:
         """A quote for a booking that may go to another instance. Sites that refuse learn of it."""
         async with self._booking_lock.held():
             best, refusals = await _best(asks)
-            await self._booking_lock.commit(*await self._lessons(asks, refusals))
+            await self._booking_lock.commit(*await self._demand_seen(asks, refusals))
         return best or Refused({live.site.id: refusal for live, refusal in refusals.items()})
 
     async def book(
-        self, asks: Mapping[LiveSite, Ask], retry: Retry | None = None
+        self, asks: Mapping[SiteRuntime, Ask], retry: Retry | None = None
     ) -> Reservation | Refused:
         async with self._booking_lock.held():
             first, ask = next(iter(asks.items()))
@@ -75,7 +73,7 @@ class ReservationService:
                 return found
             best, refusals = await _best(asks)
             outcome = None if best else await _refused(asks, refusals)
-            units = await self._lessons(asks, refusals)
+            units = await self._demand_seen(asks, refusals)
             if best:
                 units.append(UnitOfWork(best.live))
                 await admit(units[-1], asks[best.live], best, retry)
@@ -85,8 +83,8 @@ class ReservationService:
             live.metrics.admissions.labels(live.site.id, label).inc()
         return outcome or next(iter(units[-1].changed.values()))
 
-    async def cancel(self, live: LiveSite, reservation_id: str) -> Refused | None:
-        """One that has already ended stays as it is."""
+    async def cancel(self, live: SiteRuntime, reservation_id: str) -> Refused | None:
+        """Cancels a reservation. One that has already ended stays as it is."""
         async with self._booking_lock.held():
             if (reservation := live.reservations.get(reservation_id)) is None:
                 return None
@@ -95,8 +93,8 @@ class ReservationService:
             await self._booking_lock.commit(work)
             return None
 
-    async def _lessons(
-        self, asks: Mapping[LiveSite, Ask], refusals: Mapping[LiveSite, Refusal]
+    async def _demand_seen(
+        self, asks: Mapping[SiteRuntime, Ask], refusals: Mapping[SiteRuntime, Refusal]
     ) -> list[UnitOfWork]:
         return [
             await _observed(UnitOfWork(live), asks[live], refusal)
@@ -107,7 +105,7 @@ class ReservationService:
     def forget(self, driver_id: str) -> None:
         self._last_refused = {k: ask for k, ask in self._last_refused.items() if k[1] != driver_id}
 
-    def _is_new(self, live: LiveSite, ask: Ask) -> bool:
+    def _is_new(self, live: SiteRuntime, ask: Ask) -> bool:
         """A driver who tries again and again for one stay is still one car."""
         key = live.site.id, ask.driver_id
         last, self._last_refused[key] = self._last_refused.get(key), ask
@@ -117,7 +115,7 @@ class ReservationService:
 async def admit(
     work: UnitOfWork, ask: Ask, quoted: Quoted, retry: Retry | None = None
 ) -> Reservation:
-    """Books what was quoted in this turn, and lets the site's prices learn of it."""
+    """Books what was quoted under the lock, and lets the site's prices learn of it."""
     await _observed(work, ask, quoted.offer)
     work.book(reservation := _reservation(quoted, ask, retry), quoted.offer)
     return reservation
@@ -125,10 +123,12 @@ async def admit(
 
 def give_up(work: UnitOfWork, reservation: Reservation) -> Refusal | None:
     live = work.live
-    if promises.serving(live, reservation):
+    if live.view().reservations.is_plugged_in(reservation):
         detail = "The car is plugged in. Unplug it first, or change the departure."
         return Refusal("plugged_in", detail)
-    status: Status = "completed" if live.served.get(reservation.id) else "cancelled"
+    status: Status = (
+        "completed" if live.view().reservations.was_used(reservation.id) else "cancelled"
+    )
     work.note(replace(reservation, status=status, at_risk=None, released_at=live.clock.now()))
     return None
 
@@ -143,7 +143,9 @@ def gain(value: float | None, paid: float, price: float) -> tuple[float, float]:
     return (value or 0) - paid, -price
 
 
-async def _best(asks: Mapping[LiveSite, Ask]) -> tuple[Quoted | None, dict[LiveSite, Refusal]]:
+async def _best(
+    asks: Mapping[SiteRuntime, Ask],
+) -> tuple[Quoted | None, dict[SiteRuntime, Refusal]]:
     offers, refusals = [], {}
     for live, ask in asks.items():
         request = ask.request(live.site)
@@ -162,14 +164,15 @@ async def _best(asks: Mapping[LiveSite, Ask]) -> tuple[Quoted | None, dict[LiveS
     return max(offers, key=rank, default=None), refusals
 
 
-def _parked_at(live: LiveSite, ask: Ask) -> tuple[str, ...]:
-    """A driver who books after plugging in means that charger."""
-    own = (r for r in live.open_at.values() if r.driver_id == ask.driver_id)
+def _parked_at(live: SiteRuntime, ask: Ask) -> tuple[str, ...]:
+    """Returns the chargers that a driver means who books after plugging in."""
     soon = ask.arrival <= live.clock.now() + EARLY_S
-    return tuple(record.charger_id for record in own if soon and not record.reservation_id)
+    return live.view().reservations.chargers_in_use_by(ask.driver_id) if soon else ()
 
 
-async def _refused(asks: Mapping[LiveSite, Ask], refusals: Mapping[LiveSite, Refusal]) -> Refused:
+async def _refused(
+    asks: Mapping[SiteRuntime, Ask], refusals: Mapping[SiteRuntime, Refusal]
+) -> Refused:
     others = []
     for live, refusal in refusals.items():
         quoter = Quoter(live, asks[live].driver_id)

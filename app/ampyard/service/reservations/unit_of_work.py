@@ -6,11 +6,11 @@ from dataclasses import replace
 
 from ampyard.market.market import Market
 from ampyard.market.offers import Offer, Prices
+from ampyard.model.events.site import ReservationsStored
 from ampyard.model.reservation import Reservation
 from ampyard.model.sessions import Request, Session
 from ampyard.model.slots import slots_between
-from ampyard.service.reservations import promises
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.runtime import SiteRuntime
 from ampyard.store import learning, reservations
 from ampyard.store.database import Db
 
@@ -31,7 +31,7 @@ def enter(market: Market, reservation: Reservation, offer: Offer) -> Callable[[]
 class UnitOfWork:
     """The market changes at once, so that a next quote sees it. All else waits for `apply`."""
 
-    def __init__(self, live: LiveSite) -> None:
+    def __init__(self, live: SiteRuntime) -> None:
         self.live = live
         self.changed: dict[str, Reservation] = {}
         self.requests: list[tuple[Session, str]] = []
@@ -79,12 +79,12 @@ class UnitOfWork:
 
     async def unwrite(self, db: Db) -> None:
         """Store again what memory holds, after a commit that failed but may have gone through."""
-        live = self.live
+        live, stored = self.live, self.live.view().reservations.schedules
         await reservations.remove(db, self.changed.keys() - live.reservations.keys())
         await reservations.save(
             db,
             [live.reservations[key] for key in self.changed.keys() & live.reservations.keys()],
-            {key: live.schedules[key] for key in self._schedules.keys() & live.schedules.keys()},
+            {key: stored[key] for key in self._schedules.keys() & stored.keys()},
         )
         for key in self._booked:
             await reservations.save_prices(db, live.site.id, *self._prices(self.changed[key]))
@@ -93,22 +93,14 @@ class UnitOfWork:
         live = self.live
         self._undo.clear()
         live.stored_state = live.market.state
-        live.reservations |= self.changed
-        live.schedules |= {k: s for k, s in self._schedules.items() if k in live.reservations}
-        live.engine.reschedule(self._schedules)
+        if self.changed:
+            changed = list(self.changed.values())
+            live.handle(ReservationsStored(changed, self._schedules, frozenset(self._booked)))
         for key, reservation in self.changed.items():
             if reservation.released_at is not None:
-                promises.end(live, reservation)
                 used = reservation.status == "completed"
                 live.market.release(key, reservation.released_at if used else 0.0)
-                del live.reservations[key], live.schedules[key]
-            elif key in self._booked:
-                promises.hand_to_engine(live, reservation)
-        for reservation in self.changed.values():
             self._announce(reservation)
-        if self.changed:
-            live.comings_and_goings.set()
-            live.news.set()
 
     def _announce(self, reservation: Reservation) -> None:
         fields = {"site": reservation.site_id, "reservation": reservation.id}

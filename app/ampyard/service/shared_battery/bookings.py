@@ -6,11 +6,13 @@ from dataclasses import replace
 
 from ampyard.market.shared_battery import Room, Schedule, SharedBattery, remembered_since
 from ampyard.model.alarm import Alarm
+from ampyard.model.events.site import BatteryBooked
 from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.site import Site
 from ampyard.model.slots import slot_of
+from ampyard.service.feature import Feature, GaugeValue
+from ampyard.service.runtime import SiteRuntime
 from ampyard.service.shared_battery import risks
-from ampyard.service.site.runtime import LiveSite
 from ampyard.store import battery_bookings
 from ampyard.store.battery_bookings import BatteryBooking
 
@@ -21,10 +23,10 @@ def schedule_of(booking: BatteryBooking) -> Schedule:
     return Schedule(booking.start, booking.kw, booking.value)
 
 
-class BatteryBookings:
-    """All of it follows from the stored bookings, so a restart leaves it as it was."""
+class BatteryBookings(Feature):
+    """Holds a site's battery bookings. A restart rebuilds all of it from those stored."""
 
-    def __init__(self, live: LiveSite, booked: Iterable[BatteryBooking]) -> None:
+    def __init__(self, live: SiteRuntime, booked: Iterable[BatteryBooking]) -> None:
         self._live = live
         self._booked = {booking.id: booking for booking in booked}
         """Those that have ended stay while they have a say in prices."""
@@ -38,10 +40,11 @@ class BatteryBookings:
         self._publish()
 
     @classmethod
-    async def recall(cls, live: LiveSite) -> "BatteryBookings":
+    async def recall(cls, live: SiteRuntime) -> "BatteryBookings":
         since = remembered_since(live.clock.now())
         async with live.database.transaction() as db:
             booked = await battery_bookings.ending_after(db, since, site_id=live.site.id)
+        live.metrics.battery_bookings.labels(live.site.id, "admitted")
         return cls(live, booked)
 
     def open(self) -> list[BatteryBooking]:
@@ -55,7 +58,7 @@ class BatteryBookings:
 
     def room(self, slots: range) -> Room:
         live = self._live
-        return Room(slots, *live.market.battery_room(slots, tuple(live.supply.caps.values())))
+        return Room(slots, *live.market.battery_room(slots, live.view().supply.caps))
 
     def trade(self, booking: BatteryBooking, undo: bool = False) -> None:
         """Enter a new booking in the market, or take a cancelled one out. Prices follow."""
@@ -80,17 +83,17 @@ class BatteryBookings:
         live, self._risks_of = self._live, None
         if self.market and live.site.battery:
             net = NetSchedule(live.site.battery, [(slot_of(b.start), b.kw) for b in self.open()])
-            live.engine.book_battery(net)
+            live.handle(BatteryBooked(net))
             live.market.book_battery(net)
-        live.news.set()
+        live.review_feature_alarms()
 
     def forget_the_old(self, now: float) -> None:
         since = remembered_since(now)
         for booking in [each for each in self._booked.values() if each.end <= since]:
             self.trade(self._booked.pop(booking.id), undo=True)
 
-    def forget_member(self, driver_id: str) -> None:
-        """Their ended bookings still count in prices, and belong to nobody."""
+    def forget_driver(self, driver_id: str) -> None:
+        """Makes a member's ended bookings nobody's. They still count in prices."""
         now = self._live.clock.now()
         for key, booking in self._booked.items():
             if booking.driver_id == driver_id and booking.end <= now:
@@ -100,19 +103,26 @@ class BatteryBookings:
 
     def at_risk(self, booking: BatteryBooking) -> str | None:
         live, now = self._live, self._live.clock.now()
-        if (status := booking.status(now)) == "active" and self.market and live.battery:
-            return self._misfits(now).get(booking.id) or live.battery.at_risk(now)
+        if (status := booking.status(now)) == "active" and self.market:
+            return self._misfits(now).get(booking.id) or live.view().supply.why_bookings_fail()
         return self._misfits(now).get(booking.id) if status in ("admitted", "active") else None
 
     def alarms(self, now: float) -> Iterator[Alarm]:
-        """One for all bookings. The battery's own troubles have theirs."""
+        """Yields one alarm for all bookings. The battery's own troubles have theirs."""
         if misfits := self._misfits(now):
             count, cause = len(misfits), next(iter(misfits.values()))
             message = f"Battery bookings that may not be kept: {count}. {cause}"
             yield Alarm("battery_booking_at_risk", "bookings", message)
 
+    def gauges(self, now: float) -> Iterator[GaugeValue]:
+        yield "battery_bookings_open", len(bookings := self.open())
+        yield "battery_bookings_at_risk", sum(bool(self.at_risk(each)) for each in bookings)
+        if (battery := self._live.view().supply.battery()) and battery.booked:
+            yield "battery_booked_kw", battery.booked.kw_at(now)
+            yield "battery_booked_kwh", battery.booked.held_kwh(now)
+
     def _misfits(self, now: float) -> dict[str, str]:
-        if self._risks_of != (facts := (slot_of(now), tuple(self._live.supply.caps.values()))):
+        if self._risks_of != (facts := (slot_of(now), self._live.view().supply.caps)):
             room = self.room if self.market else None
             self._risks, self._risks_of = (
                 risks.misfits(self._live.site, self.open(), now, room),

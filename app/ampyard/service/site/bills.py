@@ -4,9 +4,9 @@ import asyncio
 from collections import defaultdict
 from typing import NamedTuple
 
-from ampyard.engine.planning.bill import Bill, bill, uncontrolled_kwh
+from ampyard.engine.bill import Bill, bill, uncontrolled_kwh
 from ampyard.model.slots import slot_of
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.runtime import SiteRuntime
 from ampyard.store import history
 
 FRESH_S = 60.0
@@ -32,7 +32,7 @@ class Bills:
         async with self._booking_lock[site_id]:
             self._latest.pop(site_id, None)
 
-    async def of(self, live: LiveSite) -> Statement:
+    async def of(self, live: SiteRuntime) -> Statement:
         name, clock = live.site.id, live.clock
         fresh_s = clock.patience_s(FRESH_S) * clock.speed
         async with self._booking_lock[name]:
@@ -42,7 +42,7 @@ class Bills:
             return self._latest[name]
 
 
-async def _work_out(live: LiveSite) -> Statement:
+async def _work_out(live: SiteRuntime) -> Statement:
     await live.journal.flush()
     site, now = live.site, live.clock.now()
     start, end = site.tariff.billing_month(now, site.timezone)

@@ -3,39 +3,31 @@
 from bisect import bisect_left
 from dataclasses import replace
 
-from ampyard.engine.battery.lease import BatteryLease
-from ampyard.engine.chargers.leases import Leases
-from ampyard.engine.planning.planner import Planner
-from ampyard.engine.sessions.metering import Metering
-from ampyard.engine.supply.grid_meter import GridMeter
-from ampyard.engine.supply.supply import Supply
+from ampyard.engine.controller import Controller
+from ampyard.engine.saved import DEMAND_KEPT_S, SERIES_KEPT_S, Saved
 from ampyard.forecast.usual import LOAD_DAYS
 from ampyard.market.market import Market
-from ampyard.model.events.messages import Verdict
+from ampyard.market.offers import Offer
+from ampyard.model.messages import Verdict
 from ampyard.model.record import Record
 from ampyard.model.sessions import Session
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, slot_of
-from ampyard.readers.site.file import programme_of
-from ampyard.service.chargers import cars
+from ampyard.model.tag import fold
 from ampyard.service.clock import LoopClock
-from ampyard.service.cluster.ownership import Ownership
 from ampyard.service.metrics import Metrics
-from ampyard.service.reservations import restore as recall
-from ampyard.service.site.notices import AlarmList
-from ampyard.service.site.receipts import MOST_AVERAGED_S
-from ampyard.service.site.runtime import LiveSite
-from ampyard.service.storage.journal import Journal
-from ampyard.service.storage.ordered import OrderedJobs
-from ampyard.service.webhooks.outbox import Outbox
+from ampyard.service.ownership import Ownership
+from ampyard.service.reservations.price_training import forgotten_before
+from ampyard.service.reservations.unit_of_work import enter
+from ampyard.service.runtime import SiteRuntime
 from ampyard.store import (
-    battery_bookings,
     caps,
     chargers,
     demand,
     drivers,
     imported,
     learning,
+    reservations,
     series,
     sessions,
 )
@@ -43,103 +35,76 @@ from ampyard.store.database import Db
 from ampyard.store.owners import Fenced
 
 HISTORY_SESSIONS = 6000
-DEMAND_KEPT_S = 70 * DAY_S
-"""Two billing months, so that a late backlog still adds to what its quarter hours held."""
-ENDED_KEPT_S = DAY_S
 SAME_MOMENT_S = 120
 
 
 async def restore(
-    site: Site, database: Fenced, ownership: Ownership, clock: LoopClock, metrics: Metrics
-) -> LiveSite:
+    site: Site,
+    database: Fenced,
+    ownership: Ownership,
+    clock: LoopClock,
+    metrics: Metrics,
+    earlier: SiteRuntime | None = None,
+) -> SiteRuntime:
+    """Returns the site as it is stored, with what an `earlier` run of it holds only in memory."""
     now = clock.now()
     async with database.transaction() as db:
         ended = await sessions.latest_ended(db, site.id, HISTORY_SESSIONS)
-        history = [_as_history(r) for r in ended if r.verdict == Verdict.ACCEPTED and r.energy_kwh]
-        earlier = _not_among(history, await _imported(db, site.id))
-        engine = Planner(site, [s for s in (*earlier, *history) if s.departure > s.arrival])
-        await demand.restore(db, site.id, engine.demand, slot_of(now - DEMAND_KEPT_S))
-        known = await chargers.load(db, site)
-        removed = await chargers.load_removed(db, site)
+        own = [_as_history(r) for r in ended if r.verdict == Verdict.ACCEPTED and r.energy_kwh]
+        exported = _not_among(own, await _imported(db, site.id))
         asked = await learning.latest_requests(db, site.id)
-        asked = [s for s in _not_among(asked, earlier) if s.value is not None] + asked
+        asked = [s for s in _not_among(asked, exported) if s.value is not None] + asked
         learned = await learning.load_state(db, site.id, site.admission.pricing)
-        supply = Supply(engine.wiring)
-        supply.caps = engine.caps = await caps.unexpired(db, site.id, now)
-        pushed = await series.load(db, site.id, slot_of(now - MOST_AVERAGED_S))
-        observed = await series.observed(db, site.id, slot_of(now - LOAD_DAYS * DAY_S))
-        engine.observed.restore(dict(observed))
-        priorities = await drivers.priorities(db)
-        open_records = await sessions.still_open(db, site.id)
-        was_shared = bool(await battery_bookings.ending_after(db, now, site_id=site.id))
-
+        known = await chargers.load(db, site)
+        booked = await reservations.holding(db, site.id, forgotten_before(site, now))
+        holding = [(each, schedule) for each, schedule in booked if each.released_at is None]
+        saved = Saved(
+            history=[s for s in (*exported, *own) if s.departure > s.arrival],
+            demand=await demand.load(db, site.id, slot_of(now - DEMAND_KEPT_S)),
+            observed=await series.observed(db, site.id, slot_of(now - LOAD_DAYS * DAY_S)),
+            series=await series.load(db, site.id, slot_of(now - SERIES_KEPT_S)),
+            caps=await caps.unexpired(db, site.id, now),
+            chargers=[state for state, _ in known],
+            nameplates={state.charger.id: nameplate for state, nameplate in known},
+            removed=await chargers.load_removed(db, site),
+            priorities=await drivers.priorities(db),
+            open_sessions=await sessions.still_open(db, site.id),
+            ended_sessions=ended,
+            reservations=[each for each, _ in holding],
+            schedules={each.id: schedule for each, schedule in holding},
+            served=await sessions.under_reservations(db, site.id),
+        )
     market = Market(site, history=asked, state=learned)
-    guard = Leases(engine, now, [state for state, _ in known])
-    nameplates = {state.charger.id: nameplate for state, nameplate in known}
-    live = LiveSite(
+    stored_state, market.pushed_prices = market.state, saved.series.get("price", {})
+    for reservation, schedule in booked:
+        enter(market, reservation, Offer(reservation.charger_id, reservation.price, schedule))
+        if reservation.released_at is not None:
+            market.release(reservation.id, reservation.released_at)
+    live = SiteRuntime(
         site=site,
+        controller=Controller(site, now, saved, earlier.controller if earlier else None),
         clock=clock,
         database=database,
         ownership=ownership,
         metrics=metrics,
-        engine=engine,
-        guard=guard,
-        metering=Metering(guard),
-        supply=supply,
-        grid_meter=GridMeter(engine),
-        battery=BatteryLease(guard, engine.battery, now) if engine.battery else None,
-        priorities=priorities,
         market=market,
-        stored_state=market.state,
-        started_at=now,
-        journal=Journal(database, guard, nameplates, Outbox(site, clock)),
-        jobs=OrderedJobs(database),
-        notices=AlarmList(site.id),
-        nameplates=nameplates,
-        records={r.id: r for r in ended if (r.ended_at or 0) > now - ENDED_KEPT_S},
+        stored_state=stored_state,
     )
-    for name, values in pushed.items():
-        live.set_series(name, values)
-
-    await recall.recall(live)
-    recall.link(live, open_records)
-    for record in open_records:
-        cars.park(live, record)
-    recall.resume(live)
-    guard.removed.in_session = live.sessions_out_of_place()
-    guard.removed.recall(removed, now)
-    if was_shared or (site.battery and site.battery.shared):
-        from ampyard.service.shared_battery.bookings import BatteryBookings
-
-        live.holdings = await BatteryBookings.recall(live)
-    if site.daily_prices:
-        from ampyard.service.daily_prices.publisher import PricePublisher
-
-        live.publisher = PricePublisher(live, programme_of(site.daily_prices))
-        await live.publisher.recall()
+    if earlier:
+        live.unknown_tags = earlier.unknown_tags
     return live
 
 
-def forget_the_old(live: LiveSite, now: float) -> None:
-    """Keeps memory flat. All of it is in the database."""
-    live.engine.forget_series(slot_of(now - MOST_AVERAGED_S))
-    live.engine.demand.forget(slot_of(now - DEMAND_KEPT_S))
-    for record in list(live.records.values()):
-        heard_at = max(record.ended_at or now, record.stop_received_at or 0)
-        if heard_at < now - ENDED_KEPT_S and record.id not in live.journal.records:
-            del live.records[record.id]
-
-
 async def _imported(db: Db, site_id: str) -> list[Session]:
-    """With drivers known as `cars.driver_key` knows them: an export names an id or a tag."""
+    """Returns the imported stays, with each id or tag turned into a `Record.driver_key`."""
     stays = await imported.load(db, site_id)
     names = {stay.driver_id for stay in stays if stay.driver_id}
-    keys = {name: f"/{drivers.fold(name)}" for name in names} | await drivers.named_by(db, names)
+    keys = {name: f"/{fold(name)}" for name in names} | await drivers.named_by(db, names)
     return [replace(stay, driver_id=keys.get(stay.driver_id or "")) for stay in stays]
 
 
 def _not_among(own: list[Session], stays: list[Session]) -> list[Session]:
-    """An export may cover days that the site recorded itself, which must not count twice."""
+    """Returns the stays that the site has not recorded itself, so that none counts twice."""
     own = sorted(own, key=lambda session: session.arrival)
     arrivals = [session.arrival for session in own]
 
@@ -157,7 +122,7 @@ def _as_history(record: Record) -> Session:
         departure=record.ended_at or record.started_at,
         energy_kwh=record.energy_kwh,
         charger_id=record.charger_id,
-        driver_id=cars.driver_key(record),
+        driver_id=record.driver_key,
         stated_departure=record.stated_departure,
         stated_kwh=record.stated_kwh,
         cut_short=not record.filled,

@@ -9,21 +9,21 @@ import sqlalchemy as sa
 
 from ampyard.gateway.dialect import Dialect
 from ampyard.gateway.link import Socket
+from ampyard.model.events.chargers import FormerOwnerMayRenew
+from ampyard.model.profiles import HeldProfiles
 from ampyard.service.access import Access
+from ampyard.service.chargers.commands import ChargerCommands
 from ampyard.service.chargers.handler import ChargerHandler
-from ampyard.service.chargers.profile_sender import ProfileSender
 from ampyard.service.reservations.holds import Holds
 from ampyard.service.reservations.lock import BookingLock
 from ampyard.service.reservations.monitor import ReservationMonitor
 from ampyard.service.reservations.price_training import keep_learning
+from ampyard.service.runtime import SiteRuntime
 from ampyard.service.site.battery import BatteryLink
 from ampyard.service.site.control_loop import ControlLoop
 from ampyard.service.site.meters import CircuitMeter
-from ampyard.service.site.planner import PlanSolver
-from ampyard.service.site.reload import Held
-from ampyard.service.site.runtime import LiveSite
+from ampyard.service.site.solver import PlanSolver
 from ampyard.service.tasks import Tasks
-from ampyard.service.webhooks.start import start_webhooks
 from ampyard.store.database import StoreError
 
 STORE_WITHIN_S = 4.0
@@ -33,50 +33,49 @@ log = logging.getLogger(__name__)
 
 
 class RunningSite:
+    """Starts and stops a site's tasks, and hands its chargers on when it is rebuilt."""
+
     def __init__(
-        self, live: LiveSite, access: Access, booking_lock: BookingLock, parent: Tasks
+        self, live: SiteRuntime, access: Access, booking_lock: BookingLock, parent: Tasks
     ) -> None:
         self.live, self._booking_lock, self._tasks = live, booking_lock, Tasks(parent)
         self.handlers = {c.id: ChargerHandler(live, c, access) for c in live.site.chargers}
         self.monitor = ReservationMonitor(live, booking_lock, Holds(live, access, self._tasks))
         self._sockets = 0
-        self._held: dict[str, Held] = {}
+        self._held: dict[str, HeldProfiles] = {}
         self._reloaded: asyncio.Event | None = None
 
-    async def start(self, solvers: Executor) -> None:
+    def start(self, solvers: Executor) -> None:
         live, tasks = self.live, self._tasks
-        await start_webhooks(live, tasks)
-        planner = PlanSolver(live, solvers)
         setups = {name: handler.setup for name, handler in self.handlers.items()}
+        solver, commands = PlanSolver(live, solvers, tasks), ChargerCommands(live, setups, tasks)
         tasks.spawn(keep_learning(live, self._booking_lock))
-        for part in (
-            live.journal,
-            live.jobs,
-            planner,
-            self.monitor,
-            ControlLoop(live, planner, ProfileSender(live, setups, tasks)),
-        ):
-            tasks.spawn(part.run())
+        tasks.spawn(ControlLoop(live, solver, commands).run())
+        for run in (live.journal.run, live.jobs.run, self.monitor.run):
+            tasks.spawn(run())
+        for feature in live.features.values():
+            tasks.spawn(feature.run())
         for circuit in live.site.circuits:
             if circuit.meter:
                 tasks.spawn(CircuitMeter(live, circuit.id).follow(circuit.meter))
-        if live.battery:
-            tasks.spawn(BatteryLink(live, live.battery).run())
-        if live.publisher:
-            tasks.spawn(live.publisher.run())
+        if live.site.battery:
+            tasks.spawn(BatteryLink(live, live.site.battery).run())
         if live.ownership.contested:
             tasks.spawn(self._allow_for_former_owner())
 
-    async def attend(
-        self, name: str, socket: Socket, dialect: Dialect, by_password: bool, held: Held | None
-    ) -> Held | None:
-        """After a reload, returns what the charger holds, for its next site to go on from."""
+    async def serve(
+        self,
+        name: str,
+        socket: Socket,
+        dialect: Dialect,
+        by_password: bool,
+        held: HeldProfiles | None,
+    ) -> HeldProfiles | None:
+        """Serves a charger's socket. After a reload, it returns what the charger holds."""
         self._sockets += 1
         self.live.ownership.heard.add(name)
-        if held:  # once the attendant has cleared its ledgers, as it does for any connection
-            asyncio.get_running_loop().call_soon(held.confirm_in, self.live)
         try:
-            await self.handlers[name].serve(socket, dialect, by_password, may_boot=not held)
+            await self.handlers[name].serve(socket, dialect, by_password, held)
         finally:
             self._sockets -= 1
         if self._reloaded and (held := self._held.pop(name, None)):
@@ -85,21 +84,21 @@ class RunningSite:
         return None
 
     async def let_go(self, why: str, reloaded: asyncio.Event | None = None) -> None:
-        """Of every charger. Their sockets close, or else stay open and wait for that event."""
+        """Lets go of every charger. Its socket closes, or stays open and waits for that event."""
         self._reloaded, loop = reloaded, asyncio.get_running_loop()
         patient_until = loop.time() + (FINISH_CALLS_S if reloaded else 0)
         try:
             while self._sockets:
                 for name, connection in self.live.connections.items():
                     if connection.link.is_quiet or loop.time() >= patient_until:
-                        self._held[name] = Held.of(self.live, name)
+                        self._held[name] = self.live.view().chargers.held_profiles(name)
                         connection.link.close(why)
                 await asyncio.sleep(0.01)
         finally:
             self._reloaded, self._held = None, {}
 
     async def store(self) -> bool:
-        """Whether all that chargers have said is now in the database, and that still answers."""
+        """Tells whether all that chargers have said is now in a database that still answers."""
         live = self.live
         with contextlib.suppress(StoreError, TimeoutError):
             async with asyncio.timeout(STORE_WITHIN_S):
@@ -122,6 +121,7 @@ class RunningSite:
                 await self._flush()
         except (StoreError, TimeoutError):
             log.warning("the latest meter samples were not stored", extra={"site": live.site.id})
+        live.count_energy()
         live.database.revoked = True
 
     async def _flush(self) -> None:
@@ -129,10 +129,8 @@ class RunningSite:
             await self.live.journal.flush()
 
     async def _allow_for_former_owner(self) -> None:
-        """It may be cut off and still renewing, so a lease lapses only once its charger is ours."""
-        live, terms = self.live, self.live.guard.terms
-        while away := live.guard.chargers.keys() - live.ownership.heard:
-            for name in away:
-                for cable in live.guard.chargers[name].cables:
-                    cable.ledger.resume(live.clock.now(), terms)
-            await live.clock.sleep(terms.margin_s / 2)
+        """Keeps the leases of chargers that have not come here, which another may be renewing."""
+        live = self.live
+        while away := live.site.charger.keys() - live.ownership.heard:
+            live.handle(FormerOwnerMayRenew(frozenset(away)))
+            await live.clock.sleep(live.view().chargers.terms.margin_s / 2)

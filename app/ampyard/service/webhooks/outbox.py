@@ -5,52 +5,71 @@ import contextlib
 import hashlib
 import json
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Sequence
+from datetime import datetime
 from typing import Any
 
-from ampyard.model.alarm import Standing
+from ampyard.model.alarm import Alarm, Standing
+from ampyard.model.events.site import AlarmsRecalled
 from ampyard.model.record import Record
-from ampyard.model.site import Site
 from ampyard.model.slots import iso
 from ampyard.model.webhook import CLEARED, ENDED, RAISED, EventType
-from ampyard.service.clock import LoopClock
+from ampyard.service.feature import Feature, Writer
+from ampyard.service.runtime import SiteRuntime
+from ampyard.service.webhooks.sender import MAX_WAITING_ALARMS, Sender
+from ampyard.store import deliveries
+from ampyard.store.database import Db
 from ampyard.store.deliveries import Delivery
 
-MAX_WAITING_ALARMS = 10_000
-"""A charger can raise alarms without end. A session's delivery is never dropped to make room."""
 
+class Outbox(Feature):
+    """Holds deliveries until the journal takes them, and runs a sender for each receiver."""
 
-class Outbox:
-    def __init__(self, site: Site, clock: LoopClock) -> None:
-        self._site, self._clock = site, clock
-        self.alarms: deque[Delivery] = deque(maxlen=MAX_WAITING_ALARMS)
-        """Not yet stored."""
-        self.news = {webhook.id: asyncio.Event() for webhook in site.webhooks}
-        """Set when something has been stored for that receiver."""
+    def __init__(self, live: SiteRuntime) -> None:
+        self._live, self._site, self._clock = live, live.site, live.clock
+        self._senders = {webhook.id: Sender(live, webhook) for webhook in live.site.webhooks}
+        self._alarms: deque[Delivery] = deque(maxlen=MAX_WAITING_ALARMS)
         self._taken: list[Delivery] = []
+
+    async def recall_alarms(self, db: Db) -> None:
+        """Lets alarms stand that a receiver last heard to be raised, so that it hears their end."""
+        standing = []
+        for webhook in (each for each in self._site.webhooks if CLEARED in each.events):
+            for raised in await deliveries.Queue(self._site.id, webhook.id).uncleared_alarms(db):
+                data = json.loads(raised.body)["data"]
+                alarm = Alarm(data["kind"], data["subject"], data["message"])
+                standing.append(Standing(alarm, datetime.fromisoformat(data["since"]).timestamp()))
+        self._live.handle(AlarmsRecalled(standing))
+
+    async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            for sender in self._senders.values():
+                tasks.create_task(sender.run())
 
     def alarm_changed(self, standing: Standing, stands: bool) -> None:
         alarm = standing.alarm
         data = {**alarm._asdict(), "since": iso(standing.since, self._site.timezone)}
         subject = f"alarm/{alarm.kind}/{alarm.subject}"
-        self.alarms += self._deliveries(RAISED if stands else CLEARED, subject, data)
+        self._alarms += self._deliveries(RAISED if stands else CLEARED, subject, data)
 
-    def take(self, changed: Iterable[Record], undo: contextlib.ExitStack) -> list[Delivery]:
-        """What to store beside these sessions. They are offered again if that fails."""
-        alarms = list(self.alarms)
-        self.alarms.clear()
-        undo.callback(self.alarms.extendleft, reversed(alarms))
-        self._taken = alarms + [
+    def has_unstored(self) -> bool:
+        return bool(self._alarms)
+
+    def take_unstored(self, records: Sequence[Record], undo: contextlib.ExitStack) -> Writer:
+        alarms = list(self._alarms)
+        self._alarms.clear()
+        undo.callback(self._alarms.extendleft, reversed(alarms))
+        self._taken = taken = alarms + [
             delivery
-            for record in changed
-            if self._site.webhooks and record.ended_at is not None
+            for record in records
+            if record.ended_at is not None
             for delivery in self._deliveries(ENDED, f"session/{record.id}", self._session(record))
         ]
-        return self._taken
+        return lambda db: deliveries.add(db, taken)
 
     def committed(self) -> None:
         for delivery in self._taken:
-            self.news[delivery.webhook_id].set()
+            self._senders[delivery.webhook_id].wake_up.set()
 
     def _session(self, record: Record) -> dict[str, Any]:
         zone, receipt = self._site.timezone, record.receipt

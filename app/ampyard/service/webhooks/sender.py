@@ -10,8 +10,7 @@ import httpx
 from ampyard.model.slots import DAY_S, HOUR_S
 from ampyard.model.webhook import Webhook
 from ampyard.service.clock import wait_for
-from ampyard.service.site.runtime import LiveSite
-from ampyard.service.webhooks.outbox import MAX_WAITING_ALARMS
+from ampyard.service.runtime import SiteRuntime
 from ampyard.service.webhooks.signing import read_keys, signed_headers
 from ampyard.store import deliveries
 from ampyard.store.database import StoreError
@@ -24,12 +23,16 @@ KEPT_S = 7 * DAY_S
 PAUSE_S = 1.0
 """After any failure, so that a long queue does not hammer a receiver that is in trouble."""
 BATCH = 50
+MAX_WAITING_ALARMS = 10_000
+"""A charger can raise alarms without end. A session's delivery is never dropped to make room."""
 
 log = logging.getLogger(__name__)
 
 
 class Sender:
-    def __init__(self, live: LiveSite, webhook: Webhook) -> None:
+    """Works through one receiver's queue, the soonest delivery first."""
+
+    def __init__(self, live: SiteRuntime, webhook: Webhook) -> None:
         self._live, self._webhook = live, webhook
         self._keys = read_keys(live.site.id, webhook)
         self._queue = deliveries.Queue(live.site.id, webhook.id)
@@ -40,6 +43,8 @@ class Sender:
             for outcome in ("delivered", "failed", "given_up")
         }
         self._tidied_at = 0.0
+        self.wake_up = asyncio.Event()
+        """Set when something has been stored for this receiver."""
 
     async def run(self) -> None:
         live = self._live
@@ -53,8 +58,7 @@ class Sender:
                     log.exception("sending webhooks failed", extra=self._fields)
                     rest_s = LONGEST_RETRY_S
                 if rest_s > 0:
-                    news = live.journal.outbox.news[self._webhook.id]
-                    await wait_for(news, live.clock.real_s(rest_s))
+                    await wait_for(self.wake_up, live.clock.real_s(rest_s))
 
     async def _send_what_is_due(self, client: httpx.AsyncClient) -> float:
         """Returns how long it is until more is."""

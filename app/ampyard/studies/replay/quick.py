@@ -12,9 +12,9 @@ import numpy as np
 
 from ampyard.control.policies import is_guarded, policy_for
 from ampyard.control.policy import PlanningError, Policy
-from ampyard.engine.battery.dispatch import SiteBattery
+from ampyard.engine.planning.battery import SiteBattery
+from ampyard.engine.planning.parked import Parked
 from ampyard.engine.planning.planner import Planner
-from ampyard.engine.sessions.parked import Parked
 from ampyard.forecast.history import History
 from ampyard.market.market import Market
 from ampyard.market.offers import Offer

@@ -1,0 +1,137 @@
+"""The site's energy by quarter hour, and the peaks that its demand charges bill."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from ampyard.model.site import Site
+from ampyard.model.slots import (
+    HOUR_S,
+    SLOT_H,
+    SLOT_S,
+    calendar,
+    hours_in_slots,
+    slot_of,
+    slots_between,
+)
+from ampyard.model.tariff import DemandRule
+
+PeakKey = tuple[float, str]
+"""The start of a billing month, and a demand rule's window."""
+
+ANY_HOUR = DemandRule(per_kw=0)
+
+
+class StoredDemand(NamedTuple):
+    """Quarter hours and peaks, as they go to the database and come back."""
+
+    slot_kwh: dict[int, float]
+    battery_kwh: dict[int, float]
+    peak_kw: dict[PeakKey, float]
+
+
+class Demand:
+    """Adds energy up by quarter hour, and keeps each billing month's peaks."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._rules = {rule.window: rule for rule in (ANY_HOUR, *site.tariff.demand)}
+        self._keys: dict[int, list[PeakKey]] = {}
+        self.slot_kwh: dict[int, float] = defaultdict(float)
+        self.battery_kwh: dict[int, float] = {}
+        """The part of each slot's energy that went into the battery."""
+        self.peak_kw: dict[PeakKey, float] = {}
+        self.settled_kw: dict[PeakKey, float] = {}
+        """The peaks among slots that are no longer kept."""
+        self.changed_slots: set[int] = set()
+        self.changed_peaks: set[PeakKey] = set()
+
+    def add(self, start: float, end: float, kwh: float) -> None:
+        """Count energy that was drawn evenly between two times. Export is negative."""
+        start = min(start, end - 1e-3)
+        if end <= ((slot := slot_of(start)) + 1) * SLOT_S:
+            self.add_to_slot(slot, kwh)
+            return
+        slots = slots_between(start, end)
+        kw = kwh * HOUR_S / (end - start)
+        for slot, hours in zip(slots, hours_in_slots(start, end, slots).tolist(), strict=True):
+            self.add_to_slot(slot, kw * hours)
+
+    def add_battery(self, start: float, end: float, kwh: float) -> None:
+        start = min(start, end - 1e-3)
+        slots, kw = slots_between(start, end), kwh * HOUR_S / (end - start)
+        for slot, hours in zip(slots, hours_in_slots(start, end, slots).tolist(), strict=True):
+            self.battery_kwh[slot] = self.battery_kwh.get(slot, 0.0) + kw * hours
+            self.add_to_slot(slot, kw * hours)
+
+    def peaks_kw(self, now: float) -> dict[str, float]:
+        """The present billing month's peaks so far, by window."""
+        month, _ = self._site.tariff.billing_month(now, self._site.timezone)
+        return {window: self.peak_kw.get((month, window), 0.0) for window in self._rules}
+
+    def forget(self, before_slot: int) -> None:
+        for slot in [s for s in self.slot_kwh if s < before_slot and s not in self.changed_slots]:
+            mean_kw = self.slot_kwh.pop(slot) / SLOT_H
+            for key in self._keys_of(slot):
+                self.settled_kw[key] = max(self.settled_kw.get(key, 0.0), mean_kw)
+            self._keys.pop(slot, None)
+            self.battery_kwh.pop(slot, None)
+
+    def restore(self, stored: StoredDemand) -> None:
+        """Takes what is stored. Peaks are also worked out anew, in case the tariff has changed."""
+        for slot, kwh in stored.slot_kwh.items():
+            self.add_to_slot(slot, kwh)
+        self.battery_kwh = {slot: kwh for slot, kwh in stored.battery_kwh.items() if kwh}
+        self.changed_slots.clear()
+        for key, peak_kw in stored.peak_kw.items():
+            if peak_kw > self.peak_kw.get(key, 0.0):
+                self.peak_kw[key] = self.settled_kw[key] = peak_kw
+            if peak_kw == self.peak_kw.get(key):
+                self.changed_peaks.discard(key)
+
+    def take_changes(self) -> StoredDemand:
+        """Returns the quarter hours and peaks that have changed since they were last taken."""
+        slots, self.changed_slots = self.changed_slots, set()
+        peaks, self.changed_peaks = self.changed_peaks, set()
+        return StoredDemand(
+            {slot: self.slot_kwh[slot] for slot in slots},
+            {slot: self.battery_kwh.get(slot, 0.0) for slot in slots},
+            {key: self.peak_kw[key] for key in peaks},
+        )
+
+    def recall(self, stored_kwh: Mapping[int, float], battery_kwh: Mapping[int, float]) -> None:
+        """Takes back whole months' stored slots, so that their peaks can fall as well as rise."""
+        for slot, kwh in stored_kwh.items():
+            self.slot_kwh.setdefault(slot, kwh)
+            if battery_kwh.get(slot):
+                self.battery_kwh.setdefault(slot, battery_kwh[slot])
+            for key in self._keys_of(slot):
+                self.settled_kw.pop(key, None)
+
+    def add_to_slot(self, slot: int, kwh: float) -> None:
+        before_kw = self.slot_kwh[slot] / SLOT_H
+        self.slot_kwh[slot] += kwh
+        self.changed_slots.add(slot)
+        mean_kw = self.slot_kwh[slot] / SLOT_H
+        for key in self._keys_of(slot):
+            peak_kw = self.peak_kw.get(key, 0.0)
+            if mean_kw > peak_kw:
+                self.peak_kw[key] = mean_kw
+                self.changed_peaks.add(key)
+            elif kwh < 0 < peak_kw <= before_kw:  # the slot that set the peak has fallen
+                self.peak_kw[key] = self._highest_kw(key)
+                self.changed_peaks.add(key)
+
+    def _highest_kw(self, key: PeakKey) -> float:
+        kept = (kwh / SLOT_H for slot, kwh in self.slot_kwh.items() if key in self._keys_of(slot))
+        return max([self.settled_kw.get(key, 0.0), *kept])
+
+    def _keys_of(self, slot: int) -> list[PeakKey]:
+        if slot not in self._keys:
+            site = self._site
+            month, _ = site.tariff.billing_month(slot * SLOT_S, site.timezone)
+            when = calendar(site.timezone, range(slot, slot + 1))
+            self._keys[slot] = [
+                (month, window) for window, rule in self._rules.items() if rule.applies[when][0]
+            ]
+        return self._keys[slot]

@@ -1,0 +1,100 @@
+"""The sessions that a site holds in memory, and how each parked car fares."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from functools import cached_property
+from types import MappingProxyType
+from typing import NamedTuple
+
+from ampyard.engine.parts import Parts
+from ampyard.engine.planning.planned import expected_finish
+from ampyard.engine.view.reasons import Reasons
+from ampyard.model.charger import Cable
+from ampyard.model.reason import Reason
+from ampyard.model.record import Record
+from ampyard.model.slots import Period
+
+
+class Charging(NamedTuple):
+    """What a parked car gets, and is to get."""
+
+    setpoint_a: float
+    power_kw: float | None
+    plan: list[Period]
+    expected_finish: float | None
+
+
+class SessionsView:
+    """Reads a site's sessions. Each record is a copy, and memory is ahead of the database."""
+
+    def __init__(self, parts: Parts, now: float) -> None:
+        self._parts, self._records, self._now = parts, parts.records, now
+
+    @property
+    def priorities(self) -> Mapping[str, float]:
+        """By driver. One who is missing has 1."""
+        return MappingProxyType(self._parts.cars.priorities)
+
+    @property
+    def delivered_kwh(self) -> float:
+        """All that has gone into cars under this controller."""
+        return self._parts.energy.total_kwh
+
+    @property
+    def parked_count(self) -> int:
+        return len(self._records.open_at)
+
+    def get(self, session_id: int) -> Record | None:
+        return _copied(self._records.by_id.get(session_id))
+
+    def at(self, place: Cable) -> Record | None:
+        return _copied(self._records.open_at.get(place))
+
+    def is_open_at(self, place: Cable) -> bool:
+        return place in self._records.open_at
+
+    def open_with(self, charger_id: str, transaction_id: str | None) -> Record | None:
+        return _copied(self._parts.lookups[charger_id].open_with(transaction_id))
+
+    def stopped_by(self, charger_id: str, stop_key: str) -> Record | None:
+        own = self._records.at_charger(charger_id)
+        return _copied(next((record for record in own if record.stop_key == stop_key), None))
+
+    def open_ids(self) -> list[int]:
+        return [key for key, record in self._records.by_id.items() if record.ended_at is None]
+
+    def endings(self) -> dict[int, tuple[float, float, str | None]]:
+        """Returns the end, the energy and the stop reason of each session that ended lately."""
+        return {
+            record.id: (record.ended_at, record.energy_kwh, record.stop_reason)
+            for record in self._records.by_id.values()
+            if record.ended_at is not None
+        }
+
+    def charging(self, session_id: int) -> Charging | None:
+        """Returns how a session's car fares, or None unless it is plugged in."""
+        planner = self._parts.planner
+        if (car := planner.parked.get(str(session_id))) is None:
+            return None
+        periods = planner.planned.of_car(car, self._now) if planner.planned else []
+        sample = self._parts.metering.samples.get(car.place)
+        finish = expected_finish(car, periods, self._now)
+        return Charging(car.offered_a, sample.kw if sample else None, periods, finish)
+
+    def reason(self, session_id: int | None) -> Reason | None:
+        """Returns why a session's car gets what it gets, or None unless it is plugged in."""
+        car = self._parts.planner.parked.get(str(session_id))
+        return self._reasons.of(car) if car else None
+
+    def walk_in_price(self, start: float, end: float) -> Decimal:
+        """Returns the price per kWh of a stay without a reservation."""
+        return self._parts.receipts.walk_in_price(start, end)
+
+    @cached_property
+    def _reasons(self) -> Reasons:
+        parts = self._parts
+        return Reasons(parts.leases, parts.setpoints.survey, parts.supply, self._now)
+
+
+def _copied(record: Record | None) -> Record | None:
+    return record.copy() if record else None

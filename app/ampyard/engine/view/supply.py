@@ -1,0 +1,127 @@
+"""What flows through a site's circuits, and what limits it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ampyard.control.leases.survey import MOST_NOW
+from ampyard.engine.demand import ANY_HOUR
+from ampyard.engine.parts import Parts
+from ampyard.model.cap import Cap
+from ampyard.model.net_schedule import NetSchedule
+from ampyard.model.wiring import Row
+
+
+class RowLoad(NamedTuple):
+    """The state of one limit: a circuit's power, or one phase's current."""
+
+    row: Row
+    limit: float
+    available: float
+    """What other loads and caps leave for the chargers."""
+    committed: float
+    """The most that the profiles installed could draw."""
+    chargers: float
+    measured: float
+    metered: bool
+
+
+class GridPower(NamedTuple):
+    """The grid meter's fresh reading, and the building's and the panels' part in it."""
+
+    net_kw: float
+    load_kw: float
+    solar_kw: float
+
+
+class BatteryPower(NamedTuple):
+    """What the battery holds and does. The first two are None without a fresh reading."""
+
+    charge_kwh: float | None
+    kw: float | None
+    setpoint_kw: float
+    committed_kw: float
+    booked: NetSchedule | None
+    """What members have booked, if it is shared."""
+
+
+@dataclass(frozen=True, slots=True)
+class SupplyView:
+    """Reads a site's meters, caps and battery."""
+
+    _parts: Parts
+    _now: float
+
+    @property
+    def limit_kw(self) -> float:
+        return self._parts.planner.wiring.limit_kw
+
+    @property
+    def caps(self) -> tuple[Cap, ...]:
+        """Those that have not ended."""
+        return tuple(cap for cap in self._parts.planner.caps.values() if cap.end > self._now)
+
+    @property
+    def cap_kw(self) -> float | None:
+        """The lowest cap in force."""
+        return min((cap.max_kw for cap in self.caps if cap.start <= self._now), default=None)
+
+    @property
+    def peak_kw(self) -> float:
+        """The billing month's highest quarter hour."""
+        return self._parts.planner.demand.peaks_kw(self._now)[ANY_HOUR.window]
+
+    def cars_kw(self) -> list[float]:
+        """Returns the power of each cable that has a fresh sample."""
+        return [sample.kw for sample in self._parts.metering.samples.values()]
+
+    def chargers_kw(self) -> float:
+        """Returns what the chargers' fresh samples add up to at the grid connection."""
+        return float(self._parts.metering.reported()[self._parts.planner.wiring.grid_row])
+
+    def all_cars_are_heard(self) -> bool:
+        """Tells whether every car that may be drawing has a fresh sample."""
+        parts = self._parts
+        for place, record in parts.records.open_at.items():
+            car, sample = parts.planner.parked[str(record.id)], parts.metering.samples.get(place)
+            heard_at = sample.at if sample else record.start_received_at
+            fresh = self._now < heard_at + car.charger.quirks.sample_stale_s
+            rests = (car.full or not car.offered_a) and not (sample and sample.kw)
+            if place.charger_id not in parts.links.ocpp or not (rests or fresh):
+                return False
+        return True
+
+    def rows(self) -> list[RowLoad]:
+        parts, wiring, battery = self._parts, self._parts.planner.wiring, self.battery()
+        chargers = parts.metering.reported()
+        own = chargers + ((battery and battery.kw) or 0.0) * wiring.battery_per_kw
+        columns = (
+            wiring.limits,
+            parts.supply.headroom(self._now).now,
+            parts.setpoints.survey.totals[MOST_NOW],
+            chargers,
+            *parts.supply.measured(own, self._now),
+        )
+        return list(map(RowLoad, wiring.rows, *(column.tolist() for column in columns)))
+
+    def grid(self, rows: Sequence[RowLoad]) -> GridPower | None:
+        """Returns what the grid meter shows among those rows, or None if it is not heard."""
+        row, meter = rows[self._parts.planner.wiring.grid_row], self._parts.meters.grid
+        return GridPower(row.measured, meter.load_kw, meter.solar_kw) if row.metered else None
+
+    def battery(self) -> BatteryPower | None:
+        if (battery := self._parts.battery) is None:
+            return None
+        ledger, members = battery.ledger, battery.own.members
+        reading = ledger.fresh(self._now)
+        return BatteryPower(
+            charge_kwh=reading.charge_kwh if reading else None,
+            kw=reading.kw if reading else None,
+            setpoint_kw=ledger.sent_kw,
+            committed_kw=ledger.possible(self._now).high_kw,
+            booked=members.schedule if members else None,
+        )
+
+    def why_bookings_fail(self) -> str | None:
+        """Returns why a shared battery is not doing what is booked, if it is not."""
+        return self._parts.battery.at_risk(self._now) if self._parts.battery else None

@@ -1,0 +1,24 @@
+"""The list of optional features. Each one's code is loaded only at a site that has it."""
+
+from collections.abc import Awaitable, Callable
+
+from ampyard.service import daily_prices, shared_battery, webhooks
+from ampyard.service.feature import Feature
+from ampyard.service.runtime import SiteRuntime
+
+SET_UPS: dict[str, Callable[[SiteRuntime], Awaitable[Feature | None]]] = {
+    shared_battery.NAME: shared_battery.set_up,
+    daily_prices.NAME: daily_prices.set_up,
+    webhooks.NAME: webhooks.set_up,
+}
+FILE_CHECKS = (webhooks.check_file,)
+"""Each raises `InputError` for a site file that its feature could not run with."""
+
+
+async def attach(live: SiteRuntime, earlier: SiteRuntime | None) -> None:
+    """Gives a restored site the features that it has, with what they knew before a reload."""
+    for name, set_up in SET_UPS.items():
+        if feature := await set_up(live):
+            live.features[name] = feature
+            if earlier and name in earlier.features:
+                feature.go_on_from(earlier.features[name])
