@@ -46,6 +46,21 @@ def test_the_table_shows_the_same_figures_as_the_json(run):
     assert ["Bill", "(EUR)", *bills] in [line.split() for line in lines]
 
 
+def test_a_live_replay_counts_its_profile_writes_and_takes_requests(run):
+    Path("day.csv").write_text("".join(Path("sessions.csv").read_text().splitlines(True)[:9]))
+    quick = json.loads(run("day.csv --json")[1])
+    live = json.loads(run("day.csv --live --json --schedule out.csv")[1])
+    assert live.keys() - quick.keys() == {"profile_writes"}
+    assert live["energy_kwh"] == pytest.approx(quick["energy_kwh"], rel=0.1)
+    assert {row["session_id"] for row in rows("out.csv")} == {
+        r["session_id"] for r in rows("day.csv")
+    }
+    assert f"{live['profile_writes']:,} profiles" in run("day.csv --live")[1]
+    booked = json.loads(run("day.csv --live --admission fcfs --json --decisions who.csv")[1])
+    prices = [float(row["price"]) for row in rows("who.csv") if row["admitted"] == "true"]
+    assert booked["revenue"] == pytest.approx(sum(prices)) != 0
+
+
 def test_several_policies_stand_side_by_side(run):
     Path("day.csv").write_text("".join(Path("sessions.csv").read_text().splitlines(True)[:9]))
     alone = json.loads(run("day.csv --policy edf --json --schedule alone.csv")[1])

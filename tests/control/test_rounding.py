@@ -79,5 +79,9 @@ def test_a_shared_stage_goes_to_the_earliest_deadline():
     assert setpoints(*rows) == pytest.approx([0, 24, 0])
 
 
+def test_equal_plans_leave_a_shared_stage_with_the_car_that_is_charging():
+    assert setpoints((SHARED, 1 + 1e-9, {}), (SHARED, 1, {"charging": True})) == [0, 8]
+
+
 def test_a_promise_that_is_planned_nothing_does_not_cut_a_car_short():
     assert setpoints((SHARED, 0, promised()), (SHARED, 0, HELD_ON)) == [0, 6]

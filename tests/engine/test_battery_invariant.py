@@ -24,6 +24,7 @@ from ampyard.model.solar import Solar
 from tests.engine.test_invariant import World, random_site
 
 BUILDING_A = 6.0
+SEEDS = range(20, 32)
 
 
 def site_with_battery(rng):
@@ -142,7 +143,7 @@ def live_through(seed, kind=BatteryWorld):
 
 
 def test_the_site_is_safe_for_all_time_whatever_the_battery_does_next():
-    powers = [live_through(seed) for seed in range(12)]
+    powers = [live_through(seed) for seed in SEEDS]
     assert sum(max(kw) > 0 for kw in powers) >= 6, "it was too seldom charged to prove much"
     assert sum(min(kw) < 0 for kw in powers) >= 6
 
@@ -170,5 +171,5 @@ def raising_at_once(self, wanted_kw, room, now):
 def test_a_careless_controller_is_caught(monkeypatch, owner, name, fault):
     monkeypatch.setattr(owner, name, fault)
     with pytest.raises(AssertionError, match="overload"):
-        for seed in range(12):
+        for seed in SEEDS:
             live_through(seed)

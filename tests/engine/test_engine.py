@@ -69,7 +69,7 @@ def test_a_limit_overrules_the_time_on_and_the_car_then_rests(engine):
 
 
 def test_a_promise_is_for_one_driver_charger_and_stay(engine):
-    engine.book(PROMISE, NOW - 86_400)
+    engine.booked[PROMISE.id] = PROMISE
     assert engine.promise_for("ada", "A", NOW - EARLY_S) == PROMISE
     assert engine.promise_for("ada", "A", NOW - EARLY_S - 1) is None
     assert engine.promise_for("ada", "A", PROMISE.departure) is None
@@ -79,7 +79,7 @@ def test_a_promise_is_for_one_driver_charger_and_stay(engine):
 
 def test_booking_while_parked_owes_energy_from_then_on(engine):
     car = park(engine, driver_id="ada", delivered_kwh=3)
-    assert engine.book(PROMISE, NOW) is car
+    engine.attach(car, PROMISE)
     assert car.owed(NOW).energy_kwh == 10
 
 

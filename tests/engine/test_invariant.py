@@ -21,10 +21,12 @@ from ampyard.engine.changes import ChangesStored, DatabaseLost
 from ampyard.engine.controller import Controller
 from ampyard.engine.replanning import SPACING_S
 from ampyard.engine.saved import Saved
+from ampyard.model.cap import Cap
 from ampyard.model.capabilities import Capabilities
 from ampyard.model.charger import Charger
 from ampyard.model.events.chargers import Answered, Booted, Connected, Disconnected, Ready
 from ampyard.model.events.sessions import Found, NewSession, Started, Stopped
+from ampyard.model.events.site import CapSet
 from ampyard.model.grant import Kind
 from ampyard.model.messages import Nameplate, SessionMessage, Stamp
 from ampyard.model.profiles import Answer
@@ -269,3 +271,24 @@ def test_little_is_wasted_and_cars_keep_a_fallback_where_there_is_room(seed):
         assert offered_a >= 0.95 * max_a
         in_the_end = [world.limit_a(place, world.now + 86_400, False) for place in world.cars]
         assert sum(in_the_end) == 6 * min(len(world.cars), max_a // 6)
+
+
+def test_a_pause_that_a_cap_forces_still_lapses_to_the_fallback():
+    chargers = tuple(Charger(id=name, circuit="main", cable_pull_test="passed") for name in "ABC")
+    circuits, control = (Circuit(id="main", max_a=18),), Control(min_on_s=0, min_off_s=0)
+    world = World(
+        random.Random(0), Site(id="s", circuits=circuits, chargers=chargers, control=control)
+    )
+    for place in reversed(world.cables):  # so the one that keeps its fallback is paused
+        world.come_or_go(place)
+        world.settle()
+    world.sent.clear()
+    world.handle(CapSet(Cap(id="cap", start=world.now, end=world.now + 3600, max_kw=1.5)))
+    for _ in range(8):
+        world.request = None  # no plan comes, so the envelope alone must lower them
+        world.step(wild=None)
+        for write in list(world.flying):
+            world.answer(write, Answer.ACCEPTED)
+    grants = [write.grant for _, write in world.sent]
+    assert any(grant.limit_a == 0 for grant in grants)
+    assert all(grant.until < math.inf for grant in grants if grant.limit_a != grant.then_a)

@@ -21,10 +21,8 @@ LEASE_S = 8
 @pytest.fixture
 async def instance(open_yard, cluster, monkeypatch):
     url = cluster.new_database()
-    for module in ("ownership", "election"):
-        monkeypatch.setattr(
-            f"ampyard.service.cluster.{module}.real_time", asyncio.get_running_loop().time
-        )
+    for module in ("ownership", "cluster.election"):
+        monkeypatch.setattr(f"ampyard.service.{module}.real_time", asyncio.get_running_loop().time)
 
     async def instance(*sites, beside=None, lease_s=LEASE_S, **options):
         when = {"start": beside.clock.now()} if beside else {}

@@ -8,7 +8,7 @@ import yaml
 
 from ampyard.readers.site.file import read_sites
 from ampyard.service import supervisor
-from ampyard.service.site import running
+from ampyard.service.site import features
 from ampyard_sim import Car
 from tests.support.peer import sample
 from tests.support.yard import site, until
@@ -121,9 +121,9 @@ async def test_a_bad_file_is_refused_and_the_old_one_runs_on(open_yard, caplog):
     assert "currentTime" in await peer.call("Heartbeat", {})
 
 
-@pytest.mark.parametrize("step", ["restore", "start_webhooks"])
+@pytest.mark.parametrize("step", ["restore", "attach"])
 async def test_the_old_file_is_put_back_if_the_new_one_cannot_start(open_yard, monkeypatch, step):
-    module = supervisor if step == "restore" else running
+    module = supervisor if step == "restore" else features
     original, failures = getattr(module, step), [ValueError("unforeseen")]
 
     async def fails_once(*arguments):

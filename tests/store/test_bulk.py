@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import pytest
 import sqlalchemy as sa
-from ampyard.model.messages import Reading, Stamp
 
+from ampyard.model.messages import Reading, Stamp
 from ampyard.model.record import CableSample, Record
 from ampyard.model.register import Register
 from ampyard.store import sessions, tables

@@ -14,7 +14,8 @@ from ampyard.model.site import Circuit, Site
 from ampyard.model.tariff import DemandRule, EnergyRule, Tariff
 from ampyard.studies.replay.comparison import Study, compare
 from ampyard.studies.replay.figures import figures
-from ampyard.studies.replay.quick import Draw, Outcome, replay
+from ampyard.studies.replay.outcome import Draw, Outcome
+from ampyard.studies.replay.quick import replay
 
 START = datetime(2026, 3, 2, 8, tzinfo=UTC).timestamp()
 TARIFF = Tariff(

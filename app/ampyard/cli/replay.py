@@ -33,6 +33,14 @@ def replay(
         str | None,
         typer.Option(envvar="AMPYARD_ADMISSION", help="Treat rows as requests, priced by this."),
     ] = None,
+    live: Annotated[
+        bool,
+        typer.Option(
+            "--live",
+            envvar="AMPYARD_LIVE",
+            help="Run the service's whole controller, with leases, meter values and tapering cars.",
+        ),
+    ] = False,
     page: Annotated[
         Path | None,
         typer.Option(
@@ -78,7 +86,7 @@ def replay(
         raise InputError(
             f"{inputs.sessions}: session {free.session_id} has no value, which --admission needs"
         )
-    study = replace(given.study, admission=admission, worth=worth)
+    study = replace(given.study, admission=admission, worth=worth, live=live)
     names = names or [place.control.policy]
     if page and not admission and OPTIMUM not in names:
         names.append(OPTIMUM)

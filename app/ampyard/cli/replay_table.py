@@ -45,6 +45,8 @@ def print_table(report: dict[str, Any]) -> None:
         whose = f" under {report['policy']}" if len(policies) > 1 else ""
         print(f" The bill{whose} is {report['bill_share']:.1%} of the uncontrolled one.", end="")
     print()
+    if report.get("profile_writes"):
+        print(f"Run live, the chargers were sent {report['profile_writes']:,} profiles.")
     if "worth_per_kwh" in report:
         print(f"To the optimum, a kWh in a car is worth {report['worth_per_kwh']:g} {money}.")
     if report["admission"]:

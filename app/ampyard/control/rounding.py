@@ -77,11 +77,12 @@ def _one_cable_per_stage(cars: tuple[Car, ...], kw: Floats) -> tuple[Floats, np.
     for i, car in enumerate(cars):
         stages[car.charger.stage(car.cable)].append(i)
 
-    def urgency(i: int, stage_kw: float) -> tuple[float, bool, bool, float]:
+    def urgency(i: int, stage_kw: float) -> tuple[float, bool, bool, float, bool]:
         car = cars[i]
         # With nothing planned, a promise has no cause to displace a car that must stay on.
         due = car.promise.departure if car.promise and stage_kw > NEGLIGIBLE_KW else math.inf
-        return due, car.may_pause, not car.may_resume, -kw[i]
+        # Between equal plans, a solver's last digits are no reason to switch cables.
+        return due, car.may_pause, not car.may_resume, -round(kw[i], 3), not car.charging
 
     merged, live = np.zeros(len(cars)), np.zeros(len(cars), dtype=bool)
     for members in stages.values():

@@ -1,7 +1,11 @@
 """Stays, past and promised."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+
+from ampyard.model.charger import Charger
+from ampyard.model.site import Site
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -29,6 +33,20 @@ class Session:
     """The most that the car takes on AC, on its charger's first terminals."""
     car_max_kw: float | None = None
     """The most that the car takes on DC."""
+
+    def takes(self, site: Site, charger: Charger) -> tuple[float, int]:
+        """Returns the most current that its car takes at a charger, and on how many terminals."""
+        if charger.dc:
+            own_a = (self.car_max_kw or math.inf) / site.kw_per_a(charger)
+            return min(charger.max_a, own_a), len(charger.phases)
+        return min(charger.max_a, self.car_max_a or math.inf), len(
+            charger.phases[: self.car_phases]
+        )
+
+    def max_kw(self, site: Site, charger: Charger) -> float:
+        """Returns the most power that its car takes at a charger."""
+        amps, phases = self.takes(site, charger)
+        return amps * site.kw_per_a(charger, phases)
 
     def request(self) -> "Request":
         return Request(

@@ -1,12 +1,12 @@
 """What the stream tells, and to whom."""
 
-from ampyard.model.events.site import Reported
 import asyncio
 import json
 
 from ampyard.api.events import subjects
 from ampyard.engine.alarms import REPORT_STANDS_S
 from ampyard.model.alarm import Alarm
+from ampyard.model.events.site import Reported
 from ampyard_sim import Car
 from tests.support.yard import site, until
 

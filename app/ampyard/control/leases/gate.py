@@ -1,5 +1,6 @@
 """Lets a grant through only if it fits both sums, or only lowers a profile known to be held."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -30,7 +31,8 @@ class Gate:
         held = ledger.confirmed.get(grant.kind)
         if held and (held.session_id, held.watt_phases) == (grant.session_id, grant.watt_phases):
             limit_a, then_a = min(held.limit_a, grant.limit_a), min(held.then_a, grant.then_a)
-            until = (min if limit_a > then_a else max)(held.until, grant.until)
+            ends = [each.until for each in (held, grant) if each.limit_a != each.then_a]
+            until = math.inf if limit_a == then_a else (min if limit_a > then_a else max)(ends)
             changes = (limit_a, then_a) != (held.limit_a, held.then_a)
             lowered = replace(held, limit_a=limit_a, then_a=then_a, until=until)
             return lowered if changes or ledger.in_doubt(grant.kind) else None

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 RAMP_S = 20.0
 IDLE_A = 1.0
 IDLE_S = 120.0
-UNDER_S = 60.0
+UNDER_S = 58.0
+"""Just short of a minute, so that a sample which comes a moment early still counts."""
 HEADROOM_A = 1.5
 """Left above what a car draws, so that its meter shows when it wants more."""
 PROBE_S = 1800.0

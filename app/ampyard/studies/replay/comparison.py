@@ -13,10 +13,13 @@ from ampyard.model.sessions import Session
 from ampyard.model.site import Site
 from ampyard.model.slots import HOUR_S
 from ampyard.studies.parallel import workers
+from ampyard.studies.replay.arrivals import Knowledge
 from ampyard.studies.replay.billing import Billing
 from ampyard.studies.replay.figures import Figures, figures
 from ampyard.studies.replay.guarded_days import GuardedDay, guarded_days
-from ampyard.studies.replay.quick import Knowledge, Outcome, replay
+from ampyard.studies.replay.live.run import replay_live
+from ampyard.studies.replay.outcome import Outcome
+from ampyard.studies.replay.quick import replay
 from ampyard.studies.replay.recorded import Recorded
 
 OPTIMUM = "optimum"
@@ -40,9 +43,10 @@ class Comparison:
     """The value of the admitted requests less what they add to the bill."""
     moved: int
     beyond_stay: int
-    """Parked cars that want more than their charger can deliver during their stay."""
+    """Parked cars that want more than they can take at their charger during their stay."""
     history_left_out: int
     solver_fallbacks: int
+    profile_writes: int | None = None
     peak_guard: list[GuardedDay] | None
 
 
@@ -57,6 +61,8 @@ class Study:
     admission: str | None = None
     series: Recorded = field(default_factory=dict)
     worth: float | None = None
+    live: bool = False
+    """Policies run in the service's own controller, and not in the quick replay."""
 
     @property
     def worth_per_kwh(self) -> float:
@@ -77,7 +83,7 @@ class Study:
             except PlanningError as error:
                 cause = f"the optimum was not found; try fewer sessions ({error})"
                 raise NoOptimumError(cause) from None
-        return replay(
+        return (replay_live if self.live and policy != "uncontrolled" else replay)(
             site,
             sessions,
             history=self.history,
@@ -164,7 +170,9 @@ def _beside(study: Study, policy: str, outcome: Outcome, baseline: Figures) -> C
     welfare = sum(s.value or 0 for s in parked) - controlled.bill - controlled.wear_cost + anyway
     start = min(session.arrival for session in study.sessions)
     moved = sum(s.charger_id not in (None, place[s.session_id]) for s in parked)
-    max_kw = {charger.id: study.site.max_kw(charger) for charger in study.site.chargers}
+    max_kw = {
+        s.session_id: s.max_kw(study.site, study.site.charger[place[s.session_id]]) for s in parked
+    }
     guarded = policy != OPTIMUM and is_guarded(study.site, policy)
     days = guarded_days(study.site, study.sessions, outcome, study.series) if guarded else None
     return Comparison(
@@ -179,10 +187,11 @@ def _beside(study: Study, policy: str, outcome: Outcome, baseline: Figures) -> C
         welfare=welfare if admission else None,
         moved=0 if admission else moved,
         beyond_stay=sum(
-            s.energy_kwh > max_kw[place[s.session_id]] * (s.departure - s.arrival) / HOUR_S + 0.01
+            s.energy_kwh > max_kw[s.session_id] * (s.departure - s.arrival) / HOUR_S + 0.01
             for s in parked
         ),
         history_left_out=sum(session.departure > start for session in study.history),
         solver_fallbacks=outcome.solver_fallbacks,
+        profile_writes=outcome.profile_writes,
         peak_guard=days,
     )

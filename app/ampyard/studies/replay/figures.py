@@ -10,7 +10,7 @@ from ampyard.model.sessions import Session
 from ampyard.model.site import Site
 from ampyard.model.slots import HOUR_S, Bools, Floats, hours_in_slots, slots_between
 from ampyard.studies.replay.billing import Billing
-from ampyard.studies.replay.quick import Outcome
+from ampyard.studies.replay.outcome import Outcome
 from ampyard.studies.replay.recorded import Recorded
 
 

@@ -14,7 +14,7 @@ from ampyard.model.sessions import Session
 from ampyard.model.site import Site
 from ampyard.model.slots import SLOT_H, SLOT_S, slot_of
 from ampyard.studies.replay.figures import cars_by_slot, delivered_kwh
-from ampyard.studies.replay.quick import Outcome
+from ampyard.studies.replay.outcome import Outcome
 from ampyard.studies.replay.recorded import Recorded, other_kw
 
 

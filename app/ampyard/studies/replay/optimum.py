@@ -12,7 +12,7 @@ from ampyard.model.site import Site
 from ampyard.model.slots import SLOT_H, SLOT_S, Floats, Ints, hours_in_slots, slots_between
 from ampyard.model.wiring import Wiring
 from ampyard.studies.replay.billing import Billing
-from ampyard.studies.replay.quick import Draw, Outcome
+from ampyard.studies.replay.outcome import Draw, Outcome
 from ampyard.studies.replay.recorded import room_beside
 
 TIME_LIMIT_S = 600.0
@@ -51,14 +51,15 @@ def optimum(
         slots = slots_between(session.arrival, session.departure)
         at = np.array(slots) - billing.slots.start
         hours = hours_in_slots(session.arrival, session.departure, slots)
-        kwh = program.columns(-worth_per_kwh, hours * site.max_kw(charger))
+        most_kw, (_, phases) = session.max_kw(site, charger), session.takes(site, charger)
+        kwh = program.columns(-worth_per_kwh, hours * most_kw)
         program.add(program.rows(session.energy_kwh), kwh, 1)
-        program.add(circuits[at], kwh[:, None], wiring.per_kw(charger))
+        program.add(circuits[at], kwh[:, None], wiring.per_kw(charger, phases))
         program.add(at_meter[:, at], kwh, np.array([[1], [-1]]) * charger.grid_per_kwh)
         if site.battery:
             program.add(served[at], kwh, -charger.grid_per_kwh)
         if charger.one_at_a_time:
-            program.add(turns[charger.id][at], kwh, 1 / site.max_kw(charger))
+            program.add(turns[charger.id][at], kwh, 1 / most_kw)
         blocks.append((session, slots, hours, kwh))
     solution = program.solve(TIME_LIMIT_S).values
 

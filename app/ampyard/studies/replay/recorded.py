@@ -1,10 +1,10 @@
-"""The recorded prices, load and solar of a replay, and how an engine comes to know them."""
+"""The recorded prices, load and solar of a replay, and when a controller may know them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ampyard.engine.planning.planner import Planner
+from ampyard.forecast.outlook import Series
 from ampyard.model.slots import HOUR_S, SLOT_S, SLOTS_PER_DAY, Floats, slot_of
 from ampyard.model.wiring import LINES, Wiring
 
@@ -34,11 +34,11 @@ def room_beside(wiring: Wiring, net_kw: float) -> Floats:
 
 
 class Feed:
-    """Shows an engine prices a day ahead, and load and solar only as the meter reads them."""
+    """Gives out prices a day ahead, and load and solar only once a meter could have read them."""
 
-    def __init__(self, engine: Planner, series: Recorded) -> None:
-        self._engine, self._series = engine, series
-        self._metered = "load" in series or "solar" in series
+    def __init__(self, series: Recorded) -> None:
+        self._series = series
+        self.has_building = "load" in series or "solar" in series
         self._observed_to: float | None = None
         self._priced_to = 0
 
@@ -46,29 +46,28 @@ class Feed:
         load_kw, solar_kw = other_kw(self._series, slot)
         return load_kw - solar_kw
 
-    def room(self, now: float) -> Floats:
-        if not self._metered:
-            return self._engine.wiring.limits
-        return room_beside(self._engine.wiring, self.net_kw(slot_of(now)))
+    def room(self, wiring: Wiring, now: float) -> Floats:
+        return (
+            room_beside(wiring, self.net_kw(slot_of(now))) if self.has_building else wiring.limits
+        )
 
-    def observe(self, until: float) -> None:
-        if not self._metered:
-            return
-        start = self._observed_to
+    def metered(self, until: float) -> Iterator[tuple[float, float, float, float]]:
+        """Yields each span since the last call, with the building's and the solar kWh in it."""
+        start, self._observed_to = self._observed_to, until
         if start is None:
             start = first_metered_slot(self._series, slot_of(until)) * SLOT_S
-        while start < until:
+        while self.has_building and start < until:
             end = min(until, (slot_of(start) + 1) * SLOT_S)
             load_kw, solar_kw = other_kw(self._series, slot_of(start))
             hours = (end - start) / HOUR_S
-            self._engine.observe_other(start, end, load_kw * hours, solar_kw * hours)
+            yield start, end, load_kw * hours, solar_kw * hours
             start = end
-        self._observed_to = until
 
-    def publish(self, now: float) -> None:
+    def published(self, now: float) -> Iterator[tuple[str, Series]]:
+        """Yields, by name, the prices that have become known since the last call."""
         slots = range(max(self._priced_to, slot_of(now)), slot_of(now) + SLOTS_PER_DAY)
         self._priced_to = slots.stop
         for name in PRICES:
             prices = self._series.get(name, {})
             if new := {s: (prices[s], prices[s], prices[s]) for s in slots if s in prices}:
-                self._engine.set_series(name, new)
+                yield name, new

@@ -6,7 +6,7 @@ from ampyard.model.slots import Floats
 from ampyard.studies.replay.billing import Billing
 from ampyard.studies.replay.comparison import OPTIMUM, Runs
 from ampyard.studies.replay.figures import Figures, controlled_by_slot, delivered_kwh, figures
-from ampyard.studies.replay.quick import Outcome
+from ampyard.studies.replay.outcome import Outcome
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

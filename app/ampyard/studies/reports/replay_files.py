@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 from ampyard.model.sessions import Session
 from ampyard.model.slots import iso
 from ampyard.readers.tables.spreadsheet import spreadsheet_text
-from ampyard.studies.replay.quick import Outcome
+from ampyard.studies.replay.outcome import Outcome
 
 
 def write_schedule(file: TextIO, outcome: Outcome, zone: ZoneInfo) -> None:

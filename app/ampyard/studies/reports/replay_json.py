@@ -32,6 +32,8 @@ def report_of(study: Study, comparisons: Sequence[Comparison]) -> dict[str, Any]
     first = comparisons[0]
     report = listed(first.controlled) | asdict(first) | {"uncontrolled": listed(first.uncontrolled)}
     del report["controlled"]
+    if not study.live:
+        del report["profile_writes"]
     report |= {"offline_welfare": bound} | share(first)
     if best:
         report["worth_per_kwh"] = study.worth_per_kwh
@@ -39,6 +41,7 @@ def report_of(study: Study, comparisons: Sequence[Comparison]) -> dict[str, Any]
         report["policies"] = {
             each.policy: listed(each.controlled)
             | share(each)
+            | ({"profile_writes": each.profile_writes} if study.live else {})
             | {
                 "bill_share": each.bill_share,
                 "welfare": each.welfare,

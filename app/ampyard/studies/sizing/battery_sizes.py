@@ -14,7 +14,7 @@ from ampyard.studies.parallel import Progress, all_cores
 from ampyard.studies.replay.billing import Billing
 from ampyard.studies.replay.comparison import Study
 from ampyard.studies.replay.figures import Figures, figures
-from ampyard.studies.replay.quick import Outcome
+from ampyard.studies.replay.outcome import Outcome
 from ampyard.studies.sizing.layouts import days_of
 
 HOURS = 2.0

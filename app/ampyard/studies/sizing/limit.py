@@ -14,7 +14,7 @@ from ampyard.studies.parallel import Progress, all_cores
 from ampyard.studies.replay.billing import Billing
 from ampyard.studies.replay.comparison import Study
 from ampyard.studies.replay.figures import Figures, figures
-from ampyard.studies.replay.quick import Outcome
+from ampyard.studies.replay.outcome import Outcome
 
 FIRST_TRIES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.7, 1.0)
 """As shares of what uncontrolled cars draw at once."""
