@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ampyard.model.admission import Admission
+from ampyard.model.options.admission import Admission
 from ampyard.studies.fleet.dispatch import BOUND, POSTED, RIVALS, Case, dispatched, run_day
 from ampyard.studies.fleet.dispatch_city import drop_offs, made_up_city
 

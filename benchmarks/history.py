@@ -20,9 +20,9 @@ from typing import Any
 import sqlalchemy as sa
 import yaml
 
-from ampyard.model.receipt import ReceiptTerms
-from ampyard.model.record import Record
-from ampyard.model.register import Register
+from ampyard.model.records.receipt import ReceiptTerms
+from ampyard.model.records.record import Record
+from ampyard.model.records.register import Register
 from ampyard.model.reservation import Reservation
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, HOUR_S, slot_of
@@ -114,7 +114,7 @@ async def page(chosen: Filter, deep: bool, database: Database, _: str) -> float:
 async def restart(site: Site, _: Database, url: str) -> float:
     began = time.perf_counter()
     async with running([site], Database(url), clock=LoopClock(NOW)) as service:
-        assert service.sites["yard"].view().sessions.history
+        assert service.sites["yard"].controller._parts.planner.history
         return time.perf_counter() - began
 
 

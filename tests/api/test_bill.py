@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ampyard.engine.bill import Metered, Stay, uncontrolled_kwh
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.site import Circuit, Site
 from tests.support.peer import amps, sample
 from tests.support.yard import site

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 
 from ampyard.control.fair_share import FairShare
 from ampyard.control.policies import POLICIES
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.site import Circuit, Site
 from ampyard.model.slots import SLOT_S, slot_of
 from tests.control.mpc.situations import (

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from ampyard.control.rounding import whole_setpoints
 from ampyard.engine.planning.parked import Parked
 from ampyard.engine.planning.planner import Planner
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.sessions import Promise
 from ampyard.model.site import Circuit, Site
 

@@ -9,9 +9,9 @@ from ampyard.control.policy import PlanningError
 from ampyard.control.thesis.model import Load, solve
 from ampyard.control.thesis.periods import periods
 from ampyard.control.thesis.policy import ThesisPolicy
+from ampyard.model.options.thesis import Thesis
 from ampyard.model.settings import Control
 from ampyard.model.tariff import Tariff
-from ampyard.model.thesis import Thesis
 from tests.control.mpc.situations import (
     DEAR_AFTERNOON,
     DEMAND,

@@ -17,9 +17,9 @@ from ampyard.engine.battery.lease import BatteryLease
 from ampyard.engine.battery.ledger import LAG_S, BatteryLedger, Span
 from ampyard.engine.supply.supply import InReadings
 from ampyard.model.battery import Battery
+from ampyard.model.chargers.profiles import Answer
 from ampyard.model.events.site import BatteryRead, BatterySetpointDue
 from ampyard.model.meter import Meter
-from ampyard.model.profiles import Answer
 from ampyard.model.solar import Solar
 from tests.engine.test_invariant import World, random_site
 

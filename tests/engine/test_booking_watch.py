@@ -9,10 +9,10 @@ import pytest
 from ampyard.control.policy import Plan
 from ampyard.engine.changes import DatabaseLost
 from ampyard.model.cap import Cap
+from ampyard.model.chargers.profiles import Answer
 from ampyard.model.events.site import BatteryBooked, BatteryRead, BatterySetpointDue, CapSet
 from ampyard.model.net_schedule import NetSchedule
-from ampyard.model.profiles import Answer
-from ampyard.model.sharing import Shared
+from ampyard.model.options.sharing import Shared
 from ampyard.model.slots import HOUR_S, SLOT_S, slot_of
 from tests.engine.test_battery_invariant import BatteryWorld, live_through, site_with_battery
 from tests.engine.test_invariant import World

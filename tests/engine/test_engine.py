@@ -3,7 +3,7 @@ import pytest
 
 from ampyard.engine.planning.parked import Parked
 from ampyard.engine.planning.planner import Planner
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.reservation import EARLY_S
 from ampyard.model.sessions import Promise
 from ampyard.model.site import Circuit, Site

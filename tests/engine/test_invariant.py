@@ -22,15 +22,15 @@ from ampyard.engine.controller import Controller
 from ampyard.engine.replanning import SPACING_S
 from ampyard.engine.saved import Saved
 from ampyard.model.cap import Cap
-from ampyard.model.capabilities import Capabilities
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.capabilities import Capabilities
+from ampyard.model.chargers.charger import Charger
+from ampyard.model.chargers.grant import Kind
+from ampyard.model.chargers.messages import Nameplate, SessionMessage, Stamp
+from ampyard.model.chargers.profiles import Answer
+from ampyard.model.chargers.quirks import Quirks
 from ampyard.model.events.chargers import Answered, Booted, Connected, Disconnected, Ready
 from ampyard.model.events.sessions import Found, NewSession, Started, Stopped
 from ampyard.model.events.site import CapSet
-from ampyard.model.grant import Kind
-from ampyard.model.messages import Nameplate, SessionMessage, Stamp
-from ampyard.model.profiles import Answer
-from ampyard.model.quirks import Quirks
 from ampyard.model.settings import Access, Control, Safety
 from ampyard.model.site import Circuit, Site
 from ampyard.store import chargers as charger_rows

@@ -15,9 +15,9 @@ from ampyard.market.offers import Offer
 from ampyard.model.battery import Battery
 from ampyard.model.errors import InputError
 from ampyard.model.net_schedule import NetSchedule
+from ampyard.model.options.sharing import Shared
 from ampyard.model.sessions import Promise
 from ampyard.model.settings import Control
-from ampyard.model.sharing import Shared
 from ampyard.model.slots import HOUR_S, SLOT_H, SLOT_S, slot_of
 from ampyard.model.tariff import DemandRule, EnergyRule, Tariff
 from tests.market.sites import MIDNIGHT, at, charger, request, site

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import pytest
 
-from ampyard.model.capabilities import Capabilities
-from ampyard.model.grant import Kind
-from ampyard.model.profiles import Answer
+from ampyard.model.chargers.capabilities import Capabilities
+from ampyard.model.chargers.grant import Kind
+from ampyard.model.chargers.profiles import Answer
 from tests.engine.test_invariant import World, random_site
 
 RULES = {

@@ -6,7 +6,7 @@ import pytest
 
 from ampyard.engine.demand import ANY_HOUR
 from ampyard.engine.planning.planner import Planner
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.site import Circuit, Site
 from ampyard.model.slots import SLOT_H, SLOT_S, slot_of
 from ampyard.model.solar import Solar

@@ -6,10 +6,10 @@ import pytest
 import sqlalchemy as sa
 
 from ampyard.gateway.samples import reading
-from ampyard.model.charger import Charger
-from ampyard.model.messages import Stamp
-from ampyard.model.quirks import Quirks
-from ampyard.model.register import Register
+from ampyard.model.chargers.charger import Charger
+from ampyard.model.chargers.messages import Stamp
+from ampyard.model.chargers.quirks import Quirks
+from ampyard.model.records.register import Register
 from ampyard.store import tables
 from tests.gateway.test_transactions import event
 from tests.support.peer import amps, sample

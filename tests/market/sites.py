@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 
 from ampyard.market.market import Market
 from ampyard.market.offers import Offer
-from ampyard.model.admission import Admission
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
+from ampyard.model.options.admission import Admission
 from ampyard.model.sessions import Request
 from ampyard.model.site import Circuit, Site
 from ampyard.model.tariff import EnergyRule, Tariff

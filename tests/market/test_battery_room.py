@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 from ampyard.market.market import Market
-from ampyard.model.admission import Admission
 from ampyard.model.battery import Battery
 from ampyard.model.cap import Cap
 from ampyard.model.net_schedule import NetSchedule
-from ampyard.model.sharing import Shared
+from ampyard.model.options.admission import Admission
+from ampyard.model.options.sharing import Shared
 from ampyard.model.slots import SLOT_S, slot_of
 from ampyard.model.solar import Solar
 from tests.market.sites import MIDNIGHT, admit, at, charger, request, site

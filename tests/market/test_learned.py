@@ -10,8 +10,8 @@ from ampyard.market.market import Market
 from ampyard.market.offers import Offer
 from ampyard.market.offline import hindsight
 from ampyard.market.trial import welfare
-from ampyard.model.admission import Admission
 from ampyard.model.cap import Cap
+from ampyard.model.options.admission import Admission
 from ampyard.model.sessions import Session
 from ampyard.model.slots import slot_of, slots_between
 from ampyard.model.tariff import DemandRule, EnergyRule, Tariff

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from ampyard.market.market import Market
-from ampyard.model.admission import Admission
 from ampyard.model.errors import InputError
 from ampyard.model.meter import Meter
+from ampyard.model.options.admission import Admission
 from ampyard.model.site import Circuit
 from ampyard.model.slots import slot_of, slots_between
 from ampyard.model.solar import Solar

@@ -3,7 +3,7 @@ from decimal import Decimal
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ampyard.model.receipt import NOTHING, Deal, ReceiptTerms
+from ampyard.model.records.receipt import NOTHING, Deal, ReceiptTerms
 
 WH = st.integers(0, 60_000)
 

@@ -1,6 +1,6 @@
 import pytest
 
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.site import Circuit, Site
 from ampyard.model.wiring import Wiring
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 import sqlalchemy as sa
 
-from ampyard.model.messages import Reading, Stamp
-from ampyard.model.record import CableSample, Record
-from ampyard.model.register import Register
+from ampyard.model.chargers.messages import Reading, Stamp
+from ampyard.model.records.record import CableSample, Record
+from ampyard.model.records.register import Register
 from ampyard.store import sessions, tables
 from ampyard.store.database import Database
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.site import Circuit
 from ampyard.model.slots import SLOTS_PER_DAY, slot_of
 from ampyard.studies.replay.quick import replay

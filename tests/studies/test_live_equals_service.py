@@ -11,7 +11,7 @@ import pytest
 
 import ampyard_sim
 from ampyard.model.cap import Cap
-from ampyard.model.grant import Kind
+from ampyard.model.chargers.grant import Kind
 from ampyard.model.sessions import Session
 from ampyard.model.slots import SLOT_S, iso, slot_of
 from ampyard.studies.replay.live.run import replay_live

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ampyard.model.cap import Cap
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.site import Circuit
 from ampyard.model.slots import slot_of
 from ampyard.model.tariff import Tariff

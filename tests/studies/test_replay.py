@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from ampyard.control.policies import POLICIES
 from ampyard.control.policy import PlanningError
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.sessions import Session
 from ampyard.model.site import Circuit, Site
 from ampyard.model.tariff import DemandRule, EnergyRule, Tariff

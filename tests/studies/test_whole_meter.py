@@ -4,7 +4,7 @@ import pytest
 
 from ampyard.control.fair_share import FairShare
 from ampyard.control.policies import POLICIES
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.site import Circuit
 from ampyard.model.slots import slot_of
 from ampyard.model.tariff import DemandRule, EnergyRule, Tariff

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.sessions import Session
 from ampyard.model.site import Circuit, Site
 from ampyard.model.slots import slots_between

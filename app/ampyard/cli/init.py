@@ -54,7 +54,7 @@ def init(
     reading: ReadOptions,
 ) -> None:
     """Write a commented site file to start from, and its schema for editors."""
-    from ampyard.model.charger import charger_id_of
+    from ampyard.model.chargers.charger import charger_id_of
     from ampyard.model.site import Circuit, Site
     from ampyard.readers.site import guess
     from ampyard.readers.site.starter import EXAMPLE_TARIFF, GUESS, SCHEMA_NAME, starter

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ampyard.control.policy import Car, Plan, Situation, steady_plan
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
 from ampyard.model.slots import HOUR_S, SLOT_S, Floats, slot_of
 
 _TOLERANCE = 1e-9

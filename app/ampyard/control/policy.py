@@ -11,7 +11,7 @@ from ampyard.forecast.history import History
 from ampyard.forecast.outlook import Outlook
 from ampyard.lp import PlanningError as PlanningError
 from ampyard.model.battery_state import BatteryState
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.peak_band import PeakBand
 from ampyard.model.sessions import Promise
 from ampyard.model.site import Site

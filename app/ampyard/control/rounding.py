@@ -7,7 +7,7 @@ import numpy as np
 
 from ampyard.control.envelope import EPSILON, fits, round_down
 from ampyard.control.policy import Car, Situation
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
 from ampyard.model.slots import Floats
 
 NEGLIGIBLE_KW = 0.01

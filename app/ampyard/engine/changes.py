@@ -8,11 +8,11 @@ from ampyard.control.leases.ledger import Ceiling, Ledger
 from ampyard.control.leases.state import ChargerState
 from ampyard.engine.demand import StoredDemand
 from ampyard.engine.parts import Parts
+from ampyard.model.chargers.grant import Kind
+from ampyard.model.chargers.messages import Nameplate
+from ampyard.model.chargers.profiles import Write
 from ampyard.model.events.base import Event, event
-from ampyard.model.grant import Kind
-from ampyard.model.messages import Nameplate
-from ampyard.model.profiles import Write
-from ampyard.model.record import CableSample, Record
+from ampyard.model.records.record import CableSample, Record
 
 SAMPLES_AT_ONCE = 5000
 ENERGY_EVERY_S = 15.0

@@ -9,12 +9,12 @@ from ampyard.engine.sessions.joining import Joining
 from ampyard.engine.sessions.needs import Needs
 from ampyard.engine.sessions.records import Records
 from ampyard.engine.sessions.telemetry import Telemetry
-from ampyard.model.capabilities import Capabilities
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.capabilities import Capabilities
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.chargers.grant import UNKNOWN_SESSION, Kind
+from ampyard.model.chargers.messages import Status
 from ampyard.model.events import chargers as events
 from ampyard.model.events.sessions import StatusChanged
-from ampyard.model.grant import UNKNOWN_SESSION, Kind
-from ampyard.model.messages import Status
 
 _IN_SESSION = (Status.CHARGING, Status.PAUSED, Status.CAR_IDLE)
 

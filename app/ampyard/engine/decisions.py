@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from ampyard.control.policy import Situation
 from ampyard.model.alarm import Standing
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.chargers.profiles import Write
 from ampyard.model.events.sessions import StartMissed
-from ampyard.model.profiles import Write
 
 
 class Stop(NamedTuple):

@@ -8,7 +8,7 @@ from ampyard.control.policy import Plan, Situation
 from ampyard.engine.chargers.metering import Metering
 from ampyard.engine.chargers.setpoints import Setpoints
 from ampyard.engine.planning.planner import Planner
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
 from ampyard.model.slots import Floats
 
 SPACING_S = 0.5

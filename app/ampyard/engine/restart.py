@@ -6,8 +6,8 @@ from ampyard.engine.parts import Parts
 from ampyard.engine.saved import Saved
 from ampyard.engine.sessions.records import ENDED_KEPT_S
 from ampyard.model.battery import Battery
+from ampyard.model.chargers.messages import EARLIEST
 from ampyard.model.errors import InputError
-from ampyard.model.messages import EARLIEST
 from ampyard.model.site import Site
 
 

@@ -8,8 +8,8 @@ from ampyard.engine.demand import StoredDemand
 from ampyard.engine.sessions.receipts import MOST_AVERAGED_S
 from ampyard.forecast.outlook import Series
 from ampyard.model.cap import Cap
-from ampyard.model.messages import Nameplate
-from ampyard.model.record import Record
+from ampyard.model.chargers.messages import Nameplate
+from ampyard.model.records.record import Record
 from ampyard.model.reservation import Reservation
 from ampyard.model.sessions import Session
 from ampyard.model.slots import DAY_S

@@ -7,7 +7,7 @@ from ampyard.engine.decisions import Decisions, Stop
 from ampyard.engine.parts import Parts
 from ampyard.engine.replanning import Replanning
 from ampyard.model.alarm import Alarm
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
 from ampyard.model.slots import SLOT_S, Floats
 
 BUSY_TICK_S = 1.0

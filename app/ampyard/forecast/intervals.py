@@ -12,7 +12,7 @@ import numpy as np
 from ampyard.forecast.arrivals import LEARNED_DAYS
 from ampyard.forecast.outlook import Band, Outlook
 from ampyard.forecast.usual import FADE_S
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, SLOT_H, SLOT_S, SLOTS_PER_DAY, Floats, slots_between
 

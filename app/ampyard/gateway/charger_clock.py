@@ -2,7 +2,7 @@
 
 import math
 
-from ampyard.model.messages import EARLIEST, Stamp
+from ampyard.model.chargers.messages import EARLIEST, Stamp
 from ampyard.model.slots import HOUR_S
 
 MAX_OFFSET_S = 26 * HOUR_S

@@ -14,9 +14,9 @@ from ampyard.gateway.listener import Listener
 from ampyard.gateway.profiles import Timing, profile_for
 from ampyard.gateway.reports import Reports
 from ampyard.gateway.responder import CallResponder
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
+from ampyard.model.chargers.profiles import Answer, Write
 from ampyard.model.clock import Clock
-from ampyard.model.profiles import Answer, Write
 
 REPORT_WAIT_S = 30.0
 

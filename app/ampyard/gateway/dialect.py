@@ -10,8 +10,8 @@ from typing import NamedTuple, Protocol, cast
 from ampyard.gateway.frames import Payload
 from ampyard.gateway.inbound import Handler, ImmediateHandler
 from ampyard.gateway.profiles import Profile
+from ampyard.model.chargers.messages import Verdict
 from ampyard.model.errors import InputError
-from ampyard.model.messages import Verdict
 
 Message = tuple[str, Payload]
 """An action and its payload. With a `requestId`, its answer may follow in reports."""

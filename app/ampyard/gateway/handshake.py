@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 from ampyard.gateway import v16, v201
 from ampyard.gateway.dialect import Dialect
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 
 DIALECTS = (v201.DIALECT, v16.DIALECT)
 """In order of preference."""

@@ -9,9 +9,9 @@ from ampyard.gateway.frames import Payload
 from ampyard.gateway.listener import Listener
 from ampyard.gateway.reports import Reports
 from ampyard.gateway.samples import by_moment, reading
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
+from ampyard.model.chargers.messages import Reading, SessionMessage, Stamp
 from ampyard.model.clock import Clock
-from ampyard.model.messages import Reading, SessionMessage, Stamp
 
 HEARTBEAT_S = 60
 

@@ -8,7 +8,7 @@ from ampyard.gateway.dialect import status_in
 from ampyard.gateway.frames import Payload
 from ampyard.gateway.link import CallFailed
 from ampyard.gateway.profiles import own_ids
-from ampyard.model.profiles import ForeignProfile
+from ampyard.model.chargers.profiles import ForeignProfile
 from ampyard.model.slots import DAY_S
 
 MAX_PROFILES = 200

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from ampyard.model.messages import (
+from ampyard.model.chargers.messages import (
     CarNeeds,
     Nameplate,
     NeedsStatus,

@@ -8,8 +8,8 @@ from ampyard.gateway.connection import Connection
 from ampyard.gateway.dialect import Setting, status_in
 from ampyard.gateway.link import CallFailed
 from ampyard.gateway.samples import CURRENT, ENERGY, POWER
-from ampyard.model.capabilities import Capabilities
-from ampyard.model.quirks import Unit
+from ampyard.model.chargers.capabilities import Capabilities
+from ampyard.model.chargers.quirks import Unit
 
 MEASURANDS = (ENERGY, POWER, CURRENT)
 _MEASURANDS = {

@@ -7,10 +7,10 @@ from typing import Literal
 from ampyard.control.envelope import round_down
 from ampyard.gateway.frames import Payload
 from ampyard.gateway.lenient import wire_time
-from ampyard.model.charger import Charger
-from ampyard.model.grant import Kind
-from ampyard.model.profiles import Write
-from ampyard.model.quirks import Unit
+from ampyard.model.chargers.charger import Charger
+from ampyard.model.chargers.grant import Kind
+from ampyard.model.chargers.profiles import Write
+from ampyard.model.chargers.quirks import Unit
 
 BACKDATE_S = 60
 """A profile that starts in the charger's future would leave a gap with no limit."""

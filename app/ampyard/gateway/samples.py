@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from ampyard.gateway import lenient
 from ampyard.gateway.frames import Payload
-from ampyard.model.charger import Charger
-from ampyard.model.messages import Reading, Stamp
+from ampyard.model.chargers.charger import Charger
+from ampyard.model.chargers.messages import Reading, Stamp
 
 ENERGY, POWER, CURRENT = "Energy.Active.Import.Register", "Power.Active.Import", "Current.Import"
 MAX_SIGNED_CHARS = 65_536

@@ -6,7 +6,7 @@ import numpy as np
 
 from ampyard.market.ledger import Draws, Stays
 from ampyard.model.cap import Cap
-from ampyard.model.charger import MIN_A
+from ampyard.model.chargers.charger import MIN_A
 from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.site import Site
 from ampyard.model.slots import SLOT_S, Floats, Ints

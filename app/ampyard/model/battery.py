@@ -9,7 +9,7 @@ from annotated_types import Ge, Le, Len
 
 from ampyard.model.fields import Id, NonNegative, Positive, Section
 from ampyard.model.meter import Address, Broker, Device, Text, Topic
-from ampyard.model.sharing import Shared
+from ampyard.model.options.sharing import Shared
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal, NamedTuple
 
-from ampyard.model.charger import Cable
-from ampyard.model.receipt import NOTHING, Deal, whole_wh
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.records.receipt import NOTHING, Deal, whole_wh
 
 EARLY_S = 7200.0
 """How long before its reservation a car may plug in and still be taken for it."""

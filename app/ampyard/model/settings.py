@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from annotated_types import Ge, Le
 
 from ampyard.model.fields import Positive, Section
-from ampyard.model.thesis import Thesis
+from ampyard.model.options.thesis import Thesis
 
 Seconds = Annotated[float, Ge(0), Le(86_400)]
 

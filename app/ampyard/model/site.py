@@ -8,16 +8,16 @@ from zoneinfo import ZoneInfo
 
 from annotated_types import Ge, Le, Len
 
-from ampyard.model.admission import Admission
 from ampyard.model.battery import Battery
-from ampyard.model.charger import Cable, Charger
-from ampyard.model.daily_prices import DailyPrices
+from ampyard.model.chargers.charger import Cable, Charger
 from ampyard.model.fields import Id, Positive, Section
 from ampyard.model.meter import Meter
+from ampyard.model.options.admission import Admission
+from ampyard.model.options.daily_prices import DailyPrices
+from ampyard.model.options.webhook import Webhook
 from ampyard.model.settings import Access, Control, Retention, Safety
 from ampyard.model.solar import Solar
 from ampyard.model.tariff import Tariff
-from ampyard.model.webhook import Webhook
 
 Place = tuple[str | int, ...]
 

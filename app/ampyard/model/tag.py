@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ampyard.model.charger import Charger
-from ampyard.model.messages import Verdict
+from ampyard.model.chargers.charger import Charger
+from ampyard.model.chargers.messages import Verdict
 from ampyard.model.site import Site
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.site import Circuit, Site
 from ampyard.model.slots import Floats
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
-from ampyard.model.messages import Verdict
+from ampyard.model.chargers.messages import Verdict
 from ampyard.model.site import Site
 from ampyard.model.tag import Tag, fold, judge
 from ampyard.service.clock import LoopClock

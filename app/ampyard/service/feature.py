@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable, Iterable, Sequence
 from typing import Self
 
 from ampyard.model.alarm import Alarm, Standing
-from ampyard.model.record import Record
+from ampyard.model.records.record import Record
 from ampyard.model.site import Site
 from ampyard.store.database import Db
 

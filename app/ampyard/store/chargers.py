@@ -9,11 +9,11 @@ import sqlalchemy as sa
 
 from ampyard.control.leases.state import ChargerState
 from ampyard.engine.chargers.removed import unknown_charger
-from ampyard.model.capabilities import Capabilities
-from ampyard.model.charger import Charger
-from ampyard.model.grant import Grant, Kind
-from ampyard.model.messages import Nameplate
-from ampyard.model.profiles import ForeignProfile
+from ampyard.model.chargers.capabilities import Capabilities
+from ampyard.model.chargers.charger import Charger
+from ampyard.model.chargers.grant import Grant, Kind
+from ampyard.model.chargers.messages import Nameplate
+from ampyard.model.chargers.profiles import ForeignProfile
 from ampyard.model.site import Site
 from ampyard.store.database import Db, columns_of, upsert
 from ampyard.store.tables import chargers

@@ -6,7 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ampyard.model.webhook import ENDED, RAISED
+from ampyard.model.options.webhook import ENDED, RAISED
 from ampyard.store.database import Db, columns_of, insert_new
 from ampyard.store.tables import deliveries
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from ampyard.model.record import ERASED, JOINED
+from ampyard.model.options.webhook import ENDED
+from ampyard.model.records.record import ERASED, JOINED
 from ampyard.model.slots import iso
 from ampyard.model.tag import fold
-from ampyard.model.webhook import ENDED
 from ampyard.store import drivers as known
 from ampyard.store.battery_bookings import NOBODYS
 from ampyard.store.database import Db

@@ -8,9 +8,9 @@ from typing import Any, Literal
 import sqlalchemy as sa
 from pydantic import TypeAdapter
 
-from ampyard.model.receipt import ReceiptTerms
-from ampyard.model.record import CableSample, Correction, Implausible, Record
-from ampyard.model.register import Register
+from ampyard.model.records.receipt import ReceiptTerms
+from ampyard.model.records.record import CableSample, Correction, Implausible, Record
+from ampyard.model.records.register import Register
 from ampyard.store.bulk import BulkStatement, Moments, json_text
 from ampyard.store.database import Db, columns_of, insert_new, upsert
 from ampyard.store.tables import orphan_stops, reservations, samples, sessions

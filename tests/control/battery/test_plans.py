@@ -18,7 +18,7 @@ from ampyard.control.policies import policy_for
 from ampyard.forecast.outlook import Outlook
 from ampyard.model.battery import Battery
 from ampyard.model.battery_state import BatteryState
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.slots import HOUR_S, slot_of
 from ampyard.model.tariff import Tariff
 from ampyard.model.wiring import Wiring

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from ampyard.control.policy import Car, Situation
 from ampyard.forecast.history import History
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.sessions import Promise, Session
 from ampyard.model.site import Circuit, Site
 from ampyard.model.slots import DAY_S, HOUR_S, SLOT_S

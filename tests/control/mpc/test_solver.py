@@ -13,7 +13,7 @@ from ampyard.control.mpc.groups import solve_in_groups
 from ampyard.control.mpc.horizon import horizon
 from ampyard.control.mpc.solver import solve
 from ampyard.control.policy import PlanningError
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.site import Circuit
 from tests.control.mpc.reference import reference
 from tests.control.mpc.situations import at, make_car, make_site, make_situation, situations

@@ -11,8 +11,8 @@ from ampyard.fleet.dispatch.roads import Roads
 from ampyard.fleet.dispatch.thresholds import ThresholdRule
 from ampyard.market.market import Market
 from ampyard.market.offers import Offer
-from ampyard.model.admission import Admission
 from ampyard.model.errors import InputError
+from ampyard.model.options.admission import Admission
 from ampyard.model.tariff import EnergyRule, Tariff
 from tests.market.sites import admit, at, charger, request, site
 

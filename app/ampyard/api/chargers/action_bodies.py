@@ -12,7 +12,7 @@ from ampyard.api.problems import Problem
 from ampyard.gateway.connection import Connection
 from ampyard.gateway.dialect import ListedTag, status_in
 from ampyard.gateway.frames import Payload
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
 from ampyard.model.tag import judge
 from ampyard.service.chargers.handler import ChargerHandler
 from ampyard.service.chargers.local_list import send_local_list

@@ -13,7 +13,7 @@ from ampyard.gateway.dialect import status_in
 from ampyard.gateway.frames import Payload
 from ampyard.gateway.lenient import mappings
 from ampyard.gateway.profiles import STATION_PROFILE_ID, profile_id
-from ampyard.model.grant import Kind
+from ampyard.model.chargers.grant import Kind
 from ampyard.service.chargers.handler import ChargerHandler
 
 

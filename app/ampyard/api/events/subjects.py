@@ -12,7 +12,7 @@ from ampyard.api.reservations import booking as reservations
 from ampyard.api.sessions.detail import session_detail
 from ampyard.api.shared_battery.bodies import booking_view
 from ampyard.api.sites.state import alarm_view, charger_view, site_state
-from ampyard.model.record import Record
+from ampyard.model.records.record import Record
 from ampyard.model.reservation import Reservation
 from ampyard.service.daily_prices import publisher_at
 from ampyard.service.runtime import SiteRuntime

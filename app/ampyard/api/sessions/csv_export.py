@@ -10,7 +10,7 @@ from fastapi.responses import StreamingResponse
 
 from ampyard.api.context import TheSite
 from ampyard.api.sessions.listing import ReceiptView, SessionView, TheFilter, session_view
-from ampyard.model.record import Record
+from ampyard.model.records.record import Record
 from ampyard.readers.tables.spreadsheet import spreadsheet_text
 from ampyard.store import sessions
 

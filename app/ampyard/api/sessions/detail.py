@@ -15,7 +15,7 @@ from ampyard.api.sessions.listing import SessionView, session_view
 from ampyard.engine.view.site import View
 from ampyard.model.errors import InputError, WrongState
 from ampyard.model.reason import Code
-from ampyard.model.record import Record, Unit
+from ampyard.model.records.record import Record, Unit
 from ampyard.model.slots import DAY_S
 from ampyard.service.access import Caller
 from ampyard.service.runtime import SiteRuntime

@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field
 from ampyard.api.context import Anyone, TheSite, staff_only
 from ampyard.api.fields import Limit, Name, Time, maybe_moment, moment, next_page
 from ampyard.api.problems import Problem
-from ampyard.model.record import Record
+from ampyard.model.records.record import Record
 from ampyard.store import sessions
 
 router = APIRouter(prefix="/sites/{site}", tags=["sessions"])

@@ -12,7 +12,7 @@ from ampyard.api.context import Anyone, TheCharger, TheSite, peers_of, staff_onl
 from ampyard.api.fields import moment
 from ampyard.engine.view.site import View
 from ampyard.model.alarm import Standing
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
 from ampyard.model.reason import Code
 from ampyard.service.cluster.peers import Card
 from ampyard.service.runtime import SiteRuntime

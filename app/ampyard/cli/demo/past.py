@@ -7,10 +7,10 @@ from dataclasses import replace
 from ampyard.cli.demo import building
 from ampyard.engine.demand import StoredDemand
 from ampyard.engine.sessions.receipts import walk_in_per_kwh
-from ampyard.model.messages import Verdict
-from ampyard.model.receipt import ReceiptTerms
-from ampyard.model.record import Record
-from ampyard.model.register import Register
+from ampyard.model.chargers.messages import Verdict
+from ampyard.model.records.receipt import ReceiptTerms
+from ampyard.model.records.record import Record
+from ampyard.model.records.register import Register
 from ampyard.model.sessions import Session
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, HOUR_S, SLOT_H, SLOT_S, slots_between

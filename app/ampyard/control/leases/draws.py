@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.slots import Floats
 from ampyard.model.wiring import Wiring
 

@@ -9,7 +9,7 @@ from ampyard.control.envelope import EPSILON, fits, round_down
 from ampyard.control.leases.stage import Stage
 from ampyard.control.leases.state import CableState
 from ampyard.control.leases.survey import KNOWN_NOW, MOST_NOW, Survey
-from ampyard.model.grant import UNLIMITED, Grant, Kind, LeaseTerms
+from ampyard.model.chargers.grant import UNLIMITED, Grant, Kind, LeaseTerms
 from ampyard.model.slots import Floats
 
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from ampyard.model.grant import UNKNOWN_SESSION, UNLIMITED, Grant, Kind, LeaseTerms
+from ampyard.model.chargers.grant import UNKNOWN_SESSION, UNLIMITED, Grant, Kind, LeaseTerms
 
 
 class Ceiling(NamedTuple):

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from ampyard.control.leases.state import ChargerState
-from ampyard.model.grant import UNKNOWN_SESSION, Kind
-from ampyard.model.profiles import Write
+from ampyard.model.chargers.grant import UNKNOWN_SESSION, Kind
+from ampyard.model.chargers.profiles import Write
 
 DOUBT_AFTER = 4
 """After so many failures in a row, even a form that has worked before is given up."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ampyard.control.envelope import Claim
 from ampyard.control.leases.draws import NOTHING, Draw, LoadOf, allowed, larger, measured
 from ampyard.control.leases.state import PATIENCE_S, CableState, ChargerState
-from ampyard.model.grant import Grant, Kind, LeaseTerms
+from ampyard.model.chargers.grant import Grant, Kind, LeaseTerms
 
 ROUNDING_S = 1e-3
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from ampyard.control.leases.ledger import Ledger
 from ampyard.control.leases.levels import Levels, plan_levels
 from ampyard.control.leases.watch import Watch
-from ampyard.model.capabilities import Capabilities
-from ampyard.model.charger import Cable, Charger
-from ampyard.model.grant import Kind
-from ampyard.model.profiles import ForeignProfile
+from ampyard.model.chargers.capabilities import Capabilities
+from ampyard.model.chargers.charger import Cable, Charger
+from ampyard.model.chargers.grant import Kind
+from ampyard.model.chargers.profiles import ForeignProfile
 
 PATIENCE_S = 5.0
 """How long a charger may take to answer before the others make room for its worst case."""

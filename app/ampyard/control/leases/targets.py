@@ -10,7 +10,7 @@ from ampyard.control.envelope import EPSILON, Claim, clamp
 from ampyard.control.leases.draws import NOTHING, Draw, LoadOf
 from ampyard.control.leases.stage import Stage, StageClaim
 from ampyard.control.leases.survey import FALLBACK, FEARED, FLOOR, TARGET, Survey
-from ampyard.model.grant import Kind
+from ampyard.model.chargers.grant import Kind
 from ampyard.model.slots import Floats
 
 CANNOT_LEND = 4

@@ -13,8 +13,8 @@ from ampyard.control.leases.gate import Gate
 from ampyard.control.leases.stage import Stage
 from ampyard.control.leases.state import CableState
 from ampyard.control.leases.survey import MOST_NOW, TARGET, Survey
-from ampyard.model.grant import Grant, Kind, LeaseTerms
-from ampyard.model.profiles import Write
+from ampyard.model.chargers.grant import Grant, Kind, LeaseTerms
+from ampyard.model.chargers.profiles import Write
 from ampyard.model.slots import Floats
 
 DEADBAND = 0.04

@@ -13,7 +13,7 @@ from ampyard.control.policy import Car, Situation
 from ampyard.forecast.arrivals import Arrivals
 from ampyard.forecast.scenarios import SCENARIOS, Scenarios, scenarios
 from ampyard.forecast.stays import StayForecasts
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.sessions import Promise
 from ampyard.model.slots import DAY_S, HOUR_S, Bools, Floats
 from ampyard.model.wiring import Wiring

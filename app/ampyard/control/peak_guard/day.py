@@ -20,7 +20,7 @@ from ampyard.forecast.intervals import (
     other_ahead,
     visits_of,
 )
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.slots import HOUR_S, SLOT_H, SLOT_S, Floats, slot_of
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ampyard.control.beliefs import EARLY_H, Belief
 from ampyard.control.beliefs import EARLY_LEAVER_CHANCE as EARLY_LEAVER_CHANCE
 from ampyard.control.policy import Situation
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
 from ampyard.model.slots import HOUR_S, Floats
 
 LEAST_NEED_KWH = 0.01

@@ -15,8 +15,8 @@ import numpy as np
 from ampyard.control.beliefs import Belief
 from ampyard.control.thesis.periods import Periods
 from ampyard.lp.program import Program
+from ampyard.model.options.thesis import Thesis
 from ampyard.model.slots import HOUR_S, SLOT_H, Floats, Ints
-from ampyard.model.thesis import Thesis
 
 CHORDS = 12
 SOONER = 1e-5

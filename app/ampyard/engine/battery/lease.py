@@ -20,9 +20,9 @@ from ampyard.engine.planning.battery import SiteBattery
 from ampyard.engine.supply.supply import Headroom, InReadings
 from ampyard.model.alarm import Alarm
 from ampyard.model.battery_state import most_kw
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.chargers.profiles import Write
 from ampyard.model.meter import NO_VALUE_MARKS
-from ampyard.model.profiles import Write
 from ampyard.model.slots import HOUR_S, SLOT_S, Floats, slot_of
 
 ABSURD = 2.0

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 
 from ampyard.engine.chargers.leases import RETRY_CAP_S, Leases
 from ampyard.engine.chargers.proofs import Proofs
-from ampyard.model.charger import Cable
-from ampyard.model.profiles import Answer, Write
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.chargers.profiles import Answer, Write
 
 
 class Dispatch:

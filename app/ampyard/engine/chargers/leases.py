@@ -9,10 +9,10 @@ from ampyard.control.leases.state import CableState, ChargerState
 from ampyard.engine.chargers.removed import Removed
 from ampyard.engine.planning.parked import Parked
 from ampyard.engine.planning.planner import Planner
-from ampyard.model.capabilities import Capabilities
-from ampyard.model.charger import Cable
-from ampyard.model.grant import Kind, LeaseTerms
-from ampyard.model.profiles import Answer, Write
+from ampyard.model.chargers.capabilities import Capabilities
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.chargers.grant import Kind, LeaseTerms
+from ampyard.model.chargers.profiles import Answer, Write
 
 RECONNECT_S = 60.0
 """After a start, how long cars keep their setpoints while other chargers dial back in."""

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from ampyard.model.charger import Cable
-from ampyard.model.messages import Nameplate, Status, StatusMessage
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.chargers.messages import Nameplate, Status, StatusMessage
 
 
 @dataclass(slots=True)

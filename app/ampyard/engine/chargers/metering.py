@@ -12,7 +12,7 @@ from ampyard.control.policy import Situation
 from ampyard.engine.chargers.leases import Leases
 from ampyard.engine.chargers.uptake import Uptake
 from ampyard.engine.planning.parked import Parked
-from ampyard.model.charger import Cable, Charger
+from ampyard.model.chargers.charger import Cable, Charger
 from ampyard.model.slots import HOUR_S, SLOT_S, Floats
 
 VOLTAGE_ERROR = 0.1

@@ -5,7 +5,7 @@ import math
 
 from ampyard.control.leases.watch import SETTLE_S
 from ampyard.engine.chargers.leases import Leases
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
 
 WAITS_S = (1.0, SETTLE_S)
 """Most cars have followed after the first, and all must have after the second."""

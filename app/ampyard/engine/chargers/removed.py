@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from ampyard.control.leases.state import CableState, ChargerState
-from ampyard.model.capabilities import Capabilities
-from ampyard.model.charger import Cable, Charger
-from ampyard.model.grant import UNLIMITED, LeaseTerms
+from ampyard.model.chargers.capabilities import Capabilities
+from ampyard.model.chargers.charger import Cable, Charger
+from ampyard.model.chargers.grant import UNLIMITED, LeaseTerms
 from ampyard.model.site import Site
 
 

@@ -14,8 +14,8 @@ from ampyard.control.leases.writes import Writer
 from ampyard.engine.chargers.leases import Leases
 from ampyard.engine.planning.planner import precedence
 from ampyard.engine.supply.supply import Headroom
-from ampyard.model.charger import Cable
-from ampyard.model.profiles import Write
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.chargers.profiles import Write
 from ampyard.model.slots import Bools, Floats
 
 

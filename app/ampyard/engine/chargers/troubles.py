@@ -6,8 +6,8 @@ from ampyard.control.leases.state import ChargerState
 from ampyard.engine.chargers.leases import Leases
 from ampyard.engine.chargers.links import Links
 from ampyard.model.alarm import Alarm
-from ampyard.model.charger import Cable
-from ampyard.model.messages import Status
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.chargers.messages import Status
 
 GIVE_UP_AFTER = 3
 

@@ -7,7 +7,7 @@ from ampyard.control.fair_share import due_a
 from ampyard.control.policy import Situation
 from ampyard.model.battery import Battery
 from ampyard.model.battery_state import READING_SHARE, discharge_limit_kw
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
 from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.slots import (
     HOUR_S,

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from ampyard.control.policy import Car
-from ampyard.model.charger import Cable, Charger
+from ampyard.model.chargers.charger import Cable, Charger
 from ampyard.model.sessions import Promise, Session
 from ampyard.model.site import Site
 

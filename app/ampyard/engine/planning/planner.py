@@ -19,7 +19,7 @@ from ampyard.forecast.history import History
 from ampyard.forecast.outlook import SERIES_NAMES, Outlook, Series
 from ampyard.forecast.usual import Observed
 from ampyard.model.cap import Cap
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
 from ampyard.model.errors import InputError
 from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.reservation import EARLY_S

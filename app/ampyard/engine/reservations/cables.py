@@ -8,8 +8,8 @@ from typing import NamedTuple
 from ampyard.engine.chargers.links import Links
 from ampyard.engine.planning.planner import Planner
 from ampyard.engine.sessions.records import Records
-from ampyard.model.charger import Cable
-from ampyard.model.messages import Status
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.chargers.messages import Status
 from ampyard.model.site import Site
 from ampyard.model.slots import HOUR_S
 

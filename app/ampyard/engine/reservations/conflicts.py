@@ -9,7 +9,7 @@ from ampyard.engine.planning.planner import Planner
 from ampyard.engine.reservations.cables import Cables, Outage
 from ampyard.engine.reservations.promises import Promises
 from ampyard.engine.sessions.records import Records
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
 from ampyard.model.reservation import Conflict, Reservation
 
 NEAR_S = 1800.0

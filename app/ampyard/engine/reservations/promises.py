@@ -7,7 +7,7 @@ from ampyard.engine.planning.planner import Planner
 from ampyard.engine.sessions.cars import Cars
 from ampyard.engine.sessions.records import Records
 from ampyard.model.events.site import CarMatched, ReservationsStored
-from ampyard.model.record import Record
+from ampyard.model.records.record import Record
 from ampyard.model.reservation import EARLY_S, Reservation
 from ampyard.model.sessions import Promise
 

@@ -9,10 +9,10 @@ from ampyard.engine.chargers.metering import Metering
 from ampyard.engine.planning.parked import Parked
 from ampyard.engine.sessions.receipts import Receipts
 from ampyard.engine.sessions.records import Records
-from ampyard.model.charger import Cable
-from ampyard.model.grant import Kind
-from ampyard.model.messages import Stamp, Verdict
-from ampyard.model.record import CABLE_FREE, SUPERSEDED, Record
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.chargers.grant import Kind
+from ampyard.model.chargers.messages import Stamp, Verdict
+from ampyard.model.records.record import CABLE_FREE, SUPERSEDED, Record
 from ampyard.model.sessions import Promise
 
 BACKLOG_WAIT_S = 10.0

@@ -10,8 +10,8 @@ from ampyard.engine.sessions.cars import Cars
 from ampyard.engine.sessions.records import Records
 from ampyard.model.errors import InputError, WrongState
 from ampyard.model.events.sessions import SessionCorrected
-from ampyard.model.record import BY_OPERATOR, Correction, Record
-from ampyard.model.register import SLACK_WH
+from ampyard.model.records.record import BY_OPERATOR, Correction, Record
+from ampyard.model.records.register import SLACK_WH
 from ampyard.model.slots import HOUR_S, hours_in_slots, slot_of, slots_between
 
 MAX_CORRECTIONS = 100

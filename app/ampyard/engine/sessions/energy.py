@@ -4,10 +4,10 @@ from ampyard.engine.alarms import Alarms
 from ampyard.engine.chargers.links import Links
 from ampyard.engine.planning.planner import Planner
 from ampyard.engine.sessions.records import Records
-from ampyard.model.charger import Charger
-from ampyard.model.messages import Reading, SessionMessage, Stamp
-from ampyard.model.record import Implausible, Record, Unit
-from ampyard.model.register import JITTER_WH, SLACK_WH
+from ampyard.model.chargers.charger import Charger
+from ampyard.model.chargers.messages import Reading, SessionMessage, Stamp
+from ampyard.model.records.record import Implausible, Record, Unit
+from ampyard.model.records.register import JITTER_WH, SLACK_WH
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, HOUR_S
 

@@ -8,11 +8,11 @@ from ampyard.engine.chargers.links import Links
 from ampyard.engine.sessions.cars import Cars, may_reopen
 from ampyard.engine.sessions.energy import Energy, draws
 from ampyard.engine.sessions.records import Records
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.chargers.messages import Reading, SessionMessage, Stamp, Status, Verdict
 from ampyard.model.events.sessions import ECHO_S, Found, Outcome, StartMissed
-from ampyard.model.messages import Reading, SessionMessage, Stamp, Status, Verdict
-from ampyard.model.record import BY_OPERATOR, CABLE_FREE, JOINED, Record
-from ampyard.model.register import JITTER_WH, Register
+from ampyard.model.records.record import BY_OPERATOR, CABLE_FREE, JOINED, Record
+from ampyard.model.records.register import JITTER_WH, Register
 from ampyard.model.site import Site
 
 START_WAIT_S = 3.0

@@ -1,10 +1,10 @@
 """Finds the session that a charger's message is about, among those that are known."""
 
 from ampyard.engine.sessions.records import Records
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
+from ampyard.model.chargers.messages import SessionMessage
 from ampyard.model.events.sessions import Found
-from ampyard.model.messages import SessionMessage
-from ampyard.model.record import SUPERSEDED, Record
+from ampyard.model.records.record import SUPERSEDED, Record
 from ampyard.model.tag import fold
 
 

@@ -10,10 +10,10 @@ from ampyard.engine.sessions.joining import Joining
 from ampyard.engine.sessions.lookup import Lookup
 from ampyard.engine.sessions.records import Records
 from ampyard.engine.sessions.telemetry import Telemetry
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.chargers.messages import SessionMessage
 from ampyard.model.events.sessions import Found, Outcome, Sampled
-from ampyard.model.messages import SessionMessage
-from ampyard.model.record import Record
+from ampyard.model.records.record import Record
 from ampyard.model.site import Site
 
 

@@ -3,10 +3,10 @@
 from ampyard.engine.planning.planner import Planner
 from ampyard.engine.sessions.cars import Cars
 from ampyard.engine.sessions.records import Records
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.chargers.messages import CarNeeds, NeedsStatus
 from ampyard.model.events.sessions import CarStated, DriverErased, DriverStated, PrioritySet, Stated
-from ampyard.model.messages import CarNeeds, NeedsStatus
-from ampyard.model.record import ERASED, Record
+from ampyard.model.records.record import ERASED, Record
 from ampyard.model.slots import DAY_S
 from ampyard.model.tag import fold
 

@@ -6,8 +6,8 @@ from decimal import Decimal
 from ampyard.engine.planning.planner import Planner
 from ampyard.engine.sessions.records import Records
 from ampyard.forecast.outlook import Outlook, Series
-from ampyard.model.receipt import NOTHING, ReceiptTerms
-from ampyard.model.record import Record
+from ampyard.model.records.receipt import NOTHING, ReceiptTerms
+from ampyard.model.records.record import Record
 from ampyard.model.reservation import Reservation
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, hours_in_slots, slots_between

@@ -3,10 +3,10 @@
 from collections import deque
 from collections.abc import Collection
 
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.chargers.messages import Reading
 from ampyard.model.events.sessions import Found, NewSession
-from ampyard.model.messages import Reading
-from ampyard.model.record import CableSample, Record
+from ampyard.model.records.record import CableSample, Record
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S
 

@@ -7,9 +7,9 @@ from ampyard.engine.sessions.cars import Cars
 from ampyard.engine.sessions.energy import Energy
 from ampyard.engine.sessions.joining import Joining, is_after
 from ampyard.engine.sessions.records import Records
-from ampyard.model.charger import Cable
-from ampyard.model.messages import SessionMessage, Status, StatusMessage
-from ampyard.model.record import CABLE_FREE, Record
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.chargers.messages import SessionMessage, Status, StatusMessage
+from ampyard.model.records.record import CABLE_FREE, Record
 
 
 class Telemetry:

@@ -11,6 +11,7 @@ from ampyard.engine.sessions.lookup import Lookup
 from ampyard.engine.sessions.needs import Needs
 from ampyard.engine.sessions.records import Records
 from ampyard.engine.sessions.telemetry import Telemetry
+from ampyard.model.chargers.messages import Admitted, SessionMessage, Verdict
 from ampyard.model.events.sessions import (
     Found,
     OrphanStored,
@@ -20,9 +21,8 @@ from ampyard.model.events.sessions import (
     Stopped,
     Updated,
 )
-from ampyard.model.messages import Admitted, SessionMessage, Verdict
-from ampyard.model.record import BY_OPERATOR, CABLE_FREE, JOINED, Record
-from ampyard.model.register import Register
+from ampyard.model.records.record import BY_OPERATOR, CABLE_FREE, JOINED, Record
+from ampyard.model.records.register import Register
 from ampyard.model.site import Site
 from ampyard.model.tag import Tag, judge
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 from ampyard.control.leases.state import CableState
 from ampyard.engine.chargers.metering import OFFLINE_S
 from ampyard.engine.parts import Parts
-from ampyard.model.capabilities import Capabilities
-from ampyard.model.charger import Cable
-from ampyard.model.grant import UNKNOWN_SESSION, Grant, Kind, LeaseTerms
-from ampyard.model.messages import Nameplate, Status
-from ampyard.model.profiles import ForeignProfile, HeldProfiles, Write
+from ampyard.model.chargers.capabilities import Capabilities
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.chargers.grant import UNKNOWN_SESSION, Grant, Kind, LeaseTerms
+from ampyard.model.chargers.messages import Nameplate, Status
+from ampyard.model.chargers.profiles import ForeignProfile, HeldProfiles, Write
 
 
 class CableProfiles(NamedTuple):

@@ -9,9 +9,9 @@ from typing import NamedTuple
 from ampyard.engine.parts import Parts
 from ampyard.engine.planning.planned import expected_finish
 from ampyard.engine.view.reasons import Reasons
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
 from ampyard.model.reason import Reason
-from ampyard.model.record import Record
+from ampyard.model.records.record import Record
 from ampyard.model.slots import Period
 
 

@@ -4,7 +4,7 @@ from ampyard.gateway import inbound as shared
 from ampyard.gateway import lenient
 from ampyard.gateway.frames import Payload
 from ampyard.gateway.inbound import Handler, Inbound
-from ampyard.model.messages import (
+from ampyard.model.chargers.messages import (
     Nameplate,
     SessionMessage,
     Status,

@@ -3,7 +3,7 @@
 from ampyard.gateway import lenient
 from ampyard.gateway.frames import Payload
 from ampyard.gateway.inbound import Inbound
-from ampyard.model.messages import CarNeeds, NeedsStatus
+from ampyard.model.chargers.messages import CarNeeds, NeedsStatus
 
 
 async def charging_needs(inbound: Inbound, payload: Payload) -> Payload:

@@ -5,7 +5,7 @@ from ampyard.gateway import lenient
 from ampyard.gateway.frames import Payload
 from ampyard.gateway.inbound import Handler, Inbound
 from ampyard.gateway.v201 import car_needs
-from ampyard.model.messages import (
+from ampyard.model.chargers.messages import (
     Nameplate,
     SessionMessage,
     Status,

@@ -1,10 +1,10 @@
 """What happens to a charger's link, and what is found out about the charger and its profiles."""
 
-from ampyard.model.capabilities import Capabilities
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.capabilities import Capabilities
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.chargers.messages import Nameplate
+from ampyard.model.chargers.profiles import Answer, ForeignProfile, HeldProfiles, Write
 from ampyard.model.events.base import ChargerEvent, Event, event
-from ampyard.model.messages import Nameplate
-from ampyard.model.profiles import Answer, ForeignProfile, HeldProfiles, Write
 
 
 @event

@@ -9,9 +9,15 @@ from enum import Enum
 from types import MappingProxyType
 from typing import NamedTuple
 
+from ampyard.model.chargers.messages import (
+    Admitted,
+    CarNeeds,
+    NeedsStatus,
+    SessionMessage,
+    StatusMessage,
+)
 from ampyard.model.events.base import AnswerT, ChargerEvent, Event, event
-from ampyard.model.messages import Admitted, CarNeeds, NeedsStatus, SessionMessage, StatusMessage
-from ampyard.model.record import Record
+from ampyard.model.records.record import Record
 from ampyard.model.tag import Tag
 
 ECHO_S = 60.0

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ampyard.model.alarm import Alarm, Standing
 from ampyard.model.cap import Cap
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
 from ampyard.model.events.base import Event, event
 from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.reservation import Reservation

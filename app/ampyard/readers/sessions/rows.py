@@ -8,7 +8,7 @@ from functools import partial
 from math import inf
 from zoneinfo import ZoneInfo
 
-from ampyard.model.charger import charger_id_of
+from ampyard.model.chargers.charger import charger_id_of
 from ampyard.model.sessions import Session
 from ampyard.model.slots import DAY_S, HOUR_S
 from ampyard.readers.sessions.cell_error import cell_error

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from ampyard.control.policies import policy_fault
 from ampyard.market.pricings import PRICINGS
-from ampyard.model.daily_prices import DailyPrices
 from ampyard.model.errors import InputError
+from ampyard.model.options.daily_prices import DailyPrices
 from ampyard.model.site import Place, Site
 from ampyard.readers.sections import read_sections
 from ampyard.readers.yaml_file import YamlFile

@@ -8,7 +8,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from ampyard.model.charger import Charger, Phase, charger_id_of
+from ampyard.model.chargers.charger import Charger, Phase, charger_id_of
 from ampyard.model.sessions import Session
 from ampyard.model.slots import HOUR_S, SLOT_S
 

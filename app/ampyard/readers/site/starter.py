@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from textwrap import wrap
 
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.site import Site
 
 GUESS = "GUESS"

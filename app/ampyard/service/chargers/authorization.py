@@ -2,8 +2,8 @@
 
 import math
 
-from ampyard.model.charger import Charger
-from ampyard.model.messages import Admitted, SessionMessage, TagInfo, Token, Verdict
+from ampyard.model.chargers.charger import Charger
+from ampyard.model.chargers.messages import Admitted, SessionMessage, TagInfo, Token, Verdict
 from ampyard.model.tag import fold, judge
 from ampyard.service.access import Access
 from ampyard.service.chargers.remote_starts import RemoteStarts

@@ -10,11 +10,11 @@ from ampyard.gateway.charger_clock import ChargerClock
 from ampyard.gateway.connection import Connection
 from ampyard.gateway.dialect import status_in
 from ampyard.gateway.profiles import profile_id
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.chargers.grant import Kind
+from ampyard.model.chargers.profiles import Answer, Write
 from ampyard.model.events.chargers import Answered, LeaseCleared
-from ampyard.model.grant import Kind
-from ampyard.model.profiles import Answer, Write
-from ampyard.model.record import Record
+from ampyard.model.records.record import Record
 from ampyard.model.slots import DAY_S
 from ampyard.service.chargers.setup import ChargerSetup
 from ampyard.service.runtime import SiteRuntime

@@ -7,11 +7,11 @@ from ampyard.gateway import installed
 from ampyard.gateway.connection import Connection
 from ampyard.gateway.dialect import status_in
 from ampyard.gateway.profiles import STATION_PROFILE_ID, station_cap, station_cap_a
-from ampyard.model.capabilities import Capabilities
-from ampyard.model.charger import Cable, Charger
+from ampyard.model.chargers.capabilities import Capabilities
+from ampyard.model.chargers.charger import Cable, Charger
+from ampyard.model.chargers.grant import Kind
+from ampyard.model.chargers.profiles import ForeignProfile, Write
 from ampyard.model.events.chargers import ForeignProfilesFound, OfferRead, StationCapped
-from ampyard.model.grant import Kind
-from ampyard.model.profiles import ForeignProfile, Write
 from ampyard.service.runtime import SiteRuntime
 
 NAMED_IN_ALARM = 5

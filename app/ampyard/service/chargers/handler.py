@@ -8,10 +8,8 @@ from ampyard.gateway.dialect import Dialect
 from ampyard.gateway.link import Socket
 from ampyard.gateway.listener import NotStored
 from ampyard.gateway.transcript import Transcribed, Transcript
-from ampyard.model.charger import Cable, Charger
-from ampyard.model.events.chargers import Booted, Connected, Disconnected, Heard
-from ampyard.model.events.sessions import CarStated, StatusChanged
-from ampyard.model.messages import (
+from ampyard.model.chargers.charger import Cable, Charger
+from ampyard.model.chargers.messages import (
     CarNeeds,
     Nameplate,
     NeedsStatus,
@@ -21,7 +19,9 @@ from ampyard.model.messages import (
     TagInfo,
     Token,
 )
-from ampyard.model.profiles import HeldProfiles
+from ampyard.model.chargers.profiles import HeldProfiles
+from ampyard.model.events.chargers import Booted, Connected, Disconnected, Heard
+from ampyard.model.events.sessions import CarStated, StatusChanged
 from ampyard.service.access import Access
 from ampyard.service.chargers.authorization import Authorization
 from ampyard.service.chargers.repeats import Repeats

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ampyard.model.messages import SessionMessage
+from ampyard.model.chargers.messages import SessionMessage
 from ampyard.model.slots import HOUR_S
 
 VALID_S = HOUR_S

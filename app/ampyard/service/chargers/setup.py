@@ -7,8 +7,8 @@ from ampyard.gateway import probe
 from ampyard.gateway.charger_clock import APART_S, ChargerClock
 from ampyard.gateway.connection import Connection
 from ampyard.gateway.profiles import station_cap_a
-from ampyard.model.capabilities import Capabilities
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.capabilities import Capabilities
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.events.chargers import (
     ClockChecked,
     LevelsTaken,

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+from ampyard.model.chargers.messages import Admitted, SessionMessage
 from ampyard.model.events.sessions import (
     ECHO_S,
     Found,
@@ -23,8 +24,7 @@ from ampyard.model.events.sessions import (
     Stopped,
     Updated,
 )
-from ampyard.model.messages import Admitted, SessionMessage
-from ampyard.model.record import Record
+from ampyard.model.records.record import Record
 from ampyard.model.tag import Tag, fold
 from ampyard.service.runtime import SiteRuntime
 from ampyard.store import drivers, sessions

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from ampyard.market.offers import Refusal, too_dear
 from ampyard.model.errors import InputError
-from ampyard.model.receipt import cents, whole_wh
+from ampyard.model.records.receipt import cents, whole_wh
 from ampyard.model.reservation import Reservation
 from ampyard.service.reservations.asks import Ask, over_limit
 from ampyard.service.reservations.lock import BookingLock

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from ampyard.gateway.connection import Connection
 from ampyard.gateway.dialect import status_in
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.chargers.messages import Status
 from ampyard.model.errors import InputError
-from ampyard.model.messages import Status
 from ampyard.model.reservation import Reservation
 from ampyard.service.access import Access
 from ampyard.service.runtime import SiteRuntime

@@ -8,7 +8,7 @@ from functools import partial
 
 from ampyard.market.alternatives import alternatives
 from ampyard.market.offers import Offer, Refusal
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
 from ampyard.model.sessions import Request
 from ampyard.service.reservations.asks import Ask, over_limit
 from ampyard.service.runtime import SiteRuntime

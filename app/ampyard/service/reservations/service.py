@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from ampyard.market.offers import Offer, Refusal
-from ampyard.model.receipt import NOTHING
+from ampyard.model.records.receipt import NOTHING
 from ampyard.model.reservation import EARLY_S, Reservation, Status
 from ampyard.model.sessions import Request, Session
 from ampyard.model.site import Site

@@ -8,8 +8,8 @@ from ampyard.engine.saved import DEMAND_KEPT_S, SERIES_KEPT_S, Saved
 from ampyard.forecast.usual import LOAD_DAYS
 from ampyard.market.market import Market
 from ampyard.market.offers import Offer
-from ampyard.model.messages import Verdict
-from ampyard.model.record import Record
+from ampyard.model.chargers.messages import Verdict
+from ampyard.model.records.record import Record
 from ampyard.model.sessions import Session
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, slot_of

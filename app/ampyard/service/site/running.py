@@ -9,8 +9,8 @@ import sqlalchemy as sa
 
 from ampyard.gateway.dialect import Dialect
 from ampyard.gateway.link import Socket
+from ampyard.model.chargers.profiles import HeldProfiles
 from ampyard.model.events.chargers import FormerOwnerMayRenew
-from ampyard.model.profiles import HeldProfiles
 from ampyard.service.access import Access
 from ampyard.service.chargers.commands import ChargerCommands
 from ampyard.service.chargers.handler import ChargerHandler

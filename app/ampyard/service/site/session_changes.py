@@ -3,7 +3,7 @@
 import logging
 
 from ampyard.model.events.sessions import DriverStated, SessionCorrected, Stated, StoredPast
-from ampyard.model.record import Record
+from ampyard.model.records.record import Record
 from ampyard.model.slots import slots_between
 from ampyard.service.runtime import SiteRuntime
 from ampyard.store import demand, sessions

@@ -11,9 +11,9 @@ from typing import Any
 
 from ampyard.model.alarm import Alarm, Standing
 from ampyard.model.events.site import AlarmsRecalled
-from ampyard.model.record import Record
+from ampyard.model.options.webhook import CLEARED, ENDED, RAISED, EventType
+from ampyard.model.records.record import Record
 from ampyard.model.slots import iso
-from ampyard.model.webhook import CLEARED, ENDED, RAISED, EventType
 from ampyard.service.feature import Feature, Writer
 from ampyard.service.runtime import SiteRuntime
 from ampyard.service.webhooks.sender import MAX_WAITING_ALARMS, Sender

@@ -7,8 +7,8 @@ import time
 
 import httpx
 
+from ampyard.model.options.webhook import Webhook
 from ampyard.model.slots import DAY_S, HOUR_S
-from ampyard.model.webhook import Webhook
 from ampyard.service.clock import wait_for
 from ampyard.service.runtime import SiteRuntime
 from ampyard.service.webhooks.signing import read_keys, signed_headers

@@ -5,7 +5,7 @@ import hmac
 import os
 
 from ampyard.model.errors import InputError
-from ampyard.model.webhook import Webhook
+from ampyard.model.options.webhook import Webhook
 
 PREFIX = "whsec_"
 KEY_BYTES = range(24, 65)

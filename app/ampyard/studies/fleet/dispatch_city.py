@@ -17,8 +17,8 @@ import numpy as np
 
 from ampyard.fleet.dispatch.fleet import Fleet, OutOfService, Region, Road
 from ampyard.fleet.dispatch.orders import DropOff
-from ampyard.model.admission import Admission
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
+from ampyard.model.options.admission import Admission
 from ampyard.model.site import Circuit, Site
 from ampyard.model.slots import HOUR_S, SLOT_H
 from ampyard.model.solar import Solar

@@ -3,7 +3,7 @@
 from collections.abc import Container
 from typing import Literal, get_args
 
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
 from ampyard.model.errors import InputError
 from ampyard.model.sessions import Session
 from ampyard.model.site import Site

@@ -17,7 +17,7 @@ from ampyard.engine.planning.planner import Planner
 from ampyard.forecast.history import History
 from ampyard.market.market import Market
 from ampyard.market.offers import Offer
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
 from ampyard.model.sessions import Promise, Session
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, HOUR_S, SLOT_S, Floats, slot_of

@@ -9,7 +9,7 @@ import numpy as np
 
 from ampyard.market.shared_battery import default_bounds
 from ampyard.model.battery import Battery
-from ampyard.model.sharing import ValueBounds
+from ampyard.model.options.sharing import ValueBounds
 from ampyard.model.slots import Floats, calendar, slot_of
 from ampyard.model.tariff import Tariff
 from ampyard.studies.shared_battery.compare import HOUR_SLOTS, BatterySetup, Request

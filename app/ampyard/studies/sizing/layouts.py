@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.charger import Charger
 from ampyard.model.sessions import Session
 from ampyard.model.site import Site
 from ampyard.model.slots import HOUR_S

@@ -4,8 +4,18 @@ import math
 from dataclasses import dataclass, field
 from functools import partial
 
-from ampyard.model.capabilities import Capabilities
-from ampyard.model.charger import Charger
+from ampyard.model.chargers.capabilities import Capabilities
+from ampyard.model.chargers.charger import Charger
+from ampyard.model.chargers.grant import Grant, Kind
+from ampyard.model.chargers.messages import (
+    Nameplate,
+    Reading,
+    SessionMessage,
+    Stamp,
+    Status,
+    StatusMessage,
+)
+from ampyard.model.chargers.profiles import Answer, Write
 from ampyard.model.events.chargers import Answered, Booted, Connected, Ready
 from ampyard.model.events.sessions import (
     Found,
@@ -15,9 +25,6 @@ from ampyard.model.events.sessions import (
     StatusChanged,
     Stopped,
 )
-from ampyard.model.grant import Grant, Kind
-from ampyard.model.messages import Nameplate, Reading, SessionMessage, Stamp, Status, StatusMessage
-from ampyard.model.profiles import Answer, Write
 from ampyard.model.sessions import Session
 from ampyard.model.site import Site
 from ampyard.model.slots import HOUR_S

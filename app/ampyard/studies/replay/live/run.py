@@ -12,10 +12,10 @@ from ampyard.engine.demand import StoredDemand
 from ampyard.engine.saved import Saved
 from ampyard.market.market import Market
 from ampyard.model.cap import Cap
-from ampyard.model.charger import Cable
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.chargers.profiles import Write
 from ampyard.model.events.sessions import DriverStated
 from ampyard.model.events.site import QuarterHour, SeriesPushed
-from ampyard.model.profiles import Write
 from ampyard.model.sessions import Session
 from ampyard.model.site import Site
 from ampyard.model.slots import SLOT_H, SLOT_S, slot_of

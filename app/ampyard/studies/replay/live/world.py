@@ -11,9 +11,9 @@ from ampyard.control.policy import Policy
 from ampyard.engine.changes import ChangesStored
 from ampyard.engine.controller import Controller
 from ampyard.engine.decisions import Decisions
+from ampyard.model.chargers.messages import Admitted
 from ampyard.model.events.base import Event
 from ampyard.model.events.sessions import Found, NewSession, Started
-from ampyard.model.messages import Admitted
 from ampyard.studies.replay.outcome import Outcome
 
 T = TypeVar("T")

@@ -7,8 +7,8 @@ from typing import Annotated, Literal, NamedTuple
 
 from annotated_types import Ge, Le, Len
 
+from ampyard.model.chargers.quirks import Quirks
 from ampyard.model.fields import MAX_ID_LENGTH, Id, Section
-from ampyard.model.quirks import Quirks
 
 MIN_A = 6.0
 """The least current that an AC charger can offer (IEC 61851). Below it there is only zero."""

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
-from ampyard.model.messages import Reading
-from ampyard.model.receipt import Receipt, ReceiptTerms
-from ampyard.model.register import Register
+from ampyard.model.chargers.messages import Reading
+from ampyard.model.records.receipt import Receipt, ReceiptTerms
+from ampyard.model.records.register import Register
 from ampyard.model.tag import fold
 
 MAX_RUNS = 1000

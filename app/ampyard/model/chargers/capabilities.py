@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, replace
 
-from ampyard.model.charger import Charger
-from ampyard.model.grant import Kind
-from ampyard.model.quirks import Purpose, Unit
+from ampyard.model.chargers.charger import Charger
+from ampyard.model.chargers.grant import Kind
+from ampyard.model.chargers.quirks import Purpose, Unit
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
 
-from ampyard.model.capabilities import Capabilities
-from ampyard.model.charger import Cable, Charger
-from ampyard.model.grant import Grant, Kind
+from ampyard.model.chargers.capabilities import Capabilities
+from ampyard.model.chargers.charger import Cable, Charger
+from ampyard.model.chargers.grant import Grant, Kind
 
 
 @dataclass(frozen=True, slots=True)

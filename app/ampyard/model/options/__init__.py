@@ -1,0 +1,1 @@
+"""The site file's sections for features that a site may do without."""

@@ -1,0 +1,1 @@
+"""What is kept of each session: its record, its energy register and its receipt."""
