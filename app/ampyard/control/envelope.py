@@ -68,28 +68,35 @@ def clamp(claims: Sequence[Claim], room: Floats) -> list[float]:
     free = np.array([claim.free_a for claim in claims])
     per_amp = np.array([claim.per_amp for claim in claims])
     if fits(np.maximum(wanted - free, 0) @ per_amp, room):
-        return [float(amps) for amps in wanted]
+        return [float(amps) for amps in wanted.tolist()]
 
-    amps = np.zeros(len(claims))
-    left = np.maximum(np.nan_to_num(room, nan=0.0, posinf=np.inf), 0)
+    left = np.maximum(np.nan_to_num(room, nan=0.0, posinf=np.inf), 0).tolist()
+    # Plain numbers are several times faster than arrays for one claim at a time.
+    amps, most, free_a = [0.0] * len(claims), wanted.tolist(), free.tolist()
+    uses = [[(row, share) for row, share in enumerate(own) if share] for own in per_amp.tolist()]
 
     def raise_to(i: int, target_a: float) -> None:
-        load = (max(target_a, free[i]) - max(amps[i], free[i])) * per_amp[i]
-        if fits(load, left):
-            amps[i] = target_a
-            left[:] -= load
+        if (more_a := target_a - max(amps[i], free_a[i])) > 0:
+            for row, share in uses[i]:
+                if EPSILON < more_a * share > left[row] + EPSILON:
+                    return
+            for row, share in uses[i]:
+                left[row] -= more_a * share
+        amps[i] = max(amps[i], target_a)
 
-    for group in _groups(claims, wanted):
+    for group in _groups(claims, most):
         for i in group:
-            raise_to(i, max(claims[i].min_a, _whole(min(free[i], wanted[i]), claims[i])))
-        live = [i for i in group if amps[i] > 0]
-        start = np.maximum(amps[live], free[live])
-        extra = _scale(np.maximum(wanted[live] - start, 0), per_amp[live], left)
-        for i, target_a in zip(live, np.minimum(start + extra, wanted[live]), strict=True):
-            raise_to(i, _whole(target_a, claims[i]))
+            raise_to(i, max(claims[i].min_a, _whole(min(free_a[i], most[i]), claims[i])))
+        if not (live := [i for i in group if 0 < amps[i] < most[i]]):
+            continue
+        start = np.array([max(amps[i], free_a[i]) for i in live])
+        extra = _scale(np.maximum(wanted[live] - start, 0), per_amp[live], np.array(left))
+        for i, target_a in zip(live, (start + extra).tolist(), strict=True):
+            raise_to(i, _whole(min(target_a, most[i]), claims[i]))
         for i in live:  # what rounding down left over
-            raise_to(i, min(wanted[i], round(amps[i] + claims[i].step_a, 1)))
-    return [float(value) for value in amps]
+            if amps[i] < most[i]:
+                raise_to(i, min(most[i], round(amps[i] + claims[i].step_a, 1)))
+    return amps
 
 
 def _whole(amps: float, claim: Claim) -> float:
@@ -98,7 +105,7 @@ def _whole(amps: float, claim: Claim) -> float:
     return max(claim.min_a, round_down(amps, claim.step_a))
 
 
-def _groups(claims: Sequence[Claim], wanted: Floats) -> list[list[int]]:
+def _groups(claims: Sequence[Claim], wanted: Sequence[float]) -> list[list[int]]:
     """Promises are served one by one, in order. Each other rank shares what is left."""
     promised, *others = (
         [i for i, claim in enumerate(claims) if claim.rank == rank and wanted[i] > 0]

@@ -66,7 +66,7 @@ class Parts:
         self.transactions = Transactions(
             site, records, lookups, cars, energy, joining, telemetry, needs, alarms
         )
-        self.corrections = Corrections(planner, records, cars)
+        self.corrections = Corrections(planner, records, cars, energy)
         self.setup = ChargerSetup(leases, links, records, joining, telemetry, needs)
 
         self.promises = promises = Promises(planner, records, cars, reservations)

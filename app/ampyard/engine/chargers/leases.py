@@ -150,7 +150,7 @@ class Leases:
         """Takes a fresh sample of a cable's current."""
         cable = self.cable(place)
         watch, was_ignored = cable.watch, cable.watch.ignores_a
-        limit_a = cable.limit_a(now - self.terms.margin_s, now + self.terms.margin_s)
+        limit_a = drawn_a and cable.limit_a(now - self.terms.margin_s, now + self.terms.margin_s)
         was_over = watch.excess_a > 0
         if not watch.sample(drawn_a, limit_a, now):
             return

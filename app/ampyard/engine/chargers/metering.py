@@ -62,9 +62,16 @@ class Metering:
         """Takes a cable's fresh sample, in which currents are by the charger's own terminal."""
         site, cable = self._planner.site, self._leases.cable(place)
         charger, car = site.charger[place.charger_id], self._leases.car_at(cable)
+        before = self.samples.get(place)
+        was_idle = before and before.kw == power_w == 0 and not any(before.terminals_a)
+        if before and was_idle and car and (car.full or not car.offered_a) and not any(currents_a):
+            self.samples[place] = Sample(now, 0.0, before.terminals_a, False)  # nothing to learn
+            self._note_pace(place, now)
+            self._leases.drew(place, 0.0, now)
+            return
         terminals = [] if charger.dc else [*currents_a, None, None, None][: len(charger.phases)]
         known_a = [amps for amps in terminals if amps is not None]
-        if car:
+        if car and car.phases != len(terminals):
             self._learn_phases(car, terminals)
         if known_a:
             least_a = most_a = max(known_a)
@@ -78,7 +85,6 @@ class Metering:
             )
             most_a = power_w / site.voltage_v / (cable.car_phases or 1) / (1 - VOLTAGE_ERROR)
         kw = (sum(known_a) * site.voltage_v if power_w is None else power_w) / 1000
-        before = self.samples.get(place)
         steady = before is not None and abs(kw - before.kw) < 0.05 * kw
         self.samples[place] = Sample(now, kw, () if None in terminals else tuple(known_a), steady)
         self._note_pace(place, now)
@@ -240,11 +246,14 @@ class Metering:
         if learned == (car.full, car.usable_a, car.needs_a):
             return
         car.usable_a, car.needs_a = uptake.usable_a, uptake.needs_a
-        self._planner.set_full(car, uptake.full)
-        self._planner.outdate(car)
+        if car.full != uptake.full:
+            car.full, car.wanted_a = uptake.full, None
+        self._planner.learned(car)
 
     def _learn_phases(self, car: Parked, terminals: Sequence[float | None]) -> None:
         """Counts a terminal as unused only if it reports no current while another has plenty."""
+        if car.phases and not any(terminals[car.phases :]):
+            return
         busy = [i + 1 for i, amps in enumerate(terminals) if amps is not None and amps >= 1]
         in_earnest = any(amps is not None and amps >= 5 for amps in terminals)
         if len(terminals) < 2 or None in terminals or not busy or not (in_earnest or car.phases):
@@ -252,4 +261,4 @@ class Metering:
         phases = max(busy[-1], car.phases or 0)
         if phases != car.phases:
             car.phases = self._leases.edit(car.place).car_phases = phases
-            self._planner.outdate(car)
+            self._planner.learned(car)

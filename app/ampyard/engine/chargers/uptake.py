@@ -20,6 +20,7 @@ LONGEST_PROBE_S = 7200.0
 STARTING_STEPS_A = (8.0, 10.0, 13.0, 16.0)
 """Some cars take nothing of a low offer. These are tried before a car counts as full."""
 STEP_S = 75.0
+TAPER_SHARE = 0.7
 
 
 @dataclass(slots=True)
@@ -37,6 +38,13 @@ class Uptake:
     _learned_at: float = math.inf
     _full_for_s: float = PROBE_S
     """How long it counts as full before it is tested again."""
+    _cut_for_s: float = PROBE_S
+    """How long its offer stays cut before it is tested again."""
+    _own_a: float = 0.0
+    """What it drew when it last left current unused."""
+    _top_a: float = 0.0
+    _tapers: bool = False
+    """By its own choice it draws well below its highest current, as a car does near full."""
 
     def wake(self) -> None:
         self.full, self._idle_since = False, math.inf
@@ -44,7 +52,9 @@ class Uptake:
     def sample(self, drawn_a: float, offered_a: float, offered_for_s: float, now: float) -> None:
         if drawn_a >= IDLE_A:
             self.wake()
-            self._full_for_s = PROBE_S
+            self._top_a = max(self._top_a, drawn_a)
+            self._tapers &= drawn_a < TAPER_SHARE * self._top_a
+            self._full_for_s = LONGEST_PROBE_S if self._tapers else PROBE_S
             if drawn_a <= offered_a + 1:  # otherwise it has yet to follow a lower offer
                 self._takes_a = min(self._takes_a, offered_a)
         elif offered_a > 0 and self._idle_since == math.inf:
@@ -56,8 +66,7 @@ class Uptake:
         if not unused or offered_for_s < RAMP_S:
             self._under_since = math.inf
         elif now >= self._under_since + UNDER_S:
-            self.usable_a, self._learned_at = max(6.0, drawn_a + HEADROOM_A), now
-            self._under_since = math.inf
+            self._cut_offer(drawn_a, now)
         else:
             self._under_since = min(self._under_since, now)
 
@@ -71,7 +80,7 @@ class Uptake:
             self._idle_since = math.inf
         elif self._idle_since < math.inf and not self.full:
             self._review_idle(offered_a, most_a, now)
-        wait_s = (OWED_PROBE_S if owed else self._full_for_s) if self.full else PROBE_S
+        wait_s = (OWED_PROBE_S if owed else self._full_for_s) if self.full else self._cut_for_s
         if now >= self._learned_at + wait_s:
             self.usable_a, self._learned_at = math.inf, now
             self._drop_guess()
@@ -83,6 +92,14 @@ class Uptake:
     def next_review(self) -> float:
         """When an idle car is next looked at, if no sample comes."""
         return math.inf if self.full else self._idle_since + STEP_S
+
+    def _cut_offer(self, drawn_a: float, now: float) -> None:
+        """Cuts its offer to what it draws. Each test that finds the same puts the next one off."""
+        confirmed = abs(drawn_a - self._own_a) < HEADROOM_A / 2
+        self._cut_for_s = min(2 * self._cut_for_s, LONGEST_PROBE_S) if confirmed else PROBE_S
+        self._own_a, self._tapers = drawn_a, drawn_a < TAPER_SHARE * self._top_a
+        self.usable_a, self._learned_at = max(6.0, drawn_a + HEADROOM_A), now
+        self._under_since = math.inf
 
     def _review_idle(self, offered_a: float, most_a: float, now: float) -> None:
         if offered_a > self._idle_at_a + 1:

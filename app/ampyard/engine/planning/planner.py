@@ -28,6 +28,9 @@ from ampyard.model.site import Site
 from ampyard.model.slots import SLOT_S, Floats, slot_of
 from ampyard.model.wiring import Wiring
 
+BATCH_S_PER_CAR, LONGEST_BATCH_S = 8.0, 300.0
+"""What is learned of one car matters less the more there are, while a plan rewrites them all."""
+
 
 class Planner:
     """Knows the parked cars and what is promised, and turns a policy's plan into claims."""
@@ -51,6 +54,7 @@ class Planner:
         """The chargers at which a car's claim may have changed. Whoever acts on that clears it."""
         self.plan_due_at = -math.inf
         """When the plan stops being good: at the quarter hour, or sooner after an event."""
+        self._batch_until = -math.inf
 
     def guard_the_peak(self) -> None:
         """For a policy that has the peak guard around it."""
@@ -61,6 +65,15 @@ class Planner:
         self.plan_due_at = -math.inf
         if car:
             self.changed.add(car.charger.id)
+
+    def learned(self, car: Parked) -> None:
+        """Has the plan remade for what a car's meter has shown, together with other such changes.
+
+        A promise cannot wait for that, nor can the cars that share this one's power stage.
+        """
+        urgent = car.promise or car.charger.live_cables < car.charger.cables
+        self.plan_due_at = min(self.plan_due_at, -math.inf if urgent else self._batch_until)
+        self.changed.add(car.charger.id)
 
     def set_series(self, name: str, values: Series) -> None:
         """Merge pushed prices or forecasts into those already held."""
@@ -132,11 +145,6 @@ class Planner:
         if was_owed and not car.is_owed(end):
             self.outdate(car)
 
-    def set_full(self, car: Parked, full: bool) -> None:
-        if car.full != full:
-            car.full, car.wanted_a = full, None
-            self.outdate(car)
-
     def unplug(self, car: Parked, at: float) -> None:
         del self.parked[car.session_id]
         if not car.full:
@@ -180,6 +188,7 @@ class Planner:
             battery=self.battery.state(now) if self.battery else None,
             today=self.peak_guard.today(now, unplanned, members) if self.peak_guard else None,
         )
+        self._batch_until = now + min(BATCH_S_PER_CAR * (len(situation.cars) - 1), LONGEST_BATCH_S)
         return self.battery.beside_members(situation) if self.battery else situation
 
     def adopt(self, situation: Situation, plan: Plan | None) -> None:

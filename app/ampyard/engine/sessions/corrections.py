@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from ampyard.engine.planning.planner import Planner
-from ampyard.engine.sessions import energy
 from ampyard.engine.sessions.cars import Cars
+from ampyard.engine.sessions.energy import Energy, grid_per_kwh
 from ampyard.engine.sessions.records import Records
 from ampyard.model.errors import InputError, WrongState
 from ampyard.model.events.sessions import SessionCorrected
@@ -31,6 +31,7 @@ class Corrections:
     _planner: Planner
     _records: Records
     _cars: Cars
+    _energy: Energy
 
     def corrected(self, event: SessionCorrected, now: float) -> Record:
         past, kwh, by, reason = event.past, event.kwh, event.by, event.reason
@@ -64,7 +65,7 @@ class Corrections:
         self, record: Record, kwh: float, readings: list[tuple[float, float]], other: BySlot
     ) -> None:
         """Takes the session's old energy out of its quarter hours, and puts the new energy in."""
-        used, factor = self._planner.demand, energy.grid_per_kwh(self._planner.site, record)
+        used, factor = self._planner.demand, grid_per_kwh(self._planner.site, record)
         most_kw, start = self._most_kw(record), record.started_at
         end = max(record.ended_at or start, record.metered_at, start + 1e-3)
         points = [(start, wh) for wh in record.register.bases_wh[:1]] + readings
@@ -105,7 +106,7 @@ class Corrections:
 
     def _most_kw(self, record: Record) -> float:
         known = record.charger_id in self._planner.site.charger
-        return energy.most_kw(self._planner.site, record) if known else UNKNOWN_CHARGER_KW
+        return self._energy.most_kw(record) if known else UNKNOWN_CHARGER_KW
 
 
 def _spread(slots: BySlot, start: float, end: float, kwh: float) -> None:

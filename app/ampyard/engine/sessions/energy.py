@@ -29,6 +29,11 @@ class Energy:
     def __init__(self, planner: Planner, records: Records, links: Links, alarms: Alarms) -> None:
         self._site, self._planner, self._records = planner.site, planner, records
         self._links, self._alarms = links, alarms
+        self._rated_kw = {c.id: self._site.max_kw(c) for c in self._site.chargers}
+        self._most_power_w = {
+            c.id: 1000 * max(2 * self._rated_kw[c.id], 0.0 if c.dc else MOST_AC_KW)
+            for c in self._site.chargers
+        }
         self.total_kwh = 0.0
         """All that has gone into cars since this controller began."""
 
@@ -51,7 +56,9 @@ class Energy:
                 stale = own <= known_stamp if own and known_stamp else stamp.at <= known_until
             else:
                 stale = not stamp.live and stamp.at < record.metered_at
-            if not stale or not record.register.bases_wh:
+            if stamp.live and not stale and _stands_still(record, reading):
+                record.metered_at, record.register.stamp = stamp.at, unplaced(stamp)
+            elif not stale or not record.register.bases_wh:
                 self._check_scale(record, reading)
                 self._take(record, reading, is_stop=False)
         self._records.save(record)
@@ -86,7 +93,7 @@ class Energy:
         known_from, before_wh = record.started_at, register.energy_wh
         if not register.bases_wh:
             record.metered_at, register.stamp = at, unplaced(start.stamp)
-        most_w = most_kw(self._site, record) * 1000
+        most_w = self.most_kw(record) * 1000
         most_wh = most_w * max(known_from - at, 0) / HOUR_S + _slack_wh(most_w)
         if (implausible_wh := register.begin(start.meter_wh, most_wh)) is not None:
             self.flag(record, at, implausible_wh, "Wh")
@@ -94,19 +101,26 @@ class Energy:
 
     def believable(self, charger: Charger, record: Record | None, got: Reading) -> Reading:
         """Returns the reading without a power or currents that the charger cannot have drawn."""
-        if got.power_w and got.power_w > _most_power_w(self._site, charger):
+        if got.power_w and got.power_w > self._most_power_w[charger.id]:
             self._alarms.report(
                 "meter_scale", charger.id, "Its power is far too high; set power_scale."
             )
             if record:
                 self.flag(record, got.stamp.at, got.power_w, "W")
             got = got._replace(power_w=None)
-        amps = max(filter(None, got.currents_a), default=0.0)
-        if not charger.dc and amps > max(2 * charger.max_a, MOST_AC_A):
+        amps = max(filter(None, got.currents_a)) if any(got.currents_a) else 0.0
+        if amps > MOST_AC_A and amps > 2 * charger.max_a and not charger.dc:
             if record:
                 self.flag(record, got.stamp.at, amps, "A")
             got = got._replace(currents_a=())
         return got
+
+    def most_kw(self, record: Record, power_w: float | None = None) -> float:
+        """Returns the highest mean power to believe: by the rating, or by its own power samples."""
+        most_w = self._most_power_w[record.charger_id]
+        shown_w = power_w if power_w and power_w <= most_w else 0.0
+        seen_kw = min(record.peak_kw, most_w / 1000)
+        return OVER_RATING * max(self._rated_kw[record.charger_id], seen_kw, shown_w / 1000)
 
     def flag(self, record: Record, at: float, value: float, unit: Unit) -> None:
         """Notes an implausible reading on its session, and raises the alarm."""
@@ -119,7 +133,7 @@ class Energy:
     def _take(self, record: Record, reading: Reading, is_stop: bool) -> None:
         register, stamp, reading_wh = record.register, reading.stamp, reading.energy_wh or 0.0
         record.metered_at = min(record.metered_at, stamp.received_at)  # our own clock may step back
-        most_w, before_wh = most_kw(self._site, record, reading.power_w) * 1000, register.energy_wh
+        most_w, before_wh = self.most_kw(record, reading.power_w) * 1000, register.energy_wh
         if register.distance_wh(reading_wh) >= 1 or draws(reading) is not False:
             register.allow(most_w * self._elapsed_s(record, stamp) / HOUR_S)
         register.stamp = unplaced(stamp)
@@ -188,12 +202,13 @@ def draws(reading: Reading) -> bool | None:
     return (reading.power_w or 0) >= IDLE_W or max(known_a, default=0) >= IDLE_A
 
 
-def most_kw(site: Site, record: Record, power_w: float | None = None) -> float:
-    """Returns the highest mean power to believe: by the rating, or by its own power samples."""
-    charger = site.charger[record.charger_id]
-    shown_w = power_w if power_w and power_w <= _most_power_w(site, charger) else 0.0
-    seen_kw = min(record.peak_kw, _most_power_w(site, charger) / 1000)
-    return OVER_RATING * max(site.max_kw(charger), seen_kw, shown_w / 1000)
+def _stands_still(record: Record, reading: Reading) -> bool:
+    """Tells whether a reading only repeats an idle car's register, as most readings do."""
+    register = record.register
+    if reading.power_w != 0 or len(register.bases_wh) != 1 or register.dropped_to_wh is not None:
+        return False
+    repeats = reading.energy_wh == register.bases_wh[0] + register.energy_wh
+    return repeats and reading.stamp.at >= record.metered_at and not any(reading.currents_a)
 
 
 def unplaced(stamp: Stamp) -> float | None:
@@ -210,7 +225,3 @@ def grid_per_kwh(site: Site, record: Record) -> float:
 
 def _slack_wh(most_w: float) -> float:
     return max(SLACK_WH, most_w * CLOCK_ERROR_S / HOUR_S)
-
-
-def _most_power_w(site: Site, charger: Charger) -> float:
-    return 1000 * max(2 * site.max_kw(charger), 0.0 if charger.dc else MOST_AC_KW)

@@ -178,7 +178,9 @@ class _Run:
             self._run_battery(planner.battery, now, until, room, drawing)
         for car, kw in drawing:
             planner.deliver(car, now, until, kw * (until - now) / HOUR_S)
-            planner.set_full(car, self._left_kwh(car) <= FULL_WITHIN_KWH)
+            if self._left_kwh(car) <= FULL_WITHIN_KWH:
+                car.full = True
+                planner.outdate(car)
             self._record(Draw(car.session_id, car.charger.id, now, until, kw))
         for car in surprises:
             self._meter(car)
