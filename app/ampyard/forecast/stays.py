@@ -79,13 +79,19 @@ def likely_stays(history: History, zone: ZoneInfo, plug_ins: Sequence[PlugIn]) -
         site[2] = site[2] * SITE_WEIGHT / (site[2].sum() + 10)
         shared = np.hstack([np.zeros((3, OWN_STAYS + SITE_STAYS)), _prior(beginning)])
         shared[:, OWN_STAYS : OWN_STAYS + site.shape[1]] = site
+        strangers = _normalised(shared)
         for index in indices:
-            car, table = plug_ins[index], shared.copy()
-            own = history.of_driver(car.driver_id)[-OWN_STAYS:]
-            table[:, : len(own)] = candidates[:, own]
-            stay_h, energy_kwh, weight = table
-            found[index] = Stays(car.arrival + stay_h * HOUR_S, energy_kwh, weight / weight.sum())
+            car, stays = plug_ins[index], strangers
+            if len(own := history.of_driver(car.driver_id)[-OWN_STAYS:]):
+                stays = _normalised(np.hstack([candidates[:, own], shared[:, len(own) :]]))
+            found[index] = Stays(car.arrival + stays[0], stays[1], stays[2])
     return [found[index] for index in range(len(plug_ins))]
+
+
+def _normalised(table: Floats) -> tuple[Floats, Floats, Floats]:
+    """Returns candidates' lengths in seconds, their kWh, and weights that add up to 1."""
+    stay_h, energy_kwh, weight = table
+    return stay_h * HOUR_S, energy_kwh, weight / weight.sum()
 
 
 class _Beginning(NamedTuple):
