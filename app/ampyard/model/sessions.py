@@ -33,6 +33,11 @@ class Session:
     """The most that the car takes on AC, on its charger's first terminals."""
     car_max_kw: float | None = None
     """The most that the car takes on DC."""
+    plugged_at: float | None = None
+    unplugged_at: float | None = None
+    """As a request: when the car really came and left, if not at the times that were booked."""
+    no_show: bool = False
+    """As a request: the car never came."""
 
     def takes(self, site: Site, charger: Charger) -> tuple[float, int]:
         """Returns the most current that its car takes at a charger, and on how many terminals."""
