@@ -16,6 +16,9 @@ COLUMNS = (
     *("energy_kwh", "stated_departure", "stated_kwh", "value"),
 )
 CAR_COLUMNS = ("car_max_a", "car_phases", "car_max_kw")
+REAL_TIMES = ("plugged_at", "unplugged_at")
+HABIT_COLUMNS = (*REAL_TIMES, "no_show")
+"""What a driver really did, beside the times that were booked."""
 UNIT_KWH = {"kwh": 1.0, "wh": 0.001, "mwh": 1000.0}
 ABSENT = frozenset(
     (
@@ -40,9 +43,10 @@ NAMES = (
     *("arrival_time", "departure_time", "arrival_zone", "departure_zone", "duration", "port"),
     *_WITH_UNIT,
     *CAR_COLUMNS,
+    *HABIT_COLUMNS,
 )
 """What --column takes."""
-_OWN = {heading_key(name): name for name in (*COLUMNS, *CAR_COLUMNS)}
+_OWN = {heading_key(name): name for name in (*COLUMNS, *CAR_COLUMNS, *HABIT_COLUMNS)}
 
 _BEGINS, _ENDS = {"start", "plugin", "created"}, {"end", "plugout", "completed"}
 _WHEN = {"date", "time", "utc", "session", "charging", "parked", "port", "h", "s", "ms"}
@@ -149,6 +153,9 @@ class Columns:
         for index, name in enumerate(own):
             role = _WITH_UNIT.get(name or "", (name,))[0]
             if not name or role in self._settled or index in self.index.values():
+                continue
+            # In another's export, Unplugged at is the departure.
+            if name in HABIT_COLUMNS and not self.is_own_form:
                 continue
             if own.count(name) > 1:
                 cause = f"two columns are named {name}; choose with --column {name}={index + 1}"

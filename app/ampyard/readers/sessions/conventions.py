@@ -9,7 +9,7 @@ from itertools import islice
 from statistics import median
 from typing import Literal
 
-from ampyard.readers.sessions.columns import ABSENT, SAMPLE_ROWS, UNIT_KWH, Columns
+from ampyard.readers.sessions.columns import ABSENT, REAL_TIMES, SAMPLE_ROWS, UNIT_KWH, Columns
 from ampyard.readers.sessions.date_swaps import Swaps
 from ampyard.readers.tables.cells import quoted
 from ampyard.readers.tables.durations import UNIT_S, spelled_duration
@@ -61,6 +61,7 @@ class Conventions:
         self.swap = self.has_end = self.has_duration = False
         # The dates, once for each run of rows that shares them, with the line where it begins.
         self._dates: list[tuple[int, str, str]] = []
+        self._real_dates: dict[str, int] = {}
         shown_mark = decimal_mark(self._survey(), table.separator)
         self.mark = hints.decimal_mark or shown_mark
         if not hints.date_order:
@@ -96,6 +97,7 @@ class Conventions:
     def _survey(self) -> Iterator[str]:
         """Yields the file's numbers, and notes its dates in the same pass."""
         amounts = [role for role in AMOUNTS if role in self._columns.index]
+        real_times = [role for role in REAL_TIMES if role in self._columns.index]
         known: dict[str, str] = {}
 
         def date_of(cell: str) -> str:
@@ -106,6 +108,8 @@ class Conventions:
         for line, cells in self.rows():
             if cells:
                 dates = date_of(cells["arrival"]), date_of(cells.get("departure", ""))
+                for role in real_times:
+                    self._real_dates.setdefault(date_of(cells[role]), line)
                 if dates != last:
                     self._dates.append((line, *(last := dates)))
                 self.has_end = self.has_end or _filled(cells, "departure", "departure_time")
@@ -116,6 +120,7 @@ class Conventions:
 
     def _settle_dates(self) -> None:
         texts = {text: line for line, *both in reversed(self._dates) for text in both if text}
+        texts = {text: line for text, line in self._real_dates.items() if text} | texts
         shown = {order_shown(text): text for text in texts}
         if True in shown and False in shown:
             raise self._table.fault(

@@ -12,7 +12,15 @@ from ampyard.model.errors import InputError
 from ampyard.model.sessions import Session
 from ampyard.model.slots import iso
 from ampyard.readers.sessions.cell_error import CellError
-from ampyard.readers.sessions.columns import ABSENT, CAR_COLUMNS, COLUMNS, Columns, by_hand_score
+from ampyard.readers.sessions.columns import (
+    ABSENT,
+    CAR_COLUMNS,
+    COLUMNS,
+    HABIT_COLUMNS,
+    REAL_TIMES,
+    Columns,
+    by_hand_score,
+)
 from ampyard.readers.sessions.conventions import Conventions, Hints
 from ampyard.readers.sessions.rows import AT_MIDNIGHT, CHARGING_ONLY, NO_END, RowReader
 from ampyard.readers.sessions.times import ZONELESS
@@ -26,7 +34,7 @@ MAX_BYTES = 512 * 2**20
 UNREADABLE_SHARE = 0.01
 """More faulty rows than this are no stray records: the file has been misunderstood."""
 
-_TIMES = ("arrival", "departure", "stated_departure")
+_TIMES = ("arrival", "departure", "stated_departure", *REAL_TIMES)
 _RENAMED = "Sessions whose id another has too, and got their line added to it: {}."
 
 
@@ -129,10 +137,11 @@ def _duplicate(table: Table, conventions: Conventions, line: int, name: str) -> 
 def write_sessions(sessions: Iterable[Session], file: TextIO, zone: ZoneInfo | None) -> None:
     """Writes sessions as CSV, with times at the offsets of `zone`, or in UTC without one.
 
-    A column of the car's limits is written only if some session has a value for it.
+    A column of the car's limits or the driver's habits is written only if some session fills it.
     """
     sessions = list(sessions)
-    known = [name for name in CAR_COLUMNS if any(getattr(s, name) for s in sessions)]
+    optional = (*CAR_COLUMNS, *HABIT_COLUMNS)
+    known = [name for name in optional if any(getattr(s, name) for s in sessions)]
     names = [*COLUMNS, *known]
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(names)
@@ -145,6 +154,8 @@ def _clean(name: str, value: str | float | None, zone: ZoneInfo | None) -> str:
         return ""
     if isinstance(value, str):
         return spreadsheet_text(value)
+    if name == "no_show":
+        return "true" if value else ""
     if name == "car_phases":
         return str(value)
     return iso(value, zone) if name in _TIMES else repr(float(value))

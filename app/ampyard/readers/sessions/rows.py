@@ -28,6 +28,7 @@ MAX_CAR_KW = 4000
 ASSUMED_KW = 7.0
 BRIEF_KWH = 1.0
 """Less than this can flow within the minute that an export rounds both its times to."""
+TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 
 BRIEF = "Sessions that begin and end in the same minute, and were given one: {}."
 NO_END = (
@@ -85,6 +86,7 @@ class RowReader:
         if departure - arrival > MAX_STAY_DAYS * DAY_S:
             return f"stay longer than {MAX_STAY_DAYS} days"
         stated = self._times.moment("stated_departure", cells)
+        plugged_at, unplugged_at = self._real_stay(start, arrival, departure, cells)
         session = Session(
             session_id=plain_text(cells.get("session_id", "")) or f"row-{number}",
             charger_id=self._charger_id(cells.get("charger_id", "")),
@@ -98,6 +100,9 @@ class RowReader:
             car_max_a=self._car_limit("car_max_a", cells, "A", MAX_CAR_A),
             car_phases=self._car_phases(cells),
             car_max_kw=self._car_limit("car_max_kw", cells, "kW", MAX_CAR_KW),
+            plugged_at=plugged_at,
+            unplugged_at=unplugged_at,
+            no_show=self._no_show(cells),
         )
         if not (start.hour or start.minute or start.second):
             self._notes.add(AT_MIDNIGHT)
@@ -147,6 +152,45 @@ class RowReader:
             return arrival, None
         self._notes.add(NO_END)
         return arrival, arrival + max(60, round(kwh / ASSUMED_KW * HOUR_S))
+
+    def _real_stay(
+        self, start: datetime, arrival: float, departure: float, cells: dict[str, str]
+    ) -> tuple[float | None, float | None]:
+        """Returns when the car really came and left, each only if the row says so."""
+        came = self._real_instants("plugged_at", start, cells)
+        left = self._real_instants("unplugged_at", start, cells)
+        if not (came or left):
+            return None, None
+        begins = came[0] if came else arrival
+        ends = next((at for at in left or (departure,) if at > begins), None)
+        if ends is not None and ends - begins <= MAX_STAY_DAYS * DAY_S:
+            return begins if came else None, ends if left else None
+        if ends is not None:
+            cause = f"makes the stay longer than {MAX_STAY_DAYS} days"
+        elif left:
+            cause = f"is not after {'plugged_at' if came else 'the arrival'}"
+        else:
+            cause = "is not before the departure; give an unplugged_at after it"
+        raise self._error("unplugged_at" if left else "plugged_at", cells, ValueError(cause))
+
+    def _real_instants(
+        self, role: str, start: datetime, cells: dict[str, str]
+    ) -> tuple[float, ...]:
+        if role not in cells or not (when := self._times.moment(role, cells)):
+            return ()
+        if (start.tzinfo is None) != (when.tzinfo is None):
+            blamed = role if start.tzinfo else "arrival"
+            raise self._error(blamed, cells, ValueError(NO_ZONE), ambiguous=True)
+        return self._times.instants(when)
+
+    def _no_show(self, cells: dict[str, str]) -> bool:
+        cell = cells.get("no_show", "").lower()
+        if cell in ABSENT:
+            return False
+        if (truth := TRUTHS.get(re.sub(r"[.,]0+$", "", cell))) is None:
+            cause = ValueError("must be true or false, yes or no, 1 or 0, or empty")
+            raise self._error("no_show", cells, cause)
+        return truth
 
     def _duration_s(self, cells: dict[str, str]) -> float | None:
         cell = cells.get("duration", "")

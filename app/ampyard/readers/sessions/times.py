@@ -6,7 +6,7 @@ from functools import partial
 from zoneinfo import ZoneInfo
 
 from ampyard.readers.sessions.cell_error import ZoneError, cell_error
-from ampyard.readers.sessions.columns import ABSENT, Columns
+from ampyard.readers.sessions.columns import ABSENT, REAL_TIMES, Columns
 from ampyard.readers.sessions.conventions import Conventions, Hints
 from ampyard.readers.sessions.date_swaps import swapped
 from ampyard.readers.tables.times import NO_ZONE, at_time_of_day, read_date, read_datetime
@@ -110,7 +110,7 @@ class TimeReader:
 def _heading_zones(columns: Columns, own: ZoneInfo | None) -> dict[str, tuple[tzinfo, list[str]]]:
     """Returns, by role, the zone that a heading names and what to note of it."""
     zones: dict[str, tuple[tzinfo, list[str]]] = {}
-    for role in ("arrival", "departure", "stated_departure"):
+    for role in ("arrival", "departure", "stated_departure", *REAL_TIMES):
         for part in filter(columns.index.__contains__, (role, f"{role}_time")):
             name = zone_in_heading(columns.heading(part))
             if not name or name.lower() in ("utc", "gmt", "z"):
@@ -122,6 +122,8 @@ def _heading_zones(columns: Columns, own: ZoneInfo | None) -> dict[str, tuple[tz
                 zones[role] = read_zone(name), [ALL_YEAR] * name.isalpha()
     if "arrival" in zones and "departure" not in columns.index:
         zones.setdefault("departure", zones["arrival"])
+    for role in REAL_TIMES if "arrival" in zones else ():
+        zones.setdefault(role, zones["arrival"])
     return zones
 
 
