@@ -1,6 +1,7 @@
 """The real processes, in real time."""
 
 import json
+import re
 import signal
 import time
 
@@ -126,6 +127,28 @@ async def test_simulate_plays_a_sessions_file_against_a_secure_site(tmp_path):
             token_id = run("token", "list", cwd=tmp_path).stdout.split()[0]
             assert run("token", "revoke", token_id, cwd=tmp_path).returncode == 0
             assert (await api.get("/sites")).status_code == 401
+
+
+async def test_simulate_plays_every_site_that_it_is_given(tmp_path):
+    log, port, sites = tmp_path / "log", free_port(), []
+    for name in "AB":
+        (tmp_path / name).write_text(yaml.safe_dump(site(name, id=name.lower())))
+        sites += ["--site", tmp_path / name]
+    played = ("simulate", *sites, "--url", f"ws://127.0.0.1:{port}/ocpp")
+    async with client(port) as api:
+        with spawned(log, "serve", *sites, "--port", port) as service:
+            refused = run(*played, "--sessions", "stays.csv")
+            assert (refused.returncode, "stays of one site" in refused.stderr) == (2, True)
+            await ready(api, service)
+
+            async def both_are_online():
+                return all([(await api.get(f"/chargers/{n}")).json()["online"] for n in "AB"])
+
+            with spawned(log, *played) as simulator:
+                await until(both_are_online, within_s=20)
+                simulator.send_signal(signal.SIGINT)
+                assert simulator.wait(20) == 0
+    assert len(re.findall(r"^[ab]: \d+ sessions", log.read_text(), re.MULTILINE)) == 2
 
 
 async def test_the_demo_charges_cars_and_ends_cleanly_on_ctrl_c(tmp_path):

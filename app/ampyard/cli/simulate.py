@@ -21,7 +21,9 @@ WORKPLACE_DAYS = 90
 
 @with_option_groups
 def simulate(
-    site: Annotated[Path, typer.Option(envvar="AMPYARD_SITE", help="The site file.")],
+    site: Annotated[
+        list[Path], typer.Option(envvar="AMPYARD_SITE", help="A site file. Repeat it for more.")
+    ],
     url: Annotated[
         str, typer.Option(envvar="AMPYARD_URL", help="Where the chargers connect.")
     ] = f"ws://127.0.0.1:{DEFAULT_PORT}/ocpp",
@@ -52,7 +54,7 @@ def simulate(
     *,
     reading: ReadOptions,
 ) -> None:
-    """Play a site's chargers and cars against a running service, in real time."""
+    """Play each site's chargers and cars against a running service, in real time."""
     import asyncio
     import time
     from dataclasses import replace
@@ -61,34 +63,42 @@ def simulate(
     from ampyard.cli.simulated_visits import from_busy_morning, recorded_visits
     from ampyard.cli.until_stopped import run_until_stopped
     from ampyard.readers.passwords_file import read_passwords
-    from ampyard.readers.site.file import read_site
+    from ampyard.readers.site.file import read_sites
     from ampyard.service.logs import configure_logs
+    from ampyard_sim.site import Site
 
-    place = read_site(site)
-    zone, flaws = place.timezone, _flaws(flaw or [], place.charger)
+    places = read_sites(site)
+    if sessions and len(places) > 1:
+        raise InputError("--sessions are the stays of one site; run one command for each --site")
+    flaws = _flaws(flaw or [], {name for place in places for name in place.charger})
     _check_url(url)
     if meter_token and not (meter_token.isascii() and meter_token.strip().isprintable()):
         raise InputError("--meter-token: give what `ampyard token create` printed")
-    if place.battery and not meter_token:
+    if any(place.battery for place in places) and not meter_token:
         typer.echo("The battery stays silent without --meter-token.", err=True)
-    wiring = ampyard_sim.read_site(site)
+    wirings = [ampyard_sim.read_site(path) for path in site]
     secrets = read_passwords(passwords) if passwords else None
     if sessions:
-        found = reading.sessions(sessions, zone)
+        found = reading.sessions(sessions, places[0].timezone)
         for reason, count in found.skipped.most_common():
             typer.echo(f"{sessions}: skipped {count:,}: {reason}", err=True)
-        visits = recorded_visits(found.sessions, time.time())
-        if not visits:
+        if not found.sessions:
             raise InputError(f"{sessions}: no sessions to play")
+        visits_by_site = [recorded_visits(found.sessions, time.time())]
     else:
-        visits = from_busy_morning(
-            ampyard_sim.workplace(wiring, time.time(), WORKPLACE_DAYS, seed), time.time()
-        )
+        visits_by_site = [
+            from_busy_morning(
+                ampyard_sim.workplace(wiring, time.time(), WORKPLACE_DAYS, seed), time.time()
+            )
+            for wiring in wirings
+        ]
     configure_logs("warning")
 
-    async def main() -> None:
-        async with ampyard_sim.Lot(wiring, url, passwords=secrets, ocpp=ocpp, flaws=flaws) as lot:
-            reporting = asyncio.create_task(_report(lot))
+    async def play(wiring: Site, visits: list[ampyard_sim.Visit]) -> None:
+        label = f"{wiring.id}: " if len(wirings) > 1 else ""
+        own = {each.id: flaws[each.id] for each in wiring.chargers if each.id in flaws}
+        async with ampyard_sim.Lot(wiring, url, passwords=secrets, ocpp=ocpp, flaws=own) as lot:
+            reporting = asyncio.create_task(_report(lot, label))
             battery = asyncio.create_task(_play_battery(lot, url, meter_token))
             try:
                 await lot.connected()
@@ -98,9 +108,14 @@ def simulate(
                 battery.cancel()
                 kwh = sum(session.energy_kwh for session in lot.sessions)
                 print(
-                    f"{len(lot.sessions)} sessions, {kwh:.3f} kWh, "
+                    f"{label}{len(lot.sessions)} sessions, {kwh:.3f} kWh, "
                     f"{len(lot.meter.overloads)} overloads"
                 )
+
+    async def main() -> None:
+        async with asyncio.TaskGroup() as lots:
+            for wiring, visits in zip(wirings, visits_by_site, strict=True):
+                lots.create_task(play(wiring, visits))
 
     run_until_stopped(main)
 
@@ -145,7 +160,7 @@ async def _play_battery(lot: "Lot", url: str, token: str | None) -> None:
         await lot.battery.report(client, address)
 
 
-async def _report(lot: "Lot") -> None:
+async def _report(lot: "Lot", label: str) -> None:
     import asyncio
 
     shown = ""
@@ -153,7 +168,7 @@ async def _report(lot: "Lot") -> None:
         await asyncio.sleep(1 if not shown else REPORT_EVERY_S)
         chargers = lot.chargers.values()
         cars = sum(session.end is None for session in lot.sessions)
-        line = f"{sum(c.online for c in chargers)} of {len(chargers)} chargers online"
+        line = f"{label}{sum(c.online for c in chargers)} of {len(chargers)} chargers online"
         line += f", cars: {cars}, {lot.power_kw():.1f} kW"
         if battery := lot.battery:
             line += f", battery: {battery.charge_kwh:.1f} kWh, {battery.power_kw:+.1f} kW"
