@@ -1,4 +1,5 @@
 import asyncio
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -124,6 +125,17 @@ def metered(cars_kwh):
 def test_uncontrolled_cars_still_take_turns_where_the_charger_makes_them(name, expected):
     stays = [Stay(name, 0, 3600, 2, 0)] * 2
     assert uncontrolled_kwh(LOT, metered([1] * 4), stays, 3600) == pytest.approx(expected)
+
+
+def test_a_short_stay_within_a_long_one_does_not_double_a_shared_chargers_power():
+    stays = [Stay("M", 0, 3600, 4, 0), Stay("M", 300, 1200, 2, 0)]
+    assert uncontrolled_kwh(LOT, metered([1.5] * 4), stays, 3600) == pytest.approx([2, 2, 2, 0])
+
+
+def test_a_car_from_last_month_keeps_its_turn_on_a_shared_charger():
+    shared = replace(LOT, chargers=(LOT.charger["M"],))
+    stays = [Stay("M", -9000, 1800, 30, 0), Stay("M", 0, None, 4, 0)]
+    assert uncontrolled_kwh(shared, metered([2] * 4), stays, 3600) == pytest.approx([2] * 4)
 
 
 def test_a_car_from_last_month_stays_as_it_was_charged():

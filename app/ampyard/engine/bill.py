@@ -1,6 +1,9 @@
 """What a run of quarter hours cost, and what it would have cost with nothing held back."""
 
-from collections.abc import Iterable
+import heapq
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +14,7 @@ from ampyard.model.slots import (
     SLOT_H,
     SLOT_S,
     Floats,
+    Period,
     calendar,
     hours_in_slots,
     slots_between,
@@ -93,29 +97,31 @@ def bill(site: Site, metered: Metered, net_kwh: Floats) -> Bill:
 
 
 def uncontrolled_kwh(site: Site, metered: Metered, stays: Iterable[Stay], now: float) -> Floats:
-    """The site's net energy, had each car taken its energy at full power from its arrival.
+    """Returns the site's net energy, had each car taken its energy at full power from its arrival.
 
-    Any battery rests.
+    Cars still take turns where their charger makes them, and any battery rests.
     """
     slots, cars_kwh = metered.slots, metered.cars_kwh
     moved_kwh, first = np.zeros(len(slots)), slots.start * SLOT_S
-    free_at: dict[str, float] = {}
+    queues: dict[tuple[str, int], list[_Need]] = defaultdict(list)
     carried_until = None
-    for stay in sorted(stays, key=lambda stay: stay.started_at):
+    for number, stay in enumerate(stays):
         end, charger = min(stay.ended_at or now, now), site.charger.get(stay.charger_id)
         if stay.started_at < first or charger is None:
             carried_until = max(end, carried_until or end)
         elif stay.energy_kwh > 0 and stay.started_at < now:
             end = min(max(end, stay.started_at + 1), now)
-            rated_kw = site.max_kw(charger)
-            needs_s = stay.energy_kwh / min(stay.full_kw or rated_kw, rated_kw) * HOUR_S
-            start = max(stay.started_at, min(free_at.get(charger.id, first), end - needs_s))
-            end = min(start + max(needs_s, 1), end)
-            if charger.one_at_a_time:
-                free_at[charger.id] = end
+            mean_kw = stay.energy_kwh / (end - stay.started_at) * HOUR_S
+            kw = min(max(stay.full_kw or math.inf, mean_kw), site.max_kw(charger))
+            queues[charger.id, 0 if charger.one_at_a_time else number].append(
+                _Need(
+                    stay.started_at, end, stay.energy_kwh / kw * HOUR_S, kw * charger.grid_per_kwh
+                )
+            )
+    for queue in queues.values():
+        for start, end, kw in _in_turns(queue):
             span = slots_between(start, end)
-            hours = hours_in_slots(start, end, span)
-            kwh = stay.energy_kwh * charger.grid_per_kwh * hours / hours.sum()
+            kwh = kw * hours_in_slots(start, end, span)
             moved_kwh[span.start - slots.start : span.stop - slots.start] += kwh
     # What these stays do not explain, such as a car from last month, is left where it was drawn.
     left = cars_kwh * (np.array(slots) * SLOT_S < (carried_until or now))
@@ -124,4 +130,48 @@ def uncontrolled_kwh(site: Site, metered: Metered, stays: Iterable[Stay], now: f
         moved_kwh += left * rest_kwh / left.sum()
     elif rest_kwh < 0:
         moved_kwh *= cars_kwh.sum() / moved_kwh.sum()
-    return metered.net_kwh - metered.battery_kwh - cars_kwh + moved_kwh
+    rated_kw = sum(site.max_kw(c) * c.live_cables * c.grid_per_kwh for c in site.chargers)
+    most_kwh = np.maximum(rated_kw * hours_in_slots(first, now, slots), cars_kwh)
+    return metered.net_kwh - metered.battery_kwh - cars_kwh + _within(moved_kwh, most_kwh)
+
+
+class _Need(NamedTuple):
+    """A car that needs to draw `kw` from the grid for `needs_s` of its stay."""
+
+    arrival: float
+    departure: float
+    needs_s: float
+    kw: float
+
+
+def _in_turns(cars: list[_Need]) -> Iterator[Period]:
+    """Yields the charging of cars that are fed one at a time, and as early as possible.
+
+    The car that leaves first goes first, since that order fills every car if any order does.
+    """
+    coming, at = sorted(cars, reverse=True), -math.inf
+    waiting: list[tuple[float, float, float]] = []
+    while coming or waiting:
+        if not waiting:
+            at = max(at, coming[-1].arrival)
+        while coming and coming[-1].arrival <= at:
+            car = coming.pop()
+            heapq.heappush(waiting, (car.departure, car.needs_s, car.kw))
+        departure, needs_s, kw = heapq.heappop(waiting)
+        end = min(at + needs_s, departure)
+        if coming and coming[-1].arrival < end:
+            end = coming[-1].arrival
+            heapq.heappush(waiting, (departure, needs_s - (end - at), kw))
+        if end > at:
+            yield Period(at, end, kw)
+            at = end
+
+
+def _within(kwh: Floats, most_kwh: Floats) -> Floats:
+    """Moves what a slot cannot hold to the next slots with room, or else to earlier ones."""
+    fitted, over_kwh = kwh.copy(), 0.0
+    for slot in (*range(len(kwh)), *reversed(range(len(kwh)))):
+        wanted_kwh = fitted[slot] + over_kwh
+        fitted[slot] = min(wanted_kwh, most_kwh[slot])
+        over_kwh = wanted_kwh - fitted[slot]
+    return fitted
