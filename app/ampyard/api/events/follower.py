@@ -22,7 +22,7 @@ class Follower:
         self.stopped = False
         self._task = tasks.spawn(self._run(owner, peers))
 
-    def catch_up(self) -> asyncio.Event:
+    def catch_up(self, _driver_id: str | None) -> asyncio.Event:
         return self._ready
 
     def stop(self) -> None:

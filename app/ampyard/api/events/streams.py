@@ -73,7 +73,7 @@ class Streams:
         self._by_token.setdefault(token, set()).add(listener)
         self.count += 1
         self._hub.join(listener)
-        looks = [self._source(*each).catch_up() for each in owners.items()]
+        looks = [self._source(*each).catch_up(driver_id) for each in owners.items()]
         announcing = self._service.tasks.spawn(_announce_ready(listener, looks))
         if not self._reviewing:
             self._reviewing = True
@@ -115,7 +115,8 @@ class Streams:
             return
         self._hub.join(listener := Listener([site_id], None))
         try:
-            await feed(listener, self._source(site_id, self._service.instance_id).catch_up(), emit)
+            ready = self._source(site_id, self._service.instance_id).catch_up(None)
+            await feed(listener, ready, emit)
         finally:
             self._hub.leave(listener)
 

@@ -43,21 +43,19 @@ class Subjects:
 
     def __init__(self, live: SiteRuntime) -> None:
         self._live, self._view = live, live.view()
+        self.charging: set[str | None] = set()
+        """The reservations of the sessions that `present` has yielded."""
 
     def present(self) -> Iterator[Subject]:
-        """Yields all that there is to tell of. The site may change between one and the next."""
+        """Yields all but reservations. The site may change between one and the next."""
         live = self._live
         yield Subject(("site",), None, object(), partial(site_state, live))
         for charger in live.site.chargers:
             yield self._charger(charger.id)
-        charged: dict[str | None, tuple[int, float]] = {}
         for session_id in self._view.sessions.open_ids():
             if (record := self._view.sessions.get(session_id)) and record.ended_at is None:
-                charged[record.reservation_id] = record.id, record.energy_kwh
+                self.charging.add(record.reservation_id)
                 yield self.session(record)
-        for name in list(live.reservations):
-            if reservation := live.reservations.get(name):
-                yield self.reservation(reservation, charged.get(name))
         if booked := bookings_at(live):
             yield from (self._booking(booked, booking) for booking in booked.open())
         for posted in publisher.standing() if (publisher := publisher_at(live)) else ():
@@ -82,10 +80,11 @@ class Subjects:
 
         return Subject(("session", str(record.id)), record.driver_id, mark, view)
 
-    def reservation(self, reservation: Reservation, progress: object = None) -> Subject:
+    def reservation(self, reservation: Reservation) -> Subject:
         view = partial(reservations.view, reservation, self._live)
         key = "reservation", reservation.id
-        return Subject(key, reservation.driver_id, (reservation, progress), view)
+        mark = reservation, self._view.reservations.delivered_kwh(reservation.id)
+        return Subject(key, reservation.driver_id, mark, view)
 
     def _booking(self, booked: "BatteryBookings", booking: BatteryBooking) -> Subject:
         def view() -> BaseModel:
