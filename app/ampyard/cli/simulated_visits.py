@@ -12,19 +12,21 @@ def recorded_visits(stays: list[Session], now: float) -> list[Visit]:
         return []
     is_current = stays[0].arrival < now + 3600 and max(stay.departure for stay in stays) > now
     shift = 0.0 if is_current else now + 1 - stays[0].arrival
-    return [
-        Visit(
-            arrival=stay.arrival + shift,
-            departure=stay.departure + shift,
-            energy_kwh=stay.energy_kwh,
-            tag=(stay.driver_id or stay.session_id)[:20],
-            charger_id=stay.charger_id,
-            max_a=stay.car_max_a or Visit.max_a,
-            phases=stay.car_phases or Visit.phases,
-            max_kw=stay.car_max_kw or Visit.max_kw,
-        )
-        for stay in stays
-    ]
+    return [visit_of(stay, (stay.driver_id or stay.session_id)[:20], shift) for stay in stays]
+
+
+def visit_of(stay: Session, tag: str, shift_s: float = 0.0) -> Visit:
+    """Returns the stay as the visit of a simulated car that has the limits of its own."""
+    return Visit(
+        arrival=stay.arrival + shift_s,
+        departure=stay.departure + shift_s,
+        energy_kwh=stay.energy_kwh,
+        tag=tag,
+        charger_id=stay.charger_id,
+        max_a=stay.car_max_a or Visit.max_a,
+        phases=stay.car_phases or Visit.phases,
+        max_kw=stay.car_max_kw or Visit.max_kw,
+    )
 
 
 def from_busy_morning(visits: list[Visit], now: float) -> list[Visit]:

@@ -30,28 +30,31 @@ class Drivers:
         self._tokens: dict[str, str] = {}
         self._placed: list[Visit] = []
         self.bookings: list[Booking] = []
+        self.admitted = 0
 
     async def come_and_go(self, start: float, seed: int, tasks: asyncio.TaskGroup) -> None:
         clock, rng = self._lot.clock, random.Random(seed)
         for day in itertools.count():
             for visit in workplace(self._lot.site, start + day * DAY_S, 1, seed):
                 await clock.sleep(visit.arrival - BOOKS_AHEAD_S - clock.now())
-                await self._enrol(visit.tag)
+                await self.enrol(visit.tag)
                 slowest_kwh = SLOWEST_KW * (visit.departure - clock.now() - BOOKS_AHEAD_S) / HOUR_S
                 if rng.random() < BOOKING_SHARE and visit.energy_kwh < slowest_kwh:
                     worth = round(visit.energy_kwh * rng.uniform(0.25, 0.9), 2)
-                    tasks.create_task(self._book(visit, worth))
+                    tasks.create_task(self._book_and_park(visit, worth))
                 else:
                     tasks.create_task(self._turn_up(visit))
 
-    async def _enrol(self, tag: str) -> None:
-        """Most are registered already, and need only a token."""
+    async def enrol(self, tag: str) -> None:
+        """Gets the tag's driver a token, and registers them if they are new."""
         if tag not in self._tokens:
             await self._api.post("/drivers", json={"id": tag.lower(), "tags": [tag]})
             reply = await self._api.post("/tokens", json={"role": "driver", "name": tag.lower()})
             self._tokens[tag] = reply.raise_for_status().json()["token"]
 
-    async def _book(self, visit: Visit, worth: float) -> None:
+    async def book(self, visit: Visit, worth: float | None) -> Booking:
+        """Asks for the visit's stay and energy, at its own charger if the site has that one."""
+        preferred = [visit.charger_id] if visit.charger_id in self._lot.chargers else []
         reply = await self._api.post(
             "/reservations",
             headers={"Authorization": f"Bearer {self._tokens[visit.tag]}"},
@@ -59,12 +62,19 @@ class Drivers:
                 "arrival": iso(visit.arrival),
                 "departure": iso(visit.departure),
                 "energy_kwh": visit.energy_kwh,
-                "offers": [{"site_id": self._site_id, "value": worth}],
+                "offers": [
+                    {"site_id": self._site_id, "value": worth, "preferred_chargers": preferred}
+                ],
             },
         )
-        self.bookings = [*self.bookings[-50:], Booking(visit.tag.lower(), visit, reply.json())]
-        if reply.is_success:
-            await self._park(replace(visit, charger_id=reply.json()["charger_id"]))
+        booking = Booking(visit.tag.lower(), visit, reply.json())
+        self.bookings = [*self.bookings[-50:], booking]
+        self.admitted += reply.is_success
+        return booking
+
+    async def _book_and_park(self, visit: Visit, worth: float) -> None:
+        if charger_id := (await self.book(visit, worth)).answer.get("charger_id"):
+            await self._park(replace(visit, charger_id=charger_id))
 
     async def _turn_up(self, visit: Visit) -> None:
         """Walk-ins heed the signs, and leave booked cables alone."""

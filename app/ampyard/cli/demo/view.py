@@ -4,6 +4,7 @@ import asyncio
 from collections import deque
 from datetime import datetime
 from typing import Any
+from urllib.parse import quote
 
 import httpx
 from rich.console import Console, Group
@@ -24,25 +25,25 @@ Json = dict[str, Any]
 
 
 async def show(api: httpx.AsyncClient, lot: Lot, drivers: Drivers, site_id: str) -> None:
-    console = Console()
+    console, path = Console(), f"/sites/{quote(site_id)}"
     trace: deque[float] = deque(maxlen=72)
     traced_at = 0.0
     with Live(console=console, auto_refresh=False, transient=not console.is_terminal) as live:
         while True:
-            site = (await api.get(f"/sites/{site_id}")).json()
-            chargers = (await api.get(f"/sites/{site_id}/chargers")).json()["items"]
+            site = (await api.get(path)).json()
+            chargers = (await api.get(f"{path}/chargers")).json()["items"]
             cars = [
                 (c["id"], cable) for c in chargers for cable in c["cables"] if cable["session_id"]
             ]
             if lot.clock.now() >= traced_at + TRACE_STEP_S:
                 traced_at = lot.clock.now()
                 trace.append(lot.power_kw())
-            admitted = sum("charger_id" in booking.answer for booking in drivers.bookings)
             headline = (
                 f"{datetime.fromisoformat(site['now']):%a %H:%M}  "
                 f"{lot.power_kw():5.1f} of {site['limit_kw']:.0f} kW  "
                 f"peak {site['peak_kw']:.1f} kW  "
-                f"cars {len(cars)}  reservations {admitted}  overloads {len(lot.meter.overloads)}"
+                f"cars {len(cars)}  reservations {drivers.admitted}  "
+                f"overloads {len(lot.meter.overloads)}"
             )
             if not console.is_terminal:
                 print(headline, flush=True)
