@@ -104,7 +104,7 @@ async def test_promises_on_a_shared_charger_are_kept_before_a_walk_in(open_yard,
     yard = await open_yard(site(SHARED, control={"policy": policy}))
     lot = await yard.lot(validate=False)
     early, late, walk_in = Car(50), Car(50), Car(50)
-    for name, kwh, for_h in (("early", 3, 0.5), ("late", 3.5, 1)):
+    for name, kwh, for_h in (("early", 3, 0.5), ("late", 3.2, 1)):
         (await yard.book(await yard.driver(name), kwh=kwh, for_h=for_h)).raise_for_status()
     await until(lambda: lot.chargers["M"].free_cables == [3])
     for car, tag, cable in ((walk_in, "OTHER", 3), (late, "LATE", 2), (early, "EARLY", 1)):
@@ -116,7 +116,7 @@ async def test_promises_on_a_shared_charger_are_kept_before_a_walk_in(open_yard,
     await asyncio.sleep(890)
     assert early.delivered_kwh >= 3
     await asyncio.sleep(1800)
-    assert late.delivered_kwh >= 3.5
+    assert late.delivered_kwh >= 3.2
     assert not lot.meter.overloads
 
 

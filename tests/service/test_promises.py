@@ -6,7 +6,6 @@ from decimal import Decimal
 import pytest
 
 from ampyard.model.slots import iso
-from ampyard.service.reservations import moving
 from ampyard_sim import Car
 from tests.support.yard import site, until
 
@@ -108,14 +107,15 @@ async def test_a_second_car_that_comes_while_the_promise_moves_is_a_walk_in(open
     yard = await open_yard(site(admission=UNHELD))
     driver, lot = await yard.driver("d", "ONE"), await yard.lot()
     await yard.api.put("/drivers/d/tags/TWO", json={})
-    path, move = await yard.reserve(driver, at="A"), moving.move
+    path, lock = await yard.reserve(driver, at="A"), yard.service.booking_lock
+    commit = lock.commit
 
-    async def overtaken(*arguments):
-        work = await move(*arguments)
-        await lot.plug("A", Car(50), "TWO")
-        return work
+    async def overtaken(work):
+        if work.draft.placed:
+            await lot.plug("A", Car(50), "TWO")
+        await commit(work)
 
-    monkeypatch.setattr(moving, "move", overtaken)
+    monkeypatch.setattr(lock, "commit", overtaken)
     await lot.plug("B", Car(50), "ONE")
     reservation = await shown(yard, path, charger_id="B", status="active")
     sessions = (await yard.get(f"/sites/{reservation['site_id']}/sessions"))["items"]

@@ -86,6 +86,7 @@ def replay(
         raise InputError(
             f"{inputs.sessions}: session {free.session_id} has no value, which --admission needs"
         )
+    live = live or bool(admission and any(each.has_habits for each in found.sessions))
     study = replace(given.study, admission=admission, worth=worth, live=live)
     names = names or [place.control.policy]
     if page and not admission and OPTIMUM not in names:

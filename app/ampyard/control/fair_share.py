@@ -96,19 +96,26 @@ def schedule_kw(situation: Situation) -> Floats:
     now, slot = situation.now, slot_of(situation.now)
     promised = [(car.promise, car, i) for i, car in enumerate(situation.cars) if car.promise]
     due_kw = np.zeros(len(situation.cars))
-    stages: dict[Cable, tuple[int, float]] = {}
+    stages: dict[Cable, tuple[int, float, float]] = {}
     for promise, car, i in sorted(promised, key=lambda each: each[0].departure):
         if not promise.kwh_by_slot:
             continue
-        stage = car.charger.stage(car.cable)
-        first, kw = stages.get(stage, (i, 0.0))
+        charger, kw_per_a = car.charger, situation.site.kw_per_a(car.charger)
+        own_kw = promise.car.amps_at(charger, kw_per_a) * kw_per_a
+        stage = charger.stage(car.cable)
+        first, first_kw, share = stages.get(
+            stage, (i, own_kw * promise.car.phase_share(charger), 0)
+        )
         later_kwh = sum(kwh for at, kwh in promise.kwh_by_slot.items() if at > slot)
         # The rest of the slot may be another's, once that car has come.
         comers = (p.arrival for p in situation.booked if p.charger_id == stage.charger_id)
         turn_ends = min((at for at in comers if at > now + 60), default=math.inf)
         hours = (min(promise.departure, (slot + 1) * SLOT_S, turn_ends) - now) / HOUR_S
-        kw += (promise.energy_kwh - later_kwh) / max(hours, _TOLERANCE)
-        stages[stage], due_kw[first] = (first, kw), max(due_kw[first], kw)
+        share += (promise.held_kwh(charger) - later_kwh) / own_kw / max(hours, _TOLERANCE)
+        stages[stage], due_kw[first] = (
+            (first, first_kw, share),
+            max(due_kw[first], share * first_kw),
+        )
     return due_kw
 
 

@@ -1,12 +1,12 @@
 """From a plan's kW to currents that chargers can offer and cars put up with."""
 
 import math
-from collections import defaultdict
 
 import numpy as np
 
 from ampyard.control.envelope import EPSILON, fits, round_down
 from ampyard.control.policy import Car, Situation
+from ampyard.control.turns import by_stage, take_turns, whose_turn
 from ampyard.model.chargers.charger import Cable
 from ampyard.model.slots import Floats
 
@@ -21,7 +21,7 @@ def whole_setpoints(situation: Situation, planned_kw: Floats) -> list[float]:
     cars = situation.cars
     least = np.array([car.min_kw for car in cars])
     most = np.array([car.max_kw for car in cars])
-    kw, live = _one_cable_per_stage(cars, np.clip(np.nan_to_num(planned_kw), 0, most))
+    kw, live = _one_cable_per_stage(situation, np.clip(np.nan_to_num(planned_kw), 0, most))
     kw = np.minimum(kw, most)
     total_kw = kw.sum()
 
@@ -68,14 +68,12 @@ def promises_fit(situation: Situation, setpoints: list[float]) -> bool:
     return fits(_promised_load(situation, amps), situation.room)
 
 
-def _one_cable_per_stage(cars: tuple[Car, ...], kw: Floats) -> tuple[Floats, np.ndarray]:
+def _one_cable_per_stage(situation: Situation, kw: Floats) -> tuple[Floats, np.ndarray]:
     """Give a shared power stage's whole plan to one car.
 
     Earliest deadline first keeps every promise that any other order on the stage would.
     """
-    stages: dict[Cable, list[int]] = defaultdict(list)
-    for i, car in enumerate(cars):
-        stages[car.charger.stage(car.cable)].append(i)
+    cars = situation.cars
 
     def urgency(i: int, stage_kw: float) -> tuple[float, bool, bool, float, bool]:
         car = cars[i]
@@ -85,9 +83,12 @@ def _one_cable_per_stage(cars: tuple[Car, ...], kw: Floats) -> tuple[Floats, np.
         return due, car.may_pause, not car.may_resume, -round(kw[i], 3), not car.charging
 
     merged, live = np.zeros(len(cars)), np.zeros(len(cars), dtype=bool)
-    for members in stages.values():
+    for members in by_stage(cars):
         stage_kw = sum(kw[i] for i in members)
-        _, chosen = min((urgency(i, stage_kw), i) for i in members)
+        if take_turns(own := [cars[i] for i in members]):
+            chosen = members[whose_turn(own, situation.now)]
+        else:
+            _, chosen = min((urgency(i, stage_kw), i) for i in members)
         merged[chosen], live[chosen] = stage_kw, True
     return merged, live
 

@@ -19,14 +19,14 @@ from ampyard.engine.view.site import View
 from ampyard.model.events.base import ChargerEvent, Event
 from ampyard.model.events.chargers import Heard
 from ampyard.model.events.sessions import SessionCorrected, SessionEvent, StatusChanged
-from ampyard.model.events.site import CapLifted, CapSet, CarMatched, ReservationsStored
+from ampyard.model.events.site import CapLifted, CapSet, ReservationsStored
 from ampyard.model.site import Site
 
 COALESCE_S = 0.02
 """A step follows this long after its cause, so that events which come together share one."""
 
 _BEAR_ON_PROMISES = frozenset(
-    (StatusChanged, SessionCorrected, ReservationsStored, CarMatched, CapSet, CapLifted)
+    (StatusChanged, SessionCorrected, ReservationsStored, CapSet, CapLifted)
 )
 
 T = TypeVar("T")

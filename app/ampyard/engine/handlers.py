@@ -78,7 +78,7 @@ def handlers(parts: Parts, stepper: Stepper, unstored: changes.Unstored) -> dict
         site.SeriesPushed: lambda e, now: planner.set_series(e.name, e.values),
         site.PricesPosted: prices_posted,
         site.ReservationsStored: parts.promises.stored,
-        site.CarMatched: parts.promises.car_matched,
+        site.ConflictsSought: lambda e, now: parts.conflicts.mend(now),
         site.Reported: lambda e, now: alarms.report(*e.alarm),
         site.Withdrawn: lambda e, now: alarms.withdraw(e.kind, e.subject),
         site.FeatureAlarms: feature_alarms,

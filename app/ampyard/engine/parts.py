@@ -11,10 +11,12 @@ from ampyard.engine.chargers.metering import Metering
 from ampyard.engine.chargers.setpoints import Setpoints
 from ampyard.engine.chargers.troubles import ChargerTroubles
 from ampyard.engine.planning.planner import Planner
+from ampyard.engine.reservations.book import Book
 from ampyard.engine.reservations.cables import Cables
 from ampyard.engine.reservations.conflicts import Conflicts
 from ampyard.engine.reservations.progress import Progress
 from ampyard.engine.reservations.promises import Promises
+from ampyard.engine.reservations.standings import Standings
 from ampyard.engine.saved import Saved
 from ampyard.engine.sessions.cars import Cars
 from ampyard.engine.sessions.corrections import Corrections
@@ -51,12 +53,12 @@ class Parts:
         self.battery = BatteryLease(leases, self.setpoints, own, now) if own else None
         self.meters = SiteMeters(planner, self.supply, metering, self.battery, alarms)
 
-        reservations = {each.id: each for each in saved.reservations}
+        book = Book(site, saved.reservations, now)
         self.records = records = Records(site)
         self.lookups = lookups = {each.id: Lookup(records, each) for each in site.chargers}
-        self.receipts = Receipts(planner, records, reservations)
+        self.receipts = Receipts(planner, records, book.all)
         self.cars = cars = Cars(leases, metering, links, records, self.receipts, alarms)
-        self.energy = energy = Energy(planner, records, links, alarms)
+        self.energy = energy = Energy(planner, records, links, self.receipts, alarms)
         self.joining = joining = Joining(site, records, cars, energy, links, alarms)
         self.needs = needs = Needs(planner, records, cars)
         telemetry = Telemetry(leases, metering, links, records, cars, energy, joining)
@@ -69,7 +71,8 @@ class Parts:
         self.corrections = Corrections(planner, records, cars, energy)
         self.setup = ChargerSetup(leases, links, records, joining, telemetry, needs)
 
-        self.promises = promises = Promises(planner, records, cars, reservations)
+        self.promises = promises = Promises(planner, records, cars, book)
         self.cables = Cables(site, planner, records, links)
         self.conflicts = Conflicts(planner, records, promises, self.cables)
-        self.progress = Progress(leases, records, promises, self.cables)
+        self.standings = Standings(planner, records, promises, self.cables)
+        self.progress = Progress(planner, records, promises, self.cables, self.standings)

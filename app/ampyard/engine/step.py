@@ -12,7 +12,8 @@ from ampyard.model.slots import SLOT_S, Floats
 
 BUSY_TICK_S = 1.0
 """The time between steps while a write is held back."""
-PROMISES_EVERY_S = 30.0
+PROMISES_EVERY_S = 60.0
+"""How often reservations are reviewed while a stay has begun, if nothing else calls for it."""
 
 
 class Stepper:
@@ -75,6 +76,7 @@ class Stepper:
             parts.dispatch.proofs.due_at,
             parts.joining.due_at,
             self.replanning.due_at,
+            self._promises_due_at,
         ]
         if leases.removed.counted(now):
             due.append(now + leases.terms.margin_s)
@@ -102,14 +104,16 @@ class Stepper:
 
     def _review_promises(self, now: float) -> bool:
         """Keeps the promises' alarms up to date, and tells whether reservations need a review."""
-        parts, reservations = self._parts, self._parts.promises.reservations
-        touched = self.promises_touched or parts.cars.came_or_went
-        self.promises_touched = parts.cars.came_or_went = False
-        if touched or now >= self._promises_due_at:
-            self._promises_due_at = now + PROMISES_EVERY_S
-            self._promise_alarms = list(parts.progress.alarms(now)) if reservations else []
-            short = (reservations.get(alarm.subject) for alarm in self._promise_alarms)
-            return touched or any(each and not each.at_risk for each in short)
+        parts, promises = self._parts, self._parts.promises
+        touched = self.promises_touched or parts.cars.came_or_went or parts.planner.pace_changed
+        self.promises_touched = parts.cars.came_or_went = parts.planner.pace_changed = False
+        if promises.take_up_the_near(now) or touched or now >= self._promises_due_at:
+            begins = min(
+                (each.booked_from for each in promises.book.near.values()), default=math.inf
+            )
+            self._promises_due_at = max(now + PROMISES_EVERY_S, min(begins, now + SLOT_S))
+            self._promise_alarms = list(parts.progress.alarms(now)) if promises.reservations else []
+            return touched or bool(promises.book.near)
         return False
 
     def _alarms(self, changed: list[str], now: float) -> Iterator[Alarm]:

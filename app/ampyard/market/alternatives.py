@@ -35,7 +35,7 @@ def alternatives(request: Request, refusal: Refusal, quote: Quote) -> list[tuple
         found = [first([at_any_price])]
     elif refusal.reason == "no_cable":
         found = [first(moved(1, 0)), first(moved(0, -1)), first(moved(1, 1))]
-    elif refusal.reason in ("no_energy", "stay_too_short"):
+    elif refusal.reason in ("no_energy", "undecided", "stay_too_short"):
         found = [_most_energy(at_any_price, quote), first(moved(0, 1))]
     return [each for each in found if each]
 

@@ -1,19 +1,37 @@
 """What one more car could be given, beside what is booked. Prices play no part in it."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ampyard.market.ledger import Draws, Stays
+from ampyard.market.ledger import Draws, Job, Stays
 from ampyard.model.cap import Cap
+from ampyard.model.car import IDEAL_CAR, TAPERS_WITHIN_KWH, CarProfile
 from ampyard.model.chargers.charger import MIN_A
 from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.site import Site
-from ampyard.model.slots import SLOT_S, Floats, Ints
+from ampyard.model.slots import HOUR_S, SLOT_H, SLOT_S, Bools, Floats, Ints
 from ampyard.model.wiring import Wiring
 
 STEPS_PER_A = 10
 _SLACK_STEPS = 1e-7
+_SLACK_SHARE = 1e-3
+
+
+class Holds(NamedTuple):
+    """By charger, what one car's energy holds there.
+
+    A car is counted on all of its charger's phases, and at its full current through its taper.
+    """
+
+    kwh: Floats
+    kw: Floats
+    own_kw: Floats
+    """The power that really reaches the car."""
+
+    def job(self, charger: int, start: float, end: float) -> Job:
+        return Job(charger, start, end, float(self.kwh[charger]), float(self.kw[charger]))
 
 
 class Capacity:
@@ -44,7 +62,9 @@ class Capacity:
         self.min_kw: Floats = MIN_A * self._kw_per_a
         self.per_kw: Floats = self._per_amp / self._kw_per_a[:, None]
         """By charger, what a kW adds to each of its `rows`."""
-        self.shared = np.array([c.one_at_a_time and c.cables > 1 for c in site.chargers])
+        self.shared = np.array([charger.shares_a_stage for charger in site.chargers])
+        self._is_dc = np.array([charger.dc for charger in site.chargers])
+        self._phases = np.array([len(charger.phases) for charger in site.chargers])
         self.roomy = bool(
             (self.charger_kw / self._kw_per_a @ np.array(loads) <= wiring.firm_limits + 1e-9).all()
         )
@@ -52,6 +72,30 @@ class Capacity:
         self.members: NetSchedule | None = None
         """What is booked of a shared battery. Its charging takes room on its circuits."""
         self._battery_per_kw = np.append(wiring.battery_per_kw, 0.0)
+
+    def holds(self, car: CarProfile, kwh: float) -> Holds:
+        """Returns what so much energy for this car holds at each charger."""
+        if car is IDEAL_CAR:
+            return Holds(np.full(len(self.cable_kw), kwh), self.cable_kw, self.cable_kw)
+        on_ac = max(car.max_a or np.inf, MIN_A) * self._kw_per_a
+        kw = np.minimum(self.cable_kw, np.where(self._is_dc, car.max_kw or np.inf, on_ac))
+        used = np.minimum(self._phases, car.phases or np.inf) / self._phases
+        used = np.where(self._is_dc, 1.0, used)
+        tapers = self.shared | (not car.taper_is_guess)
+        return Holds((kwh + car.taper_kwh(kwh) * tapers) / used, kw, kw * used)
+
+    def most_kwh(self, car: CarProfile, stay_s: float) -> float:
+        """Returns the most that this car could get in a stay, with the site to itself."""
+        whole_kwh = self.holds(car, 0.0).own_kw * stay_s / HOUR_S
+        share = car.taper_share * (self.shared | (not car.taper_is_guess))
+        return float(
+            np.maximum(whole_kwh / (1 + share), whole_kwh - share * TAPERS_WITHIN_KWH).max()
+        )
+
+    def slowness(self, charger: Ints | int, kw: Floats | float) -> Floats:
+        """Returns how many times as long as the fastest car one with this power holds a charger."""
+        ratio = np.maximum(self.cable_kw[charger] / np.maximum(kw, 1e-9), 1)
+        return np.where(self.shared[charger], ratio, 1.0)
 
     def kind(self, charger: int) -> object:
         """Returns a key that is equal for chargers which could swap places in any schedule."""
@@ -105,24 +149,47 @@ class Capacity:
         """Returns the least real setpoint that gives so much."""
         return np.asarray(_setpoint_above(kw / self._kw_per_a[charger]) * self._kw_per_a[charger])
 
-    def spare_kw(self, draws: Draws, slots: range, caps: Iterable[Cap] = ()) -> Floats:
-        """By charger and slot, the steady power that fits throughout the span of `draws`."""
-        charger, start, end, kw = draws
+    def spare_kw(
+        self, draws: Draws, slots: range, caps: Iterable[Cap] = (), most_kw: Floats | None = None
+    ) -> Floats:
+        """By charger and slot, the steady power that fits throughout the span of `draws`.
+
+        `most_kw` is, by charger, the most that the car in question takes.
+        """
+        charger, start, end, kw, slowness = draws
+        most_kw = self.cable_kw if most_kw is None else most_kw
         count = len(slots)
         slot = (start // SLOT_S).astype(np.int64) - slots.start
-        drawn_kw = _peaks(charger * count + slot, start, end, kw, len(self.index) * count)
+        drawn_kw = _peaks(
+            charger * count + slot, start, end, kw * slowness, len(self.index) * count
+        )
         on_charger = self.charger_kw[:, None] - drawn_kw.reshape(-1, count)
+        on_charger /= self.slowness(np.arange(len(most_kw)), most_kw)[:, None]
 
         limits = self.limits_between(np.arange(slots.start, slots.stop + 1.0) * SLOT_S, caps)
         room = limits - self.loads(draws, slots)
         room_a = (room[self.rows] / self._per_amp[:, :, None]).min(axis=1)
         on_circuits = _setpoint_within(room_a) * self._kw_per_a[:, None]
-        spare: Floats = np.clip(np.minimum(on_charger, on_circuits), 0, self.cable_kw[:, None])
+        spare: Floats = np.clip(np.minimum(on_charger, on_circuits), 0, most_kw[:, None])
         return spare
+
+    def overbooked(self, draws: Draws, slots: range, caps: Iterable[Cap]) -> Bools:
+        """Marks, by charger and slot, where the schedules exceed the charger or a circuit above."""
+        charger, start, end, kw, _ = draws
+        at = charger, (start // SLOT_S).astype(np.int64) - slots.start
+        held_kwh = np.zeros((len(self.index), len(slots)))
+        np.add.at(held_kwh, at, kw * draws.slowness * (end - start) / HOUR_S)
+        over: Bools = held_kwh > self.charger_kw[:, None] * SLOT_H * (1 + _SLACK_SHARE)
+        np.logical_or.at(over, at, kw > self.cable_kw[charger] * (1 + _SLACK_SHARE))
+        if self.can_bind(caps, slots.start * SLOT_S):
+            limits = self.limits_between(np.arange(slots.start, slots.stop + 1.0) * SLOT_S, caps)
+            full = self.loads(draws, slots) > np.maximum(limits, 0) * (1 + _SLACK_SHARE)
+            over |= full[self.rows].any(axis=1)
+        return over
 
     def loads(self, draws: Draws, slots: range) -> Floats:
         """Returns, by row and slot, the most that the draws add up to at any instant."""
-        charger, start, end, kw = draws
+        charger, start, end, kw, _ = draws
         slot = (start // SLOT_S).astype(np.int64) - slots.start
         # A trickle is delivered as a spell at the least setpoint, so circuits hold room for that.
         held_a = _setpoint_above(kw / self._kw_per_a[charger])

@@ -11,8 +11,8 @@ from scipy.sparse import csr_array
 
 from ampyard.lp.program import Program
 from ampyard.market.capacity import Capacity
-from ampyard.market.ledger import KwhBySlot
-from ampyard.market.rearrange import Job, by_slot
+from ampyard.market.ledger import Job, KwhBySlot
+from ampyard.market.rearrange import by_slot
 from ampyard.model.cap import Cap
 from ampyard.model.slots import HOUR_S, SLOT_S, Bools, Floats
 
@@ -20,15 +20,29 @@ SOLD_SHARE = 0.95
 """Of a limit that binds. The rest allows for setpoints that come in steps, and for handovers."""
 MAX_VARIABLES = 40_000
 ROUNDS = 6
-SOLVE_S = 1.0
+SOLVE_S = 2.0
+
+
+class TooHard(Exception):
+    """The program is too large, or its time has run out, so nothing is known."""
+
+
+def may_fit(jobs: Sequence[Job], capacity: Capacity, caps: Iterable[Cap]) -> bool:
+    """Tells whether the jobs would fit if chargers took any current, however small."""
+    layout = _Layout(jobs, capacity, list(caps), ())
+    return layout.solve(*np.zeros((2, len(layout.job)), dtype=bool)) is not None
 
 
 def on_circuits(
-    jobs: Sequence[Job], capacity: Capacity, caps: Iterable[Cap]
+    jobs: Sequence[Job], capacity: Capacity, caps: Iterable[Cap], worth: Sequence[float] = ()
 ) -> list[KwhBySlot] | None:
-    layout = _Layout(jobs, capacity, list(caps))
+    """Returns a schedule for each job, or None if they do not fit.
+
+    The last jobs have a `worth` for each kWh, and may be given less than they ask for.
+    """
+    layout = _Layout(jobs, capacity, list(caps), worth)
     off, held = np.zeros((2, len(layout.job)), dtype=bool)
-    kw = layout.solve(off, held) if len(layout.job) <= MAX_VARIABLES else None
+    kw = layout.solve(off, held)
     for _ in range(ROUNDS):
         if kw is None:
             return None
@@ -51,13 +65,18 @@ class _Layout:
     A limit holds in each span between two successive starts, ends or changes of a limit.
     """
 
-    def __init__(self, jobs: Sequence[Job], capacity: Capacity, caps: list[Cap]) -> None:
-        charger, start, end, self._kwh = np.array(jobs).T
+    def __init__(
+        self, jobs: Sequence[Job], capacity: Capacity, caps: list[Cap], worth: Sequence[float]
+    ) -> None:
+        charger, start, end, self._kwh, most_kw = np.array(jobs).T
+        self._worth = np.array(worth, dtype=float)
         events = np.clip(capacity.changes(caps), start.min(), end.max())
         events = np.concatenate([start, end, events])
         runs = np.unique([np.floor(events / SLOT_S), np.ceil(events / SLOT_S)]) * SLOT_S
         self.job, run = np.nonzero((start[:, None] < runs[1:]) & (runs[:-1] < end[:, None]))
-        start, end = start[self.job], end[self.job]
+        if len(self.job) > MAX_VARIABLES:
+            raise TooHard
+        start, end, self._most_kw = start[self.job], end[self.job], most_kw[self.job]
         self._begins, self._ends = np.maximum(runs[run], start), np.minimum(runs[run + 1], end)
         self._hours = (self._ends - self._begins) / HOUR_S
         self._earliness = (end - self._ends) / (end - start) * self._hours
@@ -81,7 +100,7 @@ class _Layout:
 
         stages, stage = np.unique(own * spans + span, return_inverse=True)
         in_turns = (np.bincount(stage) > 1) & capacity.shared[stages // spans]
-        self._on_stages = stage, column
+        self._on_stages = stage, column, capacity.slowness(own, self._most_kw[column])
         self._stage_kw = capacity.charger_kw[stages // spans] * np.where(in_turns, SOLD_SHARE, 1)
 
     def solve(self, off: Bools, held: Bools) -> Floats | None:
@@ -90,15 +109,22 @@ class _Layout:
         A held variable is at most its least setpoint, and takes the room of that throughout.
         """
         room = self._limits * SOLD_SHARE - self._on_rows @ (self.min_kw * held)
-        most_kw = np.where(held, self.min_kw, self._capacity.cable_kw[self._charger]) * ~off
-        program, on_rows, (stage, column) = Program(), self._on_rows.tocoo(), self._on_stages
+        most_kw = np.minimum(np.where(held, self.min_kw, np.inf), self._most_kw) * ~off
+        program, on_rows = Program(), self._on_rows.tocoo()
+        stage, column, slowness = self._on_stages
         kw = program.columns(self._earliness, most_kw)
         rows = program.rows(np.maximum(room, 0))
         program.add(rows[on_rows.row], kw[on_rows.col], on_rows.data * ~held[on_rows.col])
-        program.add(program.rows(self._stage_kw)[stage], kw[column], 1)
-        program.add(program.equations(self._kwh)[self.job], kw, self._hours)
-        found = program.try_solve(SOLVE_S)
-        return np.where(found.values > 1e-9, found.values, 0.0) if found else None
+        program.add(program.rows(self._stage_kw)[stage], kw[column], slowness)
+        totals = program.equations(self._kwh)
+        program.add(totals[self.job], kw, self._hours)
+        if count := len(self._worth):
+            program.add(totals[-count:], program.columns(self._worth, self._kwh[-count:]), 1)
+        if found := program.try_solve(SOLVE_S):
+            return np.where(found.values[kw] > 1e-9, found.values[kw], 0.0)
+        if not program.is_infeasible():
+            raise TooHard
+        return None
 
     def crowding(self, kw: Floats) -> Bools:
         """Marks the variables that draw on a circuit which real setpoints would overfill."""

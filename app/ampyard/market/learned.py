@@ -122,3 +122,9 @@ class FirstCome(Pricing):
         tariff = self._site.tariff.per_kwh(calendar(self._site.timezone, usage.slots))
         nothing = np.zeros((1, len(tariff)))
         return Posted(nothing, nothing, tariff, tariff, nothing[0])
+
+
+class FixedFirstCome(FirstCome):
+    """The same baseline without moving earlier promises, to set beside `threshold`."""
+
+    moves_promises = False

@@ -1,5 +1,7 @@
 """What is booked: each reservation's stay, and the schedule by which its energy fits."""
 
+import copy
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -30,6 +32,17 @@ class Draws(NamedTuple):
     start: Floats
     end: Floats
     kw: Floats
+    slowness: Floats
+
+
+class Job(NamedTuple):
+    """Energy that is to be laid within a span, at no more than `kw`."""
+
+    charger: int
+    start: float
+    end: float
+    kwh: float
+    kw: float
 
 
 @dataclass(frozen=True)
@@ -39,13 +52,23 @@ class Booking:
     end: float
     kwh: float
     schedule: KwhBySlot
+    kw: float = math.inf
+    """The most that its car takes."""
+    slowness: float = 1.0
+    """How many times as long as the fastest car it holds a shared charger, for the same energy."""
+
+    def ahead(self, now: float, until: float = math.inf) -> dict[int, float]:
+        """Returns the part of its schedule that lies between two times."""
+        drawn = _cut(self.draws, now, until).tolist()
+        return {int(a // SLOT_S): kw * (b - a) / HOUR_S for _, a, b, kw, _ in drawn if b > a}
 
     @cached_property
     def draws(self) -> Floats:
         slot, kwh = np.array(list(self.schedule.items()), dtype=float).reshape(-1, 2).T
         first, last = np.clip([slot * SLOT_S, (slot + 1) * SLOT_S], self.start, self.end)
         kw = kwh * HOUR_S / np.maximum(last - first, 1e-9)
-        rows: Floats = np.column_stack([np.full(len(kw), self.charger), first, last, kw])
+        ones = np.ones(len(kw))
+        rows: Floats = np.column_stack([self.charger * ones, first, last, kw, self.slowness * ones])
         return np.compress((last > first) & (kw > 0), rows, axis=0)
 
 
@@ -53,7 +76,7 @@ class Ledger:
     """All bookings in one flat table, so that a quote costs a few array operations."""
 
     def __init__(self) -> None:
-        self._table = np.zeros((4, 0))
+        self._table = np.zeros((5, 0))
         self._free: list[int] = []
         self._keys: dict[int, str] = {}
         self._rows: dict[str, int] = {}
@@ -61,6 +84,11 @@ class Ledger:
 
     def __len__(self) -> int:
         return len(self.bookings)
+
+    def copy(self) -> "Ledger":
+        twin = Ledger()
+        vars(twin).update((name, copy.copy(value)) for name, value in vars(self).items())
+        return twin
 
     def put(self, key: str, booking: Booking | None) -> Booking | None:
         """Adds, replaces or removes a booking. Returns the one that it replaces."""
@@ -75,13 +103,13 @@ class Ledger:
                 self._free = list(range(2 * size + 7, size - 1, -1))
             row = self._rows[key] = self._free.pop()
             self._keys[row], self.bookings[key] = key, booking
-            self._table[:, row] = booking.charger, booking.start, booking.end, booking.kwh
+            self._table[:4, row] = booking.charger, booking.start, booking.end, booking.kwh
+            self._table[4, row] = booking.slowness
         return before
 
     def release(self, key: str, at: float) -> None:
         if (booking := self.bookings.get(key)) and at < booking.end:
-            drawn = _cut(booking.draws, -np.inf, at).tolist()
-            kept = {int(a // SLOT_S): kw * (b - a) / HOUR_S for _, a, b, kw in drawn}
+            kept = booking.ahead(-np.inf, at)
             share = max(0.0, at - booking.start) / (booking.end - booking.start)
             self.put(key, replace(booking, end=at, kwh=booking.kwh * share, schedule=kept))
 
@@ -89,8 +117,11 @@ class Ledger:
         for row in np.flatnonzero((self._table[2] > 0) & (self._table[2] <= before)).tolist():
             self.put(self._keys[row], None)
 
-    def key_at(self, row: int) -> str:
-        return self._keys[row]
+    def keys(self, start: float, end: float, charger: int | None = None) -> list[str]:
+        """Returns the bookings that overlap the span, in an order that a restart keeps."""
+        stays = self.stays(start, end)
+        rows = stays.row if charger is None else stays.row[stays.charger == charger]
+        return sorted(self._keys[row] for row in rows.tolist())
 
     def stays(self, start: float, end: float, but: str | None = None) -> Stays:
         """Returns the booked stays that overlap the span."""
@@ -98,23 +129,23 @@ class Ledger:
         if but in self._rows:
             found[self._rows[but]] = False
         rows = np.flatnonzero(found)
-        charger, first, last, kwh = self._table[:, rows]
+        charger, first, last, kwh = self._table[:4, rows]
         return Stays(rows, charger.astype(np.int64), first, last, kwh)
 
     def owed_kwh(self, stays: Stays, known: Mapping[str, float]) -> Floats:
-        """Returns what each stay is owed: its whole promise, unless known to have had some."""
+        """Returns what each stay still takes of its charger: all, unless known to have had some."""
         owed = self._table[3].copy()
         for key, kwh in known.items():
             if key in self._rows:
                 owed[self._rows[key]] = kwh
-        return np.take(owed, stays.row)
+        return np.take(owed * self._table[4], stays.row)
 
     def draws(self, start: float, end: float, but: str | None = None) -> Draws:
         """Returns the booked draws, cut to the span."""
-        keys = map(self.key_at, self.stays(start, end, but).row.tolist())
-        parts = [np.empty((0, 4)), *(self.bookings[key].draws for key in keys)]
-        charger, first, last, kw = _cut(np.concatenate(parts), start, end).T
-        return Draws(charger.astype(np.int64), first, last, kw)
+        keys = (self._keys[row] for row in self.stays(start, end, but).row.tolist())
+        parts = [np.empty((0, 5)), *(self.bookings[key].draws for key in keys)]
+        charger, *others = _cut(np.concatenate(parts), start, end).T
+        return Draws(charger.astype(np.int64), *others)
 
 
 def _cut(rows: Floats, start: float, end: float) -> Floats:

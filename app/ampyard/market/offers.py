@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 
+from ampyard.market.capacity import Capacity
 from ampyard.model.sessions import Request
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, HOUR_S, Floats
 
-MAX_STAY_DAYS = 7
 MAX_AHEAD_DAYS = 90
 
 
@@ -24,6 +24,9 @@ class Offer:
     """When the stay counts from, if it was quoted after the request's arrival."""
     moves: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
     """New schedules for earlier reservations, by their ids. Past slots are left out."""
+    held_kwh: float | None = None
+    held_kw: float | None = None
+    """What the schedule holds, where the car is slower than its charger or tapers."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +55,7 @@ def too_dear(site: Site, price: Decimal) -> Refusal:
     )
 
 
-def impossible(request: Request, now: float, most_kw: float) -> Refusal | None:
+def impossible(request: Request, now: float, site: Site, capacity: Capacity) -> Refusal | None:
     """Returns why not even an empty site could take the request."""
     numbers = request.arrival, request.departure, request.energy_kwh, request.value
     if any(map(math.isnan, numbers)) or request.energy_kwh < 0:
@@ -64,11 +67,12 @@ def impossible(request: Request, now: float, most_kw: float) -> Refusal | None:
         return Refusal("stay_too_short", "The departure must be after the arrival.")
     if request.arrival > now + MAX_AHEAD_DAYS * DAY_S:
         return Refusal("too_far_ahead", f"Reservations open {MAX_AHEAD_DAYS} days ahead.")
-    if stay_s > MAX_STAY_DAYS * DAY_S:
-        return Refusal("stay_too_long", f"A stay may last up to {MAX_STAY_DAYS} days.")
-    if (most_kwh := most_kw * stay_s / HOUR_S + 1e-6) < request.energy_kwh:
-        detail = (
-            f"No charger here gives more than {math.floor(most_kwh * 10) / 10} kWh in that time."
-        )
+    if stay_s > (longest_s := site.admission.max_stay_s):
+        unit, unit_s = ("days", DAY_S) if longest_s >= 2 * DAY_S else ("hours", HOUR_S)
+        return Refusal("stay_too_long", f"A stay may last up to {longest_s / unit_s:g} {unit}.")
+    if (most_kwh := capacity.most_kwh(request.car, stay_s) + 1e-6) < request.energy_kwh:
+        whom = "this car " if most_kwh < capacity.most_kw * stay_s / HOUR_S - 0.1 else ""
+        most_kwh = math.floor(most_kwh * 10) / 10
+        detail = f"No charger here gives {whom}more than {most_kwh} kWh in that time."
         return Refusal("stay_too_short", detail)
     return None

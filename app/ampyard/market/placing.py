@@ -2,22 +2,28 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from ampyard.market import rearrange
-from ampyard.market.capacity import Capacity
-from ampyard.market.ledger import KwhBySlot, Ledger, Stays
+from ampyard.market.capacity import Capacity, Holds
+from ampyard.market.ledger import Job, KwhBySlot, Ledger, Stays
+from ampyard.market.neighbours import SLACK_KWH, Neighbours
 from ampyard.market.posted import fill_cheapest
 from ampyard.market.pricing import Vacancy
-from ampyard.market.rearrange import Job
+from ampyard.market.rearrange import on_one_stage
 from ampyard.model.cap import Cap
-from ampyard.model.slots import HOUR_S, SLOT_S, Floats, Ints, hours_in_slots, slot_of, slots_between
+from ampyard.model.slots import HOUR_S, Floats, Ints, hours_in_slots, slots_between
 
-SLACK_KWH = 1e-6
 SOLVES = 3
 """How many unlike chargers are worth a linear program each."""
+WINDOWS_ON_CIRCUITS, WINDOWS_ON_A_STAGE = 3, 12
+"""How many ever wider windows of the book are rearranged for one request."""
+
+
+class Undecided(Exception):
+    """No place was found, and yet it has not been shown that there is none."""
 
 
 class Placed(NamedTuple):
@@ -37,6 +43,7 @@ class Placing:
     end: float
     caps: Collection[Cap]
     owed_kwh: Mapping[str, float]
+    holds: Holds
     but: str | None
     """A booking that this request is to replace."""
 
@@ -59,88 +66,70 @@ class Placing:
 
     def unmoved_kwh(self) -> Floats:
         """Returns, by charger and slot, what fits beside the schedules as they stand."""
-        slots, draws = (
-            slots_between(self.start, self.end),
-            self.ledger.draws(self.start, self.end, self.but),
-        )
+        slots = slots_between(self.start, self.end)
+        draws = self.ledger.draws(self.start, self.end, self.but)
         hours = hours_in_slots(self.start, self.end, slots)
-        return self.capacity.spare_kw(draws, slots, self.caps) * hours
+        return self.capacity.spare_kw(draws, slots, self.caps, self.holds.kw) * hours
 
-    def place(self, order: Ints, kwh: float, may_solve: bool) -> Placed | None:
-        capacity = self.capacity
-        order = order[
-            capacity.cable_kw[order] * (self.end - self.start) / HOUR_S >= kwh - SLACK_KWH
-        ]
+    def laid_late(self, room_kwh: Floats, kwh: float) -> KwhBySlot:
+        """Returns a schedule for as much of the energy as this room of one charger takes."""
+        slots = slots_between(self.start, self.end)
+        late_first = fill_cheapest(-np.arange(len(slots), dtype=float)[None], room_kwh[None], kwh)
+        return {
+            s: each for s, each in zip(slots, late_first[0].tolist(), strict=True) if each > 1e-10
+        }
+
+    def place(self, order: Ints, may_solve: bool) -> Placed | None:
+        """Returns the first of these chargers at which the request fits. May raise `Undecided`."""
+        capacity, (kwh, kw, _) = self.capacity, self.holds
+        order = order[(kw * (self.end - self.start) / HOUR_S >= kwh - SLACK_KWH)[order]]
         if not capacity.can_bind(self.caps, self.now):
-            return next(filter(None, (self._on_charger(c, kwh) for c in order.tolist())), None)
+            jobs = (self.holds.job(charger, self.start, self.end) for charger in order.tolist())
+            return next(filter(None, map(self.on_charger, jobs)), None)
 
         room_kwh = self.unmoved_kwh()
-        if len(fitting := order[room_kwh[order].sum(axis=1) >= kwh - SLACK_KWH]):
-            slots, room = slots_between(self.start, self.end), room_kwh[fitting[:1]]
-            late_first = fill_cheapest(-np.arange(len(slots), dtype=float)[None], room, kwh)[
-                0
-            ].tolist()
-            schedule = {
-                s: amount for s, amount in zip(slots, late_first, strict=True) if amount > 1e-10
-            }
-            return Placed(int(fitting[0]), schedule, {})
+        if len(fitting := order[(room_kwh.sum(axis=1) >= kwh - SLACK_KWH)[order]]):
+            best = int(fitting[0])
+            return Placed(best, self.laid_late(room_kwh[best], kwh[best]), {})
         unlike = {capacity.kind(c): c for c in reversed(order.tolist())} if may_solve else {}
-        tries = [c for c in order.tolist() if c in unlike.values()][:SOLVES]
-        return next(filter(None, (self._on_circuits(c, kwh) for c in tries)), None)
+        undecided = False
+        for charger in [c for c in order.tolist() if c in unlike.values()][:SOLVES]:
+            try:
+                if placed := self._on_circuits(self.holds.job(charger, self.start, self.end)):
+                    return placed
+            except Undecided:
+                undecided = True
+        if undecided:
+            raise Undecided
+        return None
 
-    def _on_charger(self, charger: int, kwh: float) -> Placed | None:
-        keys, jobs = self._entangled(charger) if self.capacity.shared[charger] else ([], [])
-        jobs.append(Job(charger, self.start, self.end, kwh))
-        return self._placed(
-            charger, keys, rearrange.on_one_stage(jobs, self.capacity.cable_kw[charger])
-        )
+    def on_charger(self, job: Job) -> Placed | None:
+        """Places a job where no circuit can bind, so that only its own charger matters."""
+        if not self.capacity.shared[job.charger]:
+            alone = on_one_stage([job])
+            return Placed(job.charger, alone[0], {}) if alone else None
+        windows = self._neighbours.windows(job.start, job.end, job.charger)
+        for window in islice(windows, WINDOWS_ON_A_STAGE):
+            if schedules := on_one_stage([*window.jobs, job]):
+                return Placed(job.charger, schedules[-1], window.moves(schedules))
+            if window.is_whole or not on_one_stage([*window.least, job]):
+                break
+        return None
 
-    def _on_circuits(self, charger: int, kwh: float) -> Placed | None:
-        from ampyard.market.circuits import on_circuits
+    @property
+    def _neighbours(self) -> Neighbours:
+        return Neighbours(self.ledger, self.capacity, self.now, self.owed_kwh, [self.but])
 
-        keys, jobs = self._entangled(None)
-        jobs.append(Job(charger, self.start, self.end, kwh))
-        return self._placed(charger, keys, on_circuits(jobs, self.capacity, self.caps))
+    def _on_circuits(self, job: Job) -> Placed | None:
+        from ampyard.market.circuits import TooHard, may_fit, on_circuits
 
-    def _entangled(self, charger: int | None) -> tuple[list[str], list[Job]]:
-        """Returns the promises that overlap the request, and those that overlap them, and so on."""
-        stays = self.ledger.stays(self.now, np.inf, self.but)
-        rows = stays.row if charger is None else stays.row[stays.charger == charger]
-        owing = {}
-        for key in map(self.ledger.key_at, rows.tolist()):
-            booking = self.ledger.bookings[key]
-            start = max(booking.start, self.now)
-            most_kwh = self.capacity.cable_kw[booking.charger] * (booking.end - start) / HOUR_S
-            if (kwh := min(self.owed_kwh.get(key, booking.kwh), most_kwh)) > SLACK_KWH:
-                owing[key] = Job(booking.charger, start, booking.end, float(kwh))
-        first, last, found = self.start, self.end, dict[str, Job]()
-        while more := {
-            k: j for k, j in owing.items() if j.start < last and j.end > first and k not in found
-        }:
-            found |= more
-            first = min(first, *(job.start for job in more.values()))
-            last = max(last, *(job.end for job in more.values()))
-        keys = sorted(found)  # so that a restart, which reorders the ledger, moves them alike
-        return keys, [found[key] for key in keys]
-
-    def _placed(
-        self, charger: int, keys: list[str], schedules: list[KwhBySlot] | None
-    ) -> Placed | None:
-        if schedules is None:
-            return None
-        return Placed(
-            charger,
-            schedules[-1],
-            {k: self._from_now(k, s) for k, s in zip(keys, schedules, strict=False)},
-        )
-
-    def _from_now(self, key: str, schedule: KwhBySlot) -> KwhBySlot:
-        """Returns a schedule with its present slot as the ledger counts it.
-
-        The ledger spreads a slot's energy over the stay's whole part of it, the past too.
-        """
-        booking, slot = self.ledger.bookings[key], slot_of(self.now)
-        begins, ends = max(booking.start, slot * SLOT_S), min(booking.end, (slot + 1) * SLOT_S)
-        if slot not in schedule or not begins < self.now < ends:
-            return schedule
-        return {**schedule, slot: schedule[slot] * (ends - begins) / (ends - self.now)}
+        windows = self._neighbours.windows(job.start, job.end, None)
+        try:
+            for window in islice(windows, WINDOWS_ON_CIRCUITS):
+                if schedules := on_circuits([*window.jobs, job], self.capacity, self.caps):
+                    return Placed(job.charger, schedules[-1], window.moves(schedules))
+                if window.is_whole or not may_fit([*window.least, job], self.capacity, self.caps):
+                    return None
+        except TooHard:
+            pass
+        raise Undecided

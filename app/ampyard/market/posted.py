@@ -56,7 +56,7 @@ def cheapest(posted: Posted, hours: Floats, room_kwh: Floats, kwh: float) -> tup
     room = np.concatenate([sunny_kwh, room_kwh - sunny_kwh], axis=1)
     sources = posted.solar_per_kwh, posted.grid_per_kwh
     per_kwh = np.concatenate([posted.energy_per_kwh + source for source in sources], axis=1)
-    bought = fill_cheapest(per_kwh, room, kwh)
+    bought = fill_cheapest(np.broadcast_to(per_kwh, room.shape), room, kwh)
     costs = (bought * per_kwh).sum(axis=1) + posted.cable_per_slot @ hours / SLOT_H
     return costs, bought[:, : len(hours)] + bought[:, len(hours) :]
 

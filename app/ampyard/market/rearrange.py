@@ -6,11 +6,10 @@ stays free to follow prices, and whatever it delivers early is room for the next
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from ampyard.market.ledger import KwhBySlot
+from ampyard.market.ledger import Job, KwhBySlot
 from ampyard.model.slots import HOUR_S, SLOT_S, slots_between
 
 HANDOVER_S = 45.0
@@ -18,20 +17,13 @@ HANDOVER_S = 45.0
 _SLACK_S = 1e-3
 
 
-class Job(NamedTuple):
-    charger: int
-    start: float
-    end: float
-    kwh: float
-
-
-def on_one_stage(jobs: Sequence[Job], kw: float) -> list[KwhBySlot] | None:
+def on_one_stage(jobs: Sequence[Job]) -> list[KwhBySlot] | None:
     """Schedules jobs backwards in time, always serving the one that began last.
 
     That is optimal for one stage.
     """
     spells: list[list[tuple[float, float]]] = [[] for _ in jobs]
-    left_s = {i: job.kwh / kw * HOUR_S for i, job in enumerate(jobs) if job.kwh > 0}
+    left_s = {i: job.kwh / job.kw * HOUR_S for i, job in enumerate(jobs) if job.kwh > 0}
     at = max(job.end for job in jobs)
     while left_s:
         next_end = max((jobs[i].end for i in left_s if jobs[i].end < at), default=-np.inf)
@@ -49,7 +41,10 @@ def on_one_stage(jobs: Sequence[Job], kw: float) -> list[KwhBySlot] | None:
         if left_s[i] <= _SLACK_S:
             del left_s[i]
             at -= HANDOVER_S * any(jobs[other].end > at for other in left_s)
-    return [by_slot((start, end, kw) for start, end in own) for own in spells]
+    return [
+        by_slot((start, end, job.kw) for start, end in own)
+        for job, own in zip(jobs, spells, strict=True)
+    ]
 
 
 def by_slot(draws: Iterable[Sequence[float]]) -> KwhBySlot:

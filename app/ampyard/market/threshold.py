@@ -21,10 +21,11 @@ import numpy as np
 
 from ampyard.forecast.solar import solar_band
 from ampyard.market.posted import Curve
-from ampyard.market.pricing import Posted, Pricing
+from ampyard.market.pricing import Posted, Pricing, Vacancy
 from ampyard.market.usage import Usage
+from ampyard.model.sessions import Request
 from ampyard.model.site import Site
-from ampyard.model.slots import DAY_S, SLOT_H, SLOTS_PER_DAY, Floats, calendar
+from ampyard.model.slots import DAY_S, SLOT_H, SLOTS_PER_DAY, Floats, Ints, calendar
 from ampyard.model.wiring import LINES, Wiring
 
 MIN_MARGIN_OF_TARIFF = 0.01
@@ -105,3 +106,21 @@ class Threshold(Pricing):
             solar_per_kwh=np.minimum(solar, grid),
             solar_kwh=np.maximum(solar_kwh - sold_kwh, 0),
         )
+
+
+class MovingThreshold(Threshold):
+    """The same prices, for a request that is admitted whenever all promises can be rearranged.
+
+    The thesis's bound counts on each booking staying in the slots that it has paid for, so this
+    has none.
+    """
+
+    moves_promises = True
+
+    def __init__(self, site: Site) -> None:
+        super().__init__(site)
+        self.worst_case_ratio = None
+
+    def rank(self, request: Request, vacancy: Vacancy, now: float) -> Ints:
+        """Orders the chargers by what is left of them, which is the order of their prices."""
+        return np.lexsort((-vacancy.cables, -vacancy.energy_kwh.round(6)))

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
+from ampyard.model.car import IDEAL_CAR, CarProfile
 from ampyard.model.chargers.charger import Charger
 from ampyard.model.site import Site
 
@@ -33,6 +34,8 @@ class Session:
     """The most that the car takes on AC, on its charger's first terminals."""
     car_max_kw: float | None = None
     """The most that the car takes on DC."""
+    taper_kwh: float | None = None
+    """The energy that it could have taken in the time that its taper added, if that was seen."""
     plugged_at: float | None = None
     unplugged_at: float | None = None
     """As a request: when the car really came and left, if not at the times that were booked."""
@@ -52,6 +55,24 @@ class Session:
         """Returns the most power that its car takes at a charger."""
         amps, phases = self.takes(site, charger)
         return amps * site.kw_per_a(charger, phases)
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """From its first moment to its last, whether booked or real."""
+        return (
+            min(self.arrival, self.plugged_at or self.arrival),
+            max(self.departure, self.unplugged_at or self.departure),
+        )
+
+    @property
+    def has_habits(self) -> bool:
+        return bool(self.plugged_at or self.unplugged_at or self.no_show)
+
+    def as_it_happened(self) -> "Session":
+        """Returns a request with the times at which its car really came and left."""
+        arrival = self.plugged_at or self.arrival
+        departure = arrival if self.no_show else self.unplugged_at or self.departure
+        return replace(self, arrival=arrival, departure=departure)
 
     def request(self) -> "Request":
         return Request(
@@ -73,6 +94,7 @@ class Request:
     value: float
     chargers: tuple[str, ...] = ()
     """The only chargers that the driver will take, if there is such a list."""
+    car: CarProfile = IDEAL_CAR
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -87,4 +109,16 @@ class Promise:
     energy_kwh: float
     """What is still owed."""
     kwh_by_slot: Mapping[int, float] = field(default_factory=dict, compare=False)
-    """The schedule that it was admitted on. All such schedules fit together."""
+    """The schedule that it was admitted on. All such schedules fit together.
+
+    It is in the market's terms: with the car's taper, and as if on all of the charger's phases.
+    """
+    car: CarProfile = IDEAL_CAR
+    unsure_kwh: float = 0.0
+    """What was promised beyond `energy_kwh`, but no longer fits. It gets only spare room."""
+
+    def held_kwh(self, charger: Charger) -> float:
+        """Returns what is still owed, in the terms of `kwh_by_slot`."""
+        whole_kwh = self.energy_kwh + self.unsure_kwh
+        stretch = 1 + self.car.taper_kwh(whole_kwh) / whole_kwh if whole_kwh else 1.0
+        return self.energy_kwh * stretch / self.car.phase_share(charger)

@@ -16,6 +16,7 @@ from prometheus_client import (
 )
 
 from ampyard.model.chargers.profiles import Answer
+from ampyard.model.reservation import SITES_CAUSES, Reservation
 
 PLAN_BUCKETS_S = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 20)
 LAG_BUCKETS_S = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10)
@@ -35,6 +36,12 @@ class Metrics:
 
         self.energy_kwh = counter("energy_kwh", "Energy into cars since the start.", "site")
         self.admissions = counter("admissions", "Reservation requests.", "site", "outcome")
+        self.outcomes = counter(
+            "promises_ended", "Reservations that have ended.", "site", "outcome", "cause"
+        )
+        self.lacking_kwh = counter(
+            "promises_lacking_kwh", "What ended reservations lacked.", "site", "outcome", "cause"
+        )
         self.fallbacks = counter("solver_fallbacks", "Plans made by fair share instead.", "site")
         self.profile_writes = counter(
             "profile_writes", "Charging profiles sent.", "site", "outcome"
@@ -69,10 +76,18 @@ class Metrics:
     def _by_outcome(self, name: str, meaning: str) -> Counter:
         return Counter(f"ampyard_{name}", meaning, ["site", "outcome"], registry=self.registry)
 
+    def count_outcome(self, ended: Reservation) -> None:
+        labels = ended.site_id, ended.outcome, ended.cause or "none"
+        self.outcomes.labels(*labels).inc()
+        self.lacking_kwh.labels(*labels).inc(ended.lacking_kwh or 0.0)
+
     def start_at_zero(self, site_id: str) -> None:
         """Prometheus misses the first step of a counter that it has not seen before."""
         for metric in (self.energy_kwh, self.fallbacks, self.plan_seconds):
             metric.labels(site_id)
         self.admissions.labels(site_id, "admitted")
+        for outcome, cause in (("kept", "none"), *(("short", each) for each in SITES_CAUSES)):
+            self.outcomes.labels(site_id, outcome, cause)
+            self.lacking_kwh.labels(site_id, outcome, cause)
         for answer in (Answer.ACCEPTED, Answer.REFUSED, Answer.LOST):
             self.profile_writes.labels(site_id, answer.value)

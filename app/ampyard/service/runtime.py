@@ -10,7 +10,6 @@ from ampyard.engine.controller import Controller
 from ampyard.engine.view.site import View
 from ampyard.gateway.connection import Connection
 from ampyard.market.market import Market
-from ampyard.market.pricing import State
 from ampyard.model.alarm import Alarm
 from ampyard.model.events.base import Event
 from ampyard.model.events.site import FeatureAlarms, Reported, Withdrawn
@@ -43,8 +42,7 @@ class SiteRuntime:
     ownership: Ownership
     metrics: Metrics
     market: Market
-    stored_state: State
-    """The market's state as the database has it."""
+    """It is never changed. A changed copy takes its place, once that has been stored."""
     features: dict[str, Feature] = field(default_factory=dict)
     """The optional features that the site has, by name."""
     connections: dict[str, Connection] = field(default_factory=dict)

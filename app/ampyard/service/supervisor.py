@@ -213,7 +213,7 @@ class Supervisor:
         # Under new rules of access, every charger has to show again who it is.
         stay = site.access.chargers == old.live.site.access.chargers
         why = "its site file changed"
-        async with self._stored(old, why, stay), self._service.booking_lock.held():
+        async with self._stored(old, why, stay), self._service.booking_lock.held(old.live):
             check_change(old.live, site)
             await self._replace(old, site)
 
@@ -240,7 +240,7 @@ class Supervisor:
             await asyncio.gather(*bracing)
             for site in sites:
                 await stack.enter_async_context(self._stored(site, "the clock stepped", True))
-            await stack.enter_async_context(service.booking_lock.held())
+            await stack.enter_async_context(service.booking_lock.held(*(s.live for s in sites)))
             for site in sites:
                 self._withdraw(site)
                 await site.halt()

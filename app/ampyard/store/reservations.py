@@ -92,3 +92,21 @@ async def holding(db: Db, site_id: str, since: float) -> list[tuple[Reservation,
         schedules[row.reservation_id][row.slot] = row.energy_kwh
     rows = await db.execute(reservations.select().where(chosen).order_by(c.created_at))
     return [(Reservation(**row), schedules[row["id"]]) for row in rows.mappings()]
+
+
+async def no_shows(db: Db, site_id: str, driver_id: str, since: float) -> int:
+    c = reservations.c
+    own = c.driver_id == driver_id, c.site_id == site_id, c.released_at > since
+    return await db.scalar(sa.select(sa.func.count()).where(*own, c.outcome == "missed")) or 0
+
+
+async def parked_elsewhere(db: Db, site_id: str, driver_ids: Collection[str]) -> dict[str, str]:
+    """Returns the other site at which each of these drivers has a car with no reservation."""
+    c = sessions.c
+    query = sa.select(c.driver_id, c.site_id).where(
+        c.driver_id.in_(driver_ids),
+        c.ended_at.is_(None),
+        c.reservation_id.is_(None),
+        c.site_id != site_id,
+    )
+    return {row.driver_id: row.site_id for row in await db.execute(query)}

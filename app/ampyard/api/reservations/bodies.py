@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field, model_validator
 from ampyard.api.fields import Body, Name, Time, moment
 from ampyard.api.problems import Problem
 from ampyard.service.cluster.peers import Peers
-from ampyard.service.reservations.asks import Ask
+from ampyard.service.reservations.asks import Ask, car_of
 from ampyard.service.reservations.service import Quoted, Refused, prices
 from ampyard.service.runtime import SiteRuntime
 from ampyard.service.service import Service
@@ -22,6 +22,12 @@ Value = Annotated[
 ]
 MaxPrice = Annotated[
     float | None, Field(ge=0, le=1e9, description="The most to pay, such as a quote's price.")
+]
+CarAmps = Annotated[
+    float | None, Field(ge=6, le=1000, description="The most that the car takes on each AC phase.")
+]
+CarPhases = Annotated[
+    int | None, Field(ge=1, le=3, description="How many phases the car charges on.")
 ]
 
 
@@ -37,6 +43,8 @@ class NewReservation(Body):
     departure: Time
     energy_kwh: Energy
     offers: list[SiteOffer] = Field(min_length=1, max_length=100)
+    car_max_a: CarAmps = None
+    car_phases: CarPhases = None
 
     @model_validator(mode="after")
     def check(self) -> Self:
@@ -80,6 +88,7 @@ class NewReservation(Body):
                 value=offer.value,
                 max_price=offer.max_price,
                 preferred_chargers=tuple(offer.preferred_chargers),
+                car=car_of(sites[offer.site_id], driver_id, self.car_max_a, self.car_phases),
             )
             for offer in self.offers
         }
@@ -93,6 +102,8 @@ class ReservationChange(Body):
     energy_kwh: Energy | None = None
     value: Value = None
     max_price: MaxPrice = None
+    car_max_a: CarAmps = None
+    car_phases: CarPhases = None
 
     def numbers(self) -> dict[str, float]:
         given = self.model_dump(exclude_none=True).items()

@@ -13,7 +13,7 @@ from ampyard.api.fields import Limit, Name, Time, moment, next_page
 from ampyard.api.problems import Problem
 from ampyard.api.reservations.bodies import NewReservation, ReservationChange, group_of, refusal
 from ampyard.api.reservations.offers import Split, part_of
-from ampyard.model.reservation import Reservation, Status
+from ampyard.model.reservation import Cause, Outcome, Reservation, Status, falls_short
 from ampyard.service.access import Caller
 from ampyard.service.reservations import changes
 from ampyard.service.reservations.service import Refused, Retry
@@ -38,6 +38,7 @@ class ReservationView(BaseModel):
     id: str
     site_id: str
     charger_id: str
+    cable: int | None = Field(description="The one kept for it. Any at its charger serves as well.")
     driver_id: str
     arrival: datetime
     departure: datetime
@@ -48,7 +49,13 @@ class ReservationView(BaseModel):
     currency: str
     status: Status
     at_risk: str | None = Field(description="Why the promise may not be kept, while that is so.")
-    notice: str | None = Field(description="Why it was last moved to another charger.")
+    notice: str | None = Field(description="What its driver should know, such as why it moved.")
+    car_max_a: float | None = Field(description="The car that it is booked for, if one is known.")
+    car_phases: int | None
+    expected_kwh: float = Field(description="The energy that it is sure to get, or has had.")
+    outcome: Outcome | None = Field(description="How the promise has ended, once it has.")
+    lacking_kwh: float | None = Field(description="What it did not get, once it has an outcome.")
+    cause: Cause | None = Field(description="Why it is at risk, or was not kept.")
 
 
 class Reservations(BaseModel):
@@ -226,7 +233,9 @@ async def views(
 
 
 def _view(reservation: Reservation, delivered_kwh: float, zone: ZoneInfo | None) -> ReservationView:
-    shadow_price = reservation.shadow_price
+    shadow_price, sure_kwh = reservation.shadow_price, reservation.expected_kwh
+    outcome, lacking_kwh = _outcome(reservation, delivered_kwh)
+    sure_kwh = 0.0 if outcome else reservation.energy_kwh if sure_kwh is None else sure_kwh
     return ReservationView(
         id=reservation.id,
         site_id=reservation.site_id,
@@ -242,4 +251,22 @@ def _view(reservation: Reservation, delivered_kwh: float, zone: ZoneInfo | None)
         status=reservation.status,
         at_risk=reservation.at_risk,
         notice=reservation.notice,
+        cable=reservation.cable,
+        car_max_a=reservation.car_max_a,
+        car_phases=reservation.car_phases,
+        expected_kwh=round(min(max(sure_kwh, delivered_kwh), reservation.energy_kwh), 3),
+        outcome=outcome,
+        lacking_kwh=lacking_kwh,
+        cause=reservation.cause if outcome or reservation.at_risk else None,
     )
+
+
+def _outcome(of: Reservation, delivered_kwh: float) -> tuple[Outcome | None, float | None]:
+    """Returns the outcome and the kWh lacking, also for one that ended before these were stored."""
+    if of.outcome or of.status in ("admitted", "active"):
+        return of.outcome, of.lacking_kwh
+    if of.status == "cancelled":
+        return "cancelled", 0.0
+    if not falls_short(delivered_kwh, of.energy_kwh):
+        return "kept", 0.0
+    return "missed" if of.status == "missed" else "short", round(of.energy_kwh - delivered_kwh, 3)

@@ -19,7 +19,7 @@ AT_ONCE = 200
 MARK_COLUMNS = ["flagged", "corrected", "joined"]
 """They come last, so that the other columns keep their places."""
 SESSION_COLUMNS = [n for n in SessionView.model_fields if n not in ("receipt", *MARK_COLUMNS)]
-RECEIPT_COLUMNS = list(ReceiptView.model_fields)
+RECEIPT_COLUMNS = [name for name in ReceiptView.model_fields if name != "surcharge"]
 
 router = APIRouter(prefix="/sites/{site}", tags=["sessions"])
 
@@ -38,7 +38,7 @@ async def export_sessions(live: TheSite, chosen: TheFilter) -> CsvResponse:
 
     async def text(records: list[Record]) -> AsyncIterator[str]:
         # Without the byte order mark, Excel does not take it for UTF-8.
-        yield "\ufeff" + _csv([[*SESSION_COLUMNS, *RECEIPT_COLUMNS, *MARK_COLUMNS]])
+        yield "\ufeff" + _csv([[*SESSION_COLUMNS, *RECEIPT_COLUMNS, *MARK_COLUMNS, "surcharge"]])
         while records:
             yield _csv(_row(session_view(record, live.site.timezone)) for record in records)
             records = await batch(records[-1].id)
@@ -54,6 +54,7 @@ def _row(view: SessionView) -> list[object]:
     cells = [getattr(view, name) for name in SESSION_COLUMNS]
     cells += [getattr(view.receipt, name, None) for name in RECEIPT_COLUMNS]
     cells += [str(getattr(view, name)).lower() for name in MARK_COLUMNS]
+    cells.append(view.receipt and view.receipt.surcharge)
     return list(map(_cell, cells))
 
 

@@ -30,6 +30,9 @@ class ReceiptView(BaseModel):
     walk_in_per_kwh: Decimal
     walk_in_price: Decimal
     price: Decimal
+    surcharge: Decimal = Field(
+        description="For promised energy that was asked for in dearer hours."
+    )
 
 
 class SessionView(BaseModel):

@@ -133,7 +133,7 @@ async def read_battery_prices(
     site, battery = live.site, live.site.battery
     market = booked.market if (booked := bookings_at(live)) else None
     assert battery and battery.shared and market
-    async with service.booking_lock.held():  # so that no booking shows before it is stored
+    async with service.booking_lock.held(live):  # so that no booking shows before it is stored
         first = slot_of(start.timestamp() if start else live.clock.now())
         slots = range(first, first + 4 * hours)
         prices = market.prices(slots, live.clock.now())

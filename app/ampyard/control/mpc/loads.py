@@ -110,8 +110,10 @@ def _booked(situation: Situation, horizon: Horizon) -> list[_Load]:
         charger = site.charger.get(promise.charger_id)
         start, end = max(promise.arrival, horizon.edges[1]), promise.departure
         if charger and start < end and promise.arrival < situation.now + DAY_S:
-            per_kw, kwh = situation.wiring.per_kw(charger), promise.energy_kwh
-            rows.append(_Load(charger, per_kw, start, end, site.max_kw(charger), kwh, kwh))
+            per_kw, kwh = situation.wiring.per_kw(charger, promise.car.phases), promise.energy_kwh
+            amps = promise.car.amps_at(charger, site.kw_per_a(charger))
+            max_kw = amps * site.kw_per_a(charger, promise.car.phases)
+            rows.append(_Load(charger, per_kw, start, end, max_kw, kwh, kwh))
     return rows
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ampyard.control.leases.watch import SETTLE_S
 from ampyard.control.policy import Situation
 from ampyard.engine.chargers.leases import Leases
-from ampyard.engine.chargers.uptake import Uptake
+from ampyard.engine.chargers.uptake import HEADROOM_A, IDLE_A, RAMP_S, Uptake
 from ampyard.engine.planning.parked import Parked
 from ampyard.model.chargers.charger import Cable, Charger
 from ampyard.model.slots import HOUR_S, SLOT_S, Floats
@@ -93,6 +93,9 @@ class Metering:
         if car:
             self._uptake(car).sample(most_a, car.offered_a, now - car.raised_at, now)
             self._review(car, now)
+        if car and before and least_a >= IDLE_A and now >= car.raised_at + RAMP_S:
+            amps = most_a if known_a else kw / site.kw_per_a(charger, car.phases)
+            self._note_intake(car, amps, most_a, before)
         if before is None:
             self.review_at = min(self.review_at, self._lapses_at(place))
         self._leases.drew(place, least_a, now)
@@ -188,6 +191,17 @@ class Metering:
             load += np.array(currents).sum(axis=0) @ self._per_terminal(charger)
         return load
 
+    def _note_intake(self, car: Parked, amps: float, most_a: float, before: Sample) -> None:
+        sample, unused_a = self.samples[car.place], car.offered_a - most_a
+        for_s = sample.at - before.at
+        is_cut = car.usable_a < math.inf and unused_a >= HEADROOM_A / 2
+        is_free = is_cut or car.offered_a >= car.charger.max_a - 0.5
+        if car.intake.sample(amps, is_free, sample.steady, for_s) and car.promise:
+            self._planner.pace_changed = True
+            self._planner.learned(car)
+        if (is_free or unused_a > 0.2 * car.offered_a) and (not car.promise or car.unkept_kwh()):
+            car.intake.count_taper(amps, sample.kw, for_s)
+
     def _load(self, charger: Charger, phases: int | None, sample: Sample) -> Floats:
         if not sample.terminals_a:
             return sample.kw * self._planner.wiring.per_kw(charger, phases)
@@ -248,6 +262,8 @@ class Metering:
         car.usable_a, car.needs_a = uptake.usable_a, uptake.needs_a
         if car.full != uptake.full:
             car.full, car.wanted_a = uptake.full, None
+            if car.full:
+                car.intake.own_a = 0.0
         self._planner.learned(car)
 
     def _learn_phases(self, car: Parked, terminals: Sequence[float | None]) -> None:
@@ -261,4 +277,5 @@ class Metering:
         phases = max(busy[-1], car.phases or 0)
         if phases != car.phases:
             car.phases = self._leases.edit(car.place).car_phases = phases
+            self._planner.pace_changed |= bool(car.promise)
             self._planner.learned(car)

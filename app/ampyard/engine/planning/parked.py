@@ -1,14 +1,17 @@
 """What the engine keeps about one parked car."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from ampyard.control.policy import Car
+from ampyard.engine.planning.intake import Intake
+from ampyard.model.car import IDEAL_CAR, TAPERS_WITHIN_KWH, CarProfile
 from ampyard.model.chargers.charger import Cable, Charger
 from ampyard.model.sessions import Promise, Session
 from ampyard.model.site import Site
 
-KEPT_WITHIN_KWH = 1e-4
+KEPT_WITHIN_KWH = 9e-4
+"""A meter counts whole Wh."""
 
 
 @dataclass(slots=True, kw_only=True)
@@ -26,7 +29,9 @@ class Parked:
     allowed: bool = True
     """False for a session that began with a refused tag. It is offered nothing."""
     promise: Promise | None = None
-    """Its reservation, with what was owed when it plugged in."""
+    """Its reservation. The energy counts from the start of this session."""
+    kw_per_a: float = 1.0
+    """The power in one amp on all of its charger's phases."""
 
     delivered_kwh: float = 0.0
     sampled_kwh: float = 0.0
@@ -39,6 +44,8 @@ class Parked:
     """The least current that the car has said it can charge at."""
     needs_a: float = 0.0
     """Set when the car has taken nothing of a lower offer."""
+
+    intake: Intake = field(default_factory=Intake)
 
     wanted_a: float | None = None
     """What the latest plan gives it. None until a plan has seen it."""
@@ -79,7 +86,37 @@ class Parked:
         """Returns what is left of its promise, while it can still be kept."""
         if self.promise is None or not self.is_owed(now):
             return None
-        return replace(self.promise, energy_kwh=self.promise.energy_kwh - self.delivered_kwh)
+        left_kwh = self.promise.energy_kwh - self.delivered_kwh
+        return replace(self.promise, energy_kwh=left_kwh, car=self.as_seen(self.promise))
+
+    def unkept_kwh(self) -> float:
+        """Returns what it lacks of all that it was promised."""
+        if self.promise is None:
+            return 0.0
+        return max(0.0, self.promise.energy_kwh + self.promise.unsure_kwh - self.delivered_kwh)
+
+    def as_seen(self, promise: Promise) -> CarProfile:
+        """Returns the car that was booked, as far as its meter bears that out.
+
+        Its taper is the one that is still to come.
+        """
+        booked, intake, charger = promise.car, self.intake, self.charger
+        if booked is IDEAL_CAR or not (left_kwh := self.unkept_kwh()):
+            return booked
+        most_a = min(booked.amps_at(charger, self.kw_per_a), intake.rated_a)
+        tapering_kwh = left_kwh * (most_a / intake.own_a - 1) if intake.own_a else 0.0
+        taper_kwh = max(self.taper_left_kwh(promise), tapering_kwh)
+        return CarProfile(
+            max_a=most_a,
+            phases=self.phases or booked.phases,
+            max_kw=most_a * self.kw_per_a,
+            taper_share=taper_kwh / min(left_kwh, TAPERS_WITHIN_KWH),
+        )
+
+    def taper_left_kwh(self, promise: Promise) -> float:
+        """Returns what is left of the allowance for its taper."""
+        allowed_kwh = promise.car.taper_kwh(promise.energy_kwh + promise.unsure_kwh)
+        return max(0.0, allowed_kwh - self.intake.tapered_kwh)
 
     def settled_at(self, site: Site) -> float:
         """When its minimum time on, or off, is over."""
@@ -95,6 +132,8 @@ class Parked:
     def view(self, site: Site, now: float) -> Car:
         kw_per_a = site.kw_per_a(self.charger, self.phases)
         charging, settled = self.offered_a > 0, now >= self.settled_at(site)
+        # On a shared stage, a car that stayed on for good would shut the others out.
+        most_pauses = math.inf if self.charger.shares_a_stage else site.control.max_pauses
         return Car(
             session_id=self.session_id,
             charger=self.charger,
@@ -112,12 +151,25 @@ class Parked:
             priority=self.priority,
             charge_now=self.charge_now,
             charging=charging,
-            may_pause=not charging or (settled and self.pauses < site.control.max_pauses),
+            may_pause=not charging or (settled and self.pauses < most_pauses),
             may_resume=charging or settled,
         )
 
+    def seen(self) -> tuple[float | None, int | None, float | None]:
+        """Returns its own current and phases, and its taper in kWh, as far as each has shown."""
+        has_ended = self.full or (self.promise and not self.unkept_kwh())
+        return (
+            None if self.charger.dc else self.intake.proven_a,
+            self.phases,
+            round(self.intake.tapered_kwh, 3) if has_ended and self.intake.highest_a else None,
+        )
+
     def ended(self, departure: float) -> Session:
+        max_a, phases, taper_kwh = self.seen()
         return Session(
+            car_max_a=max_a,
+            car_phases=phases,
+            taper_kwh=taper_kwh,
             session_id=self.session_id,
             arrival=self.arrival,
             departure=departure,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ampyard.control.policy import Plan, Situation
+from ampyard.control.turns import take_turns, turns_ahead
 from ampyard.engine.planning.parked import Parked
 from ampyard.model.slots import HOUR_S, Floats, Period
 
@@ -16,10 +17,18 @@ class Planned:
 
     def of_car(self, car: Parked, now: float) -> list[Period]:
         """Empty for a car that the plan has not seen, or that has since filled."""
-        for view, kw in zip(self.situation.cars, self.plan.kw, strict=True):
-            if view.session_id == car.session_id and not car.full:
-                return self._periods(kw, now)
-        return []
+        cars, made_at = self.situation.cars, self.situation.now
+        members = [i for i, view in enumerate(cars) if view.charger.id == car.charger.id]
+        members = [i for i in members if car.charger.stage(cars[i].cable) == car.stage]
+        names = [cars[i].session_id for i in members]
+        if car.full or car.session_id not in names:
+            return []
+        position = names.index(car.session_id)
+        if not take_turns(own := [cars[i] for i in members]):
+            return self._periods(self.plan.kw[members[position]], now)
+        stage = self._periods(self.plan.kw[members].sum(axis=0), made_at)
+        turns = turns_ahead(own, stage, made_at)[position]
+        return [each._replace(start=max(each.start, now)) for each in turns if each.end > now]
 
     def of_site(self, now: float) -> list[Period]:
         return self._periods(self.plan.kw.sum(axis=0), now)

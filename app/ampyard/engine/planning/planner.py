@@ -12,7 +12,7 @@ from ampyard.control.policy import Plan, Situation
 from ampyard.control.rounding import promises_fit, whole_setpoints
 from ampyard.engine.demand import Demand
 from ampyard.engine.planning.battery import SiteBattery
-from ampyard.engine.planning.parked import KEPT_WITHIN_KWH, Parked
+from ampyard.engine.planning.parked import Parked
 from ampyard.engine.planning.peak_guard import GuardedDay
 from ampyard.engine.planning.planned import Planned
 from ampyard.forecast.history import History
@@ -48,7 +48,9 @@ class Planner:
         self.caps: dict[str, Cap] = {}
         self.parked: dict[str, Parked] = {}
         self.booked: dict[str, Promise] = {}
-        """Promises whose cars are not plugged in."""
+        """Promises whose cars are not plugged in, and that begin within a day or so."""
+        self.pace_changed = False
+        """A car with a promise has shown another current. Whoever acts on that clears it."""
         self.planned: Planned | None = None
         self.changed: set[str] = set()
         """The chargers at which a car's claim may have changed. Whoever acts on that clears it."""
@@ -71,7 +73,7 @@ class Planner:
 
         A promise cannot wait for that, nor can the cars that share this one's power stage.
         """
-        urgent = car.promise or car.charger.live_cables < car.charger.cables
+        urgent = car.promise or car.charger.shares_a_stage
         self.plan_due_at = min(self.plan_due_at, -math.inf if urgent else self._batch_until)
         self.changed.add(car.charger.id)
 
@@ -111,13 +113,14 @@ class Planner:
         car.full = False
         self.outdate(car)
 
-    def owed_kwh(self) -> dict[str, float]:
-        """What is left of each promise. An idle car may be on a timer, so its promise stands."""
-        owed = {key: promise.energy_kwh for key, promise in self.booked.items()}
+    def owed_kwh(self, now: float) -> dict[str, float]:
+        """Returns what each promise still holds. An idle car may be on a timer, so its stands."""
+        chargers = self.site.charger
+        owed = {key: each.held_kwh(chargers[each.charger_id]) for key, each in self.booked.items()}
         for car in self.parked.values():
             if car.promise:
-                left_kwh = car.promise.energy_kwh - car.delivered_kwh
-                owed[car.promise.id] = left_kwh if left_kwh > KEPT_WITHIN_KWH else 0.0
+                left = car.owed(now)
+                owed[car.promise.id] = left.held_kwh(car.charger) if left else 0.0
         return owed
 
     def reschedule(self, schedules: Mapping[str, Mapping[int, float]]) -> None:
@@ -135,7 +138,7 @@ class Planner:
     def plug_in(self, car: Parked) -> None:
         if car.promise:
             self.booked.pop(car.promise.id, None)
-        self.parked[car.session_id] = car
+        self.parked[car.session_id], car.kw_per_a = car, self.site.kw_per_a(car.charger)
         self.outdate(car)
 
     def deliver(self, car: Parked, start: float, end: float, kwh: float) -> None:

@@ -1,7 +1,5 @@
 """Which cables cannot be used, though no reservation holds them."""
 
-from collections import defaultdict
-from collections.abc import Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -12,6 +10,7 @@ from ampyard.model.chargers.charger import Cable
 from ampyard.model.chargers.messages import Status
 from ampyard.model.site import Site
 from ampyard.model.slots import HOUR_S
+from ampyard.model.standing import Closed
 
 WALK_IN_STAYS_S = 12 * HOUR_S
 OVERSTAYS_S = 2 * HOUR_S
@@ -56,31 +55,19 @@ class Cables:
             found |= dict.fromkeys([place] if place.number else whole, outage)
         return found
 
-    def taken(
-        self, driver_id: str, now: float, instead_of: str | None, counted: Collection[Cable]
-    ) -> dict[str, list[float]]:
-        """Returns, by charger, until when each such cable is likely to be closed to this driver.
-
-        `counted` are cables whose cars the market is about to know of.
-        """
-        until = {}
+    def closed(self, now: float) -> list[Closed]:
+        """Returns each cable that is out of use or has a car, with until when that is likely."""
+        found = [Closed(place, outage.until) for place, outage in self.outages(now).items()]
         for place, record in self._records.open_at.items():
             car = self._planner.parked[str(record.id)]
-            own = record.driver_id == driver_id and record.reservation_id in (None, instead_of)
-            if own or place in counted:
-                continue
             if car.promise and now < car.promise.departure:
-                until[place] = car.promise.arrival  # the market counts it from then on
+                until = car.promise.arrival  # the market counts it from then on
             elif record.reservation_id:
-                until[place] = now + OVERSTAYS_S
+                until = now + OVERSTAYS_S
             else:
-                until[place] = max(car.arrival + WALK_IN_STAYS_S, now + OVERSTAYS_S)
-        for place, outage in self.outages(now).items():
-            until[place] = max(outage.until, until.get(place, 0.0))
-        by_charger = defaultdict(list)
-        for place, end in until.items():
-            by_charger[place.charger_id].append(end)
-        return by_charger
+                until = max(car.arrival + WALK_IN_STAYS_S, now + OVERSTAYS_S)
+            found.append(Closed(place, until, True, record.driver_id, record.reservation_id))
+        return found
 
     def is_heard(self, charger_id: str, now: float) -> bool:
         """Tells whether what is known of the charger's cables can be relied on."""

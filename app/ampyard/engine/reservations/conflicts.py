@@ -18,20 +18,27 @@ NEAR_S = 1800.0
 
 @dataclass(frozen=True, slots=True)
 class Conflicts:
-    """Mending a conflict takes a quote from the market, and so is left to the caller."""
+    """Most conflicts take a quote from the market to mend, and so are left to the caller."""
 
     _planner: Planner
     _records: Records
     _promises: Promises
     _cables: Cables
 
-    def found(self, now: float) -> dict[str, Conflict]:
-        """Returns the conflicts by reservation."""
+    def mend(self, now: float) -> dict[str, Conflict]:
+        """Matches each car that is at its own charger, and returns the other conflicts."""
+        found = self._found(now)
+        for key, conflict in list(found.items()):
+            reservation = self._promises.reservations[key]
+            if conflict.car_at and conflict.car_at.charger_id == reservation.charger_id:
+                self._promises.match(reservation, conflict.car_at, now)
+                del found[key]
+        return found
+
+    def _found(self, now: float) -> dict[str, Conflict]:
         out, found = self._cables.outages(now), {}
         due: dict[str, list[Reservation]] = defaultdict(list)
-        for reservation in sorted(
-            self._promises.reservations.values(), key=lambda r: r.booked_from
-        ):
+        for reservation in sorted(self._promises.book.near.values(), key=lambda r: r.booked_from):
             key, name = reservation.id, reservation.charger_id
             if (
                 now >= reservation.departure
@@ -47,11 +54,15 @@ class Conflicts:
                 and other.place not in out
                 and not self._is_for_another(other, reservation, now)
             ):
-                found[key] = Conflict(f"The car is plugged in at {other.charger.id}", other.place)
+                found[key] = Conflict(
+                    f"The car is plugged in at {other.charger.id}", car_at=other.place
+                )
             elif car:
-                found[key] = Conflict(f"Charger {name} {out[car.place].cause}", stuck=True)
+                found[key] = Conflict(
+                    f"Charger {name} {out[car.place].cause}", "charger_fault", stuck=True
+                )
             elif name not in self._planner.site.charger:
-                found[key] = Conflict(f"Charger {name} has been removed")
+                found[key] = Conflict(f"Charger {name} has been removed", "charger_fault")
             else:
                 due[name].append(reservation)
         for name, waiting in due.items():
@@ -68,8 +79,7 @@ class Conflicts:
             claim(other) < claim(reservation)
             and self._promises.waiting(other, now) is car
             and not self._promises.serving(other)
-            for other in self._promises.reservations.values()
-            if other.driver_id == reservation.driver_id
+            for other in self._promises.book.by_driver[reservation.driver_id].values()
         )
 
     def _without_a_cable(
@@ -83,15 +93,17 @@ class Conflicts:
                 record = self._records.open_at.get(place)
                 promise = self._planner.parked[str(record.id)].promise if record else None
                 if place in out and start < out[place].until:
-                    causes.append(f"Charger {name} {out[place].cause}")
+                    causes.append(Conflict(f"Charger {name} {out[place].cause}", "charger_fault"))
                 elif promise and now < promise.departure and promise.arrival <= start:
                     in_use += start < promise.departure
                 elif record and start <= now + NEAR_S and reservation.status == "admitted":
                     own = record.driver_id == reservation.driver_id
                     whose = "An earlier session of this driver" if own else "Another car"
-                    causes.append(f"{whose} is on the cable at {name}")
+                    causes.append(
+                        Conflict(f"{whose} is on the cable at {name}", None if own else "no_cable")
+                    )
             in_use += sum(other.departure > start for other in placed)
             if causes and len(causes) + in_use >= len(places):
-                yield reservation.id, Conflict(causes[0])
+                yield reservation.id, causes[0]
             else:
                 placed.append(reservation)

@@ -4,9 +4,11 @@ from collections.abc import Iterable, Mapping
 
 from ampyard.engine.planning.parked import Parked
 from ampyard.engine.planning.planner import Planner
+from ampyard.engine.reservations.book import Book
 from ampyard.engine.sessions.cars import Cars
 from ampyard.engine.sessions.records import Records
-from ampyard.model.events.site import CarMatched, ReservationsStored
+from ampyard.model.chargers.charger import Cable
+from ampyard.model.events.site import ReservationsStored
 from ampyard.model.records.record import Record
 from ampyard.model.reservation import EARLY_S, Reservation
 from ampyard.model.sessions import Promise
@@ -15,29 +17,33 @@ from ampyard.model.sessions import Promise
 class Promises:
     """Matches reservations with the cars that they are for."""
 
-    def __init__(
-        self, planner: Planner, records: Records, cars: Cars, reservations: dict[str, Reservation]
-    ) -> None:
+    def __init__(self, planner: Planner, records: Records, cars: Cars, book: Book) -> None:
         self._planner, self._records, self._cars = planner, records, cars
-        self.reservations = reservations
-        """Those that still hold something."""
+        self.book, self.reservations = book, book.all
         self.schedules: dict[str, Mapping[int, float]] = {}
         """By reservation, its kWh in each slot, as stored."""
 
     def stored(self, event: ReservationsStored, now: float) -> None:
-        self.reservations.update((each.id, each) for each in event.changed)
+        for reservation in event.changed:
+            self.book.put(reservation, now)
         self.schedules |= {k: s for k, s in event.schedules.items() if k in self.reservations}
         self._planner.reschedule(event.schedules)
         for reservation in event.changed:
             if reservation.released_at is not None:
                 self._end(reservation)
-            elif reservation.id in event.placed:
+            elif reservation.id in event.placed and reservation.id in self.book.near:
                 self._promise(reservation, None, now)
 
-    def car_matched(self, event: CarMatched, now: float) -> None:
-        reservation = self.reservations.get(event.reservation_id)
-        if reservation and (record := self._records.open_at.get(event.place)):
-            self._promise(reservation, self._cars.of(record), now)
+    def take_up_the_near(self, now: float) -> bool:
+        """Gives the planner each promise that has come near, and tells whether there was one."""
+        for reservation in (found := self.book.come_near(now)):
+            self._promise(reservation, None, now)
+        return bool(found)
+
+    def match(self, reservation: Reservation, place: Cable, now: float) -> None:
+        """Gives a promise to a car at its charger, which came early or was plugged in again."""
+        self._promise(reservation, self._cars.of(self._records.open_at[place]), now)
+        self._cars.came_or_went = True
 
     def link(self, records: Iterable[Record]) -> None:
         """Takes the stored sessions that have served reservations, after a restart."""
@@ -47,7 +53,7 @@ class Promises:
 
     def resume(self, now: float) -> None:
         """Renews each promise after a restart. A car that left full is owed no more."""
-        for reservation in self.reservations.values():
+        for reservation in self.book.near.values():
             records = self._records.served.get(reservation.id, {})
             left_full = bool(records) and records[max(records)].filled
             if self.serving(reservation) or not left_full or reservation.status == "admitted":
@@ -86,21 +92,25 @@ class Promises:
         self._leave_behind(reservation)
         if reservation.charger_id not in self._planner.site.charger:
             return
-        left_kwh = reservation.energy_kwh - self._records.delivered_kwh(reservation.id)
+        left_kwh = max(0.0, reservation.energy_kwh - self._records.delivered_kwh(reservation.id))
+        sure_kwh = reservation.expected_kwh
+        unsure_kwh = 0.0 if sure_kwh is None else min(reservation.energy_kwh - sure_kwh, left_kwh)
         promise = Promise(
             id=reservation.id,
             driver_id=reservation.driver_id,
             charger_id=reservation.charger_id,
             arrival=reservation.booked_from,
             departure=reservation.departure,
-            energy_kwh=max(0.0, left_kwh),
+            energy_kwh=left_kwh - unsure_kwh,
+            unsure_kwh=unsure_kwh,
+            car=reservation.car,
             kwh_by_slot=self.schedules[reservation.id],
         )
         if car and car.charger.id == reservation.charger_id:
             record = self._records.open_at[car.place]
             self._cars.serve(record, car, promise)
             self._records.save(record)
-        elif promise.energy_kwh > 0:
+        elif left_kwh > 0:
             self._planner.booked[promise.id] = promise
             self._planner.outdate()
 
@@ -120,7 +130,8 @@ class Promises:
         for record in self._records.served.get(reservation.id, {}).values():
             if record.ended_at is None:
                 self._make_walk_in(record)
-        del self.reservations[reservation.id], self.schedules[reservation.id]
+        self.book.remove(reservation)
+        del self.schedules[reservation.id]
 
     def _leave_behind(self, reservation: Reservation) -> None:
         """Makes a walk-in of a car that came to the old charger while a move was being stored."""

@@ -141,7 +141,9 @@ class Cars:
         car.priority = self.priorities.get(record.driver_id or "", 1.0)
         car.charge_now = record.charge_now
         car.stated_departure = record.stated_departure or (promise.departure if promise else None)
-        car.stated_kwh = record.stated_kwh or (promise.energy_kwh if promise else None)
+        car.stated_kwh = record.stated_kwh or (
+            promise.energy_kwh + promise.unsure_kwh if promise else None
+        )
 
     def reopen(self, record: Record, stamp: Stamp, now: float) -> None:
         """Takes a session up again that goes on, although a connector of its EVSE is free."""
@@ -160,6 +162,7 @@ class Cars:
         self._leases.vacate(place, str(record.id), now, stopped=record.stop_key is not None)
         if car := self.of(record):
             record.filled = car.full
+            record.car_max_a, record.car_phases, record.taper_kwh = car.seen()
             self._planner.unplug(car, record.ended_at)
             self._metering.forget(place)
             del self._records.open_at[place]

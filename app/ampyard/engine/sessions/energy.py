@@ -3,6 +3,7 @@
 from ampyard.engine.alarms import Alarms
 from ampyard.engine.chargers.links import Links
 from ampyard.engine.planning.planner import Planner
+from ampyard.engine.sessions.receipts import Receipts
 from ampyard.engine.sessions.records import Records
 from ampyard.model.chargers.charger import Charger
 from ampyard.model.chargers.messages import Reading, SessionMessage, Stamp
@@ -26,9 +27,11 @@ MAX_IMPLAUSIBLE = 20
 class Energy:
     """Decides which of a session's readings can be true, and when their energy was drawn."""
 
-    def __init__(self, planner: Planner, records: Records, links: Links, alarms: Alarms) -> None:
+    def __init__(
+        self, planner: Planner, records: Records, links: Links, receipts: Receipts, alarms: Alarms
+    ) -> None:
         self._site, self._planner, self._records = planner.site, planner, records
-        self._links, self._alarms = links, alarms
+        self._links, self._receipts, self._alarms = links, receipts, alarms
         self._rated_kw = {c.id: self._site.max_kw(c) for c in self._site.chargers}
         self._most_power_w = {
             c.id: 1000 * max(2 * self._rated_kw[c.id], 0.0 if c.dc else MOST_AC_KW)
@@ -178,6 +181,8 @@ class Energy:
         kwh, start = wh / 1000, min(max(start, end - MAX_SPREAD_S), end)
         self.total_kwh += max(kwh, 0.0)
         if car := self._planner.parked.get(str(record.id)):
+            if car.charge_now and (unkept_kwh := car.unkept_kwh()):
+                self._receipts.rushed(record, start, end, min(kwh, unkept_kwh))
             self._planner.deliver(car, start, end, kwh)
             if kwh < 0:
                 self._planner.outdate(car)

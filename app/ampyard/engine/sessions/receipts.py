@@ -6,7 +6,7 @@ from decimal import Decimal
 from ampyard.engine.planning.planner import Planner
 from ampyard.engine.sessions.records import Records
 from ampyard.forecast.outlook import Outlook, Series
-from ampyard.model.records.receipt import NOTHING, ReceiptTerms
+from ampyard.model.records.receipt import NOTHING, ReceiptTerms, cents
 from ampyard.model.records.record import Record
 from ampyard.model.reservation import Reservation
 from ampyard.model.site import Site
@@ -47,6 +47,15 @@ class Receipts:
         pushed = self._planner.series.get("price", {})
         return walk_in_per_kwh(self._site, start, end, pushed, self.posted)
 
+    def rushed(self, record: Record, start: float, end: float, kwh: float) -> None:
+        """Counts promised energy that its driver asked for at once, in what may be dearer hours."""
+        reservation = self._reservations.get(record.reservation_id or "")
+        if reservation and reservation.energy_kwh and not self._site.admission.shadow:
+            slots = slots_between(min(start, end - 1), end)
+            cost = float(Outlook(series=self._planner.series).per_kwh(self._site, slots).mean())
+            booked = float(reservation.price) / reservation.energy_kwh
+            record.surcharge = (record.surcharge or 0.0) + kwh * max(0.0, cost - booked)
+
     def terms(self, record: Record, ended_at: float) -> ReceiptTerms:
         reservation = self._reservations.get(record.reservation_id or "")
         if record.terms and not reservation:
@@ -62,6 +71,7 @@ class Receipts:
             currency=reservation.currency,
             walk_in_per_kwh=per_kwh,
             deal=reservation.deal,
+            surcharge=cents(Decimal(f"{max(record.surcharge or 0.0, 0.0):.6f}")),
             earlier_kwh=sum((receipt.reserved_kwh for receipt in earlier), NOTHING),
             earlier_price=sum((receipt.reserved_price for receipt in earlier), NOTHING),
         )

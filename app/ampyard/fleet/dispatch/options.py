@@ -7,7 +7,7 @@ import numpy as np
 from ampyard.fleet.dispatch.city import City
 from ampyard.fleet.dispatch.orders import Charge, Dispatch, DropOff, Supplier
 from ampyard.fleet.dispatch.tally import Tally
-from ampyard.market.placing import SLACK_KWH
+from ampyard.market.neighbours import SLACK_KWH
 from ampyard.market.posted import cheapest, payment
 from ampyard.market.supply import Supply
 from ampyard.model.errors import InputError

@@ -43,7 +43,7 @@ class ChargerDaily(Pricing):
         self._site, self._ids = site, [charger.id for charger in site.chargers]
         capacity, (self._cables, site_kw) = Capacity(site), pooled(site)
         kw = np.maximum(capacity.charger_kw, 1e-6)
-        self._most_kw, self._size = capacity.most_kw, kw / kw.sum()
+        self._capacity, self._size = capacity, kw / kw.sum()
         self._slope = 1 / (self._size * np.clip(site_kw, 1e-6, kw.sum()) * WORKING_H)
         self._top_margin = float(margin_curve(site).high)
         self._read: tuple[State, date, Daybook] | None = None
@@ -84,7 +84,7 @@ class ChargerDaily(Pricing):
 
         It does open the day: prices at which nobody books must fall on the next.
         """
-        if charger is None and impossible(request, now, self._most_kw):
+        if charger is None and impossible(request, now, self._site, self._capacity):
             return
         start, book = max(request.arrival, now), self._book(now)
         day, usual, prices = self._day(start, now)
@@ -129,7 +129,7 @@ class ChargerDaily(Pricing):
         )
 
     def _book(self, now: float) -> Daybook:
-        # Homework asks from another thread, so each attribute is read only once.
+        # Price training asks from another thread, so each attribute is read only once.
         state, read, today = self.state, self._read, date_of(now, self._site.timezone)
         if read is None or read[0] is not state or read[1] != today:
             book = Daybook.from_state(state, self._ids).as_of(today, self._slope)
@@ -157,7 +157,7 @@ class ChargerDaily(Pricing):
 
         Refusals on price must not count, or a margin would keep itself alive.
         """
-        if impossible(request, now, self._most_kw):
+        if impossible(request, now, self._site, self._capacity):
             return False
         site, start = self._site, max(request.arrival, now)
         local = calendar(site.timezone, slots_between(start, request.departure))

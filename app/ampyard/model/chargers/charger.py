@@ -80,6 +80,11 @@ class Charger(Section):
         return [Cable(self.id, number) for number in range(1, self.cables + 1)]
 
     @property
+    def shares_a_stage(self) -> bool:
+        """Its cables take turns."""
+        return self.live_cables < self.cables
+
+    @property
     def dc(self) -> bool:
         return self.max_kw is not None
 

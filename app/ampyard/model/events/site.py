@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 from ampyard.model.alarm import Alarm, Standing
 from ampyard.model.cap import Cap
-from ampyard.model.chargers.charger import Cable
 from ampyard.model.events.base import Event, event
 from ampyard.model.net_schedule import NetSchedule
-from ampyard.model.reservation import Reservation
+from ampyard.model.reservation import Conflict, Reservation
 
 
 class MeterVerdict(NamedTuple):
@@ -97,11 +96,10 @@ class ReservationsStored(Event[None]):
 
 
 @event
-class CarMatched(Event[None]):
-    """The car at this cable is the one that a reservation at its charger is for."""
+class ConflictsSought(Event[dict[str, Conflict]]):
+    """A review begins. The answer has each conflict that only the market can mend."""
 
-    reservation_id: str
-    place: Cable
+    routine = True
 
 
 @event

@@ -47,6 +47,14 @@ class Admission(Section):
     """How many open reservations a driver may hold. By default it grows with the site."""
     max_overlapping_per_driver: Annotated[int, Ge(1)] | None = None
     """How many of those may overlap. By default it grows with the site."""
+    max_stay_s: Annotated[float, Ge(900), Le(604_800)] = 604_800.0
+    """The longest stay that may be booked."""
+    min_price: NonNegative = 0.0
+    """The least that a reservation costs."""
+    max_no_shows: Annotated[int, Ge(1)] | None = None
+    """A driver with so many no-shows in 30 days cannot book. By default there is no limit."""
+    overstay_after_s: Annotated[float, Ge(0), Le(604_800)] = 900.0
+    """How long a car may stay beyond its booking before that is reported."""
     walk_in_per_kwh: NonNegative | None = None
     """The price of energy that no reservation covers. By default it is the tariff's."""
     shadow: Shadow | None = None
@@ -64,3 +72,5 @@ class Admission(Section):
             raise ValueError("min_margin_per_kwh must not be above max_margin_per_kwh")
         if self.shadow and self.walk_in_per_kwh:
             raise ValueError("nobody pays in shadow mode, so leave out walk_in_per_kwh")
+        if self.shadow and self.min_price:
+            raise ValueError("nobody pays in shadow mode, so leave out min_price")

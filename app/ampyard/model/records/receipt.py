@@ -44,6 +44,7 @@ class Receipt(NamedTuple):
     walk_in_per_kwh: Decimal
     walk_in_price: Decimal
     price: Decimal
+    surcharge: Decimal = NOTHING
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -56,6 +57,7 @@ class ReceiptTerms:
     earlier_kwh: Decimal = NOTHING
     earlier_price: Decimal = NOTHING
     """What the same reservation's earlier sessions had, and paid."""
+    surcharge: Decimal = NOTHING
 
     def receipt(self, delivered_kwh: float, unpromised_kwh: float) -> Receipt:
         delivered = whole_wh(delivered_kwh)
@@ -64,6 +66,7 @@ class ReceiptTerms:
         so_far = self.deal.price_for(self.earlier_kwh + reserved)
         reserved_price = max(so_far - self.earlier_price, NOTHING)
         walk_in_price = cents((delivered - reserved) * self.walk_in_per_kwh)
+        surcharge = self.surcharge if reserved else NOTHING
         return Receipt(
             currency=self.currency,
             promised_kwh=whole_wh(float(promised)),
@@ -73,5 +76,6 @@ class ReceiptTerms:
             walk_in_kwh=delivered - reserved,
             walk_in_per_kwh=self.walk_in_per_kwh,
             walk_in_price=walk_in_price,
-            price=reserved_price + walk_in_price,
+            price=reserved_price + walk_in_price + surcharge,
+            surcharge=surcharge,
         )

@@ -79,6 +79,12 @@ class Record:
     full_kw: float = 0.0
     """What it would take if it were not held back, as far as that shows."""
     filled: bool = False
+    car_max_a: float | None = None
+    car_phases: int | None = None
+    taper_kwh: float | None = None
+    """What its meter showed of the car, once it has ended."""
+    surcharge: float | None = None
+    """What its promised energy has cost above the booked price, since it asked to charge now."""
     stated_departure: float | None = None
     stated_kwh: float | None = None
     charge_now: bool = False

@@ -8,7 +8,7 @@ from ampyard.fleet.dispatch.dispatcher import Dispatcher
 from ampyard.fleet.dispatch.orders import Dispatch, DropOff, ToDepot
 from ampyard.market.offers import Offer
 from ampyard.market.supply import Supply
-from ampyard.service.reservations.asks import Ask, over_limit
+from ampyard.service.reservations.asks import Ask
 from ampyard.service.reservations.quoting import Quoter
 from ampyard.service.reservations.service import Quoted
 from ampyard.service.runtime import SiteRuntime
@@ -55,6 +55,6 @@ async def choose(dispatcher: Dispatcher, sites: Sequence[SiteRuntime], report: R
         # The site has the last word. If it refuses, the next choice is made without it.
         live, quoter = by_id[charge.site_id], quoters.pop(charge.site_id)
         request = ask.request(live.site)
-        found = over_limit(live, ask) or await quoter.offer(request, (charge.charger_id,))
+        found = quoter.over_limit(ask) or await quoter.offer(request, (charge.charger_id,))
         if isinstance(found, Offer):
             return Choice(at, order, (ask, Quoted(live, request, found)))

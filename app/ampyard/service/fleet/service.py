@@ -1,4 +1,4 @@
-"""Makes and cancels dispatches, under the same lock as drivers' bookings."""
+"""Makes and cancels dispatches, under the same locks as drivers' bookings."""
 
 import contextlib
 import difflib
@@ -104,11 +104,9 @@ class DispatchService:
 
     @contextlib.asynccontextmanager
     async def _locked(self) -> AsyncIterator[list[SiteRuntime]]:
-        """Holds the booking lock, and counts the fleet anew if a site has changed hands."""
-        async with self._booking_lock.held():
-            if any(name not in self._sites for name in self.site_ids):
-                raise NotOwner("this instance no longer controls every site of the fleet")
-            sites = [self._sites[name] for name in self.site_ids]
+        """Holds its sites' booking locks, and counts the fleet anew if a site has changed hands."""
+        async with self._booking_lock.held(*self._all_sites()):
+            sites = self._all_sites()  # one may have been rebuilt meanwhile
             if (epochs := [live.database.epoch for live in sites]) != self._counted_in:
                 async with sites[0].database.transaction() as db:
                     standing = await dispatches.holding(db, _slot_start(sites[0].clock.now()))
@@ -117,6 +115,11 @@ class DispatchService:
                     _count(tally, each)
                 self._counted_in = epochs
             yield sites
+
+    def _all_sites(self) -> list[SiteRuntime]:
+        if any(name not in self._sites for name in self.site_ids):
+            raise NotOwner("this instance no longer controls every site of the fleet")
+        return [self._sites[name] for name in self.site_ids]
 
     @contextlib.contextmanager
     def _recounting(self) -> Iterator[Tally]:

@@ -1,15 +1,20 @@
 """Changes a reservation's stay or energy. The old promise stands unless the new one fits."""
 
+import asyncio
 import math
 from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal
 
 from ampyard.market.offers import Refusal, too_dear
+from ampyard.market.reservations.refit import refit
+from ampyard.market.reservations.risks import with_risk
+from ampyard.model.car import CarProfile
 from ampyard.model.errors import InputError
 from ampyard.model.records.receipt import cents, whole_wh
 from ampyard.model.reservation import Reservation
-from ampyard.service.reservations.asks import Ask, over_limit
+from ampyard.service.reservations import less
+from ampyard.service.reservations.asks import Ask
 from ampyard.service.reservations.lock import BookingLock
 from ampyard.service.reservations.quoting import Quoter
 from ampyard.service.reservations.service import SEARCH_S, Quoted, Refused, prices
@@ -24,8 +29,8 @@ async def change(
     group: str | None,
     new: Mapping[str, float],
 ) -> Reservation | Refused:
-    """Changes a reservation. `new` has any of arrival, departure, energy_kwh, value, max_price."""
-    async with booking_lock.held():
+    """Changes a reservation. `new` has any of the fields of `Ask`, and of its car's limits."""
+    async with booking_lock.held(live):
         if (old := live.reservations.get(reservation_id)) is None:
             return _no(live, Refusal("ended", "This reservation has ended."))
         ask = Ask(
@@ -36,16 +41,18 @@ async def change(
             energy_kwh=new.get("energy_kwh", old.energy_kwh),
             value=new.get("value", old.value),
             max_price=new.get("max_price"),
+            car=_car(live, old, new),
         )
         if ask.departure <= ask.arrival:
             raise InputError("departure must be after arrival")
-        if _stay(ask) == _stay(old):
+        stated = new.get("car_max_a", old.car_max_a), new.get("car_phases", old.car_phases)
+        if _stay(ask) == _stay(old) and stated == (old.car_max_a, old.car_phases):
             return old  # so a retry is not priced again
         work = UnitOfWork(live)
         if refused := await _requote(work, old, ask):
             return refused
         await booking_lock.commit(work)
-        return work.changed[old.id]
+        return work.draft.changed[old.id]
 
 
 async def _requote(work: UnitOfWork, old: Reservation, ask: Ask) -> Refused | None:
@@ -58,8 +65,6 @@ async def _requote(work: UnitOfWork, old: Reservation, ask: Ask) -> Refused | No
     if ask.energy_kwh < min(had_kwh, old.energy_kwh):
         detail = f"{had_kwh:.2f} kWh have already been delivered."
         return _no(live, Refusal("already_delivered", detail))
-    if refusal := over_limit(live, ask, but=old.id):
-        return _no(live, refusal)
 
     settled_kwh = min(had_kwh, ask.energy_kwh)
     extra_kwh = whole_wh(max(0.0, settled_kwh - old.energy_kwh))
@@ -73,14 +78,17 @@ async def _requote(work: UnitOfWork, old: Reservation, ask: Ask) -> Refused | No
         value=float(Decimal(str(limit)) - settled_price) if math.isfinite(limit) else limit,
         chargers=(old.charger_id,) if parked else (),
     )
-    # Asking for less never costs more than it would to keep the booking and take less.
-    is_less = old.arrival <= ask.arrival and ask.departure <= old.departure
-    most = old.deal.price_for(whole_wh(ask.energy_kwh)) - settled_price
-    capped = is_less and ask.energy_kwh <= old.energy_kwh and not site.admission.shadow
+    quoter = Quoter(live, old.driver_id, old.id, settled_price)
+    if not (is_less := less.is_less(old, ask)) and (refusal := quoter.over_limit(ask)):
+        return _no(live, refusal)
+    capped = is_less and not site.admission.shadow
+    most = less.highest_price(work.draft, old, ask) - settled_price
     if capped and most <= Decimal(str(request.value)):
         request = replace(request, value=math.inf)
-    quoter = Quoter(live, old.driver_id, instead_of=old.id)
     found = await quoter.offer(request, () if parked else (old.charger_id,))
+    as_held = None
+    if is_less and isinstance(found, Refusal):
+        found = (as_held := less.in_its_own_room(work.draft, old, ask, found)) or found
     if isinstance(found, Refusal):
         others = [
             Quoted(
@@ -111,11 +119,34 @@ async def _requote(work: UnitOfWork, old: Reservation, ask: Ask) -> Refused | No
         booked_from=found.start or ask.arrival,
         booked_kwh=rest.energy_kwh,
         status="active" if parked else "admitted",
+        car_max_a=ask.car.max_a,
+        car_phases=ask.car.phases,
+        taper_share=ask.car.taper_share_at(site.charger[found.charger_id]),
         at_risk=None,
         notice=None,
+        expected_kwh=None,
+        cause=None,
+        outcome=None,
+        lacking_kwh=None,
+        changed_at=now,
     )
-    work.book(changed, found)
+    work.draft.book(changed, found)
+    if as_held:
+        work.draft = draft = await asyncio.to_thread(refit, work.draft, [old.id], ())
+        draft.note(with_risk(draft.snapshot.standing(draft.current(old.id)), None, now))
     return None
+
+
+def _car(live: SiteRuntime, old: Reservation, new: Mapping[str, float]) -> CarProfile:
+    """Returns the car to book for. What its meter has shown outranks what its driver says."""
+    reservations = live.view().reservations
+    usual, standing = reservations.usual_car(old.driver_id), reservations.standing(old)
+    if standing.fault == "slow_car":
+        return replace(
+            standing.car, taper_share=usual.taper_share, taper_is_guess=usual.taper_is_guess
+        )
+    phases = int(new["car_phases"]) if "car_phases" in new else old.car_phases
+    return replace(usual, max_a=new.get("car_max_a", old.car_max_a), phases=phases)
 
 
 def _stay(of: Ask | Reservation) -> tuple[float, float, float]:

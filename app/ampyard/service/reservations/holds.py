@@ -45,7 +45,9 @@ class Holds:
     def review(self, now: float) -> None:
         live, before_s = self._live, self._live.site.admission.hold_before_s
         near: dict[str, list[Reservation]] = defaultdict(list)
-        for reservation in sorted(live.reservations.values(), key=lambda r: r.booked_from):
+        for reservation in sorted(
+            live.view().reservations.near.values(), key=lambda r: r.booked_from
+        ):
             if before_s is None or reservation.booked_from > now + before_s:
                 break
             if not live.view().reservations.is_plugged_in(reservation):
@@ -55,13 +57,11 @@ class Holds:
                 self._sent[name] = Sent(connection)
             sent = self._sent[name]
             if sent.supported and live.view().chargers.is_ready(name):
-                wanted = self._wanted(name, near[name], sent, now)
+                wanted = self._wanted(name, near[name], now) if name in near else {}
                 for place in live.site.charger[name].all_cables:
                     self._update(place, wanted.get(place.number), sent, now)
 
-    def _wanted(
-        self, name: str, near: list[Reservation], sent: Sent, now: float
-    ) -> dict[int, Hold]:
+    def _wanted(self, name: str, near: list[Reservation], now: float) -> dict[int, Hold]:
         live = self._live
         free = [
             place.number
@@ -69,12 +69,11 @@ class Holds:
             if not live.view().sessions.is_open_at(place)
             and self._status(place) in (Status.AVAILABLE, Status.RESERVED)
         ]
-        holds = [hold for each in near[: len(free)] if (hold := self._hold(each, now))]
-        wanted = {}
-        for cable, (hold, _) in sent.holds.items():  # those in place stay where they are
-            if hold and hold in holds and cable in free:
-                wanted[cable] = holds.pop(holds.index(hold))
-        return wanted | dict(zip((c for c in free if c not in wanted), holds, strict=False))
+        wanted: dict[int, Hold] = {}
+        for each in near[: len(free)]:
+            if hold := self._hold(each, now):
+                wanted[free.pop(free.index(each.cable) if each.cable in free else 0)] = hold
+        return wanted
 
     def _hold(self, reservation: Reservation, now: float) -> Hold | None:
         """A hold names one tag and refuses all others, so a driver with several gets none."""

@@ -1,7 +1,8 @@
-"""Reservations and battery bookings change one at a time, each stored before it is heard of."""
+"""A site's reservations and battery bookings change one at a time, each stored before it shows."""
 
 import asyncio
 import contextlib
+from collections import defaultdict
 from collections.abc import AsyncIterator
 from typing import Protocol
 
@@ -11,7 +12,7 @@ from ampyard.store.owners import NotOwner, fence
 
 
 class Change(Protocol):
-    """What has been tried on a site's market, and is yet to be stored."""
+    """What has been decided at a site, and is yet to be stored."""
 
     live: SiteRuntime
 
@@ -19,33 +20,33 @@ class Change(Protocol):
     def is_empty(self) -> bool: ...
     async def write(self, db: Db) -> None: ...
     def apply(self) -> None: ...
-    def undo(self) -> None: ...
     async def unwrite(self, db: Db) -> None: ...
 
 
 class BookingLock:
-    """One lock serves all sites, since a request may name several."""
+    """Each site has a lock of its own. A quote needs none, since no market changes in place."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._lock = asyncio.Lock()
-        self._in_doubt: list[Change] = []
+        self._locks: dict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._in_doubt: dict[str, Change] = {}
 
     @contextlib.asynccontextmanager
-    async def held(self) -> AsyncIterator[None]:
-        """Holds the lock: nothing else touches a market, and the database agrees with memory."""
-        async with self._lock:
-            while self._in_doubt:
-                work = self._in_doubt[-1]
-                # A site's next owner has taken the database as it found it, and so it must stay.
-                with contextlib.suppress(NotOwner):
-                    async with work.live.database.transaction() as db:
-                        await work.unwrite(db)
-                self._in_doubt.pop()
+    async def held(self, *sites: SiteRuntime) -> AsyncIterator[None]:
+        """Holds these sites' locks: nothing else books there, and memory is as stored."""
+        async with contextlib.AsyncExitStack() as stack:
+            for name in sorted({live.site.id for live in sites}):
+                await stack.enter_async_context(self._locks[name])
+                if work := self._in_doubt.get(name):
+                    # A site's next owner has taken the database as it found it, so it must stay.
+                    with contextlib.suppress(NotOwner):
+                        async with work.live.database.transaction() as db:
+                            await work.unwrite(db)
+                    del self._in_doubt[name]
             yield
 
     async def commit(self, *units: Change) -> None:
-        """Stores the changes while the lock is held. If this fails, the lock must be let go."""
+        """Stores one change for each site, whose lock is held. If this fails, let that go."""
         if not (due := [work for work in units if not work.is_empty]):
             return
         try:
@@ -54,9 +55,8 @@ class BookingLock:
                 for work in due:
                     await work.write(db)
         except BaseException:
-            self._in_doubt = due[::-1]
             for work in due:
-                work.undo()
+                self._in_doubt[work.live.site.id] = work
                 work.live.review_due.set()  # the monitor takes the lock next, and so mends it
             raise
         for work in due:

@@ -31,14 +31,16 @@ async def keep_learning(live: SiteRuntime, booking_lock: BookingLock) -> None:
 
 
 async def _learn(live: SiteRuntime, booking_lock: BookingLock) -> None:
-    async with booking_lock.held():
+    async with booking_lock.held(live):
         now = live.clock.now()
-        live.market.forget(forgotten_before(live.site, now))
-        training = await asyncio.to_thread(live.market.price_training, now)
+        live.market = market = live.market.copy()
+        market.forget(forgotten_before(live.site, now))
+    training = await asyncio.to_thread(market.price_training, now)
     if training is None:
         return
     learned = await asyncio.to_thread(training)
-    async with booking_lock.held():
-        live.market.learn(learned)
-        await booking_lock.commit(UnitOfWork(live))
+    async with booking_lock.held(live):
+        work = UnitOfWork(live)
+        work.draft.own_market().learn(learned)
+        await booking_lock.commit(work)
     log.info("prices learned", extra={"site": live.site.id})

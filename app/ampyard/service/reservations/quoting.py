@@ -2,44 +2,43 @@
 
 import asyncio
 import time
-from collections.abc import Collection
 from dataclasses import replace
+from decimal import Decimal
 from functools import partial
 
 from ampyard.market.alternatives import alternatives
 from ampyard.market.offers import Offer, Refusal
-from ampyard.model.chargers.charger import Cable
+from ampyard.market.reservations.draft import Draft
+from ampyard.model.records.receipt import NOTHING
 from ampyard.model.sessions import Request
 from ampyard.service.reservations.asks import Ask, over_limit
 from ampyard.service.runtime import SiteRuntime
 
 
 class Quoter:
-    """Quotes against what the site holds now. The booking lock keeps the market still."""
+    """Quotes against the site as it was when this was made."""
 
     def __init__(
         self,
         live: SiteRuntime,
         driver_id: str,
         instead_of: str | None = None,
-        counted: Collection[Cable] = (),
+        settled: Decimal = NOTHING,
     ) -> None:
         self._live, self._instead_of = live, instead_of
-        view = live.view()
-        self.now = now = view.now
-        taken, caps = (
-            view.reservations.cables_taken(driver_id, instead_of, counted),
-            view.supply.caps,
-        )
-        self.supply = partial(live.market.supply, now=now, taken=taken, caps=caps)
+        market, snapshot = live.market, live.view().reservations.snapshot()
+        self.now, self._own = snapshot.now, live.view().reservations.of_driver(driver_id)
+        taken = snapshot.taken(driver_id, instead_of)
+        self.supply = partial(market.supply, now=self.now, taken=taken, caps=snapshot.caps)
         self._quote = partial(
-            live.market.quote,
-            now=now,
-            taken=taken,
-            caps=caps,
-            owed_kwh=view.reservations.owed_kwh(),
+            Draft(market, snapshot).quote,
+            driver_id=driver_id,
             instead_of=instead_of,
+            settled=settled,
         )
+
+    def over_limit(self, ask: Ask) -> Refusal | None:
+        return over_limit(self._live.site, self._own, ask, self._instead_of)
 
     async def offer(self, request: Request, preferred: tuple[str, ...] = ()) -> Offer | Refusal:
         if preferred:
@@ -64,7 +63,7 @@ class Quoter:
                 departure=request.departure,
                 energy_kwh=request.energy_kwh,
             )
-            if time.monotonic() > deadline or over_limit(self._live, other, self._instead_of):
+            if time.monotonic() > deadline or self.over_limit(other):
                 return refusal
             value = other.limit(site) if site.admission.shadow else request.value
             return self._quote(replace(request, value=value, chargers=only))

@@ -3,16 +3,16 @@
 import asyncio
 import uuid
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import NamedTuple
 
 from ampyard.market.offers import Offer, Refusal
 from ampyard.model.records.receipt import NOTHING
-from ampyard.model.reservation import EARLY_S, Reservation, Status
+from ampyard.model.reservation import EARLY_S, Reservation
 from ampyard.model.sessions import Request, Session
 from ampyard.model.site import Site
-from ampyard.service.reservations.asks import Ask, over_limit
+from ampyard.service.reservations.asks import Ask, barred
 from ampyard.service.reservations.lock import BookingLock
 from ampyard.service.reservations.quoting import Quoter
 from ampyard.service.reservations.unit_of_work import UnitOfWork
@@ -23,7 +23,7 @@ from ampyard.store.decisions import repeated
 
 SEARCH_S = 1.0
 """The time that one refusal may spend on alternatives."""
-DEMAND = ("no_cable", "no_energy", "price")
+DEMAND = ("no_cable", "no_energy", "undecided", "price")
 """Refusals that tell of demand, and not of a slip or a limit."""
 
 
@@ -53,13 +53,12 @@ class ReservationService:
 
     async def quote(self, asks: Mapping[SiteRuntime, Ask]) -> Quoted | Refused:
         """Returns the best offer. Nothing is held, and nothing is learned."""
-        async with self._booking_lock.held():
-            best, refusals = await _best(asks)
-            return best or await _refused(asks, refusals)
+        best, refusals = await _best(asks)
+        return best or await _refused(asks, refusals)
 
     async def bid(self, asks: Mapping[SiteRuntime, Ask]) -> Quoted | Refused:
         """A quote for a booking that may go to another instance. Sites that refuse learn of it."""
-        async with self._booking_lock.held():
+        async with self._booking_lock.held(*asks):
             best, refusals = await _best(asks)
             await self._booking_lock.commit(*await self._demand_seen(asks, refusals))
         return best or Refused({live.site.id: refusal for live, refusal in refusals.items()})
@@ -67,12 +66,11 @@ class ReservationService:
     async def book(
         self, asks: Mapping[SiteRuntime, Ask], retry: Retry | None = None
     ) -> Reservation | Refused:
-        async with self._booking_lock.held():
+        async with self._booking_lock.held(*asks):
             first, ask = next(iter(asks.items()))
             if retry and (found := await earlier(first.database, ask.driver_id, retry)):
                 return found
             best, refusals = await _best(asks)
-            outcome = None if best else await _refused(asks, refusals)
             units = await self._demand_seen(asks, refusals)
             if best:
                 units.append(UnitOfWork(best.live))
@@ -81,11 +79,13 @@ class ReservationService:
         counted = {best.live: "admitted"} if best else {k: r.reason for k, r in refusals.items()}
         for live, label in counted.items():
             live.metrics.admissions.labels(live.site.id, label).inc()
-        return outcome or next(iter(units[-1].changed.values()))
+        if best is None:
+            return await _refused(asks, refusals)
+        return next(iter(units[-1].draft.changed.values()))
 
     async def cancel(self, live: SiteRuntime, reservation_id: str) -> Refused | None:
         """Cancels a reservation. One that has already ended stays as it is."""
-        async with self._booking_lock.held():
+        async with self._booking_lock.held(live):
             if (reservation := live.reservations.get(reservation_id)) is None:
                 return None
             if refusal := give_up(work := UnitOfWork(live), reservation):
@@ -117,8 +117,7 @@ async def admit(
 ) -> Reservation:
     """Books what was quoted under the lock, and lets the site's prices learn of it."""
     await _observed(work, ask, quoted.offer)
-    work.book(reservation := _reservation(quoted, ask, retry), quoted.offer)
-    return reservation
+    return work.draft.book(_reservation(quoted, ask, retry), quoted.offer)
 
 
 def give_up(work: UnitOfWork, reservation: Reservation) -> Refusal | None:
@@ -126,10 +125,7 @@ def give_up(work: UnitOfWork, reservation: Reservation) -> Refusal | None:
     if live.view().reservations.is_plugged_in(reservation):
         detail = "The car is plugged in. Unplug it first, or change the departure."
         return Refusal("plugged_in", detail)
-    status: Status = (
-        "completed" if live.view().reservations.was_used(reservation.id) else "cancelled"
-    )
-    work.note(replace(reservation, status=status, at_risk=None, released_at=live.clock.now()))
+    work.draft.note(live.view().reservations.given_up(reservation))
     return None
 
 
@@ -149,7 +145,10 @@ async def _best(
     offers, refusals = [], {}
     for live, ask in asks.items():
         request = ask.request(live.site)
-        found = over_limit(live, ask) or await Quoter(live, ask.driver_id).offer(
+        found: Offer | Refusal | None = await barred(live, ask.driver_id)
+        quoter = Quoter(live, ask.driver_id)
+        found = found or quoter.over_limit(ask)
+        found = found or await quoter.offer(
             request, ask.preferred_chargers or _parked_at(live, ask)
         )
         if isinstance(found, Offer):
@@ -188,7 +187,7 @@ async def earlier(database: Database, driver_id: str, retry: Retry) -> Reservati
 
 
 async def _observed(work: UnitOfWork, ask: Ask, found: Offer | Refusal) -> UnitOfWork:
-    live, now, site = work.live, work.live.clock.now(), work.live.site
+    now, site = work.live.clock.now(), work.live.site
     if isinstance(found, Offer):
         charger_id, outcome, worth = (
             found.charger_id,
@@ -207,7 +206,7 @@ async def _observed(work: UnitOfWork, ask: Ask, found: Offer | Refusal) -> UnitO
         # A driver who was put elsewhere, or refused, would have taken any charger.
         chargers=ask.preferred_chargers if charger_id in ask.preferred_chargers else (),
     )
-    await asyncio.to_thread(live.market.observe, asked, charger_id, now)
+    await asyncio.to_thread(work.draft.own_market().observe, asked, charger_id, now)
     work.requests.append((asked, outcome))
     return work
 
@@ -229,6 +228,9 @@ def _reservation(quoted: Quoted, ask: Ask, retry: Retry | None) -> Reservation:
         currency=site.currency,
         booked_from=offer.start or ask.arrival,
         booked_kwh=ask.energy_kwh,
+        car_max_a=ask.car.max_a,
+        car_phases=ask.car.phases,
+        taper_share=ask.car.taper_share_at(site.charger[offer.charger_id]),
         created_at=now,
         changed_at=now,
         idempotency_key=retry.key if retry else None,

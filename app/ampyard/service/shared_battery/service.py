@@ -45,7 +45,7 @@ async def book(
     """At a site that shares its battery."""
     booked = bookings_at(live)
     assert booked
-    async with booking_lock.held():
+    async with booking_lock.held(live):
         if retry and (found := await _earlier(live, driver_id, retry)):
             return found
         outcome = _over_limit(booked, driver_id) or await _decide(live, driver_id, asked)
@@ -62,7 +62,7 @@ async def cancel(
     booking_lock: BookingLock, live: SiteRuntime, booking: BatteryBooking
 ) -> BatteryBooking | Refusal:
     """One that has ended, or is cancelled, stays as it is."""
-    async with booking_lock.held():
+    async with booking_lock.held(live):
         async with live.database.transaction() as db:
             booking = await battery_bookings.find(db, id=booking.id) or booking
         booked, now = bookings_at(live), live.clock.now()
@@ -129,20 +129,20 @@ async def _decide(
 
 
 class _BookingWork:
-    """A new booking, or a cancelled one. Prices change at once, and all else waits for `apply`."""
+    """A new booking, or a cancelled one. Nothing of it shows until `apply`."""
 
     is_empty = False
 
     def __init__(self, live: SiteRuntime, booked: BatteryBookings, booking: BatteryBooking) -> None:
         self.live, self._booked, self._booking = live, booked, booking
-        booked.trade(booking)
-
-    def undo(self) -> None:
-        self._booked.trade(self._booking, undo=True)
 
     async def write(self, db: Db) -> None:
         await battery_bookings.save(db, self._booking)
-        await self._write_prices(db)
+        self._booked.trade(self._booking)
+        try:
+            await self._write_prices(db)
+        finally:
+            self._booked.trade(self._booking, undo=True)
 
     async def unwrite(self, db: Db) -> None:
         if self._booking.cancelled_at is None:
@@ -152,7 +152,8 @@ class _BookingWork:
         await self._write_prices(db)
 
     def apply(self) -> None:
-        self._booked.note(booking := self._booking)
+        self._booked.trade(booking := self._booking)
+        self._booked.note(booking)
         status = booking.status(self.live.clock.now())
         fields = {"site": booking.site_id, "booking": booking.id, "status": status}
         log.info("battery booking stored", extra=fields)

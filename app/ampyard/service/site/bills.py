@@ -25,17 +25,17 @@ class Statement(NamedTuple):
 class Bills:
     def __init__(self) -> None:
         self._latest: dict[str, Statement] = {}
-        self._booking_lock: dict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._locks: dict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
     async def forget(self, site_id: str) -> None:
         """Drops the site's statement, after a correction has changed its past."""
-        async with self._booking_lock[site_id]:
+        async with self._locks[site_id]:
             self._latest.pop(site_id, None)
 
     async def of(self, live: SiteRuntime) -> Statement:
         name, clock = live.site.id, live.clock
         fresh_s = clock.patience_s(FRESH_S) * clock.speed
-        async with self._booking_lock[name]:
+        async with self._locks[name]:
             kept = self._latest.get(name)
             if kept is None or not kept.as_of <= clock.now() < min(kept.as_of + fresh_s, kept.end):
                 self._latest[name] = await _work_out(live)

@@ -7,7 +7,7 @@ from ampyard.engine.controller import Controller
 from ampyard.engine.saved import DEMAND_KEPT_S, SERIES_KEPT_S, Saved
 from ampyard.forecast.usual import LOAD_DAYS
 from ampyard.market.market import Market
-from ampyard.market.offers import Offer
+from ampyard.market.reservations.draft import enter
 from ampyard.model.chargers.messages import Verdict
 from ampyard.model.records.record import Record
 from ampyard.model.sessions import Session
@@ -18,7 +18,6 @@ from ampyard.service.clock import LoopClock
 from ampyard.service.metrics import Metrics
 from ampyard.service.ownership import Ownership
 from ampyard.service.reservations.price_training import forgotten_before
-from ampyard.service.reservations.unit_of_work import enter
 from ampyard.service.runtime import SiteRuntime
 from ampyard.store import (
     caps,
@@ -75,9 +74,9 @@ async def restore(
             served=await sessions.under_reservations(db, site.id),
         )
     market = Market(site, history=asked, state=learned)
-    stored_state, market.pushed_prices = market.state, saved.series.get("price", {})
+    market.pushed_prices = saved.series.get("price", {})
     for reservation, schedule in booked:
-        enter(market, reservation, Offer(reservation.charger_id, reservation.price, schedule))
+        enter(market, reservation, schedule)
         if reservation.released_at is not None:
             market.release(reservation.id, reservation.released_at)
     live = SiteRuntime(
@@ -88,7 +87,6 @@ async def restore(
         ownership=ownership,
         metrics=metrics,
         market=market,
-        stored_state=stored_state,
     )
     if earlier:
         live.unknown_tags = earlier.unknown_tags
@@ -126,4 +124,7 @@ def _as_history(record: Record) -> Session:
         stated_departure=record.stated_departure,
         stated_kwh=record.stated_kwh,
         cut_short=not record.filled,
+        car_max_a=record.car_max_a,
+        car_phases=record.car_phases,
+        taper_kwh=record.taper_kwh,
     )

@@ -15,11 +15,11 @@ class Billing:
 
     def __init__(self, site: Site, sessions: Sequence[Session], series: Recorded) -> None:
         tariff, zone = site.tariff, site.timezone
-        first, last = min(s.arrival for s in sessions), max(s.arrival for s in sessions)
+        first, last = min(s.span[0] for s in sessions), max(s.arrival for s in sessions)
         month = tariff.billing_month(first, zone)
         # Load from earlier in the first month has already set a peak, which the controller sees.
         start = max(slot_of(month[0]), first_metered_slot(series, slot_of(first)))
-        self.slots = slots_between(start * SLOT_S, max(s.departure for s in sessions))
+        self.slots = slots_between(start * SLOT_S, max(s.span[1] for s in sessions))
         when, nothing = calendar(zone, self.slots), np.zeros(len(self.slots))
 
         def recorded(name: str, otherwise: Floats) -> Floats:

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from ampyard.control.policy import Plan, PlanningError, Policy, Situation
 from ampyard.model.peak_band import PeakBand
+from ampyard.model.reservation import Reservation
 from ampyard.model.slots import slot_of
 
 
@@ -27,6 +28,8 @@ class Outcome:
     parked_at: dict[str, str] = field(default_factory=dict)
     """The charger of each session that found a cable, or was admitted."""
     prices: dict[str, Decimal] = field(default_factory=dict)
+    reservations: dict[str, Reservation] = field(default_factory=dict)
+    """How each admitted request ended, in a live replay."""
     solver_fallbacks: int = 0
     peak_bands: dict[int, PeakBand] = field(default_factory=dict)
     """By slot, under the peak guard."""

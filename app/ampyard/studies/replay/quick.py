@@ -18,6 +18,7 @@ from ampyard.forecast.history import History
 from ampyard.market.market import Market
 from ampyard.market.offers import Offer
 from ampyard.model.chargers.charger import Cable
+from ampyard.model.errors import InputError
 from ampyard.model.sessions import Promise, Session
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, HOUR_S, SLOT_S, Floats, slot_of
@@ -50,7 +51,12 @@ def replay(
     policy = policy or site.control.policy
     if policy == "uncontrolled" and site.battery:
         site = replace(site, battery=None)
-    arrivals = deque(sorted(sessions, key=lambda session: session.arrival))
+    if admission and any(session.has_habits for session in sessions):
+        raise InputError(
+            "only a live replay can play requests whose drivers come otherwise than booked"
+        )
+    stays = (session.as_it_happened() for session in sessions)
+    arrivals = deque(sorted((s for s in stays if not s.no_show), key=lambda stay: stay.arrival))
     now = arrivals[0].arrival if arrivals else math.inf
     past = [session for session in history if session.departure <= now]
     run = _Run(site, past, policy, knowledge, admission, series or {})
@@ -234,7 +240,7 @@ class _Run:
         market.forget(now - self.site.admission.departure_buffer_s)
         if training := market.price_training(now):
             market.learn(training())
-        offer = market.quote(request, now, owed_kwh=planner.owed_kwh())
+        offer = market.quote(request, now, owed_kwh=planner.owed_kwh(now))
         market.observe(session, offer.charger_id if isinstance(offer, Offer) else None, now)
         if not isinstance(offer, Offer):
             return None

@@ -30,6 +30,8 @@ from ampyard.studies.replay.recorded import Feed, Recorded
 
 SET_UP_S = 120.0
 """The chargers boot at least this long before the first car comes."""
+LAST_OUTCOME_S = 180.0
+"""The last promises have their outcomes this long after the last departure."""
 
 
 def replay_live(
@@ -54,8 +56,8 @@ def replay_live(
     if not sessions:
         return Outcome(profile_writes=0)
     series, policy = series or {}, policy or site.control.policy
-    known_until = min(each.arrival for each in sessions)
-    start, end = slot_of(known_until - SET_UP_S) * SLOT_S, max(s.departure for s in sessions)
+    known_until = min(each.span[0] for each in sessions)
+    start, end = slot_of(known_until - SET_UP_S) * SLOT_S, max(s.span[1] for s in sessions)
     if site.battery:  # it runs for the whole of the bill, and so is planned before the first car
         billed = Billing(site, sessions, series).slots
         start, end = min(start, billed.start * SLOT_S), billed.stop * SLOT_S
@@ -69,12 +71,12 @@ def replay_live(
     ReplayMeters(world, site, series, run.chargers.values())
     if on_write:
         world.on_decisions.append(lambda decided: _tell(on_write, world.now, decided.writes))
-    for count, session in enumerate(sorted(sessions, key=lambda each: each.arrival), 1):
-        world.run(session.arrival)
+    for count, session in enumerate(sorted(sessions, key=lambda each: each.span[0]), 1):
+        world.run(session.span[0])
         run.arrive(session)
         if progress:
             progress(count)
-    world.run(end)
+    world.run(end if site.battery else end + LAST_OUTCOME_S)
     world.outcome.draws = [draw for draw in world.outcome.draws if draw.end > draw.start]
     return world.outcome
 
@@ -96,13 +98,25 @@ class _Run:
         self._quarter_hour()
 
     def arrive(self, session: Session) -> None:
-        world, driver_id, charger_id = self._world, session.driver_id, session.charger_id
+        """Takes a row at its first moment. Its car comes and goes when it really did."""
+        driver_id, stay = session.driver_id, session.as_it_happened()
         if self._bookings:
             driver_id = driver_id or f"of {session.session_id}"
-            if (reservation := self._bookings.book(session, driver_id)) is None:
+            self._bookings.book(session, driver_id)
+            if session.session_id not in self._world.outcome.reservations:
                 return
-            charger_id = reservation.charger_id
-        if (place := free_cable(self._site, self._taken, charger_id)) is None:
+        if stay.arrival < stay.departure and stay.arrival <= self._world.now:
+            self._plug_in(stay, driver_id)
+        elif stay.arrival < stay.departure:
+            self._world.at(stay.arrival, partial(self._plug_in, stay, driver_id))
+
+    def _plug_in(self, session: Session, driver_id: str | None) -> None:
+        world, booked = self._world, self._world.outcome.reservations.get(session.session_id)
+        place = self._site.place(booked.charger_id, booked.cable) if booked else None
+        if place is None or place in self._taken:
+            wanted = booked.charger_id if booked else session.charger_id
+            place = free_cable(self._site, self._taken, wanted)
+        if place is None or (booked and place.charger_id != booked.charger_id):
             return
         self._taken.add(place)
         world.outcome.parked_at[session.session_id] = place.charger_id
