@@ -4,6 +4,7 @@ import pytest
 
 from ampyard.market.market import Market
 from ampyard.market.offers import Offer
+from ampyard.model.cap import Cap
 from ampyard.model.site import Circuit
 from tests.market.sites import MIDNIGHT, admit, at, charger, request, site
 
@@ -117,3 +118,29 @@ def test_a_rebuild_on_a_smaller_site_keeps_its_promises_and_sells_no_more():
     assert answer(after, request(8, 9, 1)) == "no_cable"
     after.release(next(name for name in offers if offers[name].charger_id == "A"), MIDNIGHT)
     assert answer(after, request(8, 9, 1)) == "no_energy"
+
+
+def test_a_book_that_chains_the_days_is_rearranged_only_around_the_request():
+    chargers = [charger(f"C{number}") for number in range(4)]
+    market = Market(site(*chargers, circuits=(Circuit(id="main", max_kw=8),)), "fcfs")
+    for day in range(30):  # each overlaps the next, and is laid in its last hours
+        wanted = request(24 * day + 8, 24 * day + 34, 14)
+        market.book(str(day), wanted, market.quote(wanted, at(0)))
+    offer = market.quote(request(32, 34, 13), at(0))
+    assert offer.moves.keys() == {"0", "1", "2"}
+    assert [sum(each.values()) for each in offer.moves.values()] == pytest.approx([14] * 3)
+    assert (
+        market.quote(
+            request(32, 34, 13), at(0), caps=[Cap(id="c", start=at(32), end=at(34), max_kw=3)]
+        ).reason
+        == "no_energy"
+    )
+
+
+def test_a_search_that_gives_up_does_not_say_that_power_is_short(monkeypatch):
+    market = Market(
+        site(charger("A"), charger("B"), circuits=(Circuit(id="main", max_kw=8),)), "fcfs"
+    )
+    market.book("first", wanted := request(8, 16, 14), market.quote(wanted, at(0)))
+    monkeypatch.setattr("ampyard.market.circuits.MAX_VARIABLES", 1)
+    assert market.quote(request(14, 16, 13), at(0)).reason == "undecided"

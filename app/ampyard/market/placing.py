@@ -88,9 +88,10 @@ class Placing:
             return next(filter(None, map(self.on_charger, jobs)), None)
 
         room_kwh = self.unmoved_kwh()
-        if len(fitting := order[(room_kwh.sum(axis=1) >= kwh - SLACK_KWH)[order]]):
-            best = int(fitting[0])
-            return Placed(best, self.laid_late(room_kwh[best], kwh[best]), {})
+        for charger in order[(room_kwh.sum(axis=1) >= kwh - SLACK_KWH)[order]].tolist():
+            # Cars that are waiting for their turn need more of this slot than the schedules show.
+            if self.on_charger(self.holds.job(charger, self.start, self.end)):
+                return Placed(charger, self.laid_late(room_kwh[charger], kwh[charger]), {})
         unlike = {capacity.kind(c): c for c in reversed(order.tolist())} if may_solve else {}
         undecided = False
         for charger in [c for c in order.tolist() if c in unlike.values()][:SOLVES]:
@@ -104,7 +105,7 @@ class Placing:
         return None
 
     def on_charger(self, job: Job) -> Placed | None:
-        """Places a job where no circuit can bind, so that only its own charger matters."""
+        """Places a job as if no circuit could bind, so that only its own charger matters."""
         if not self.capacity.shared[job.charger]:
             alone = on_one_stage([job])
             return Placed(job.charger, alone[0], {}) if alone else None

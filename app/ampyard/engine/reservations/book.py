@@ -1,11 +1,11 @@
 """A site's reservations, kept so that no step has to look at those that are far ahead."""
 
-from ampyard.model.site import Site
 import heapq
 import math
 from collections.abc import Iterable
 
 from ampyard.model.reservation import Reservation
+from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, HOUR_S
 
 NEAR_S = DAY_S + HOUR_S

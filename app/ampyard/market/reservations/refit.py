@@ -108,13 +108,19 @@ def _most_at(placing: Placing, charger: int, booking: Booking | None) -> Placed:
     """Returns the most that fits at a charger. That is never less than a booking holds there."""
     capacity, job = placing.capacity, placing.holds.job(charger, placing.start, placing.end)
     room_kwh = _own_room_kwh(placing, job, booking)
-    if capacity.can_bind(placing.caps, placing.now):
-        room_kwh = np.maximum(room_kwh, placing.unmoved_kwh()[charger])
-        return Placed(charger, placing.laid_late(room_kwh, job.kwh), {})
+    own = Placed(charger, placing.laid_late(room_kwh, job.kwh), {})
+    best = _most_on_charger(placing, job, own)
+    if not capacity.can_bind(placing.caps, placing.now):
+        return best
+    room_kwh = np.maximum(room_kwh, placing.unmoved_kwh()[charger])
+    return Placed(charger, placing.laid_late(room_kwh, _kwh(best)), {})
+
+
+def _most_on_charger(placing: Placing, job: Job, best: Placed) -> Placed:
+    """Returns the most that the charger alone allows, starting from what is known to fit."""
     high = min(job.kwh, job.kw * (job.end - job.start) / HOUR_S)
     if placed := placing.on_charger(job._replace(kwh=high)):
         return placed
-    best = Placed(charger, placing.laid_late(room_kwh, job.kwh), {})
     low = _kwh(best)
     for halving in range(HALVINGS):
         kwh = (low + high) / 2 if halving else low + WORTH_STORING_KWH  # most often, none is spare
@@ -133,6 +139,9 @@ def _own_room_kwh(placing: Placing, job: Job, booking: Booking | None) -> Floats
     held_kwh = np.array([ahead.get(slot, 0.0) for slot in slots])
     slowness = float(placing.capacity.slowness(job.charger, job.kw))
     held_kwh *= min(1.0, booking.slowness / slowness) if booking else 0.0
+    # A car that has had its turn early has used up what its schedule still shows.
+    owed_kwh = placing.owed_kwh.get(placing.but or "", np.inf)
+    held_kwh = np.diff(np.minimum(held_kwh[::-1].cumsum(), owed_kwh), prepend=0)[::-1]
     edges = np.clip(np.arange(slots.start, slots.stop + 1.0) * SLOT_S, job.start, job.end)
     return np.asarray(np.minimum(held_kwh, job.kw * np.diff(edges) / HOUR_S))
 

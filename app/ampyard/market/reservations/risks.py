@@ -39,4 +39,7 @@ def _shortfall(standing: Standing) -> tuple[Cause | None, str | None]:
     ):
         return None, None
     amounts = f"Expect {sure_kwh:.1f} of the {booked.energy_kwh:.1f} kWh."
-    return fault or "no_room", f"{_WHY[fault]}, so the energy can no longer all be delivered. {amounts}"
+    return (
+        fault or "no_room",
+        f"{_WHY[fault]}, so the energy can no longer all be delivered. {amounts}",
+    )
