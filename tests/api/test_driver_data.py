@@ -4,8 +4,11 @@ import json
 import logging
 import types
 
+import pytest
+
 from ampyard.model.sessions import Session
 from ampyard.store import imported
+from ampyard_sim import Car
 from tests.support.peer import sample
 from tests.support.receiver import SECRET, Receiver
 from tests.support.rows import everything
@@ -127,6 +130,38 @@ async def test_erasure_leaves_no_trace_and_the_energy_stays(open_yard, database_
     assert len(yard.parts.planner.history) == 3 + 4
     assert await yard.get("/drivers/bob/export") == bobs
     assert (await yard.api.get("/me", headers=own)).status_code == 401
+
+
+async def test_their_car_and_their_outcomes_are_exported_and_then_forgotten(
+    open_yard, database_url
+):
+    yard = await open_yard(database_url=database_url)
+    own, lot = await yard.driver(NAME, *TAGS), await yard.lot(meter_interval_s=60)
+    promise = await yard.reserve(own, at="A", kwh=10, car_max_a=16, car_phases=1)
+    await lot.plug("A", Car(50, max_a=16), TAGS[0])
+    await asyncio.sleep(1200)
+    await lot.unplug("A")
+    await asyncio.sleep(5)
+    ended = (await yard.api.delete(promise)).json()
+
+    data = await yard.get(f"{PATH}/export", headers=own)
+    (reservation,), (session,) = data["reservations"], data["sessions"]
+    told = "cable", "car_max_a", "car_phases", "outcome", "cause", "lacking_kwh"
+    expected = [1, 16, 1, "short", "left_early", ended["lacking_kwh"]]
+    assert [reservation[name] for name in told] == expected
+    assert {"booked_kw", "taper_share", "expected_kwh"} <= set(reservation)
+    assert {"car_phases", "taper_kwh", "surcharge"} <= set(session)
+    assert session["car_max_a"] == pytest.approx(16, abs=0.5)
+
+    def remembered_a():
+        return yard.service.sites["yard"].view().reservations.usual_car(NAME).max_a
+
+    assert remembered_a() == session["car_max_a"]
+    assert (await yard.api.delete(PATH)).status_code == 204
+    assert remembered_a() is None
+    await yard.restart()
+    assert remembered_a() is None
+    assert not [text for text in await texts_stored(yard) if text.startswith("('reservations'")]
 
 
 async def test_erasure_waits_for_open_sessions_and_promises(open_yard, database_url):

@@ -164,6 +164,17 @@ async def test_a_released_backup_still_restores(open_yard, database_url, tmp_pat
     assert (promise["status"], promise["energy_kwh"]) == ("admitted", 2)
 
 
+def test_every_revision_has_a_released_backup():
+    assert [path.stem for path in RELEASED] == list(schema.revisions())
+
+
+async def test_a_released_reservation_keeps_its_cable_and_its_car(open_yard, tmp_path):
+    (tmp_path / "backup").write_bytes(gzip.compress(RELEASED[3].read_bytes()))
+    await still(copying.restore(tmp_path / "backup", f"sqlite:///{tmp_path}/ampyard.db"))
+    (promise,) = (await (await open_yard()).get("/reservations"))["items"]
+    assert (promise["cable"], promise["car_max_a"], promise["car_phases"]) == (1, 16, 1)
+
+
 async def test_the_commands(tmp_path):
     before = await filled(f"sqlite:///{tmp_path}/ampyard.db")
     assert "Backed up" in run("backup", "monday", cwd=tmp_path).stdout
