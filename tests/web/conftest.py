@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import shutil
 import threading
+import time
 from urllib.parse import urlsplit
 
 import pytest
@@ -46,6 +47,18 @@ class Stage:
 
     def link(self, role, name):
         return self.call("POST", "/invitations", {"role": role, "name": name})["url"]
+
+    def price_today(self, per_kwh):
+        day = {"start": "2030-05-01T00:00:00+02:00", "step_minutes": 1440, "values": [per_kwh]}
+        self.call("PUT", "/sites/yard/series/price", day)
+
+    def until(self, path, condition):
+        """Reads a route until its answer meets the condition, and returns that answer."""
+        deadline = time.monotonic() + PATIENCE_S
+        while not condition(answer := self.call("GET", path)):
+            assert time.monotonic() < deadline, answer
+            time.sleep(0.1)
+        return answer
 
     def close(self):
         self.do(self.yard.__aexit__())

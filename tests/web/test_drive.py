@@ -8,11 +8,12 @@ import pytest
 from playwright.sync_api import expect
 
 from ampyard_sim import Car
-from tests.support.yard import site, until
+from tests.support.yard import bearer, site, until
 
 PHONE = {"viewport": {"width": 360, "height": 667}, "has_touch": True}
 MARKUP = "<img src=x onerror=alert(1)>"
 FREE = "<b>free"
+BRIEF = {"kwh": 0.001, "for_h": 1.5 / 3600}
 _numbers = itertools.count()
 
 
@@ -21,7 +22,8 @@ def stage(open_stage):
     """It is just after 10:00 on 1 May at the yard, and 04:00 at the site where nobody pays."""
     free = site(MARKUP, id=FREE, timezone="America/New_York", admission={"shadow": {}})
     chargers = [{"id": name, "max_kw": 150} for name in ("A", "B")]
-    stage = open_stage(site(*chargers, max_a=600, timezone="Europe/Berlin"), free)
+    yard = site(*chargers, max_a=600, timezone="Europe/Berlin", admission={"overstay_after_s": 0})
+    stage = open_stage(yard, free)
     stage.lot = stage.do(stage.yard.lot(meter_interval_s=1))
     return stage
 
@@ -44,6 +46,10 @@ class Driver:
         button(self.page, "Book for €").click()
         expect(self.main).to_contain_text("Park at")
         return self.bookings()[0]
+
+    def reserve(self, **request):
+        """Books without the page, and returns the reservation's path."""
+        return self.stage.do(self.stage.yard.reserve(bearer(self.token), **request))
 
     def plug(self, charger_id):
         self.stage.do(self.stage.lot.plug(charger_id, Car(60), self.tag))
@@ -91,13 +97,18 @@ def test_from_invitation_to_receipt_with_a_restart_between(stage, driver):
     assert (booked["departure"], booked["energy_kwh"]) == ("2030-05-01T16:00:00+02:00", 25)
     assert shown == f"Book for €{booked['price']:.2f}"
     expect(page.get_by_role("heading", name=f"Park at {booked['charger_id']}")).to_be_visible()
+    expect(page.locator(".cable")).to_have_text("cable 1")
+    assert (booked["car_max_a"], booked["car_phases"]) == (None, None)
 
+    stage.price_today(9)
     driver.plug(booked["charger_id"])
+    expect(driver.main).to_contain_text("Charging now may cost more")
     button(page, "Charge now").dblclick()
     expect(page.locator(".reason")).to_contain_text("asked to charge now")
     expect(fact(page, "Ready about")).to_have_text(re.compile(r"10:1\d"))  # at 150 kW
     expect(page.get_by_role("img", name="Charging is planned")).to_be_visible()
     expect(page.locator(".energy")).to_have_text(re.compile(r"0\.[1-9] of 25.0\skWh promised"))
+    stage.price_today(0.2)
     link(page, "Change departure").click()
     page.get_by_label("Leave: time").select_option("17:30")
     button(page, "Save").click()
@@ -110,15 +121,21 @@ def test_from_invitation_to_receipt_with_a_restart_between(stage, driver):
     expect(page.get_by_text("Reconnecting")).to_be_hidden()
     expect(page.locator(".badge")).to_have_text("Charging")
 
+    cap = stage.call("POST", "/sites/yard/caps", {"max_kw": 0, "end": "2030-05-01T18:00:00+02:00"})
+    expect(fact(page, "Expect")).to_have_text(re.compile(r"^\d\.\d\skWh"))
     stage.do(stage.lot.unplug(booked["charger_id"]))
     expect(driver.main).to_contain_text("Finished")
+    ended = stage.call("DELETE", f"/reservations/{booked['id']}")
+    stage.call("DELETE", f"/sites/yard/caps/{cap['id']}")
+    expect(driver.main).to_contain_text(f"ended {ended['lacking_kwh']:.1f} kWh short. The ")
     link(page, "Receipts").click()
     page.get_by_text("Wed 1 May").click()
     receipt = stage.call("GET", "/sites/yard/sessions")["items"][0]["receipt"]
     total = page.get_by_role("row", name="Total")
     expect(total).to_contain_text(f"{receipt['delivered_kwh']} kWh")
     expect(total.get_by_role("cell")).to_have_text(f"€{receipt['price']}")
-    assert float(receipt["price"]) > 0
+    expect(page.get_by_role("row", name="Charge now")).to_contain_text(f"€{receipt['surcharge']}")
+    assert float(receipt["price"]) >= float(receipt["surcharge"]) > 0
 
 
 def test_a_lost_answer_and_a_second_tap_make_one_booking(driver):
@@ -150,6 +167,13 @@ def test_one_tap_takes_an_alternative_and_a_refused_change_alters_nothing(driver
     page = driver.page
     page.get_by_label("Need, in kWh").fill("")
     expect(driver.main).to_contain_text("Say how many kWh")
+    page.get_by_label("Need, in kWh").fill("20")
+    expect(page.get_by_label("Most current")).to_be_hidden()
+    page.get_by_text("Your car", exact=True).click()
+    page.get_by_label("Most current").fill("<b>")
+    expect(driver.main).to_contain_text("6 to 1000 A")
+    page.get_by_label("Most current").fill("16")
+    page.get_by_label("Phases").select_option("1")
     page.get_by_label("Arrive: day").select_option(label="Tomorrow")
     page.get_by_label("Arrive: time").select_option("08:00")
     page.get_by_label("Leave: time").select_option("08:15")
@@ -159,14 +183,19 @@ def test_one_tap_takes_an_alternative_and_a_refused_change_alters_nothing(driver
     expect(fact(page, "Leave")).to_have_text("Tomorrow 08:30")
     (booked,) = driver.bookings()
     assert booked["arrival"] == "2030-05-02T08:00:00+02:00"
+    assert (booked["car_max_a"], booked["car_phases"]) == (16, 1)
 
     link(page, "Change").click()
+    page.get_by_text("Your car", exact=True).click()
+    expect(page.get_by_label("Most current")).to_have_value("16")
+    page.get_by_label("Phases").select_option("3")
     page.get_by_label("Leave: time").select_option("08:15")
     button(page, "Save").click()
     expect(driver.main).to_contain_text("too little time")
     assert driver.bookings() == [booked]
     button(page, "Take 37").click()
     expect(fact(page, "Energy")).to_contain_text("37")
+    assert [(b["car_max_a"], b["car_phases"]) for b in driver.bookings()] == [(16, 3)]
 
 
 def test_a_walk_in_says_when_it_leaves(stage, driver):
@@ -181,6 +210,21 @@ def test_a_walk_in_says_when_it_leaves(stage, driver):
     session = stage.call("GET", f"/sessions/{session['id']}")
     assert session["stated_departure"] == "2030-05-02T07:00:00+02:00"
     assert session["stated_kwh"] is None
+
+
+def test_a_car_at_another_site_and_an_overstay_are_not_called_moves(stage, driver):
+    driver.plug("A")
+    link(driver.page, "Charging").click()
+    first = driver.main.locator("section").first
+    expect(first).to_contain_text("so far")
+    elsewhere = driver.reserve(kwh=1, offers=[{"site_id": FREE}])
+    expect(first).to_contain_text("Your car is at another site. The car is plugged in at")
+    assert driver.page.locator("img, b").count() == 0
+    stage.call("DELETE", elsewhere)
+
+    stage.until(driver.reserve(at="A", **BRIEF), lambda booked: booked["notice"])
+    expect(first).to_contain_text("Your booked time is over. This stay was")
+    assert "Moved" not in driver.main.inner_text()
 
 
 def test_a_move_and_a_risk_are_told(stage, driver):
@@ -217,13 +261,14 @@ def test_a_free_site_shows_its_own_time_no_money_and_names_as_text(stage, open_p
     expect(driver.main).to_contain_text("New York")
     assert not re.search("€|pay", driver.main.inner_text())
     button(page, "Book").click()
-    expect(page.get_by_role("heading", name=f"Park at {MARKUP} {FREE}")).to_be_visible()
+    expect(page.get_by_role("heading", name=f"Park at {MARKUP} cable 1 {FREE}")).to_be_visible()
     expect(page.get_by_role("banner")).to_contain_text(MARKUP)
     assert "€" not in page.locator("body").inner_text()
 
     peer = stage.do(stage.yard.peer(quote(MARKUP), boot=False))
     transaction = stage.do(peer.start(tag=driver.tag))
     expect(page.locator(".energy")).to_contain_text("promised")
+    assert "cost" not in driver.main.inner_text()
     assert "€" not in page.locator("body").inner_text()
     stage.do(peer.stop(transaction, 2000))
     expect(page.get_by_role("row", name="Total")).to_contain_text("2.000")
@@ -251,10 +296,13 @@ def test_booking_and_cancelling_by_keyboard(driver):
     press(button(page.get_by_role("dialog"), "Cancel reservation"))
     expect(driver.main).to_contain_text("Nothing booked")
     assert [(b["status"], b["energy_kwh"]) for b in driver.bookings()] == [("cancelled", 15)]
+    link(page, "Receipts").click()
+    page.get_by_text("Unused reservations").click()
+    expect(page.get_by_role("row", name="15.0")).to_contain_text("Cancelled")
 
 
-def test_after_signing_out_the_link_is_spent_and_a_token_still_works(driver):
-    page = driver.page
+def test_after_signing_out_the_link_is_spent_and_a_token_still_works(stage, driver):
+    page, lapsing = driver.page, driver.reserve(**BRIEF)
     page.reload()
     button(page, "Sign out").click()
     button(page.get_by_role("dialog"), "Sign out").click()
@@ -266,3 +314,6 @@ def test_after_signing_out_the_link_is_spent_and_a_token_still_works(driver):
     page.keyboard.press("Enter")
     link(page, "Receipts").click()
     expect(driver.main).to_contain_text("No receipts yet")
+    stage.until(lapsing, lambda booked: booked["status"] == "missed")
+    link(page, "Charging").click()
+    expect(driver.main).to_contain_text("lapsed. No car was plugged in for it.")

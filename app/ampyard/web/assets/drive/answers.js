@@ -8,6 +8,7 @@ import { capital, span } from "./parts.js";
 import { isPaid } from "./state.js";
 
 const UNCHANGED = "Nothing changes unless you accept it.";
+const TITLES = { undecided: "That may not fit", too_many_no_shows: "You cannot book here for now" };
 const CAUSES = {
   no_cable: "No charger is free for all of that stay.",
   no_energy: "There is not enough power left for that much by then.",
@@ -35,7 +36,7 @@ export function refused(refusal, asked, verb, take, fault) {
   const { reason, detail, alternatives = [] } = refusal;
   const dearer = reason === "price" && alternatives.some(isPaid);
   const busy = reason === "price" && "The site is too busy then.";
-  const title = dearer ? "The price is higher" : "That does not fit";
+  const title = dearer ? "The price is higher" : (TITLES[reason] ?? "That does not fit");
   const choice = (other) =>
     h(
       "button.choice",

@@ -6,6 +6,7 @@ import { notify } from "../base/dialogs.js";
 import { h } from "../base/dom.js";
 import { iso, kwh, money, ms } from "../base/format.js";
 import { actionBar, faultIn, refused, showRefusal } from "./answers.js";
+import { carKeys, carOf, carPicker, faultInCar } from "./car.js";
 import { note, span } from "./parts.js";
 import { energyPicker, nextQuarter, sitePicker, timePicker, zoneHint } from "./pickers.js";
 import { reservations, enter, isPaid, learn, sessions, state } from "./state.js";
@@ -22,7 +23,9 @@ export function bookScreen() {
     arrival: null,
     departure: nextQuarter(now() + USUAL.stayMs),
     energy: last.energy ?? USUAL.energy,
+    car: carOf(),
   };
+  const slip = () => faultIn(form) ?? faultInCar(form.car);
   // Each offer keeps its request, so that a second tap or a retry is the same reservation.
   const requests = new WeakMap();
   let answer, timer, booking;
@@ -31,7 +34,7 @@ export function bookScreen() {
     Object.assign(form, changes);
     clearTimeout(timer);
     answer = {};
-    if (!faultIn(form)) timer = setTimeout(fetchQuote, waitMs, answer);
+    if (!slip()) timer = setTimeout(fetchQuote, waitMs, answer);
   }
 
   async function fetchQuote(into) {
@@ -42,6 +45,7 @@ export function bookScreen() {
       departure: iso(form.departure),
       energy_kwh: Number(form.energy),
       offers: [{ site_id: form.siteId, preferred_chargers }],
+      ...carKeys(form.car),
     };
     await api.post("/quotes", into.asked).then(
       (quote) => (into.quote = quote),
@@ -57,7 +61,7 @@ export function bookScreen() {
 
   async function book(offer) {
     if (booking) return;
-    if (!requests.has(offer)) requests.set(offer, requestFor(offer));
+    if (!requests.has(offer)) requests.set(offer, requestFor(offer, form.car));
     const into = Object.assign(answer, { fault: null });
     booking = true;
     state.redraw();
@@ -95,7 +99,7 @@ export function bookScreen() {
 
   function outcome() {
     const { quote, refusal, asked } = answer;
-    const fault = (!booking && faultIn(form)) || answer.fault;
+    const fault = (!booking && slip()) || answer.fault;
     if (refusal) return refused(refusal, asked, "Book", book, answer.fault);
     if (!quote) {
       const label = answer.fault ? "Try again" : "Book";
@@ -124,6 +128,7 @@ export function bookScreen() {
         timePicker("Leave", form.departure, (departure) => change({ departure }), { days: 21 }),
         energyPicker("Need", form.energy, (energy) => change({ energy })),
       ),
+      carPicker(form.car, (car) => change({ car })),
       zoneHint(form.siteId),
       !booking &&
         reservations().some(clashes) &&
@@ -140,11 +145,11 @@ export function bookScreen() {
   return { title: "Book a charge", view, reconnected };
 }
 
-function requestFor({ site_id, charger_id, arrival, departure, energy_kwh, price }) {
+function requestFor({ site_id, charger_id, arrival, departure, energy_kwh, price }, car) {
   const offers = [{ site_id, max_price: price, preferred_chargers: [charger_id] }];
   // `randomUUID` is missing from a page that a site serves over plain HTTP.
   const key = crypto.getRandomValues(new Uint32Array(4)).join("-");
-  return [{ arrival, departure, energy_kwh, offers }, { "Idempotency-Key": key }];
+  return [{ arrival, departure, energy_kwh, offers, ...carKeys(car) }, { "Idempotency-Key": key }];
 }
 
 // A browser may refuse storage, which only costs the driver their usual choices.

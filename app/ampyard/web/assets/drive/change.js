@@ -6,6 +6,7 @@ import { notify } from "../base/dialogs.js";
 import { h } from "../base/dom.js";
 import { iso, money, ms } from "../base/format.js";
 import { actionBar, faultIn, refused, showRefusal } from "./answers.js";
+import { carKeys, carOf, carPicker, faultInCar } from "./car.js";
 import { energyPicker, nextQuarter, timePicker, zoneHint } from "./pickers.js";
 import { reservations, enter, isPaid, learn, sessions, state } from "./state.js";
 
@@ -17,6 +18,7 @@ export function changeScreen(id) {
     arrival: ms(old.arrival),
     departure: ms(old.departure),
     energy: `${old.energy_kwh}`,
+    car: carOf(old),
   };
   // Milliseconds are coarser than the service's times, so an unchanged one is left out.
   const ifMoved = (key, at) => (ms(at) === ms(old[key]) ? undefined : iso(ms(at)));
@@ -27,6 +29,7 @@ export function changeScreen(id) {
       departure: ifMoved("departure", departure),
       energy_kwh,
       max_price: price,
+      ...carKeys(form.car, carOf(old)),
     });
     enter(old.site_id);
     const moved = changed.charger_id === old.charger_id ? "" : ` Park at ${changed.charger_id}.`;
@@ -39,6 +42,7 @@ export function changeScreen(id) {
     siteId: old.site_id,
     form,
     save,
+    bookedCar: carOf(old),
     withArrival: old.status === "admitted",
     line: () =>
       isPaid(old)
@@ -73,11 +77,12 @@ export function leavingScreen(id) {
   });
 }
 
-function editor({ title, siteId, form, save, line, withArrival, energyOptional }) {
+function editor({ title, siteId, form, save, line, bookedCar, withArrival, energyOptional }) {
   let [answer, saving] = [{}, false];
   const energy = () => (energyOptional && !form.energy.trim() ? null : Number(form.energy));
   const asked = () => ({ arrival: form.arrival, departure: form.departure, energy_kwh: energy() });
-  const slip = () => faultIn({ ...form, energy: energy() });
+  const slip = () =>
+    faultIn({ ...form, energy: energy() }) ?? (bookedCar && faultInCar(form.car, bookedCar));
   const setter = (key) => (value) => {
     [form[key], answer] = [value, {}];
     state.redraw();
@@ -115,6 +120,7 @@ function editor({ title, siteId, form, save, line, withArrival, energyOptional }
         timePicker("Leave", form.departure, setter("departure"), { days: 21 }),
         energyPicker("Need", form.energy, setter("energy")),
       ),
+      bookedCar && carPicker(form.car, setter("car"), bookedCar),
       energyOptional && h("small.hint", "Leave the energy empty if you do not know."),
       zoneHint(siteId),
       h("a.button.back", { href: "#charging" }, "Keep it as it is"),

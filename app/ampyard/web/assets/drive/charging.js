@@ -5,13 +5,16 @@ import { HOUR, now } from "../base/clock.js";
 import { ask, notify } from "../base/dialogs.js";
 import { h } from "../base/dom.js";
 import { kwh, money, ms, when } from "../base/format.js";
-import { capital, empty, facts, note, span } from "./parts.js";
+import { expected, noticeKind } from "../base/reservations.js";
+import { lapsedNote } from "./outcomes.js";
+import { capital, empty, facts, span } from "./parts.js";
 import { past } from "./past.js";
 import { warnings, sessionCard } from "./session.js";
 import { receipt } from "./receipts.js";
 import { reservations, enter, isPaid, learn, sessions, siteName } from "./state.js";
 
 const LATELY_MS = 12 * HOUR;
+const MOST_LAPSED = 3;
 
 export const chargingScreen = () => ({ title: "Your charging", view });
 
@@ -19,16 +22,20 @@ function view() {
   const served = new Set(sessions().map((session) => session.reservation_id));
   const waiting = reservations().filter((reservation) => !served.has(reservation.id));
   waiting.sort((a, b) => ms(a.arrival) - ms(b.arrival));
+  const isUrgent = (each) => each.at_risk || noticeKind(each) === "wrong_site";
   const cards = [
-    ...waiting.filter((reservation) => reservation.at_risk).map(reservationCard),
+    ...waiting.filter(isUrgent).map(reservationCard),
     ...sessions().map(sessionCard),
-    ...waiting.filter((reservation) => !reservation.at_risk).map(reservationCard),
+    ...waiting.filter((reservation) => !isUrgent(reservation)).map(reservationCard),
   ];
   const last = past.sessions?.[0];
   const finished = last && !sessions().length && now() < ms(last.ended_at) + LATELY_MS;
+  const lapsed = past.unused.filter(
+    ({ status, departure }) => status === "missed" && now() < ms(departure) + LATELY_MS,
+  );
   return [
     cards,
-    past.missed.filter((reservation) => now() < ms(reservation.departure) + LATELY_MS).map(missed),
+    lapsed.slice(0, MOST_LAPSED).map(lapsedNote),
     finished && [h("h2.heading", "Finished"), receipt(last, true)],
     !cards.length &&
       empty(
@@ -45,13 +52,15 @@ function reservationCard(reservation) {
   const next = reservation.delivered_kwh
     ? `Your car has had ${kwh(reservation.delivered_kwh)}. Plug in again for the rest, or cancel.`
     : "Plug in and show your tag to start.";
+  const cable = reservation.cable && h("span.cable", `cable\u00a0${reservation.cable}`);
   const where = siteName(reservation.site_id) && h("small", reservation.site_id);
+  const spot = [h("span.big", reservation.charger_id), " ", cable, where];
   return h(
     "section.card.reservation",
     { key: reservation.id, "aria-label": "Reservation" },
     h(
       ".top",
-      h("h2", h("small", "Park at"), " ", h("span.big", reservation.charger_id), where),
+      h("h2", h("small", "Park at"), " ", spot),
       reservation.at_risk ? h(".badge.bad", "At risk") : h(".badge.good", "Booked"),
     ),
     warnings(reservation),
@@ -60,6 +69,7 @@ function reservationCard(reservation) {
       ["Arrive", capital(when(reservation.arrival))],
       ["Leave", capital(when(reservation.departure))],
       ["Energy", kwh(reservation.energy_kwh)],
+      expected(reservation) && ["Expect", expected(reservation)],
       isPaid(reservation) && ["Price", money(reservation.price)],
     ),
     h(
@@ -68,12 +78,6 @@ function reservationCard(reservation) {
       h("button", { onclick: () => cancel(reservation) }, "Cancel reservation"),
     ),
   );
-}
-
-function missed(reservation) {
-  enter(reservation.site_id);
-  const stay = `${reservation.charger_id}, ${span(reservation.arrival, reservation.departure)}`;
-  return note("warn", "A reservation has lapsed.", `No car was plugged in for it (${stay}).`);
 }
 
 function cancel(reservation) {

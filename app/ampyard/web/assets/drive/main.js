@@ -52,7 +52,8 @@ async function loadSites() {
 }
 
 function onChange({ type, data }) {
-  if (type === "ready" || data?.ended_at || data?.status === "missed") loadPast();
+  const hasEnded = data?.ended_at || (data?.outcome && data.status !== "active");
+  if (type === "ready" || hasEnded) loadPast();
   if (type === "ready" && !screen) return navigate();
   if (type === "ready") {
     loadSites().then(state.redraw, () => {}); // a restart may have brought a new site

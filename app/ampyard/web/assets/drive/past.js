@@ -1,4 +1,4 @@
-// Finished sessions and missed reservations, which the stream does not keep.
+// Finished sessions and ended reservations, which the stream does not keep.
 
 import { api, path, query } from "../base/api.js";
 import { DAY, now } from "../base/clock.js";
@@ -6,8 +6,10 @@ import { iso, ms } from "../base/format.js";
 import { state } from "./state.js";
 
 const PAGE_SIZE = 20;
+const UNUSED_MS = 30 * DAY;
 
-export const past = { sessions: null, missed: [], more: false, fault: null };
+/** `completed` has the reservations of `sessions` by id, and `unused` those that no car took up. */
+export const past = { sessions: null, completed: new Map(), unused: [], more: false, fault: null };
 let pages = 1;
 let latest = 0;
 
@@ -16,20 +18,32 @@ export async function loadPast(extraPages = 0) {
   pages += extraPages;
   const turn = ++latest;
   try {
-    const [missed, ...bySite] = await Promise.all([
-      api.get(`/reservations${query({ status: "missed", start: iso(now() - DAY), limit: 3 })}`),
+    const [missed, cancelled, ...bySite] = await Promise.all([
+      ended("missed", now() - UNUSED_MS, PAGE_SIZE),
+      ended("cancelled", now() - UNUSED_MS, PAGE_SIZE),
       ...[...state.sites.keys()].map(endedAt),
     ]);
-    if (turn !== latest) return;
     const all = bySite.flatMap((site) => site.items);
     all.sort((a, b) => ms(b.started_at) - ms(a.started_at));
-    past.sessions = all.slice(0, pages * PAGE_SIZE);
-    past.more = all.length > past.sessions.length || bySite.some((site) => site.next);
-    Object.assign(past, { missed: missed.items, fault: null });
+    const sessions = all.slice(0, pages * PAGE_SIZE);
+    const earliest = sessions.findLast((session) => session.reservation_id);
+    const completed = earliest ? await ended("completed", ms(earliest.started_at), 1000) : [];
+    if (turn !== latest) return;
+    Object.assign(past, {
+      sessions,
+      completed: new Map(completed.map((each) => [each.id, each])),
+      unused: [...missed, ...cancelled].sort((a, b) => ms(b.arrival) - ms(a.arrival)),
+      more: all.length > sessions.length || bySite.some((site) => site.next),
+      fault: null,
+    });
   } catch (problem) {
     if (turn === latest) past.fault = problem.message;
   }
   state.redraw();
+}
+
+async function ended(status, since, limit) {
+  return (await api.get(`/reservations${query({ status, start: iso(since), limit })}`)).items;
 }
 
 async function endedAt(siteId) {

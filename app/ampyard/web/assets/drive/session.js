@@ -5,6 +5,8 @@ import { now } from "../base/clock.js";
 import { notify } from "../base/dialogs.js";
 import { h, svg } from "../base/dom.js";
 import { kw, kwh, money, ms, number, when } from "../base/format.js";
+import { expected, noticeKind } from "../base/reservations.js";
+import { outcomeNote } from "./outcomes.js";
 import { capital, facts, note, place } from "./parts.js";
 import { reservations, enter, isPaid, learn } from "./state.js";
 
@@ -21,12 +23,14 @@ export function sessionCard(session) {
   const done = goalKwh != null && hadKwh >= goalKwh;
   const [tone, status] = statusOf(session, done);
   const finish = !done && session.expected_finish;
+  const mayCostMore = reservation && isPaid(reservation) && !done && !reservation.outcome;
   const changeAt = reservation ? `#change/${reservation.id}` : `#leaving/${session.id}`;
   return h(
     "section.card.session",
     { key: session.id, "aria-label": "Your car" },
     h(".top", h("h2", place(session)), h(".badge", { class: tone, role: "status" }, status)),
     reservation && warnings(reservation),
+    outcomeNote(reservation),
     h(
       "p.energy",
       h("span.big", number(hadKwh)),
@@ -36,6 +40,7 @@ export function sessionCard(session) {
     h("p.reason", session.reason),
     facts(
       ["Power", kw(session.power_kw)],
+      reservation && expected(reservation) && ["Expect", expected(reservation)],
       finish && ["Ready about", capital(when(finish))],
       ["Leave", departure ? capital(when(departure)) : "Not set"],
       reservation && isPaid(reservation) && ["Booked price", money(reservation.price)],
@@ -50,13 +55,21 @@ export function sessionCard(session) {
         session.charge_now ? "Back to plan" : "Charge now",
       ),
     ),
+    mayCostMore && h("small.dearer", "Charging now may cost more than the booked price."),
   );
 }
 
-export function warnings({ at_risk, notice, charger_id, status }) {
+export function warnings(reservation) {
+  const { at_risk, notice, charger_id } = reservation;
+  const heading = {
+    moved: ["info", `Moved to ${charger_id}.`],
+    overstay: ["warn", "Your booked time is over."],
+    wrong_site: ["warn", "Your car is at another site."],
+    other: ["info", "About your reservation."],
+  }[noticeKind(reservation)];
   return [
     at_risk && note("bad", "You may not get all of your energy.", at_risk),
-    notice && status === "admitted" && note("info", `Moved to ${charger_id}.`, notice),
+    heading && note(...heading, notice),
   ];
 }
 
