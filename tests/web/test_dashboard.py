@@ -23,7 +23,9 @@ TAG = "<b>=1+1"
 def stage(open_stage):
     access = {"chargers": "open", "drivers": "known"}
     yard = site("A", "B", "C", "D", MARKUP, max_a=160, timezone="Europe/Berlin", access=access)
-    stage = open_stage(yard, site("Z", id="annex", timezone="Asia/Kolkata", access={}))
+    yard["admission"] = {"overstay_after_s": 0}
+    annex = {"id": "Z", "cables": 2}
+    stage = open_stage(yard, site(annex, id="annex", timezone="Asia/Kolkata", access={}))
     stage.lot = stage.do(stage.yard.lot(meter_interval_s=1))
     return stage
 
@@ -266,6 +268,54 @@ def test_a_booking_shows_on_the_timeline_and_is_cancelled(stage, page):
     button(page.get_by_role("dialog"), "Cancel reservation").click()
     expect(region(page, "Timeline")).to_contain_text("Nothing is booked")
     assert stage.call("GET", path)["status"] == "cancelled"
+
+
+def test_outcomes_are_counted_and_a_receipt_tells_its_own(stage, page):
+    path = stage.do(stage.yard.reserve(stage.do(stage.yard.driver("<b>sam", "SAM")), at="C"))
+    stage.price_today(9)
+    stage.do(stage.lot.plug("C", Car(50), "SAM"))
+    stage.until(path, lambda booked: booked["status"] == "active")
+    session = f"/sessions/{stage.call('GET', '/sites/yard/sessions')['items'][0]['id']}"
+    before_kwh = stage.call("PATCH", session, {"charge_now": True})["energy_kwh"]
+    stage.until(session, lambda charging: charging["energy_kwh"] > before_kwh + 0.001)
+    stage.do(stage.lot.unplug("C"))
+    receipt = stage.until(session, lambda ended: ended["receipt"])["receipt"]
+    stage.price_today(0.2)
+    stage.call("DELETE", path)
+
+    visit(page, "Reservations")
+    expect(region(page, "Timeline")).to_contain_text("<b>samShort")
+    expect(region(page, "Outcomes")).to_contain_text("Short1")
+    expect(region(page, "Outcomes")).to_contain_text("site\u2019s doing0")
+    expect(page.get_by_role("row", name="<b>sam")).to_contain_text("kWhThe car was unplugged early")
+    expect(page.locator("main b")).to_have_count(0)
+    visit(page, "Sessions")
+    page.get_by_role("row", name="<b>sam").get_by_title("Show the receipt").click()
+    expect(page.get_by_role("dialog")).to_contain_text(f"charging now€{receipt['surcharge']}")
+    expect(page.get_by_role("dialog")).to_contain_text("OutcomeShortLacking10.0")
+
+
+def test_alarms_of_an_overstay_and_of_the_wrong_site_lead_to_the_reservation(stage, page):
+    driver, alarms = stage.do(stage.yard.driver("wim")), region(page, "Alarms")
+    stage.do(stage.lot.plug("D", Car(50), "WIM"))
+    car = {"car_max_a": 16, "car_phases": 1}
+    there = stage.do(stage.yard.reserve(driver, kwh=1, offers=[{"site_id": "annex"}], **car))
+    stage.until(there, lambda booked: booked["notice"])
+    here = stage.do(stage.yard.reserve(driver, at="D", kwh=0.001, for_h=2 / 3600))
+    page.goto(f"{stage.url}/#/annex/overview")
+    expect(alarms).to_contain_text("Car at the wrong site · wim")
+    alarms.get_by_role("link", name="wim").click()
+    expect(page.get_by_role("dialog")).to_contain_text("plugged in at site yard")
+    expect(page.get_by_role("dialog")).to_contain_text("ChargerZCable1Car16 A, 1 phase")
+    button(page, "Close").click()
+    stage.call("DELETE", there)
+
+    stage.until(here, lambda booked: booked["notice"])
+    page.goto(f"{stage.url}/#/yard/overview")
+    expect(alarms).to_contain_text("Car stays past its booking · wim")
+    alarms.get_by_role("link", name="wim").click()
+    expect(page.get_by_role("dialog")).to_contain_text("StateOverstaying")
+    stage.do(stage.lot.unplug("D"))
 
 
 def test_names_stay_text_on_pages_and_in_the_export(stage, page, park):

@@ -19,6 +19,9 @@ const GRAVE = [
   "database",
 ];
 
+const TITLES = { overstay: "Car stays past its booking", wrong_site: "Car at the wrong site" };
+const OF_A_RESERVATION = ["promise_at_risk", "overstay", "wrong_site"];
+
 const isGrave = (alarm) => GRAVE.includes(alarm.kind);
 
 export function sortedAlarms(things) {
@@ -33,16 +36,18 @@ export function alarmList(page, alarms) {
       "li",
       { key: `${alarm.kind} ${alarm.subject}` },
       mark(isGrave(alarm) ? "bad" : "warn"),
-      h("p", h("strong", words(alarm.kind)), " · ", subject(page, alarm)),
+      h("p", h("strong", TITLES[alarm.kind] ?? words(alarm.kind)), " · ", subject(page, alarm)),
       h("small", when(alarm.since)),
       h("p.muted", alarm.message),
     );
   return h("ul.alarms", alarms.map(item));
 }
 
-function subject({ things, href }, { subject }) {
-  const promise = things.reservation.get(subject);
-  if (promise) return h("a", { href: href("reservations") }, promise.driver_id);
+function subject({ things, href }, { kind, subject }) {
+  if (OF_A_RESERVATION.includes(kind)) {
+    const name = things.reservation.get(subject)?.driver_id ?? "Ended reservation";
+    return h("a", { href: href("reservations", subject) }, name);
+  }
   return things.charger.has(subject)
     ? h("a", { href: href("chargers", subject) }, subject)
     : subject;

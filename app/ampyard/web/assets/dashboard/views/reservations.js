@@ -2,25 +2,30 @@
 
 import { api, path, query } from "../../base/api.js";
 import { DAY, HOUR, now } from "../../base/clock.js";
-import { ask } from "../../base/dialogs.js";
+import { ask, notify } from "../../base/dialogs.js";
 import { h } from "../../base/dom.js";
 import {
+  amps,
+  count,
   day,
   fromLocal,
   iso,
   kwh,
   money,
   ms,
+  number,
   time,
   toLocal,
   when,
   words,
 } from "../../base/format.js";
+import { expected, noticeKind, outcomeTone } from "../../base/reservations.js";
 import { button, byName, card, empty, facts, heading, loaded, shortened } from "../parts.js";
+import { outcomeFacts, outcomesCard } from "./outcomes.js";
 import { priceCard } from "./prices.js";
 
 const LOOK_BACK = 3 * HOUR;
-const TONES = { admitted: "info", active: "good", completed: "idle", missed: "warn" };
+const TONES = { admitted: "info", active: "good" };
 const LABELS = { admitted: "Booked", active: "Parked" };
 
 export function reservations(page) {
@@ -29,6 +34,8 @@ export function reservations(page) {
   const within = () => ({ site_id: page.site.id, start: iso(start), end: iso(start + DAY) });
   const booked = page.poll(() => `/reservations${query({ ...within(), limit: 1000 })}`, 15);
   const prices = priceCard(page, () => start);
+  const outcomes = outcomesCard(page, (stay) => show(page, stay));
+  if (page.id) showLinked(page);
   const few = shortened(page, 20);
   const move = (to) => () => {
     start = to();
@@ -88,6 +95,7 @@ export function reservations(page) {
       loaded(booked, timeline),
     ),
     prices(),
+    outcomes(),
   ];
 }
 
@@ -104,12 +112,13 @@ function row(page, id, stays, start) {
       "--to": share(stay.departure),
       "--level": level,
     };
+    const had = stay.outcome === "short" ? `${number(stay.delivered_kwh)} of ` : "";
     const title = `${stay.driver_id}, ${when(stay.arrival)} to ${when(stay.departure)}, ${label}`;
     return h(
       "button.stay",
       { key: stay.id, class: tone, style, title, onclick: () => show(page, stay) },
       h("strong", stay.driver_id),
-      `${label} · ${kwh(stay.energy_kwh)}`,
+      `${label} · ${had}${kwh(stay.energy_kwh)}`,
     );
   });
   return h(
@@ -120,8 +129,22 @@ function row(page, id, stays, start) {
   );
 }
 
-function standing({ status, at_risk }) {
-  return at_risk ? ["bad", "At risk"] : [TONES[status], LABELS[status] ?? words(status)];
+function standing(stay) {
+  const { status, at_risk, outcome } = stay;
+  if (at_risk) return ["bad", "At risk"];
+  if (noticeKind(stay) === "overstay") return ["warn", "Overstaying"];
+  if (status in LABELS) return [TONES[status], LABELS[status]];
+  return [outcome === "kept" ? "idle" : outcomeTone(stay), words(outcome)];
+}
+
+/** Opens the reservation that the address names, as an alarm's link does. */
+function showLinked(page) {
+  let hasLeft = false;
+  page.onLeave(() => (hasLeft = true));
+  api.get(path`/reservations/${page.id}`).then(
+    (stay) => hasLeft || show(page, stay),
+    (problem) => notify(problem.message),
+  );
 }
 
 function show(page, stay) {
@@ -141,15 +164,24 @@ function show(page, stay) {
   }
 
   const open = page.mayChange && stay.status in LABELS;
+  const hasSeveral = page.things.charger.get(stay.charger_id)?.cables.length > 1 || stay.cable > 1;
+  const car = [
+    stay.car_max_a && amps(stay.car_max_a),
+    stay.car_phases && count(stay.car_phases, "phase"),
+  ].filter(Boolean);
   const body = [
     stay.at_risk && h("p.fault", stay.at_risk),
-    stay.notice && h("p", stay.notice),
+    noticeKind(stay) && h("p", stay.notice),
     facts(
-      ["State", standing(stay)[1]],
+      stay.status in LABELS && ["State", standing(stay)[1]],
+      ...outcomeFacts(stay),
       ["Charger", stay.charger_id],
+      hasSeveral && stay.cable && ["Cable", stay.cable],
+      car.length > 0 && ["Car", car.join(", ")],
       ["Arrives", when(stay.arrival)],
       ["Leaves", when(stay.departure)],
       ["Delivered", `${kwh(stay.delivered_kwh)} of ${kwh(stay.energy_kwh)}`],
+      expected(stay) && ["Expected", expected(stay)],
       ["Price", money(stay.price)],
     ),
     open && h("div", button("Cancel reservation", cancel, { type: "button" })),

@@ -1,6 +1,6 @@
 // The record of sessions, with filters, receipts and an export.
 
-import { PAGE, path, query } from "../../base/api.js";
+import { PAGE, api, path, query } from "../../base/api.js";
 import { now } from "../../base/clock.js";
 import { ask, field } from "../../base/dialogs.js";
 import { h } from "../../base/dom.js";
@@ -16,6 +16,7 @@ import {
   words,
 } from "../../base/format.js";
 import { badge, byName, empty, facts, heading, loaded, quiet, select, table } from "../parts.js";
+import { outcomeFacts } from "./outcomes.js";
 import { pager } from "./pager.js";
 import { review } from "./session-dialogs.js";
 
@@ -100,7 +101,11 @@ function standing({ ended_at, authorization, flagged, corrected }) {
   return ended_at ? badge("idle", "Ended") : badge("good", "Open");
 }
 
-function showReceipt({ id, receipt, ...session }) {
+async function showReceipt({ id, receipt, ...session }) {
+  // The receipt stands without its reservation, if that cannot be read.
+  const reservation =
+    session.reservation_id &&
+    (await api.get(path`/reservations/${session.reservation_id}`).catch(() => null));
   const part = (energy, price) => `${kwh(Number(energy))} for ${money(Number(price))}`;
   const body = facts(
     ["Driver", session.driver_id ?? "Guest"],
@@ -109,8 +114,11 @@ function showReceipt({ id, receipt, ...session }) {
     ["Ended", when(session.ended_at)],
     session.stop_reason && ["Stop reason", words(session.stop_reason)],
     session.reservation_id && ["Reserved", part(receipt.reserved_kwh, receipt.reserved_price)],
+    receipt.surcharge > 0 && ["Surcharge for charging now", money(Number(receipt.surcharge))],
     ["Walk-in", part(receipt.walk_in_kwh, receipt.walk_in_price)],
     ["Total", h("strong", part(receipt.delivered_kwh, receipt.price))],
+    ...(reservation ? outcomeFacts(reservation) : []),
   );
-  ask({ title: `Receipt for session ${id}`, body });
+  const askedTwice = document.querySelector("dialog[open]");
+  if (!askedTwice) ask({ title: `Receipt for session ${id}`, body });
 }
