@@ -177,6 +177,31 @@ tests:
               summary: "A reservation at a may not get its energy"
               description: The dashboard names the driver and the cause.
 
+  - name: AmpyardPromiseBroken
+    interval: 1m
+    input_series:
+      - series: ampyard_promises_ended_total{site="a",outcome="short",cause="no_room"}
+        values: 0x9 1x80
+      - series: ampyard_promises_ended_total{site="b",outcome="short",cause="late"}
+        values: 0+1x90
+      - series: ampyard_promises_ended_total{site="b",outcome="missed",cause="no_show"}
+        values: 0+1x90
+      - series: ampyard_promises_ended_total{site="b",outcome="kept",cause="none"}
+        values: 0+1x90
+      # A restart sets the counter back.
+      - series: ampyard_promises_ended_total{site="c",outcome="short",cause="charger_fault"}
+        values: 3x9 0x80
+    alert_rule_test:
+      - {alertname: AmpyardPromiseBroken, eval_time: 9m, exp_alerts: []}
+      - alertname: AmpyardPromiseBroken
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, site: a, cause: no_room}
+            exp_annotations:
+              summary: "A reservation at a ended short by the site's doing: no_room"
+              description: The dashboard's Reservations view names the driver and the kWh lacking.
+      - {alertname: AmpyardPromiseBroken, eval_time: 72m, exp_alerts: []}
+
   - name: AmpyardBatteryBookingAtRisk
     interval: 1m
     input_series:

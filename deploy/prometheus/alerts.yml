@@ -73,6 +73,14 @@ groups:
           summary: "A reservation at {{ $labels.site }} may not get its energy"
           description: The dashboard names the driver and the cause.
 
+      - alert: AmpyardPromiseBroken
+        expr: >-
+          sum by (site, cause) (increase(ampyard_promises_ended_total{outcome="short",cause=~"no_cable|charger_fault|no_room"}[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A reservation at {{ $labels.site }} ended short by the site's doing: {{ $labels.cause }}"
+          description: The dashboard's Reservations view names the driver and the kWh lacking.
+
       - alert: AmpyardBatteryBookingAtRisk
         expr: max by (site) (ampyard_alarms{kind="battery_booking_at_risk"}) > 0
         for: 5m

@@ -14,6 +14,7 @@ import yaml
 from prometheus_client.parser import text_string_to_metric_families
 from websockets import InvalidStatus, connect
 
+from ampyard.model.reservation import SITES_CAUSES
 from ampyard.model.slots import iso
 from tests.support.peer import amps
 from tests.support.receiver import SECRET, Receiver
@@ -40,6 +41,11 @@ def test_the_configuration_is_valid_and_every_alert_passes_a_test():
     tests = yaml.safe_load((PROMETHEUS / "alerts.test.yml").read_text())["tests"]
     fired = {c["alertname"] for test in tests for c in test["alert_rule_test"] if c["exp_alerts"]}
     assert fired == {rule["alert"] for rule in RULES}
+
+
+def test_a_broken_promise_alerts_for_every_cause_that_is_the_sites():
+    (rule,) = (rule for rule in RULES if rule["alert"] == "AmpyardPromiseBroken")
+    assert set(re.search(r'cause=~"(.*?)"', rule["expr"])[1].split("|")) == set(SITES_CAUSES)
 
 
 def test_every_panels_query_parses(tmp_path):
