@@ -97,6 +97,12 @@ class Capacity:
         ratio = np.maximum(self.cable_kw[charger] / np.maximum(kw, 1e-9), 1)
         return np.where(self.shared[charger], ratio, 1.0)
 
+    def books_like(self, other: "Capacity") -> bool:
+        """Tells whether a booking is entered in the same way under both."""
+        return self.index == other.index and np.array_equal(
+            self.cable_kw * self.shared, other.cable_kw * other.shared
+        )
+
     def kind(self, charger: int) -> object:
         """Returns a key that is equal for chargers which could swap places in any schedule."""
         return charger if self.shared[charger] else (self.cable_kw[charger], *self.rows[charger])

@@ -49,11 +49,11 @@ def on_circuits(
         if not (crowding := layout.crowding(kw)).any():
             return layout.schedules(kw)
         trickles = crowding & ~held & (kw < layout.min_kw)
-        if (kw := layout.solve(off | trickles, held)) is None:
-            held |= trickles
-            kw = layout.solve(off, held)
-        else:
-            off |= trickles
+        ways = [(off | trickles, held), (off, held | trickles)]
+        # In a full circuit, a dropped trickle comes back in another slot, round after round.
+        for off, held in reversed(ways) if worth else ways:
+            if (kw := layout.solve(off, held)) is not None:
+                break
     return None
 
 

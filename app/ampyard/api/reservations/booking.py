@@ -52,7 +52,7 @@ class ReservationView(BaseModel):
     notice: str | None = Field(description="What its driver should know, such as why it moved.")
     car_max_a: float | None = Field(description="The car that it is booked for, if one is known.")
     car_phases: int | None
-    expected_kwh: float = Field(description="The energy that it is sure to get, or has had.")
+    expected_kwh: float = Field(description="What it will get at a working cable, or has had.")
     outcome: Outcome | None = Field(description="How the promise has ended, once it has.")
     lacking_kwh: float | None = Field(description="What it did not get, once it has an outcome.")
     cause: Cause | None = Field(description="Why it is at risk, or was not kept.")

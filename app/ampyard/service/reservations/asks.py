@@ -95,4 +95,4 @@ def car_of(
 ) -> CarProfile:
     """Returns the car that a driver has stated, or else the one that the site expects of them."""
     usual = live.view().reservations.usual_car(driver_id)
-    return replace(usual, max_a=max_a, phases=phases) if max_a or phases else usual
+    return replace(usual, max_a=max_a or usual.max_a, phases=phases or usual.phases)

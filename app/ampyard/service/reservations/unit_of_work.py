@@ -62,7 +62,8 @@ class UnitOfWork:
         fields = {"site": reservation.site_id, "reservation": reservation.id}
         now_is = {"charger": reservation.charger_id, "status": reservation.status}
         log.info("reservation stored", extra=fields | now_is)
-        if reservation.released_at is not None:
+        before = self.draft.snapshot.reservations.get(reservation.id)
+        if reservation.outcome and not (before and before.outcome):
             self.live.metrics.count_outcome(reservation)
         for listener in self.live.on_reservation:
             try:

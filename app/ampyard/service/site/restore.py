@@ -6,10 +6,13 @@ from dataclasses import replace
 from ampyard.engine.controller import Controller
 from ampyard.engine.saved import DEMAND_KEPT_S, SERIES_KEPT_S, Saved
 from ampyard.forecast.usual import LOAD_DAYS
+from ampyard.market.capacity import Capacity
+from ampyard.market.ledger import KwhBySlot
 from ampyard.market.market import Market
 from ampyard.market.reservations.draft import enter
 from ampyard.model.chargers.messages import Verdict
 from ampyard.model.records.record import Record
+from ampyard.model.reservation import Reservation
 from ampyard.model.sessions import Session
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, slot_of
@@ -47,6 +50,8 @@ async def restore(
 ) -> SiteRuntime:
     """Returns the site as it is stored, with what an `earlier` run of it holds only in memory."""
     now = clock.now()
+    # Chargers wait through a reload, and under the booking lock memory is as stored.
+    kept = earlier if earlier and _books_alike(earlier, site) else None
     async with database.transaction() as db:
         ended = await sessions.latest_ended(db, site.id, HISTORY_SESSIONS)
         own = [_as_history(r) for r in ended if r.verdict == Verdict.ACCEPTED and r.energy_kwh]
@@ -55,8 +60,9 @@ async def restore(
         asked = [s for s in _not_among(asked, exported) if s.value is not None] + asked
         learned = await learning.load_state(db, site.id, site.admission.pricing)
         known = await chargers.load(db, site)
-        booked = await reservations.holding(db, site.id, forgotten_before(site, now))
-        holding = [(each, schedule) for each, schedule in booked if each.released_at is None]
+        since = forgotten_before(site, now)
+        booked = [] if kept else await reservations.holding(db, site.id, since)
+        holding = _held_by(kept) if kept else [b for b in booked if b[0].released_at is None]
         saved = Saved(
             history=[s for s in (*exported, *own) if s.departure > s.arrival],
             demand=await demand.load(db, site.id, slot_of(now - DEMAND_KEPT_S)),
@@ -75,6 +81,8 @@ async def restore(
         )
     market = Market(site, history=asked, state=learned)
     market.pushed_prices = saved.series.get("price", {})
+    if kept:
+        market.ledger = kept.market.ledger.copy()
     for reservation, schedule in booked:
         enter(market, reservation, schedule)
         if reservation.released_at is not None:
@@ -91,6 +99,17 @@ async def restore(
     if earlier:
         live.unknown_tags = earlier.unknown_tags
     return live
+
+
+def _books_alike(earlier: SiteRuntime, site: Site) -> bool:
+    """Tells whether the database would give the same ledger as that run has."""
+    buffers = earlier.site.admission.departure_buffer_s, site.admission.departure_buffer_s
+    return buffers[0] == buffers[1] and earlier.market.capacity.books_like(Capacity(site))
+
+
+def _held_by(live: SiteRuntime) -> list[tuple[Reservation, KwhBySlot]]:
+    schedules = live.view().reservations.schedules
+    return [(each, schedules[key]) for key, each in live.reservations.items()]
 
 
 async def _imported(db: Db, site_id: str) -> list[Session]:
