@@ -66,7 +66,7 @@ async def test_forecasts_and_prices_start_warm_and_the_records_stay_empty(open_y
     assert len(yard.parts.planner.history) == 36
     assert (await yard.get("/sites/yard/sessions"))["items"] == []
     assert await yard.get("/sites/yard/bill") == bill | {"as_of": ANY}
-    await until(lambda: "learned_at" in yard.live.stored_state, 600)
+    await until(lambda: "learned_at" in yard.live.market.state, 600)
 
 
 @pytest.mark.parametrize(("name", "key"), [("d", "d"), ("Card", "d"), ("Stray", "/stray")])

@@ -66,7 +66,7 @@ async def test_prices_are_learned_from_stored_requests_after_a_start(open_yard):
     async with yard.database.transaction() as db:
         await learning.add_requests(db, "yard", past)
     await yard.restart()
-    await until(lambda: yard.live.stored_state, 600)
+    await until(lambda: yard.live.market.state, 600)
     taught = await yard.get("/sites/yard/prices")
     assert max(taught["chargers"]["A"]["cable_per_slot"]) > max(
         untaught["chargers"]["A"]["cable_per_slot"]

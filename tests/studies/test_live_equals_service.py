@@ -150,8 +150,12 @@ async def test_a_busy_day_gives_the_same_writes_through_sockets(open_yard, polic
     assert outcome.profile_writes == sum(map(len, seen.values())) > 100
     for cable, writes in expected.items():
         assert [each[1:] for each in seen[cable]] == [each[1:] for each in writes], cable
-        times = [each[0] for each in writes]
-        assert [each[0] for each in seen[cable]] == pytest.approx(times, abs=2, rel=0)
+        # A renewal goes out with whichever step comes next, and so its time may differ.
+        changes = [
+            n for n, each in enumerate(writes) if each[1:] not in [w[1:] for w in writes[:n][-2:]]
+        ]
+        times = [writes[n][0] for n in changes]
+        assert [seen[cable][n][0] for n in changes] == pytest.approx(times, abs=2, rel=0)
     drawn_kwh = Counter()
     for draw in outcome.draws:
         drawn_kwh[draw.session_id] += draw.kw * (draw.end - draw.start) / HOUR

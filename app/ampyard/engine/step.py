@@ -13,7 +13,7 @@ from ampyard.model.slots import SLOT_S, Floats
 BUSY_TICK_S = 1.0
 """The time between steps while a write is held back."""
 PROMISES_EVERY_S = 60.0
-"""How often reservations are reviewed while a stay has begun, if nothing else calls for it."""
+"""How often reservations are reviewed while any is near, if nothing else calls for it."""
 
 
 class Stepper:
@@ -108,10 +108,7 @@ class Stepper:
         touched = self.promises_touched or parts.cars.came_or_went or parts.planner.pace_changed
         self.promises_touched = parts.cars.came_or_went = parts.planner.pace_changed = False
         if promises.take_up_the_near(now) or touched or now >= self._promises_due_at:
-            begins = min(
-                (each.booked_from for each in promises.book.near.values()), default=math.inf
-            )
-            self._promises_due_at = max(now + PROMISES_EVERY_S, min(begins, now + SLOT_S))
+            self._promises_due_at = now + (PROMISES_EVERY_S if promises.book.near else SLOT_S)
             self._promise_alarms = list(parts.progress.alarms(now)) if promises.reservations else []
             return touched or bool(promises.book.near)
         return False

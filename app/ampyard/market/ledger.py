@@ -118,10 +118,11 @@ class Ledger:
             self.put(self._keys[row], None)
 
     def keys(self, start: float, end: float, charger: int | None = None) -> list[str]:
-        """Returns the bookings that overlap the span, in an order that a restart keeps."""
+        """Returns the bookings that overlap the span, in the order of their stays."""
         stays = self.stays(start, end)
         rows = stays.row if charger is None else stays.row[stays.charger == charger]
-        return sorted(self._keys[row] for row in rows.tolist())
+        found = zip(self._table[:, rows][[1, 2, 0]].T.tolist(), rows.tolist(), strict=True)
+        return [key for _, key in sorted((stay, self._keys[row]) for stay, row in found)]
 
     def stays(self, start: float, end: float, but: str | None = None) -> Stays:
         """Returns the booked stays that overlap the span."""

@@ -24,6 +24,7 @@ from ampyard.market.pricings import PRICINGS
 from ampyard.market.supply import Supply, free_until
 from ampyard.market.usage import Usage
 from ampyard.model.cap import Cap
+from ampyard.model.car import IDEAL_CAR
 from ampyard.model.errors import InputError
 from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.records.receipt import NOTHING
@@ -140,6 +141,7 @@ class Market:
             caps=caps,
             owed_kwh=owed_kwh,
             holds=self.capacity.holds(request.car, request.energy_kwh),
+            is_ideal=request.car is IDEAL_CAR,
             but=instead_of,
         )
 

@@ -44,6 +44,8 @@ class Placing:
     caps: Collection[Cap]
     owed_kwh: Mapping[str, float]
     holds: Holds
+    is_ideal: bool
+    """Its car loses no time when cables are switched."""
     but: str | None
     """A booking that this request is to replace."""
 
@@ -90,7 +92,7 @@ class Placing:
         room_kwh = self.unmoved_kwh()
         for charger in order[(room_kwh.sum(axis=1) >= kwh - SLACK_KWH)[order]].tolist():
             # Cars that are waiting for their turn need more of this slot than the schedules show.
-            if self.on_charger(self.holds.job(charger, self.start, self.end)):
+            if self.is_ideal or self.on_charger(self.holds.job(charger, self.start, self.end)):
                 return Placed(charger, self.laid_late(room_kwh[charger], kwh[charger]), {})
         unlike = {capacity.kind(c): c for c in reversed(order.tolist())} if may_solve else {}
         undecided = False

@@ -43,9 +43,10 @@ class Progress:
         )
 
     def alarms(self, now: float) -> Iterator[Alarm]:
+        """Yields the alarms. A driver who is merely not there is no matter for the operator."""
         book = self._promises.book
         for key, reservation in book.at_risk.items():
-            if not (reservation.cause == "late" and reservation.status == "admitted"):
+            if reservation.status == "active" or reservation.cause not in ("late", "left_early"):
                 yield Alarm("promise_at_risk", key, reservation.at_risk or "")
         for car in self._planner.parked.values():
             booked = book.all.get(car.promise.id) if car.promise else None

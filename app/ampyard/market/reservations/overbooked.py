@@ -9,10 +9,14 @@ from ampyard.model.cap import Cap
 from ampyard.model.slots import SLOT_S, slots_between
 
 
-def overbooked(market: Market, start: float, end: float, caps: Collection[Cap]) -> list[str]:
+def overbooked(
+    market: Market, start: float, end: float, now: float, caps: Collection[Cap]
+) -> list[str]:
     """Returns each booking that has a part in an overfull charger or circuit within the span."""
     ledger, capacity, slots = market.ledger, market.capacity, slots_between(start, end)
     over = capacity.overbooked(ledger.draws(start, end), slots, caps)
+    if slots.start * SLOT_S < now:
+        over[:, 0] = False  # in a slot that has begun, cars are ahead of their schedules or behind
     crowded = capacity.free_cables(ledger.stays(start, end), start, 0.0, {}) < 0
 
     def is_overbooked(key: str) -> bool:

@@ -112,6 +112,11 @@ def _most_at(placing: Placing, charger: int, booking: Booking | None) -> Placed:
     best = _most_on_charger(placing, job, own)
     if not capacity.can_bind(placing.caps, placing.now):
         return best
+    if booking and capacity.shared[charger]:
+        # A car that is waiting for its turn has yet to have its part of this slot.
+        waited_kwh = sum(booking.ahead(slot_of(job.start) * SLOT_S, job.start).values())
+        owed_kwh = placing.owed_kwh.get(placing.but or "", 0.0)
+        room_kwh[0] += np.clip(owed_kwh - room_kwh.sum(), 0, waited_kwh)
     room_kwh = np.maximum(room_kwh, placing.unmoved_kwh()[charger])
     return Placed(charger, placing.laid_late(room_kwh, _kwh(best)), {})
 

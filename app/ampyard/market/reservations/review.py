@@ -129,7 +129,9 @@ def _refit(
     short = [
         key for key in (*seen, *begun * retries) if draft.current(key).expected_kwh is not None
     ]
-    lost_room = list(filter(is_open, overbooked(market, *span, snapshot.caps))) if span else []
+    lost_room = (
+        list(filter(is_open, overbooked(market, *span, draft.now, snapshot.caps))) if span else []
+    )
     if behind or short or lost_room:
         draft = refit(draft, [*behind, *short], lost_room)
     return draft, seen

@@ -10,7 +10,6 @@ from ampyard.market.reservations.review import Review
 from ampyard.model.events.site import ConflictsSought
 from ampyard.model.reservation import Reservation
 from ampyard.model.slots import SLOT_S
-from ampyard.service.clock import wait_for
 from ampyard.service.reservations.holds import Holds
 from ampyard.service.reservations.lock import BookingLock
 from ampyard.service.reservations.unit_of_work import UnitOfWork
@@ -19,6 +18,7 @@ from ampyard.store import reservations
 from ampyard.store.database import StoreError
 
 TICK_S = 30.0
+"""How often holds are looked at. The controller says when a review is due."""
 COALESCE_S = 0.5
 ELSEWHERE_FROM_S = 1800.0
 """From this long before a stay, its driver's car at another site counts as astray."""
@@ -37,19 +37,22 @@ class ReservationMonitor:
 
     async def run(self) -> None:
         live = self._live
+        is_due = True
         while True:
-            rest_s = TICK_S
             try:
                 with contextlib.suppress(StoreError):
-                    while await self._pass():
-                        pass  # the lock is taken for each, so that drivers need not wait for all
+                    while is_due:  # each pass takes the lock, so that drivers need not wait for all
+                        is_due = await self._pass()
                     await self._look_elsewhere()
-                    rest_s = TICK_S if live.view().reservations.near else SLOT_S
                 self._holds.review(live.clock.now())
             except Exception:
                 log.exception("reservations could not be reviewed", extra={"site": live.site.id})
             await live.clock.sleep(COALESCE_S)
-            await wait_for(live.review_due, live.clock.real_s(rest_s))
+            rest_s = TICK_S if is_due or live.view().reservations.near else SLOT_S
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(live.clock.real_s(rest_s)):
+                    is_due = await live.review_due.wait()
+                live.review_due.clear()
 
     async def catch_up(self) -> None:
         """Stores any change of status now, so that a car that has just plugged in is shown."""
