@@ -141,7 +141,7 @@ async def test_a_change_may_use_its_own_room_and_else_leaves_the_promise_standin
     assert (after["energy_kwh"], before["price"] < after["price"] <= 5) == (15, True)
     await yard.restart()
     assert await yard.get(path) == after
-    assert yard.parts.planner.owed_kwh(yard.clock.now())[after["id"]] == 15
+    assert yard.parts.planner.owed_kwh(yard.clock.now())[after["id"]] == pytest.approx(15 * 1.14)
 
 
 async def test_energy_already_delivered_keeps_its_price_through_a_change(open_yard):

@@ -25,7 +25,7 @@ async def test_a_booking_is_priced_stored_and_seen_only_by_its_owner(open_yard, 
         allocated = await db.scalar(sa.select(sa.func.sum(tables.allocations.c.energy_kwh)))
         grid = tables.dual_prices.select().filter_by(resource="grid").order_by("slot")
         stored = [row.price for row in await db.execute(grid)]
-    assert allocated == pytest.approx(10)
+    assert allocated == pytest.approx(11.4)  # with its taper
     shown = (await yard.get("/sites/yard/prices"))["grid_per_kwh"]
     assert stored == pytest.approx(shown[4:21], abs=1e-6)
 

@@ -107,7 +107,7 @@ async def test_a_lower_limit_puts_the_last_booked_at_risk_and_less_is_never_refu
     assert sorted(await risks(yard)) == sorted(path.split("/")[-1] for path in paths[2:])
     shown_ = [await yard.get(path) for path in paths]
     assert [each["cause"] for each in shown_] == [None, None, "no_room", "no_room"]
-    assert 56 < sum(each["expected_kwh"] for each in shown_) <= 60
+    assert 50 <= sum(each["expected_kwh"] for each in shown_) <= 60 - 2 * 3.5  # two tapers
 
     less = await yard.api.patch(paths[3], json={"energy_kwh": 10}, headers=drivers[3])
     assert (less.status_code, less.json()["energy_kwh"]) == (200, 10)
@@ -153,6 +153,30 @@ async def test_a_slow_car_cannot_be_promised_more_than_it_takes(open_yard):
     assert more.json()["alternatives"][0]["energy_kwh"] == pytest.approx(14.7, abs=0.15)
 
 
+async def test_a_change_to_a_car_that_is_too_slow_leaves_the_promise_standing(open_yard):
+    yard = await open_yard(site("A"))
+    driver = await yard.driver("d")
+    path = await yard.reserve(driver, kwh=5, in_h=1, for_h=1)
+    before = await yard.get(path)
+    slower = await yard.api.patch(path, json={"car_max_a": 16}, headers=driver)
+    assert (slower.json()["reason"], await yard.get(path)) == ("stay_too_short", before)
+
+
+async def test_a_new_site_leaves_room_on_its_circuit_for_the_taper(open_yard):
+    yard = await open_yard(open_site(7.4, "A", "B", control={"policy": "mpc"}))
+    lot, cars = await quiet_lot(yard), {}
+    for name in "AB":
+        driver = await yard.driver(name.lower())
+        asked = await yard.book(driver, kwh=1.8, for_h=0.5, offer={"preferred_chargers": [name]})
+        kwh = 1.8 if asked.is_success else asked.json()["alternatives"][0]["energy_kwh"]
+        if not asked.is_success:
+            await yard.reserve(driver, name, kwh=kwh, for_h=0.5)
+        cars[name] = Car(kwh)
+        await lot.plug(name, cars[name], name)
+    await asyncio.sleep(1800)
+    assert all(car.delivered_kwh > 0.99 * car.energy_kwh - 0.01 for car in cars.values())
+
+
 async def test_a_shorter_stay_pays_for_the_hours_that_it_uses(open_yard):
     yard = await open_yard(site("A", tariff=DEAR_FROM_TEN, admission={"pricing": "fcfs"}))
     driver = await yard.driver("d")
@@ -191,6 +215,7 @@ async def test_a_driver_who_found_no_cable_is_no_no_show(open_yard):
     lot, driver = await quiet_lot(yard), await yard.driver("d")
     blocked = await yard.reserve(driver, kwh=1, for_h=0.2)
     await lot.plug("A", Car(50), "WALK")
+    await shown(yard, blocked, cause="no_cable", expected_kwh=0)
     await asyncio.sleep(800)
     await shown(yard, blocked, status="missed", outcome="short", cause="no_cable", lacking_kwh=1)
     assert await counted(yard, "short", "no_cable") == 1

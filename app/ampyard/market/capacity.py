@@ -29,6 +29,7 @@ class Holds(NamedTuple):
     kw: Floats
     own_kw: Floats
     """The power that really reaches the car."""
+    taper_share: Floats
 
     def job(self, charger: int, start: float, end: float) -> Job:
         return Job(charger, start, end, float(self.kwh[charger]), float(self.kw[charger]))
@@ -73,20 +74,26 @@ class Capacity:
         """What is booked of a shared battery. Its charging takes room on its circuits."""
         self._battery_per_kw = np.append(wiring.battery_per_kw, 0.0)
 
-    def holds(self, car: CarProfile, kwh: float) -> Holds:
+    def holds(self, car: CarProfile, kwh: float = 0.0, stay_s: float = 0.0) -> Holds:
         """Returns what so much energy for this car holds at each charger."""
         if car is IDEAL_CAR:
-            return Holds(np.full(len(self.cable_kw), kwh), self.cable_kw, self.cable_kw)
+            return Holds(
+                np.full(len(self.index), kwh), self.cable_kw, self.cable_kw, 0 * self.cable_kw
+            )
         on_ac = max(car.max_a or np.inf, MIN_A) * self._kw_per_a
         kw = np.minimum(self.cable_kw, np.where(self._is_dc, car.max_kw or np.inf, on_ac))
         used = np.minimum(self._phases, car.phases or np.inf) / self._phases
         used = np.where(self._is_dc, 1.0, used)
-        tapers = self.shared | (not car.taper_is_guess)
-        return Holds((kwh + car.taper_kwh(kwh) * tapers) / used, kw, kw * used)
+        taper_kwh = np.full(len(kw), car.taper_kwh(kwh))
+        if car.taper_is_guess:
+            spare_kwh = np.clip(kw * used * stay_s / HOUR_S - kwh, 0, taper_kwh)
+            taper_kwh = np.where(self.shared, taper_kwh, spare_kwh)
+        shares = taper_kwh / max(min(kwh, TAPERS_WITHIN_KWH), 1e-9)
+        return Holds((kwh + taper_kwh) / used, kw, kw * used, shares)
 
     def most_kwh(self, car: CarProfile, stay_s: float) -> float:
         """Returns the most that this car could get in a stay, with the site to itself."""
-        whole_kwh = self.holds(car, 0.0).own_kw * stay_s / HOUR_S
+        whole_kwh = self.holds(car).own_kw * stay_s / HOUR_S
         share = car.taper_share * (self.shared | (not car.taper_is_guess))
         return float(
             np.maximum(whole_kwh / (1 + share), whole_kwh - share * TAPERS_WITHIN_KWH).max()

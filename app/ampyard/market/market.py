@@ -140,7 +140,9 @@ class Market:
             end=request.departure,
             caps=caps,
             owed_kwh=owed_kwh,
-            holds=self.capacity.holds(request.car, request.energy_kwh),
+            holds=self.capacity.holds(
+                request.car, request.energy_kwh, request.departure - max(request.arrival, now)
+            ),
             is_ideal=request.car is IDEAL_CAR,
             but=instead_of,
         )
@@ -155,13 +157,14 @@ class Market:
 
     def offer_of(self, placing: Placing, placed: Placed) -> Offer:
         """Returns a place as an offer, with no price."""
-        kwh, kw, _ = (float(each[placed.charger]) for each in placing.holds)
+        kwh, kw, _, taper_share = (float(each[placed.charger]) for each in placing.holds)
         laid_kwh = sum(placed.schedule.values())
         return Offer(
             charger_id=self.site.chargers[placed.charger].id,
             price=NOTHING,
             kwh_by_slot=placed.schedule,
             moves=placed.moves,
+            taper_share=taper_share,
             held_kwh=kwh if laid_kwh > kwh - 1e-3 else laid_kwh,
             held_kw=kw if kw < self.capacity.cable_kw[placed.charger] else None,
         )

@@ -27,6 +27,8 @@ class Offer:
     held_kwh: float | None = None
     held_kw: float | None = None
     """What the schedule holds, where the car is slower than its charger or tapers."""
+    taper_share: float = 0.0
+    """The taper that this allows for, as `CarProfile` has it."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -83,7 +83,7 @@ class Placing:
 
     def place(self, order: Ints, may_solve: bool) -> Placed | None:
         """Returns the first of these chargers at which the request fits. May raise `Undecided`."""
-        capacity, (kwh, kw, _) = self.capacity, self.holds
+        capacity, (kwh, kw, *_) = self.capacity, self.holds
         order = order[(kw * (self.end - self.start) / HOUR_S >= kwh - SLACK_KWH)[order]]
         if not capacity.can_bind(self.caps, self.now):
             jobs = (self.holds.job(charger, self.start, self.end) for charger in order.tolist())

@@ -119,6 +119,5 @@ class Promise:
 
     def held_kwh(self, charger: Charger) -> float:
         """Returns what is still owed, in the terms of `kwh_by_slot`."""
-        whole_kwh = self.energy_kwh + self.unsure_kwh
-        stretch = 1 + self.car.taper_kwh(whole_kwh) / whole_kwh if whole_kwh else 1.0
-        return self.energy_kwh * stretch / self.car.phase_share(charger)
+        held_kwh = self.car.held_for(self.energy_kwh, self.energy_kwh + self.unsure_kwh)
+        return held_kwh / self.car.phase_share(charger)

@@ -25,6 +25,8 @@ class Standing(NamedTuple):
     """Where its driver has a car that is not under this reservation, but could be."""
     fault: Cause | None = None
     """How its driver has not kept their side."""
+    is_waiting: bool = False
+    """Its car has had some energy, and is paused."""
 
     def rest(self, chargers: tuple[str, ...] = ()) -> Request:
         """Returns what is left of it, as a request at any price."""

@@ -27,7 +27,7 @@ CarAmps = Annotated[
     float | None, Field(ge=6, le=1000, description="The most that the car takes on each AC phase.")
 ]
 CarPhases = Annotated[
-    int | None, Field(ge=1, le=3, description="How many phases the car charges on.")
+    int | None, Field(ge=1, le=3, strict=True, description="How many phases the car charges on.")
 ]
 
 

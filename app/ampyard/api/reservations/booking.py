@@ -52,7 +52,7 @@ class ReservationView(BaseModel):
     notice: str | None = Field(description="What its driver should know, such as why it moved.")
     car_max_a: float | None = Field(description="The car that it is booked for, if one is known.")
     car_phases: int | None
-    expected_kwh: float = Field(description="What it will get at a working cable, or has had.")
+    expected_kwh: float = Field(description="The energy that it is sure to get, or has had.")
     outcome: Outcome | None = Field(description="How the promise has ended, once it has.")
     lacking_kwh: float | None = Field(description="What it did not get, once it has an outcome.")
     cause: Cause | None = Field(description="Why it is at risk, or was not kept.")
@@ -235,7 +235,10 @@ async def views(
 def _view(reservation: Reservation, delivered_kwh: float, zone: ZoneInfo | None) -> ReservationView:
     shadow_price, sure_kwh = reservation.shadow_price, reservation.expected_kwh
     outcome, lacking_kwh = _outcome(reservation, delivered_kwh)
-    sure_kwh = 0.0 if outcome else reservation.energy_kwh if sure_kwh is None else sure_kwh
+    is_blocked = reservation.at_risk and reservation.cause in ("no_cable", "charger_fault")
+    sure_kwh = (
+        0.0 if outcome or is_blocked else reservation.energy_kwh if sure_kwh is None else sure_kwh
+    )
     return ReservationView(
         id=reservation.id,
         site_id=reservation.site_id,

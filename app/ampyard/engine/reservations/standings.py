@@ -54,6 +54,7 @@ class Standings:
             plugged_at=car.place if car else None,
             waiting_at=waiting.place if waiting else None,
             fault=self._fault(reservation, car, seen, now),
+            is_waiting=bool(car and car.delivered_kwh and not car.offered_a),
         )
 
     def _fault(

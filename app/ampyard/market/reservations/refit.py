@@ -26,17 +26,21 @@ HALVINGS = 12
 
 
 def is_behind(draft: Draft, standing: Standing) -> bool:
-    """Tells whether a promise needs more than its schedule has left, or takes it more slowly."""
+    """Tells whether a promise needs more than its schedule has left."""
     booking = draft.market.ledger.bookings.get(key := standing.reservation.id)
-    if booking is None or not (owed_kwh := draft.owed_kwh.get(key, booking.kwh)):
+    if booking is None:
         return False
     # Cars that share a charger take their turns in a slot in any order.
-    since = draft.now if standing.fault else slot_of(draft.now) * SLOT_S
-    if owed_kwh > sum(booking.ahead(since).values()) + NOTICED_KWH:
-        return True
-    capacity = draft.market.capacity
-    own_kw = capacity.holds(standing.car, 0.0).kw[booking.charger]
-    return bool(own_kw < min(booking.kw, capacity.cable_kw[booking.charger]) * (1 - SAME_POWER))
+    waits = standing.is_waiting or not standing.fault
+    since = slot_of(draft.now) * SLOT_S if waits else draft.now
+    return draft.owed_kwh.get(key, booking.kwh) > sum(booking.ahead(since).values()) + NOTICED_KWH
+
+
+def has_slowed(draft: Draft, standing: Standing) -> bool:
+    """Tells whether a car takes less power than its schedule counts on."""
+    capacity, booking = draft.market.capacity, draft.market.ledger.bookings[standing.reservation.id]
+    held_kw = min(booking.kw, capacity.cable_kw[booking.charger])
+    return bool(capacity.holds(standing.car).kw[booking.charger] < held_kw * (1 - SAME_POWER))
 
 
 def refit(draft: Draft, unsettled: Iterable[str], lost_room: Collection[str]) -> Draft:
@@ -196,14 +200,15 @@ def _book(
     held_kwh, needed_kwh = _kwh(placed), float(placing.holds.kwh[placed.charger])
     expected_kwh = None
     if held_kwh < needed_kwh - NOTICED_KWH:
-        sure_kwh = standing.rest().energy_kwh * held_kwh / needed_kwh
+        car, charger = standing.car, draft.market.site.chargers[placed.charger]
+        sure_kwh = car.part_for(held_kwh * car.phase_share(charger), standing.rest().energy_kwh)
         expected_kwh = round(standing.delivered_kwh + sure_kwh, 3)
     is_no_better = (
         expected_kwh is not None
         and old.expected_kwh is not None
         and expected_kwh < old.expected_kwh + WORTH_STORING_KWH
     )
-    if before and is_no_better and not is_behind(draft, standing):
+    if before and is_no_better and not (is_behind(draft, standing) or has_slowed(draft, standing)):
         return
     stay = Booking(placed.charger, old.booked_from, old.departure, held_kwh, {})
     schedule: KwhBySlot = from_now(stay, placed.schedule, draft.now)

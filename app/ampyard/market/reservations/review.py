@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ampyard.market.reservations import moving
 from ampyard.market.reservations.draft import Draft
 from ampyard.market.reservations.overbooked import overbooked
-from ampyard.market.reservations.refit import is_behind, refit
+from ampyard.market.reservations.refit import has_slowed, is_behind, refit
 from ampyard.market.reservations.risks import with_risk
 from ampyard.model.cap import Cap
 from ampyard.model.reservation import Conflict, Reservation
@@ -16,6 +16,8 @@ from ampyard.model.slots import DAY_S, SLOT_S, slot_of
 
 RETRY_S = 120.0
 """How often a move that failed, or a promise that is short, is tried again."""
+RESTS_S = 45.0
+"""A promise that has been laid anew is not found behind again this soon."""
 MOVES_AT_ONCE = 8
 NOWHERE = ", and no other charger has room"
 
@@ -35,6 +37,7 @@ class Review:
     caps: frozenset[Cap] = frozenset()
     retry_at: float = -math.inf
     unmoved: Mapping[str, _Unmoved] = field(default_factory=dict)
+    laid_at: Mapping[str, float] = field(default_factory=dict)
     has_more: bool = False
     """Another pass is to follow at once."""
 
@@ -54,7 +57,9 @@ class Review:
         span, unchecked = _next_day(draft, [*self.unchecked, *changed_caps])
         retries = now >= self.retry_at
         draft, unmoved, has_more = self._mend(draft, conflicts)
-        draft, seen = _refit(draft, span, retries)
+        laid_at = {key: at for key, at in self.laid_at.items() if now < at + RESTS_S}
+        draft, seen = _refit(draft, span, retries, laid_at)
+        laid_at |= dict.fromkeys(draft.placed, now)
         for key in {*seen, *draft.changed, *unmoved, *draft.snapshot.watched}:
             old, stuck = draft.current(key), unmoved.get(key)
             by_conflict = old.at_risk and draft.snapshot.reservations[key].expected_kwh is None
@@ -67,7 +72,9 @@ class Review:
             if (new := _with_cable(draft, new)) is not old:
                 draft.note(new)
         retry_at = now + RETRY_S if retries else self.retry_at
-        return draft, Review(unchecked, caps, retry_at, unmoved, has_more or bool(unchecked))
+        return draft, Review(
+            unchecked, caps, retry_at, unmoved, laid_at, has_more or bool(unchecked)
+        )
 
     def _mend(
         self, draft: Draft, conflicts: Mapping[str, Conflict]
@@ -112,7 +119,7 @@ def _next_day(
 
 
 def _refit(
-    draft: Draft, span: tuple[float, float] | None, retries: bool
+    draft: Draft, span: tuple[float, float] | None, retries: bool, resting: Collection[str]
 ) -> tuple[Draft, list[str]]:
     """Returns the draft with all unsettled promises laid anew, and those that are in the span."""
     snapshot, market = draft.snapshot, draft.market
@@ -125,7 +132,12 @@ def _refit(
 
     seen = list(filter(is_open, market.ledger.keys(*span))) if span else []
     begun = [key for key in snapshot.begun if key in market.ledger.bookings and is_open(key)]
-    behind = [key for key in begun if is_behind(draft, snapshot.begun[key])]
+    behind = [
+        key
+        for key in begun
+        if has_slowed(draft, each := snapshot.begun[key])
+        or (key not in resting and is_behind(draft, each))
+    ]
     short = [
         key for key in (*seen, *begun * retries) if draft.current(key).expected_kwh is not None
     ]

@@ -46,16 +46,17 @@ async def change(
         if ask.departure <= ask.arrival:
             raise InputError("departure must be after arrival")
         stated = new.get("car_max_a", old.car_max_a), new.get("car_phases", old.car_phases)
-        if _stay(ask) == _stay(old) and stated == (old.car_max_a, old.car_phases):
+        same_car = stated == (old.car_max_a, old.car_phases)
+        if _stay(ask) == _stay(old) and same_car:
             return old  # so a retry is not priced again
         work = UnitOfWork(live)
-        if refused := await _requote(work, old, ask):
+        if refused := await _requote(work, old, ask, same_car):
             return refused
         await booking_lock.commit(work)
         return work.draft.changed[old.id]
 
 
-async def _requote(work: UnitOfWork, old: Reservation, ask: Ask) -> Refused | None:
+async def _requote(work: UnitOfWork, old: Reservation, ask: Ask, same_car: bool) -> Refused | None:
     """Prices a changed stay as a new request. Energy already delivered keeps its price."""
     live, site, now = work.live, work.live.site, work.live.clock.now()
     view = live.view()
@@ -87,7 +88,7 @@ async def _requote(work: UnitOfWork, old: Reservation, ask: Ask) -> Refused | No
         request = replace(request, value=math.inf)
     found = await quoter.offer(request, () if parked else (old.charger_id,))
     as_held = None
-    if is_less and isinstance(found, Refusal):
+    if is_less and same_car and isinstance(found, Refusal):
         found = (as_held := less.in_its_own_room(work.draft, old, ask, found)) or found
     if isinstance(found, Refusal):
         others = [
@@ -105,6 +106,7 @@ async def _requote(work: UnitOfWork, old: Reservation, ask: Ask) -> Refused | No
         return Refused({site.id: found}, others)
 
     price, shadow_price = prices(site, min(found.price, most) if capped else found.price)
+    car = old.car if as_held else replace(ask.car, taper_share=found.taper_share)
     changed = replace(
         old,
         charger_id=found.charger_id,
@@ -119,9 +121,9 @@ async def _requote(work: UnitOfWork, old: Reservation, ask: Ask) -> Refused | No
         booked_from=found.start or ask.arrival,
         booked_kwh=rest.energy_kwh,
         status="active" if parked else "admitted",
-        car_max_a=ask.car.max_a,
-        car_phases=ask.car.phases,
-        taper_share=ask.car.taper_share_at(site.charger[found.charger_id]),
+        car_max_a=car.max_a,
+        car_phases=car.phases,
+        taper_share=car.taper_share,
         at_risk=None,
         notice=None,
         expected_kwh=None,

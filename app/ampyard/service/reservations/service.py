@@ -230,7 +230,7 @@ def _reservation(quoted: Quoted, ask: Ask, retry: Retry | None) -> Reservation:
         booked_kwh=ask.energy_kwh,
         car_max_a=ask.car.max_a,
         car_phases=ask.car.phases,
-        taper_share=ask.car.taper_share_at(site.charger[offer.charger_id]),
+        taper_share=offer.taper_share,
         created_at=now,
         changed_at=now,
         idempotency_key=retry.key if retry else None,

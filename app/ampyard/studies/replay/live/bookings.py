@@ -48,7 +48,7 @@ class Bookings:
             booked_kwh=session.energy_kwh,
             car_max_a=car.max_a,
             car_phases=car.phases,
-            taper_share=car.taper_share_at(self._site.charger[offer.charger_id]),
+            taper_share=offer.taper_share,
             created_at=now,
             changed_at=now,
         )
