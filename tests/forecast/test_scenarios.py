@@ -88,3 +88,18 @@ def test_each_scenario_is_the_mean_of_its_stratum():
         for part in np.split(np.sort(kwh[leaving]), [len(leaving) // 2, len(leaving) * 17 // 20])
     ]
     assert pytest.approx(np.array(expected), rel=1e-4) == np.vstack([departure, need_kwh, chance]).T
+
+
+def test_a_stranger_at_a_fast_charger_is_expected_to_stay_as_others_did_there():
+    stays_h, rated_kw = [1, 8] * 40, np.array([50.0, 11.0] * 40)
+    history = History(
+        Session(
+            session_id="", arrival=n * 86_400, departure=n * 86_400 + hours * 3600, energy_kwh=20
+        )
+        for n, hours in enumerate(stays_h)
+    )
+    now = 84 * 86_400
+    cars = [PlugIn(now, charger_kw=50), PlugIn(now, charger_kw=11)]
+    fast, slow = likely_stays(history, ZoneInfo("UTC"), cars, rated_kw)
+    assert (fast.departure - now) @ fast.weight < 2 * 3600
+    assert (slow.departure - now) @ slow.weight > 7 * 3600

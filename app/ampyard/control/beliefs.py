@@ -7,6 +7,7 @@ import numpy as np
 from ampyard.control.policy import Car, Situation
 from ampyard.forecast.scenarios import scenarios
 from ampyard.forecast.stays import PlugIn, StayForecasts
+from ampyard.model.site import Site
 from ampyard.model.slots import Floats
 
 EARLY_H = 0.25
@@ -40,10 +41,10 @@ class Beliefs:
 
     def of(self, situation: Situation) -> list[Belief]:
         """Returns a promise or exact figures where there are any, and otherwise the forecast."""
-        cars, zone = situation.cars, situation.site.timezone
+        cars, site = situation.cars, situation.site
         beliefs = {i: known for i, car in enumerate(cars) if (known := _certain(car))}
         unsure = [i for i in range(len(cars)) if i not in beliefs]
-        stays = self._stays.of(situation.history, zone, [plug_in(cars[i]) for i in unsure])
+        stays = self._stays.of(situation.history, site, [plug_in(cars[i], site) for i in unsure])
         delivered_kwh = np.array([cars[i].delivered_kwh for i in unsure])
         drawn = scenarios(stays, delivered_kwh, situation.now)
         for row, i in enumerate(unsure):
@@ -53,8 +54,9 @@ class Beliefs:
         return [beliefs[i] for i in range(len(cars))]
 
 
-def plug_in(car: Car) -> PlugIn:
-    return PlugIn(car.arrival, car.driver_id, car.stated_departure, car.stated_kwh)
+def plug_in(car: Car, site: Site) -> PlugIn:
+    stated = car.stated_departure, car.stated_kwh
+    return PlugIn(car.arrival, car.driver_id, *stated, site.max_kw(car.charger))
 
 
 def _certain(car: Car) -> Belief | None:

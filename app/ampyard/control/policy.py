@@ -47,6 +47,8 @@ class Car:
     """Its driver has asked for full power whatever the price. Only promises come before it."""
     charging: bool = False
     """Its present setpoint is above zero."""
+    offered_kw: float = 0.0
+    """What that setpoint lets it draw."""
     may_pause: bool = True
     """False when it must be kept at `min_kw` or more."""
     may_resume: bool = True
@@ -90,6 +92,8 @@ class Situation:
     """Only under the peak guard."""
     members_kw: float = 0.0
     """What a shared battery takes for its members now. `room` has allowed for it."""
+    other_kw: float | None = None
+    """The building's load less the solar power, if a meter has just read it."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -106,6 +110,8 @@ class Plan:
     battery_kw: Floats | None = None
     """Power into the battery in each period, negative out of it. Without this it rests."""
     peak_band: PeakBand | None = None
+    spare_kw: float | None = None
+    """How far this quarter hour's mean may pass the plan without adding to a demand charge."""
 
 
 def steady_plan(situation: Situation, kw: ArrayLike) -> Plan:

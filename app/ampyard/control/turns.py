@@ -30,7 +30,8 @@ def take_turns(cars: Sequence[Car]) -> bool:
 
 def whose_turn(cars: Sequence[Car], now: float) -> int:
     """Returns the position of the car that has the stage for the rest of this quarter hour."""
-    on = next((i for i, car in enumerate(cars) if car.charging), None)
+    charging = (i for i, car in enumerate(cars) if car.charging)
+    on = min(charging, key=lambda i: cars[i].may_pause, default=None)
     if on is not None and (now % SLOT_S >= NEW_TURN_S or not cars[on].may_pause):
         return on
     ready = [i for i, car in enumerate(cars) if car.may_resume] or range(len(cars))

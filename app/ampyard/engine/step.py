@@ -36,6 +36,7 @@ class Stepper:
         self._unfinished = True
         room = parts.supply.headroom(now)
         parts.metering.review(now)
+        parts.planner.hand_on(now)
         parts.leases.removed.in_session = parts.records.out_of_place()
         if battery := parts.battery:
             parts.meters.follow_cars(now)

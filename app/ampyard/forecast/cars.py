@@ -20,9 +20,8 @@ COVERED = 0.9
 
 
 def usual_car(history: History, driver_id: str | None) -> CarProfile:
-    """Returns the fastest of a driver's latest cars, since a cold battery is no slower car."""
-    own = [history.sessions[index] for index in history.of_driver(driver_id)[-MOST:].tolist()]
-    amps = [each.car_max_a for each in own if each.car_max_a][-OWN_SESSIONS:]
+    """Returns the car to book for a driver who states none."""
+    own = _own(history, driver_id)
     phases = [each.car_phases for each in own if each.car_phases][-OWN_SESSIONS:]
     theirs, all_cars = _tapers(own)[-OWN_SESSIONS:], _tapers(history.sessions[-LOOKED_AT:])[-MOST:]
     if len(theirs) == OWN_SESSIONS:
@@ -31,11 +30,21 @@ def usual_car(history: History, driver_id: str | None) -> CarProfile:
         guesses = [USUAL_TAPER_SHARE] * (ENOUGH - len(all_cars))
         share = max([float(np.quantile([*all_cars, *guesses], COVERED)), *theirs])
     return CarProfile(
-        max_a=max(amps, default=None),
+        max_a=usual_amps(history, driver_id),
         phases=max(phases, default=None),
         taper_share=round(share, 4),
         taper_is_guess=len(all_cars) < ENOUGH and not any(theirs),
     )
+
+
+def usual_amps(history: History, driver_id: str | None) -> float | None:
+    """Returns the highest of a driver's latest currents, since a cold battery is no slower car."""
+    amps = [each.car_max_a for each in _own(history, driver_id) if each.car_max_a]
+    return max(amps[-OWN_SESSIONS:], default=None)
+
+
+def _own(history: History, driver_id: str | None) -> list[Session]:
+    return [history.sessions[index] for index in history.of_driver(driver_id)[-MOST:].tolist()]
 
 
 def _tapers(sessions: Sequence[Session]) -> list[float]:

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ampyard.model.sessions import Session
+from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, HOUR_S, Floats, Ints
 
 KEPT_SESSIONS = 4000
@@ -18,6 +19,9 @@ KEPT_S = 35 * DAY_S
 
 CUT_SHORT_FACTOR = 1.25
 """A car that left while drawing wanted more. Believing the meter would make scarcity permanent."""
+
+LOOKED_BACK_DAYS = 84
+QUIET_SHARE = 0.7
 
 _EPOCH_WEEKDAY = 3
 
@@ -34,6 +38,8 @@ class Columns(NamedTuple):
 
 class History:
     """An immutable record of the most recently ended sessions, oldest first."""
+
+    _rated: tuple[Site, Floats] | None
 
     def __init__(self, sessions: Iterable[Session] = ()) -> None:
         ordered = tuple(sorted(sessions, key=lambda session: session.departure))
@@ -80,6 +86,13 @@ class History:
             self._local[zone] = local_days(self.columns.arrival, zone)
         return self._local[zone]
 
+    def rated_kw(self, site: Site) -> Floats:
+        """Returns the power of each session's charger, or NaN if the site has no such charger."""
+        if self._rated is None or self._rated[0] is not site:
+            kw: dict[str | None, float] = {each.id: site.max_kw(each) for each in site.chargers}
+            self._rated = site, np.array([kw.get(s.charger_id, np.nan) for s in self.sessions])
+        return self._rated[1]
+
     def _keep(self, sessions: tuple[Session, ...], table: Floats, drivers: np.ndarray) -> None:
         arrival = Columns(*table).arrival
         first = 0
@@ -91,6 +104,25 @@ class History:
         self.columns = Columns(*table[:, first:])
         self._drivers = drivers[first:]
         self._local: dict[ZoneInfo, Floats] = {}
+        self._rated = None
+
+
+def usual_days(local: Floats, last: float, count: int) -> Floats:
+    """Returns the latest days up to `last`, rising, without the working days of holiday weeks.
+
+    Those are weeks far quieter than the site's busy ones. They say nothing of the weeks to come.
+    """
+    first = max(local.min() // 1, last - LOOKED_BACK_DAYS + 1)
+    days = np.arange(first, last + 1)
+    cars = np.bincount(
+        (local[(local >= first) & (local < last + 1)] - first).astype(int), minlength=len(days)
+    )
+    working, week = days % 7 < 5, ((days - first + first % 7) // 7).astype(int)
+    if not working.any():
+        return days[-count:]
+    per_day = np.bincount(week, cars * working) / np.maximum(np.bincount(week, working), 1)
+    quiet = per_day[week] < QUIET_SHARE * np.quantile(per_day[week[working]], 0.7)
+    return np.asarray(days[~(quiet & working)][-count:])
 
 
 def local_days(times: Floats, zone: ZoneInfo) -> Floats:

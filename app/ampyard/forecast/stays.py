@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ampyard.forecast.history import History, local_day
+from ampyard.model.site import Site
 from ampyard.model.slots import HOUR_S, Floats, Ints
 
 OWN_STAYS = 32
@@ -32,6 +33,7 @@ class PlugIn(NamedTuple):
     driver_id: str | None = None
     stated_departure: float | None = None
     stated_kwh: float | None = None
+    charger_kw: float | None = None
 
     @property
     def stated_stay_h(self) -> float | None:
@@ -54,25 +56,38 @@ class StayForecasts:
     def __init__(self) -> None:
         self._stays: dict[PlugIn, Stays] = {}
 
-    def of(self, history: History, zone: ZoneInfo, plug_ins: Sequence[PlugIn]) -> list[Stays]:
+    def of(self, history: History, site: Site, plug_ins: Sequence[PlugIn]) -> list[Stays]:
         """Returns the stays of these cars, and forgets those of all others."""
         new = [plug_in for plug_in in plug_ins if plug_in not in self._stays]
-        known = self._stays | dict(zip(new, likely_stays(history, zone, new), strict=True))
+        known = self._stays | dict(
+            zip(
+                new,
+                likely_stays(history, site.timezone, new, history.rated_kw(site) if new else None),
+                strict=True,
+            )
+        )
         self._stays = {plug_in: known[plug_in] for plug_in in plug_ins}
         return [known[plug_in] for plug_in in plug_ins]
 
 
-def likely_stays(history: History, zone: ZoneInfo, plug_ins: Sequence[PlugIn]) -> list[Stays]:
+def likely_stays(
+    history: History, zone: ZoneInfo, plug_ins: Sequence[PlugIn], rated_kw: Floats | None = None
+) -> list[Stays]:
     """Blends for each car its driver's own stays, the site's, and a prior around what was stated.
 
     Cars that come in the same minute and state the same are compared with the history only once.
+    With `rated_kw`, the power of each past session's charger, stays at a like charger count more.
     """
     alike: dict[_Beginning, list[int]] = defaultdict(list)
     for index, car in enumerate(plug_ins):
-        alike[_Beginning(car.arrival // 60 * 60, car.stated_stay_h, car.stated_kwh)].append(index)
+        alike[
+            _Beginning(car.arrival // 60 * 60, car.stated_stay_h, car.stated_kwh, car.charger_kw)
+        ].append(index)
     past, found = history.columns, {}
     for beginning, indices in alike.items():
         likeness = _likeness(history, zone, beginning)
+        if rated_kw is not None and beginning.charger_kw:
+            likeness *= _bell(np.nan_to_num(np.log(rated_kw / beginning.charger_kw)) / 0.3)
         candidates = np.array([past.stay_h, past.wanted_kwh, likeness])
         site = candidates[:, _highest(likeness, SITE_STAYS)]
         # A site with a few matching stays has not yet earned its whole say.
@@ -98,6 +113,7 @@ class _Beginning(NamedTuple):
     minute: float
     stated_stay_h: float | None
     stated_kwh: float | None
+    charger_kw: float | None
 
 
 def _highest(values: Floats, count: int) -> Ints:

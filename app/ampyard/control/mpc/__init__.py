@@ -8,9 +8,13 @@ every day that remains. Each day, the last four weeks are replayed in hindsight 
 peak, to find what one more kW earns in a day. A plan pays the demand rate less what that kW would
 earn over the days left, so the peak rises freely early in the month and hardly at all late. Without
 exact knowledge, those past stays are shortened by as much as drivers vary. A floor from the cars
-now parked covers a site with no history, and a day busier than any on record. A live site aims 3%
-below the peak that it has reached, since real draws stray from a plan and each miss would raise the
-next aim.
+now parked covers a site with no history, and a day busier than any on record. Holiday weeks are
+left out of those four. A live site aims half a percent below the peak that it has reached, since
+real draws stray from a plan and each miss would raise the next aim.
+
+The quarter hour. The first period has the building's load as the meter has just read it, and later
+ones lean toward its high forecast. Each plan says how much room is left below the level, so that
+the controller can ask for another when the building moves.
 
 Large sites are solved in groups of 120 cars, each with a share of the room, so that time grows in
 step with the cars.

@@ -42,7 +42,8 @@ class Mpc:
             level_kw = _level_kw(situation, periods, problem, cars_kwh, kw[-1])
             return Plan(edges, expected_kw[: len(situation.cars)], level_kw, kw[-1])
         held_kw = _held_peak_kw(situation, periods, problem, expected_kw)
-        return Plan(edges, expected_kw[: len(situation.cars)], held_kw)
+        spare_kw = _spare_kw(periods, problem, expected_kw)
+        return Plan(edges, expected_kw[: len(situation.cars)], held_kw, spare_kw=spare_kw)
 
     def problem(self, situation: Situation, periods: Horizon) -> Problem:
         wanting = loads(situation, periods, self._stays, self._arrivals(situation))
@@ -99,3 +100,10 @@ def _held_peak_kw(
         other_kwh = situation.slot_kwh + periods.billed_kw[0] * periods.hours[0]
         return float(cars_kw + other_kwh / SLOT_H)
     return None
+
+
+def _spare_kw(periods: Horizon, problem: Problem, expected_kw: Floats) -> float | None:
+    """Returns how far the planned mean of this quarter hour is below the lowest free level."""
+    cars_kw = expected_kw[:, 0].sum() * periods.hours[0] / SLOT_H
+    free_kw = [peak.free_kw[0] for peak in problem.peaks if peak.periods[0] == 0]
+    return max(0.0, float(min(free_kw) - cars_kw)) if free_kw else None

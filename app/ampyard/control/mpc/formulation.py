@@ -33,12 +33,13 @@ def formulate(
     share[:, 0] = hours[:, 0] > 0
     share[promised] = hours[promised] > 0
 
-    # The lowest rank, a new car's minimum, already outbids every demand charge.
+    # The lowest rank already outbids every demand charge.
     dearest = horizon.per_kwh.max() + 2 * sum(rule.per_kw for rule in tariff.demand) / SLOT_H
     rank = RANK_STEP * loads.priority.max() + max(dearest, 0) / worth
     terms = [
         energy,
-        objective.stay_on_terms(situation, hours[:, 0], new=rank, held=rank * RANK_STEP**2),
+        objective.stay_on_terms(situation, hours[:, 0], held=rank * RANK_STEP**2),
+        objective.steady_terms(cars, hours[:, 0]),
         objective.charge_now_terms(cars, loads, hours, rank * RANK_STEP**0.7),
         *objective.promise_terms(loads, horizon, rank * RANK_STEP),
     ]

@@ -97,6 +97,9 @@ def horizon(situation: Situation) -> Horizon:
     edges[0] = min(now, edges[1] - SHORTEST_S)
     first = np.flatnonzero(opens)
     series = np.array([ahead.per_kwh, ahead.export_per_kwh, *ahead.other_kw])
+    if situation.other_kw is not None:
+        members = situation.outlook.members
+        series[2:, 0] = situation.other_kw + (members.kw_at(now) if members else 0.0)
     means = np.add.reduceat(series, first, axis=1) / np.diff(first, append=len(slots))
     per_kwh, export_per_kwh, *band = means.round(9)
     return Horizon(

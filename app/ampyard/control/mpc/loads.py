@@ -70,7 +70,9 @@ def loads(
     table[:, :, 0] = end, need_kwh, np.ones(len(rows))
     unknown = np.flatnonzero(np.isinf(end))
     cars = [situation.cars[i] for i in unknown.tolist()]
-    likely = stays.of(situation.history, situation.site.timezone, [plug_in(car) for car in cars])
+    likely = stays.of(
+        situation.history, situation.site, [plug_in(car, situation.site) for car in cars]
+    )
     had_kwh = np.array([car.delivered_kwh for car in cars], dtype=float)
     table[:, unknown] = scenarios(likely, had_kwh, situation.now)
     chargers, per_kw = [row.charger for row in rows], np.array([row.per_kw for row in rows])

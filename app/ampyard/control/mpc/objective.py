@@ -14,8 +14,10 @@ from ampyard.model.slots import HOUR_S, SLOT_S, Bools, Floats
 BAND_CHANCES = (0.25, 0.5, 0.25)
 STARVING_AFTER_H = 8.0
 """For each time this long that it stays, a car is due its minimum charge once more."""
-MINIMUM_CHARGE_H = 1.0
-"""A new car is kept on until it has had what its least power gives in this time."""
+WELCOME_KWH, WELCOME_PER_KWH = 1.4, 1.0
+"""A new car's first energy counts double. That outbids any price, but not a higher peak."""
+STEADY_PER_KWH = 0.02
+"""The least gain for which a car's setpoint is lowered."""
 STAY_ON_PER_KWH = 0.02
 """The least gain for which a charging car is paused."""
 DELAY_PER_KWH = 0.002
@@ -101,22 +103,31 @@ def promise_terms(loads: Loads, horizon: Horizon, per_kwh: float) -> list[Target
     ]
 
 
-def stay_on_terms(situation: Situation, first_h: Floats, new: float, held: float) -> Targets:
-    """Returns targets for the least power now, for cars held on, due a minimum, or charging."""
+def stay_on_terms(situation: Situation, first_h: Floats, held: float) -> Targets:
+    """Returns targets for the least power now, for cars held on, due a welcome, or charging."""
     cars = situation.cars
+    welcome = WELCOME_PER_KWH * max((car.priority for car in cars), default=1.0)
 
     def per_kwh(car: Car) -> float:
         if not car.may_pause:
             return held
         minimums = (not car.exact) + (situation.now - car.arrival) // (STARVING_AFTER_H * HOUR_S)
-        if car.delivered_kwh < minimums * car.min_kw * MINIMUM_CHARGE_H:
-            return new
+        if car.delivered_kwh < minimums * WELCOME_KWH:
+            return welcome
         return STAY_ON_PER_KWH * car.charging
 
     pays = np.array([per_kwh(car) for car in cars], dtype=float)
     load = np.flatnonzero(pays)
     kwh = np.array([car.min_kw for car in cars])[load] * first_h[load]
     return Targets(load, np.zeros_like(load), kwh, pays[load])
+
+
+def steady_terms(cars: Sequence[Car], first_h: Floats) -> Targets:
+    """Returns targets for the present setpoints, so that equal plans do not take turns."""
+    kw = np.array([min(car.offered_kw, car.max_kw) for car in cars], dtype=float)
+    load = np.flatnonzero(kw)
+    kwh = kw[load] * first_h[load]
+    return Targets(load, np.zeros_like(load), kwh, np.full(len(load), STEADY_PER_KWH))
 
 
 def charge_now_terms(cars: Sequence[Car], loads: Loads, hours: Floats, per_kwh: float) -> Targets:

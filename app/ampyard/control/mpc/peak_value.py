@@ -12,7 +12,7 @@ import numpy as np
 
 from ampyard.control.battery.shaving import Reach, holdable_kw, lasting_reach
 from ampyard.control.policy import Situation
-from ampyard.forecast.history import local_day
+from ampyard.forecast.history import local_day, usual_days
 from ampyard.forecast.outlook import Conditions
 from ampyard.model.slots import DAY_S, HOUR_S, SLOT_H, SLOT_S, Bools, Floats, calendar, slot_of
 
@@ -21,6 +21,8 @@ HALF_LIFE_DAYS = 21
 LEVELS = 96
 PRICE_STEPS = 6
 STRETCH_ENDS = 20
+REALISED_SHARE = 0.8
+"""Of what hindsight earns with a kW, a plan earns about this much."""
 DAY_SLOTS = 144
 """A day's cars are followed for a day and a half from its first arrival."""
 
@@ -62,7 +64,8 @@ def daily_value(situation: Situation, worth: float, foresight: bool) -> DailyVal
         building_kw = (ahead.other_kw.mid + ahead.other_kw.high) / 2
         held_kw[:] = [holdable_kw(building_kw, window, reach) for window in windows]
 
-    past, max_kw = history.columns, installed_kw / sum(c.live_cables for c in site.chargers)
+    past, mean_kw = history.columns, installed_kw / sum(c.live_cables for c in site.chargers)
+    max_kw = np.nan_to_num(history.rated_kw(site), nan=mean_kw)
     trusted = 1.0 if foresight else 1 - history.stay_spread()
     local = history.local_arrivals(site.timezone)
     present = local_day(now, site.timezone)
@@ -75,12 +78,14 @@ def daily_value(situation: Situation, worth: float, foresight: bool) -> DailyVal
         arrival = now + (local[own] + 7 * weeks - present) * DAY_S - slots.start * SLOT_S
         skip = max(0, slot_of(arrival.min()))
         edges = np.arange(skip, skip + DAY_SLOTS + 1.0) * SLOT_S
-        departure = arrival + past.stay_h[own] * HOUR_S * trusted
+        stay_h = past.stay_h[own]
+        charging_h = np.minimum(past.wanted_kwh[own] / max_kw[own], stay_h)
+        departure = arrival + np.maximum(stay_h * trusted, charging_h) * HOUR_S
         hours = np.diff(np.clip(edges, arrival[:, None], departure[:, None])) / HOUR_S
         span = slice(skip, skip + DAY_SLOTS)
         for rule, window in enumerate(windows):
             net = _net(
-                hours * max_kw,
+                hours * max_kw[own, None],
                 past.wanted_kwh[own],
                 ahead,
                 span,
@@ -90,6 +95,7 @@ def daily_value(situation: Situation, worth: float, foresight: bool) -> DailyVal
                 reach,
             )
             gains[rule, kind] += weight * np.diff(net) / np.diff(levels_kw)
+    gains *= REALISED_SHARE
     if other_kw.any():
         # Levels that the building alone fills gain nothing, yet every higher one lies beyond them.
         gains = np.maximum.accumulate(gains[:, :, ::-1], axis=2)[:, :, ::-1]
@@ -97,14 +103,16 @@ def daily_value(situation: Situation, worth: float, foresight: bool) -> DailyVal
 
 
 def _learned_days(local: Floats, present: float) -> Iterator[tuple[float, float]]:
-    """Yields each whole day to learn from, quiet ones too, with its weight.
+    """Yields each whole day to learn from, with its weight.
 
     Today's cars are mostly still parked, so unrecorded.
     """
-    if len(local):
-        last = min(local.max() // 1, present // 1 - 1)
-        for day in np.arange(max(local.min() // 1, last - LEARNED_DAYS + 1), last + 1):
-            yield day, 0.5 ** ((last - day) / HALF_LIFE_DAYS)
+    if not len(local):
+        return
+    last = min(local.max() // 1, present // 1 - 1)
+    days = usual_days(local, last, LEARNED_DAYS)
+    for age, day in enumerate(days[::-1].tolist()):
+        yield day, 0.5 ** (age / HALF_LIFE_DAYS)
 
 
 def _net(
@@ -123,7 +131,7 @@ def _net(
     slots below it. That most is the least cut: take one stretch of slots at the level, and let
     every car draw all it can outside that stretch. A battery adds one charge to the stretch.
     """
-    price, other_kw = ahead.per_kwh[span], ahead.other_kw.mid[span]
+    price, other_kw = ahead.per_kwh[span], (ahead.other_kw.mid + ahead.other_kw.high)[span] / 2
     steps = np.unique(np.quantile(price, np.linspace(0, 1, PRICE_STEPS + 1)[1:], method="higher"))
     if len(distinct := np.unique(price)) <= PRICE_STEPS:
         steps = distinct

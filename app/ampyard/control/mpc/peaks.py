@@ -18,7 +18,7 @@ PROMPT_CARS, PROMPT_SHARE = 2, 0.5
 """At a small site two cars are the whole connection, so the second gets only up to this share."""
 SHORTEST_RUSH_H = 3.0
 """A briefer rush does not justify a higher peak for the whole month."""
-FLOOR_SHARE, FIRST_DAY_FLOOR_SHARE = 0.7, 0.9
+FLOOR_SHARE, FIRST_DAY_FLOOR_SHARE = 0.6, 0.9
 """The floor rests on forecasts and is looked at all day, so at its full height it would creep."""
 
 

@@ -12,6 +12,7 @@ from ampyard.control.policy import Situation
 from ampyard.engine.chargers.leases import Leases
 from ampyard.engine.chargers.uptake import HEADROOM_A, IDLE_A, RAMP_S, Uptake
 from ampyard.engine.planning.parked import Parked
+from ampyard.forecast.cars import usual_amps
 from ampyard.model.chargers.charger import Cable, Charger
 from ampyard.model.slots import HOUR_S, SLOT_S, Floats
 
@@ -21,7 +22,7 @@ FIRST_GAP_S = 330.0
 OFFLINE_S = 60.0
 """How long a charger's last word stands once it is offline."""
 REVIEW_S = 120.0
-PEAK_MARGIN = 0.03
+PEAK_MARGIN = 0.005
 """Real draws stray from a plan. Aiming at the peak itself would raise it with each miss."""
 
 
@@ -119,6 +120,7 @@ class Metering:
             uptake.wake()
         else:
             uptake.sample(0.0, car.offered_a, 0.0, now)
+            uptake.stopped_by_itself(now)
         self._apply(car)
 
     def forget(self, place: Cable) -> None:
@@ -218,7 +220,10 @@ class Metering:
 
     def _uptake(self, car: Parked) -> Uptake:
         if car.session_id not in self._uptakes:
-            self._uptakes[car.session_id] = Uptake(full=car.full)
+            self._uptakes[car.session_id] = uptake = Uptake(full=car.full)
+            usual_a = usual_amps(self._planner.history, car.driver_id)
+            if usual_a and not car.charger.dc and usual_a < car.charger.max_a - 2 * HEADROOM_A:
+                uptake.expect(usual_a, car.arrival)
         return self._uptakes[car.session_id]
 
     def _lapses_at(self, place: Cable) -> float:
@@ -259,7 +264,7 @@ class Metering:
         learned = uptake.full, uptake.usable_a, uptake.needs_a
         if learned == (car.full, car.usable_a, car.needs_a):
             return
-        car.usable_a, car.needs_a = uptake.usable_a, uptake.needs_a
+        car.usable_a, car.needs_a, car.headroom_a = uptake.usable_a, uptake.needs_a, HEADROOM_A
         if car.full != uptake.full:
             car.full, car.wanted_a = uptake.full, None
             if car.full:

@@ -49,6 +49,15 @@ class Uptake:
     def wake(self) -> None:
         self.full, self._idle_since = False, math.inf
 
+    def expect(self, own_a: float, now: float) -> None:
+        """Starts from the current that this driver's car has taken before."""
+        self.usable_a, self._own_a, self._learned_at = own_a + HEADROOM_A, own_a, now
+
+    def stopped_by_itself(self, now: float) -> None:
+        """Takes the charger's word that the car has stopped. After a taper, that means full."""
+        if self._tapers:
+            self.full, self._learned_at = True, now
+
     def sample(self, drawn_a: float, offered_a: float, offered_for_s: float, now: float) -> None:
         if drawn_a >= IDLE_A:
             self.wake()

@@ -40,6 +40,8 @@ class Parked:
     phases: int | None = None
     usable_a: float = math.inf
     """Set while the car leaves part of its offer unused."""
+    headroom_a: float = 0.0
+    """The part of that which it does not draw, and which shows when it wants more."""
     least_a: float = 0.0
     """The least current that the car has said it can charge at."""
     needs_a: float = 0.0
@@ -72,6 +74,11 @@ class Parked:
     def max_a(self) -> float:
         """The highest offer that is of any use."""
         return max(self.min_a, min(self.charger.max_a, self.usable_a))
+
+    @property
+    def takes_a(self) -> float:
+        """The most that it is expected to draw."""
+        return max(self.min_a, min(self.charger.max_a, self.usable_a - self.headroom_a))
 
     def is_owed(self, now: float) -> bool:
         """Tells whether some of its promise is left, and can still be kept."""
@@ -142,7 +149,8 @@ class Parked:
             arrival=self.arrival,
             delivered_kwh=self.delivered_kwh,
             min_kw=self.min_a * kw_per_a,
-            max_kw=self.max_a * kw_per_a,
+            max_kw=self.takes_a * kw_per_a,
+            offered_kw=self.offered_a * kw_per_a,
             phases=self.phases,
             stated_departure=self.stated_departure,
             stated_kwh=self.stated_kwh,

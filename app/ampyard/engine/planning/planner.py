@@ -6,11 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ampyard.control.envelope import Claim, Rank, clamp
+from ampyard.control.envelope import Claim, Rank, clamp, first_that_fit, round_down
 from ampyard.control.fair_share import FairShare, schedule_kw
 from ampyard.control.policy import Plan, Situation
 from ampyard.control.rounding import promises_fit, whole_setpoints
 from ampyard.engine.demand import Demand
+from ampyard.engine.planning import handing_on
 from ampyard.engine.planning.battery import SiteBattery
 from ampyard.engine.planning.parked import Parked
 from ampyard.engine.planning.peak_guard import GuardedDay
@@ -25,11 +26,16 @@ from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.reservation import EARLY_S
 from ampyard.model.sessions import Promise, Session
 from ampyard.model.site import Site
-from ampyard.model.slots import SLOT_S, Floats, slot_of
+from ampyard.model.slots import HOUR_S, SLOT_S, Floats, slot_of
 from ampyard.model.wiring import Wiring
 
 BATCH_S_PER_CAR, LONGEST_BATCH_S = 8.0, 300.0
 """What is learned of one car matters less the more there are, while a plan rewrites them all."""
+OVER_SHARE, UNDER_SHARE, NOTICED_KW = 0.003, 0.03, 0.1
+"""How far above or below its level a quarter hour may be heading before the plan is remade."""
+READING_HOLDS_S = 300.0
+OVER_S, UNDER_S = 20.0, 120.0
+"""The least time from one plan to the next for either cause, so that cars follow no kettle."""
 
 
 class Planner:
@@ -56,7 +62,8 @@ class Planner:
         """The chargers at which a car's claim may have changed. Whoever acts on that clears it."""
         self.plan_due_at = -math.inf
         """When the plan stops being good: at the quarter hour, or sooner after an event."""
-        self._batch_until = -math.inf
+        self._batch_until, self._may_have_spare = -math.inf, False
+        self._other_at, self._other_kw = -math.inf, 0.0
 
     def guard_the_peak(self) -> None:
         """For a policy that has the peak guard around it."""
@@ -76,6 +83,15 @@ class Planner:
         urgent = car.promise or car.charger.shares_a_stage
         self.plan_due_at = min(self.plan_due_at, -math.inf if urgent else self._batch_until)
         self.changed.add(car.charger.id)
+        self._may_have_spare = True
+
+    def hand_on(self, now: float) -> None:
+        """Gives what cars have turned out not to take to others, until the next plan."""
+        if self._may_have_spare and self.planned and now < self.plan_due_at:
+            for car, amps in handing_on.raises(self.planned, self.parked, now):
+                car.wanted_a = amps
+                self.changed.add(car.charger.id)
+        self._may_have_spare = False
 
     def set_series(self, name: str, values: Series) -> None:
         """Merge pushed prices or forecasts into those already held."""
@@ -94,6 +110,22 @@ class Planner:
         """Count, and learn from, what the building used and the panels made between two times."""
         self.observed.add(start, end, load_kwh, solar_kwh)
         self.demand.add(start, end, load_kwh - solar_kwh)
+
+    def other_read(self, kw: float, now: float) -> None:
+        """Takes the building's present load less the solar power.
+
+        The plan is remade if this quarter hour would otherwise end off the level that it holds.
+        """
+        self._other_at, self._other_kw, planned = now, kw, self.planned
+        if planned is None or (spare_kw := planned.plan.spare_kw) is None:
+            return
+        before = planned.situation
+        miss_kw = (kw - (before.other_kw or 0.0)) * (1 - now % SLOT_S / SLOT_S)
+        level_kw = max(before.peaks_kw.values(), default=0.0)
+        is_over = miss_kw > spare_kw + OVER_SHARE * level_kw + NOTICED_KW
+        is_under = not spare_kw and -miss_kw > UNDER_SHARE * level_kw + NOTICED_KW
+        if is_over or is_under:
+            self.plan_due_at = min(self.plan_due_at, before.now + (OVER_S if is_over else UNDER_S))
 
     def outlook(self, now: float) -> Outlook:
         caps = tuple(cap for cap in self.caps.values() if cap.end > now)
@@ -177,6 +209,8 @@ class Planner:
             if car.full or car.place in out_of_reach
         )
         members = self.battery.members if self.battery else None
+        other_kw = self._other_kw if now < self._other_at + READING_HOLDS_S else None
+        unread_kwh = (other_kw or 0.0) * min(now - self._other_at, now % SLOT_S) / HOUR_S
         situation = Situation(
             site=self.site,
             wiring=self.wiring,
@@ -184,11 +218,12 @@ class Planner:
             cars=tuple(cars),
             booked=tuple(self.booked.values()),
             room=room,
-            slot_kwh=self.demand.slot_kwh.get(slot_of(now), 0.0),
+            slot_kwh=self.demand.slot_kwh.get(slot_of(now), 0.0) + unread_kwh,
             peaks_kw=self.demand.peaks_kw(now),
             history=self.history,
             outlook=self.outlook(now),
             battery=self.battery.state(now) if self.battery else None,
+            other_kw=other_kw,
             today=self.peak_guard.today(now, unplanned, members) if self.peak_guard else None,
         )
         self._batch_until = now + min(BATCH_S_PER_CAR * (len(situation.cars) - 1), LONGEST_BATCH_S)
@@ -215,6 +250,7 @@ class Planner:
             self.planned = Planned(situation, FairShare().plan(situation))
             planned_kw = self.planned.plan.kw[:, 0]
             setpoints = whole_setpoints(situation, planned_kw)
+        setpoints = self._with_headroom(situation, setpoints)
         for view, kw, amps in zip(situation.cars, planned_kw, setpoints, strict=True):
             if (car := self.parked.get(view.session_id)) is None:
                 continue
@@ -224,6 +260,23 @@ class Planner:
             overruled = (amps > 0) != (kw > 0)
             if overruled and (settled_at := car.settled_at(self.site)) > situation.now:
                 self.plan_due_at = min(self.plan_due_at, settled_at)
+
+    def _with_headroom(self, situation: Situation, setpoints: list[float]) -> list[float]:
+        """Offers a little more to each car that gets all it takes, where nobody needs that room."""
+        cars = [self.parked.get(view.session_id) for view in situation.cars]
+        per_amp = np.array([self.wiring.per_amp(v.charger, v.phases) for v in situation.cars])
+        more_a = np.array(
+            [
+                car.max_a - amps if car and car.headroom_a and amps > car.takes_a - 0.15 else 0.0
+                for car, amps in zip(cars, setpoints, strict=True)
+            ]
+        )
+        room = situation.room - np.array(setpoints) @ per_amp
+        more_a *= first_that_fit(more_a[:, None] * per_amp, room)
+        return [
+            round_down(amps + more, 0.1) if more > 0 else amps
+            for amps, more in zip(setpoints, more_a.tolist(), strict=True)
+        ]
 
     def claims(self, now: float) -> list[tuple[Parked, Claim]]:
         """Returns at most one claim for each power stage, the most deserving first."""

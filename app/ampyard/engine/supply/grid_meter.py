@@ -39,3 +39,4 @@ class GridMeter:
             other_kw = self._other_kw + self._solar_kw - solar_kw
         self._other_kw = min(max(other_kw, kw - most_kw), kw - least_kw)
         self._read_at, self._solar_kw = at, solar_kw
+        self._planner.other_read(self._other_kw, at)

@@ -120,6 +120,8 @@ class _Run:
     def observe(self, now: float) -> None:
         for span in self.feed.metered(now):
             self.planner.observe_other(*span)
+        if self.feed.has_building:
+            self.planner.other_read(self.feed.net_kw(slot_of(now)), now)
 
     def depart(self, now: float) -> None:
         while self._departures and self._departures[0][0] <= now:
