@@ -87,7 +87,7 @@ async def test_what_a_car_leaves_unused_goes_to_others_and_comes_back(open_yard)
     slow = Car(200, max_a=8)
     await lot.plug("A", slow, "SLOW")
     await lot.plug("B", Car(200), "FAST")
-    await until(lambda: lot.chargers["B"].draw_a(1) == 22.5, within_s=300, every_s=5)
+    await until(lambda: lot.chargers["B"].draw_a(1) == 32 - slow.max_a, within_s=300, every_s=5)
     slow.max_a = 32
     await until(lambda: lot.chargers["A"].draw_a(1) == 16, within_s=2000, every_s=5)
     await lot.unplug("A")
