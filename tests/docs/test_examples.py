@@ -60,7 +60,8 @@ def script_of(text, folder):
             steps.append(body)
         if index == last and program:
             (folder / "page.py").write_text(program)
-            steps.append("python page.py\n")
+            # A file of its own, since a server's log could land in the middle of a line.
+            steps.append("python page.py > .printed\n")
     return "".join([*steps, STILL_RUNNING]), re.findall(r"# prints (.+)", program)
 
 
@@ -86,8 +87,8 @@ def follow(text, folder):
     finally:
         with suppress(ProcessLookupError):
             os.killpg(shell.pid, signal.SIGKILL)
-    lines = log.read_text().splitlines()
-    assert [line for line in printed if line not in lines] == [], log.read_text()
+    lines = (folder / ".printed").read_text().splitlines() if printed else []
+    assert [line for line in printed if line not in lines] == [], (lines, log.read_text())
 
 
 def pages(*kinds):
