@@ -59,13 +59,8 @@ class StayForecasts:
     def of(self, history: History, site: Site, plug_ins: Sequence[PlugIn]) -> list[Stays]:
         """Returns the stays of these cars, and forgets those of all others."""
         new = [plug_in for plug_in in plug_ins if plug_in not in self._stays]
-        known = self._stays | dict(
-            zip(
-                new,
-                likely_stays(history, site.timezone, new, history.rated_kw(site) if new else None),
-                strict=True,
-            )
-        )
+        found = likely_stays(history, site.timezone, new, history.rated_kw(site)) if new else []
+        known = self._stays | dict(zip(new, found, strict=True))
         self._stays = {plug_in: known[plug_in] for plug_in in plug_ins}
         return [known[plug_in] for plug_in in plug_ins]
 
