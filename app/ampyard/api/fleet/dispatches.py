@@ -68,14 +68,14 @@ async def dispatch(
     idempotency_key: IdempotencyKey = None,
 ) -> DispatchView:
     """A car reports its drop-off, and is told at once what to do. Each car is a driver."""
-    desk = await _desk(request, service)
-    if not desk.fleet.has_car(driver.name):
+    dispatcher = await _dispatcher(request, service)
+    if not dispatcher.fleet.has_car(driver.name):
         detail = f"The fleet file does not list {driver.name!r} among its cars."
         raise Problem(403, detail, reason="not_in_fleet")
     digest = hashlib.sha256(body.model_dump_json(exclude_defaults=True).encode()).hexdigest()
     retry = Retry(idempotency_key, digest) if idempotency_key else None
     group = await group_of(service, driver.name)
-    outcome = await desk.dispatch(driver.name, group, body.region, body.charge_kwh, retry)
+    outcome = await dispatcher.dispatch(driver.name, group, body.region, body.charge_kwh, retry)
     if isinstance(outcome, StoredDispatch):
         detail = "This car's last dispatch still has a reservation. Cancel that dispatch first."
         raise Problem(409, detail, reason="under_way", dispatch_id=outcome.id)
@@ -130,9 +130,9 @@ async def cancel_dispatch(
     dispatch_id: Name, caller: Anyone, request: Request, service: TheService
 ) -> DispatchView:
     """For its car or an operator. It frees the reservation too, and is safe to repeat."""
-    desk = await _desk(request, service)
+    dispatcher = await _dispatcher(request, service)
     found = await _find(service, caller, dispatch_id)
-    if refusal := await desk.cancel(found.id):
+    if refusal := await dispatcher.cancel(found.id):
         raise Problem(409, refusal.detail, reason=refusal.reason)
     return await read_dispatch(found.id, caller, request, service)
 
@@ -142,9 +142,9 @@ async def fleet_site(service: Service, *_: object) -> str | None:
     return service.fleet.site_ids[0] if service.fleet else None
 
 
-async def _desk(request: Request, service: Service) -> "DispatchService":
+async def _dispatcher(request: Request, service: Service) -> "DispatchService":
     """If another instance is the one that can dispatch, the request goes there."""
-    if (desk := service.fleet) is None:
+    if (dispatcher := service.fleet) is None:
         if HANDED in request.scope:
             detail = "The instance that controls the fleet's sites was started without --fleet."
             raise Problem(503, detail, reason="no_fleet", in_doubt=False)
@@ -152,16 +152,16 @@ async def _desk(request: Request, service: Service) -> "DispatchService":
             raise Elsewhere(site_id)
         detail = "This service has no fleet file. Start it with --fleet FILE."
         raise Problem(404, detail, reason="no_fleet")
-    live_site(request, desk.site_ids[0])
-    if apart := [name for name in desk.site_ids[1:] if not service.controls(name)]:
+    live_site(request, dispatcher.site_ids[0])
+    if apart := [name for name in dispatcher.site_ids[1:] if not service.controls(name)]:
         detail = (
             f"One instance must control all of the fleet's sites, but the one that controls "
-            f"{desk.site_ids[0]} does not control {', '.join(apart)}. Nothing was changed."
+            f"{dispatcher.site_ids[0]} does not control {', '.join(apart)}. Nothing was changed."
         )
         raise Problem(503, detail, reason="fleet_divided", in_doubt=False)
-    for name in desk.site_ids[1:]:
+    for name in dispatcher.site_ids[1:]:
         live_site(request, name)  # which waits for one that is being reloaded
-    return desk
+    return dispatcher
 
 
 async def _find(service: Service, caller: Caller, dispatch_id: str) -> StoredDispatch:
