@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ampyard.engine.bill import Metered, Stay, uncontrolled_kwh
+from ampyard.engine.equal_shares import equal_shares
 from ampyard.model.chargers.charger import Charger
 from ampyard.model.site import Circuit, Site
 from tests.support.peer import amps, sample
@@ -60,6 +61,24 @@ async def test_the_saving_is_against_the_same_energy_at_full_power(
     assert month["uncontrolled"]["import_kwh"] == month["cars_kwh"] == 3.68
     # Uncontrolled, it would have had all of its energy in the dear half hour, at twice the power.
     assert month["saving"] == pytest.approx(saving, abs=0.15)
+
+
+async def test_the_saving_over_equal_shares_keeps_the_circuits_limit(open_yard, database_url):
+    keys = site("A", max_a=16, tariff=TARIFF)
+    yard = await open_yard(keys, database_url=database_url, start=EIGHT - 60)
+    peer = await yard.peer()
+    await asyncio.sleep(EIGHT - yard.clock.now())
+    transaction = await peer.start()
+    for step in range(1, 25):
+        await asyncio.sleep(EIGHT + 300 * step - yard.clock.now())
+        await peer.meter(sample(round(3680 * max(step - 12, 0) / 12)), *amps(16 * (step > 12)))
+    await peer.stop(transaction, 3680)
+    month = await yard.get("/sites/yard/bill")
+    # The car waited for an hour. Equal shares would have given it 16 A at once, in both windows.
+    assert month["equal_shares"]["peak_kw"] == pytest.approx(3.68)
+    assert month["uncontrolled"]["peak_kw"] == pytest.approx(7.36)
+    assert month["saving_over_equal_shares"] == pytest.approx(1.84 * 0.8 + 3.68 * 5, abs=0.15)
+    assert month["equal_shares_short_kwh"] == 0
 
 
 async def test_a_day_has_load_solar_and_the_prices_that_held(open_yard, database_url):
@@ -143,15 +162,36 @@ def test_a_car_from_last_month_stays_as_it_was_charged():
     assert uncontrolled_kwh(LOT, metered([1] * 4), stays, 3600) == pytest.approx([1, 1, 2, 0])
 
 
+def test_equal_shares_leave_a_short_stay_short_and_say_by_how_much():
+    narrow = replace(LOT, circuits=(Circuit(id="main", max_a=32),))
+    stays = [Stay("A", 0, 900, 2, 0), Stay("A", 0, 3600, 4, 0)]
+    net_kwh, short_kwh = equal_shares(narrow, metered([2, 2, 1, 1]), stays, 3600)
+    assert (list(net_kwh), short_kwh) == (pytest.approx([2, 2, 1, 0]), pytest.approx(1))
+
+
+def test_equal_shares_give_a_car_what_a_narrower_circuit_keeps_from_its_neighbour():
+    circuits = (Circuit(id="main", max_a=40), Circuit(id="wing", parent="main", max_a=8))
+    chargers = (Charger(id="A", circuit="main"), Charger(id="B", circuit="wing"))
+    stays = [Stay("A", 0, None, 2, 0), Stay("B", 0, None, 2, 0)]
+    lot = replace(LOT, circuits=circuits, chargers=chargers)
+    net_kwh, _ = equal_shares(lot, metered([1] * 4), stays, 3600)
+    assert net_kwh == pytest.approx([2.5, 0.5, 0.5, 0.5])
+
+
 times, energies = st.integers(-2000, 4000), st.integers(0, 50)
 names = st.sampled_from(["A", "M", "DC", "gone"])
+phases = st.none() | st.integers(1, 3)
 
 
 @settings(max_examples=100, derandomize=True, deadline=None)
 @given(
     st.lists(energies, min_size=4, max_size=4),
-    st.lists(st.builds(Stay, names, times, st.none() | times, energies, energies), max_size=5),
+    st.lists(
+        st.builds(Stay, names, times, st.none() | times, energies, energies, phases), max_size=5
+    ),
 )
-def test_both_bills_are_for_the_same_energy(cars_kwh, stays):
+def test_all_bills_are_for_the_same_energy(cars_kwh, stays):
     moved = uncontrolled_kwh(LOT, metered(cars_kwh), stays, 3500)
     assert moved.sum() == pytest.approx(sum(cars_kwh)) and (moved >= 0).all()
+    shared, short_kwh = equal_shares(LOT, metered(cars_kwh), stays, 3500)
+    assert shared.sum() + short_kwh == pytest.approx(sum(cars_kwh)) and (shared >= 0).all()

@@ -399,3 +399,15 @@ def test_a_driver_is_exported_and_erased(stage, page):
     button(page.get_by_role("dialog", name="Erase gone & <b>?"), "Erase driver").click()
     expect(button(page, "Data: gone & <b>")).to_have_count(0)
     assert stage.call("GET", "/drivers?search=gone")["items"] == []
+
+
+def test_the_cost_is_set_against_equal_shares_and_a_loss_is_shown(stage, page):
+    month = stage.call("GET", "/sites/yard/bill")
+    for name, total in (("bill", 50), ("equal_shares", 48.3), ("uncontrolled", 90)):
+        month[name]["total"] = total
+    month |= {"saving_over_equal_shares": -1.7, "saving": 40}
+    page.route("**/sites/yard/bill", lambda route: route.fulfill(json=month))
+    page.reload()
+    expect(region(page, "Cost")).to_contain_text(re.compile(r"1\.70\D* above equal shares"))
+    expect(region(page, "Cost")).to_contain_text(re.compile(r"Ignoring the limits \D*90"))
+    expect(page.locator(".bill .total td")).to_contain_text(["50", "48.30", "90"])

@@ -46,6 +46,8 @@ class Stay(NamedTuple):
     energy_kwh: float
     full_kw: float
     """What the car would take if it were not held back, or 0 if that is unknown."""
+    phases: int | None = None
+    """How many phases the car drew on, if its currents showed that."""
 
 
 class DemandCharge(NamedTuple):

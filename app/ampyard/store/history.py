@@ -38,7 +38,8 @@ async def metered(db: Db, site: Site, slots: range) -> Metered:
 async def stays_since(db: Db, site_id: str, start: float) -> list[Stay]:
     c = sessions.c
     full_kw = sa.case((c.full_kw > c.peak_kw, c.full_kw), else_=c.peak_kw)
-    own = sa.select(c.charger_id, c.started_at, c.ended_at, c.energy_wh / 1000, full_kw)
+    kwh = c.energy_wh / 1000
+    own = sa.select(c.charger_id, c.started_at, c.ended_at, kwh, full_kw, c.car_phases)
     own = own.where(c.site_id == site_id)
     rows = await db.execute(
         own.where(c.ended_at > start).union_all(own.where(c.ended_at.is_(None)))

@@ -1,4 +1,4 @@
-"""The month's bill so far, beside what uncontrolled charging would have cost."""
+"""The month's bill so far, beside what equal shares and uncontrolled charging would have cost."""
 
 from datetime import datetime
 from zoneinfo import ZoneInfo
@@ -40,8 +40,17 @@ class StatementView(BaseModel):
     cars_kwh: float
     sessions: int
     bill: BillView
-    uncontrolled: BillView = Field(description="With the same energy at full power from arrival.")
-    saving: float = Field(description="An estimate, which may be negative.")
+    equal_shares: BillView = Field(
+        description="An estimate, with the same cars sharing the circuits' limits equally."
+    )
+    equal_shares_short_kwh: float = Field(
+        description="Energy that the cars got, and that equal shares would not have delivered."
+    )
+    saving_over_equal_shares: float = Field(description="An estimate, which may be negative.")
+    uncontrolled: BillView = Field(
+        description="With the same energy at full power from arrival, ignoring the limits."
+    )
+    saving: float = Field(description="Over `uncontrolled`. An estimate, which may be negative.")
 
 
 @router.get("/bill")
@@ -49,6 +58,7 @@ async def read_bill(live: TheSite, service: TheService) -> StatementView:
     """For the billing month so far. It may be a minute old."""
     made, zone = await service.bills.of(live), live.site.timezone
     actual, uncontrolled = _view(made.bill, zone), _view(made.uncontrolled, zone)
+    shared = _view(made.equal_shares, zone)
     return StatementView(
         currency=live.site.currency,
         start=moment(made.start, zone),
@@ -57,6 +67,9 @@ async def read_bill(live: TheSite, service: TheService) -> StatementView:
         cars_kwh=round(made.cars_kwh, 3),
         sessions=made.sessions,
         bill=actual,
+        equal_shares=shared,
+        equal_shares_short_kwh=round(made.equal_shares_short_kwh, 3),
+        saving_over_equal_shares=round(shared.total - actual.total, 2),
         uncontrolled=uncontrolled,
         saving=round(uncontrolled.total - actual.total, 2),
     )

@@ -49,17 +49,28 @@ async def show(api: httpx.AsyncClient, lot: Lot, drivers: Drivers, site_id: str)
                 print(headline, flush=True)
                 await asyncio.sleep(LINE_EVERY_S)
                 continue
+            month = (await api.get(f"{path}/bill")).json()
             bars = (BARS[min(8, max(0, round(8 * kw / site["limit_kw"])))] for kw in trace)
             view = Group(
                 Text("\n" + headline, "bold"),
                 ProgressBar(site["limit_kw"], lot.power_kw(), width=72, complete_style="green"),
                 Text("\n" + "".join(bars), "green"),
+                Text(_bill(month)),
                 _cars(cars),
                 _bookings(drivers.bookings[-4:], lot),
                 Text("* has a reservation. Ctrl-C stops the demo.", "dim"),
             )
             live.update(view, refresh=True)
             await asyncio.sleep(REFRESH_S)
+
+
+def _bill(month: Json) -> str:
+    saving, money = month["saving_over_equal_shares"], month["currency"]
+    return (
+        f"Bill {month['bill']['total']:,.0f} {money}: "
+        f"{abs(saving):,.2f} {'above' if saving < 0 else 'below'} equal shares; "
+        f"{month['uncontrolled']['total']:,.0f} uncontrolled, ignoring limits"
+    )
 
 
 def _cars(cars: list[tuple[str, Json]]) -> Table:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from ampyard.engine.bill import Bill, bill, uncontrolled_kwh
+from ampyard.engine.equal_shares import equal_shares
 from ampyard.model.slots import slot_of
 from ampyard.service.runtime import SiteRuntime
 from ampyard.store import history
@@ -20,6 +21,8 @@ class Statement(NamedTuple):
     sessions: int
     bill: Bill
     uncontrolled: Bill
+    equal_shares: Bill
+    equal_shares_short_kwh: float
 
 
 class Bills:
@@ -50,9 +53,18 @@ async def _work_out(live: SiteRuntime) -> Statement:
         metered = await history.metered(db, site, range(slot_of(start), slot_of(now) + 1))
         stays = await history.stays_since(db, site.id, start)
 
-    def both() -> tuple[Bill, Bill]:
-        otherwise = uncontrolled_kwh(site, metered, stays, now)
-        return bill(site, metered, metered.net_kwh), bill(site, metered, otherwise)
+    def statement() -> Statement:
+        shared = equal_shares(site, metered, stays, now)
+        return Statement(
+            start=start,
+            end=end,
+            as_of=now,
+            cars_kwh=float(metered.cars_kwh.sum()),
+            sessions=len(stays),
+            bill=bill(site, metered, metered.net_kwh),
+            uncontrolled=bill(site, metered, uncontrolled_kwh(site, metered, stays, now)),
+            equal_shares=bill(site, metered, shared.net_kwh),
+            equal_shares_short_kwh=shared.short_kwh,
+        )
 
-    cars_kwh = float(metered.cars_kwh.sum())
-    return Statement(start, end, now, cars_kwh, len(stays), *await asyncio.to_thread(both))
+    return await asyncio.to_thread(statement)

@@ -1,7 +1,7 @@
 // The three answers at the top of the first screen: a verdict, a figure, a bar and a note each.
 
 import { h } from "../../base/dom.js";
-import { count, kw, money, number, when } from "../../base/format.js";
+import { count, kw, money, when } from "../../base/format.js";
 import { bar, state, sum } from "../parts.js";
 import { capInForce } from "./caps.js";
 import { exceeds } from "./circuits.js";
@@ -60,22 +60,21 @@ export function chargeAnswer(cars, things) {
 }
 
 export function costAnswer(site, month) {
-  const { bill, uncontrolled, saving } = month ?? {};
+  const { bill, equal_shares, uncontrolled, saving_over_equal_shares: saving } = month ?? {};
   const rounded = (value) => money(value, Math.abs(value) < 100 ? undefined : 0);
-  let verdict = ["idle", month ? "No saving yet" : ""];
-  if (saving >= 0.01) verdict = ["good", `${rounded(saving)} saved`];
-  if (saving <= -0.01) verdict = ["warn", `${rounded(-saving)} above uncontrolled`];
+  let verdict = ["idle", month ? "Same as equal shares" : ""];
+  if (saving >= 0.01) verdict = ["good", `${rounded(saving)} below equal shares`];
+  if (saving <= -0.01) verdict = ["warn", `${rounded(-saving)} above equal shares`];
   return answer({
     name: "Cost",
     verdict,
     figure: rounded(bill?.total),
     unit: "this month so far",
-    meter: bar(bill?.total / uncontrolled?.total),
+    meter: bar(bill?.total / equal_shares?.total),
     notes: [
       `Peak ${kw(site.peak_kw)}`,
-      saving >= 0.01 &&
-        uncontrolled.total > 0 &&
-        `${number((100 * saving) / uncontrolled.total, 0)}% below uncontrolled charging`,
+      month && `Equal shares ${rounded(equal_shares.total)}`,
+      month && `Ignoring the limits ${rounded(uncontrolled.total)}`,
     ],
   });
 }

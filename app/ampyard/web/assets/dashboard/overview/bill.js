@@ -1,33 +1,42 @@
-// The month's bill so far, beside what the same cars would have cost without control.
+// The month's bill so far, beside what the same cars would have cost with equal shares of the
+// limits, and with no control at all.
 
 import { h } from "../../base/dom.js";
 import { count, day, kw, kwh, money } from "../../base/format.js";
 
-export function billTable({ bill, uncontrolled, start, cars_kwh, sessions }) {
+export function billTable(month, site) {
+  const { bill, equal_shares, equal_shares_short_kwh, uncontrolled } = month;
+  const bills = [bill, equal_shares, uncontrolled];
+  const titles = ["Actual", "Equal shares", "Uncontrolled"].map((title) => h("th", title));
+  // Three columns of large sums fit the card only without their cents.
+  const sum = (value) => money(value, uncontrolled.total < 10_000 ? undefined : 0);
   const row = (title, show, tag = "tr") =>
     h(
       tag,
       h("th", { scope: "row" }, title),
-      [bill, uncontrolled].map((each) => h("td", show(each))),
+      bills.map((each) => h("td", show(each))),
     );
   return [
     h(
       "table.bill",
-      h("thead", h("tr", h("td"), h("th", "Actual"), h("th", "Uncontrolled"))),
+      h("thead", h("tr", h("td"), titles)),
       h(
         "tbody",
         row("Peak", (each) => kw(each.peak_kw)),
-        row("Energy", (each) => money(each.energy_cost)),
-        bill.demand.length > 0 && row("Demand", (each) => money(each.demand_cost)),
-        (bill.export_credit > 0 || uncontrolled.export_credit > 0) &&
-          row("Export", (each) => money(-each.export_credit)),
-        row("Total", (each) => money(each.total), "tr.total"),
+        row("Energy", (each) => sum(each.energy_cost)),
+        bill.demand.length > 0 && row("Demand", (each) => sum(each.demand_cost)),
+        bills.some((each) => each.export_credit > 0) &&
+          row("Export", (each) => sum(-each.export_credit)),
+        row("Total", (each) => sum(each.total), "tr.total"),
       ),
     ),
     h(
       "small.footnote",
-      `${kwh(cars_kwh)} in ${count(sessions, "session")} since ${day(start)}. `,
-      "Uncontrolled is an estimate: the same cars at full power on arrival.",
+      `${kwh(month.cars_kwh)} in ${count(month.sessions, "session")} since ${day(month.start)}. `,
+      `The other two are estimates for the same cars${site.battery ? ", with no battery" : ""}. `,
+      "Equal shares keep the circuits' limits",
+      equal_shares_short_kwh >= 0.5 && `, and deliver ${kwh(equal_shares_short_kwh)} less`,
+      ". Uncontrolled charging ignores the limits.",
     ),
   ];
 }

@@ -94,7 +94,11 @@ export function overview(page) {
           ),
           capsCard(page, site, caps, few.caps),
           posterior && dailyPricesCard(page, posterior),
-          card("Bill so far", null, loaded(bill, billTable)),
+          card(
+            "Bill so far",
+            null,
+            loaded(bill, (month) => billTable(month, site)),
+          ),
         ),
       ),
     ];
