@@ -29,6 +29,12 @@ def test_the_example_month_costs_less_and_its_schedule_adds_up(run):
     report = json.loads(out)
     assert (code, errors, report["policy"]) == (0, "", "mpc")
     assert report["bill_share"] < 0.9
+    equal = report["equal_shares"]
+    assert equal["peak_kw"] <= 22 < report["uncontrolled"]["peak_kw"]
+    undelivered = (equal["energy_kwh"] - report["energy_kwh"]) * equal["bill"] / equal["energy_kwh"]
+    assert report["undelivered_cost"] == pytest.approx(undelivered, abs=1e-6)
+    saving = equal["bill"] - report["bill"] - undelivered
+    assert report["saving_over_equal_shares"] == pytest.approx(saving)
     assert report["energy_kwh"] > 0.9 * report["uncontrolled"]["energy_kwh"]
     time = datetime.fromisoformat
     kws = sum(
@@ -41,8 +47,11 @@ def test_the_example_month_costs_less_and_its_schedule_adds_up(run):
 def test_the_table_shows_the_same_figures_as_the_json(run):
     report = json.loads(run("sessions.csv --policy fair-share --json")[1])
     lines = run("sessions.csv --policy fair-share")[1].splitlines()
-    bills = [f"{of['bill']:,.2f}" for of in (report, report["uncontrolled"])]
-    assert lines[0].split() == ["fair-share", "uncontrolled"]
+    bills = [
+        f"{of['bill']:,.2f}" for of in (report, report["equal_shares"], report["uncontrolled"])
+    ]
+    assert lines[0] == "fair-share costs the same as equal shares within the site's limits."
+    assert lines[2].split() == ["fair-share", "equal", "shares", "uncontrolled"]
     assert ["Bill", "(EUR)", *bills] in [line.split() for line in lines]
 
 
@@ -50,12 +59,19 @@ def test_a_live_replay_counts_its_profile_writes_and_takes_requests(run):
     Path("day.csv").write_text("".join(Path("sessions.csv").read_text().splitlines(True)[:9]))
     quick = json.loads(run("day.csv --json")[1])
     live = json.loads(run("day.csv --live --json --schedule out.csv")[1])
-    assert live.keys() - quick.keys() == {"profile_writes"}
+    assert live.keys() - quick.keys() == {
+        "profile_writes",
+        "writes_per_session",
+        "limit_changes_per_hour",
+    }
+    assert live["writes_per_session"] == live["profile_writes"] / 8
     assert live["energy_kwh"] == pytest.approx(quick["energy_kwh"], rel=0.1)
     assert {row["session_id"] for row in rows("out.csv")} == {
         r["session_id"] for r in rows("day.csv")
     }
-    assert f"{live['profile_writes']:,} profiles" in run("day.csv --live")[1]
+    table = " ".join(run("day.csv --live")[1].split())
+    assert f"{live['profile_writes']:,} profiles" in table
+    assert f"per plugged-in hour {live['limit_changes_per_hour']:.2f} - -" in table
     booked = json.loads(run("day.csv --live --admission fcfs --json --decisions who.csv")[1])
     prices = [float(row["price"]) for row in rows("who.csv") if row["admitted"] == "true"]
     assert booked["revenue"] == pytest.approx(sum(prices)) != 0
@@ -74,7 +90,7 @@ def test_several_policies_stand_side_by_side(run):
     assert edf < best
     assert report["of_optimum"] == pytest.approx(edf / best)
     lines = run(words)[1].splitlines()
-    assert lines[0].split() == ["edf", "optimum", "uncontrolled"]
+    assert ["edf", "optimum", "equal", "shares", "uncontrolled"] in [line.split() for line in lines]
     assert edf / best < 0
     assert any(line.split()[3:6] == ["a", "loss", "100.0%"] for line in lines)
 

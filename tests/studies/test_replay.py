@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from ampyard.control.policies import POLICIES
 from ampyard.control.policy import PlanningError
+from ampyard.model.battery import Battery
 from ampyard.model.chargers.charger import Charger
 from ampyard.model.sessions import Session
 from ampyard.model.site import Circuit, Site
@@ -179,6 +180,43 @@ def test_a_pause_is_a_stop_that_charging_follows():
     draws = [Draw(name, "A", START + a * 900, START + b * 900, kw) for name, a, b, kw in spans]
     got = figures(ONE, sessions, Outcome(draws, {"a": "A", "b": "A"}))
     assert (got.mean_pauses, got.most_pauses) == (1, 2)
+
+
+def test_sessions_with_more_than_three_pauses_are_counted():
+    sessions = [stay("a", 0, 3, 8), stay("b", 4, 3, 8)]
+    starts = [("a", n) for n in range(0, 8, 2)] + [("b", n) for n in range(16, 26, 2)]
+    draws = [Draw(name, "A", START + n * 900, START + (n + 1) * 900, 4) for name, n in starts]
+    got = figures(ONE, sessions, Outcome(draws, {"a": "A", "b": "A"}))
+    assert (got.most_pauses, got.paused_3_or_fewer) == (4, 0.5)
+
+
+def test_a_renewed_lease_is_a_write_but_no_change_of_limit():
+    site = replace(ONE, chargers=(Charger(id="A", circuit="main", cables=2),))
+
+    def live(*sessions):
+        _, [result] = compare(Study(site=site, sessions=sessions, live=True), ["fair-share"])
+        return result.controlled
+
+    alone, shared = live(stay("a", 0, 4, 50)), live(stay("a", 0, 4, 50), stay("b", 1, 1, 50))
+    assert alone.writes_per_session > 4
+    assert alone.limit_changes_per_hour == 0
+    # The first car goes down when the second comes, and up when it leaves, in five hours in all.
+    assert shared.limit_changes_per_hour == pytest.approx(2 / 5)
+
+
+def test_equal_shares_from_another_process_are_the_same(monkeypatch):
+    study = Study(site=ONE, sessions=[stay("a", 0, 3, 8), stay("no cable", 1, 1, 2)])
+    _, here = compare(study, ["edf"])
+    monkeypatch.setattr("ampyard.studies.replay.comparison.WORTH_A_PROCESS", 1)
+    assert compare(study, ["edf"])[1] == here
+
+
+def test_equal_shares_do_without_the_sites_battery():
+    site = replace(ONE, battery=Battery(capacity_kwh=10, max_kw=4))
+    sessions = [stay("a", 0, 3, 8), stay("b", 24, 3, 8)]
+    _, [result] = compare(Study(site=site, sessions=sessions), ["fair-share"])
+    _, [without] = compare(Study(site=ONE, sessions=sessions), ["fair-share"])
+    assert result.equal_shares == without.controlled != result.controlled
 
 
 def test_each_month_with_arrivals_has_its_own_demand_charge():

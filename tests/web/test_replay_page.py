@@ -36,9 +36,11 @@ def show(browser):
     page.on("request", lambda request: asked.append(request.url))
     page.on("console", lambda message: asked.append(message.text))
 
-    def show(sessions, site=SITE, notes=(), **more):
+    def show(sessions, site=SITE, notes=(), policy="edf", **more):
         study = Study(site=site, sessions=sessions, **more)
-        runs = Runs(study, {p: study.run(p) for p in ("edf", "optimum")}, study.run("uncontrolled"))
+        outcomes = {name: study.run(name) for name in (policy, "optimum")}
+        quick = replace(study, live=False)
+        runs = Runs(study, outcomes, quick.run("uncontrolled"), quick.run("fair-share"))
         page.set_content(replay_page(runs, notes=notes, files=[], doubtful=False, guessed=False))
         return page
 
@@ -52,27 +54,47 @@ def words(page, selector):
 
 
 def test_each_month_has_its_own_bill(show):
-    page = show([stay(3, 1, 4, 8), stay(3, 31, 4, 8), stay(4, 10, 4, 4)])
-    assert words(page, "h1") == ["Ampyard would have saved 16.00 EUR, 38.1% of the bill"]
-    assert "as much energy either way" in words(page, ".lead")[0]
+    page = show([stay(3, 1, 4, 8), stay(3, 31, 4, 8), stay(4, 10, 4, 4)], policy="optimum")
+    assert words(page, "h1") == [
+        "The optimum would have saved 10.00 EUR over equal shares, 38.5% of the bill"
+    ]
+    assert "as much energy either way" in (lead := words(page, ".lead")[0])
+    assert "ignores the limits, would have cost 42.00 EUR and peaked at 8.0 kW" in lead
     march, april = words(page, "tr:has-text('2026')")
-    assert march.startswith("Mar 2026 24.00 8.00 + 16.00 16.00 8.00 + 8.00")
-    assert april.startswith("Apr 2026 in part 18.00 2.00 + 16.00 10.00 2.00 + 8.00")
+    assert march == "Mar 2026 16.00 8.00 + 8.00 12.00 8.00 + 4.00 24.00 8.00 + 16.00 4.00"
+    assert april.startswith("Apr 2026 in part 10.00 2.00 + 8.00 4.00 2.00 + 2.00")
     assert page.locator("figure svg").count() == 6
 
 
-def test_a_saving_from_less_energy_is_called_that(show):
+def test_what_the_limit_alone_saves_is_not_claimed(show):
     page = show([stay(3, 2, 1, 8)])
-    assert words(page, "h1")[0].endswith("50.0% of the bill, mostly by delivering less energy")
-    assert "4.0 kWh (50.0%) less energy. That accounts for all" in words(page, ".lead")[0]
+    assert words(page, "h1") == ["Ampyard would have cost the same as equal shares"]
     assert "only part of a billing month" in words(page, ".caution")[0]
 
 
-def test_the_saving_is_split_and_each_shortfall_has_its_cause(show):
+def test_energy_that_was_not_delivered_is_not_counted_as_saved(show):
+    # Equal shares pay 14 EUR for 12 kWh. The optimum holds the peak to 1 kW, and pays 6.50 for 9.
+    page = show([stay(3, 2, 1, 4), stay(3, 3, 8, 8)], policy="optimum", worth=2)
+    assert "would have saved 4.00 EUR over equal shares" in words(page, "h1")[0]
+    lead = words(page, ".lead")[0]
+    assert "3.0 kWh (25.0%) less energy. Its bill is 7.50 EUR lower, and 3.50 EUR for that" in lead
+
+
+def test_a_loss_is_shown_as_one(show):
+    page = show([stay(3, 2, 4, 8)], policy="uncontrolled")
+    assert words(page, "h1")[0].endswith("would have cost 8.00 EUR more than equal shares")
+
+
+def test_a_live_replay_states_its_writes_and_pauses(show):
+    rows = words(show([stay(3, 2, 4, 8)], live=True), "tr")
+    assert "Sessions with three pauses or fewer 100.0% 100.0% 100.0% 100.0%" in rows
+    [writes] = (row.split()[4:] for row in rows if row.startswith("Profile writes per session"))
+    assert float(writes.pop(1)) >= 1
+    assert writes == ["\N{EN DASH}"] * 3
+
+
+def test_each_shortfall_has_its_cause(show):
     page = show([stay(3, 2, 1, 8), stay(3, 2, 2, 1), stay(3, 3, 1, 16), stay(3, 4, 8, 16)])
-    # Uncontrolled, 32 kWh cost 32 EUR. Under control, 24 kWh cost 20.
-    assert "accounts for all" not in (lead := words(page, ".lead")[0])
-    assert "accounts for 8.00 EUR of the saving; 4.00 EUR comes from" in lead
     assert [row.split(" ", 4)[-1] for row in words(page, "tr:has(td.name):has-text('08:00')")] == [
         "8.0 4.0 held back",
         "16.0 4.0 stay too short",
@@ -87,7 +109,7 @@ def test_users_text_stays_text_and_fits_a_phone_even_with_no_tariff(show):
     assert text in words(page, "td.name")
     assert page.locator("img").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") == 360
-    assert words(page, "h1") == ["Ampyard would not have changed the bill"]
+    assert words(page, "h1") == ["Ampyard would have cost the same as equal shares"]
     assert "no tariff" in words(page, ".caution")[0]
 
 

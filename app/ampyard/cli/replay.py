@@ -57,7 +57,7 @@ def replay(
         bool, typer.Option("--json", envvar="AMPYARD_JSON", help="Print one JSON object.")
     ] = False,
 ) -> None:
-    """Run the controller over recorded sessions, beside uncontrolled charging."""
+    """Run the controller over recorded sessions, beside equal shares and no control."""
     from rich.console import Console
     from rich.progress import Progress, TimeElapsedColumn
 

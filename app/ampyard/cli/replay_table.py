@@ -14,11 +14,31 @@ def _cell(key: str, value: float | None, form: str) -> str:
     return "a loss" if key == "of_optimum" and value < 0 else format(value, form)
 
 
+def _saving(report: dict[str, Any]) -> str:
+    """Returns the sentences that lead the table."""
+    saving, money = round(report["saving_over_equal_shares"], 2), report["currency"]
+    equal, verdict = report["equal_shares"], "costs the same as"
+    if saving > 0:
+        verdict = f"saves {saving:,.2f} {money} over"
+    elif saving < 0:
+        verdict = f"costs {-saving:,.2f} {money} more than"
+    words = f"{report['policy']} {verdict} equal shares within the site's limits."
+    if report["undelivered_kwh"] >= 0.05:
+        words += (
+            f"\nIt delivers {report['undelivered_kwh']:,.1f} kWh less, so "
+            f"{report['undelivered_cost']:,.2f} {money} is not counted as saved."
+        )
+    elif (more_kwh := report["energy_kwh"] - equal["energy_kwh"]) >= 0.05:
+        words += f"\nIt also delivers {more_kwh:,.1f} kWh more, which its bill includes."
+    return words
+
+
 def print_table(report: dict[str, Any]) -> None:
     money = report["currency"]
     table = Table("", box=None, pad_edge=False)
     policies = report.get("policies", {report["policy"]: report})
-    columns = {**policies, "uncontrolled": report["uncontrolled"]}
+    others = {"equal shares": report["equal_shares"], "uncontrolled": report["uncontrolled"]}
+    columns = policies | others
     for name in columns:
         table.add_column(name, justify="right")
     for label, key, form in (
@@ -29,22 +49,27 @@ def print_table(report: dict[str, Any]) -> None:
         (f"Energy cost ({money})", "energy_cost", ",.2f"),
         (f"Demand charges ({money})", "demand_cost", ",.2f"),
         (f"Bill ({money})", "bill", ",.2f"),
+        ("  saved, for the same energy", "saving_over_equal_shares", "z,.2f"),
         ("Battery gave (kWh)", "battery_kwh", ",.1f"),
         (f"  its wear ({money})", "wear_cost", ",.2f"),
         ("Pauses per session", "mean_pauses", ".2f"),
         ("  at most", "most_pauses", ","),
+        ("  sessions with 3 or fewer", "paused_3_or_fewer", ".1%"),
+        ("Profile writes per session", "writes_per_session", ",.1f"),
+        ("Limit changes per plugged-in hour", "limit_changes_per_hour", ".2f"),
         ("Of the optimum", "of_optimum", ".1%"),
     ):
         if key in report:
-            values = (of[key] for of in columns.values())
+            values = (of.get(key) for of in columns.values())
             table.add_row(Text(label), *(_cell(key, value, form) for value in values))
+    print(_saving(report), end="\n\n")
     # Wide enough for any number of policies: a line may wrap, but no figure is cut short.
-    Console(width=32 + 20 * len(columns)).print(table)
+    Console(width=36 + 20 * len(columns)).print(table)
     print(f"\n{report['sessions']:,} sessions, knowledge {report['knowledge']}.", end="")
     if report["bill_share"] is not None:
         whose = f" under {report['policy']}" if len(policies) > 1 else ""
         print(f" The bill{whose} is {report['bill_share']:.1%} of the uncontrolled one.", end="")
-    print()
+    print("\nEqual shares are a quick replay of fair-share. Uncontrolled ignores the limits.")
     if report.get("profile_writes"):
         print(f"Run live, the chargers were sent {report['profile_writes']:,} profiles.")
     if "worth_per_kwh" in report:

@@ -1,4 +1,4 @@
-"""Replays under several policies, beside the same cars charging without control."""
+"""Replays under several policies, beside the same cars on equal shares and without control."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -21,8 +21,11 @@ from ampyard.studies.replay.live.run import replay_live
 from ampyard.studies.replay.outcome import Outcome
 from ampyard.studies.replay.quick import replay
 from ampyard.studies.replay.recorded import Recorded
+from ampyard.studies.replay.saving import saving_of
 
 OPTIMUM = "optimum"
+WORTH_A_PROCESS = 300
+"""From this many sessions on, replaying equal shares takes longer than starting a process."""
 
 
 class NoOptimumError(InputError):
@@ -36,7 +39,13 @@ class Comparison:
     admission: str | None
     currency: str
     controlled: Figures
+    equal_shares: Figures
     uncontrolled: Figures
+    saving_over_equal_shares: float
+    """The difference in the bills, less `undelivered_cost`."""
+    undelivered_kwh: float
+    """How much less energy was delivered than with equal shares."""
+    undelivered_cost: float
     bill_share: float | None
     revenue: float | None
     welfare: float | None
@@ -94,6 +103,13 @@ class Study:
             progress=progress,
         )
 
+    def equal_shares(self, sessions: Sequence[Session]) -> Outcome:
+        """Replays these cars as a plain load balancer would charge them."""
+        site = replace(
+            self.site, battery=None, control=replace(self.site.control, peak_guard=False)
+        )
+        return replay(site, sessions, policy="fair-share", series=self.series)
+
     def offline_welfare(self) -> float | None:
         """A bound on what admission could reach. It knows the tariff, but no series or battery."""
         from ampyard.market.offline import OfflineError, hindsight
@@ -122,6 +138,8 @@ class Runs:
     """By policy, in the order asked for."""
     uncontrolled: Outcome
     """The first policy's cars, at the same chargers."""
+    equal_shares: Outcome
+    """The same cars under `fair-share`, with no battery and no peak guard."""
 
     @property
     def first(self) -> Outcome:
@@ -129,8 +147,11 @@ class Runs:
 
     def comparisons(self) -> list[Comparison]:
         study = self.study
-        baseline = figures(study.site, study.sessions, self.uncontrolled, study.series)
-        return [_beside(study, name, each, baseline) for name, each in self.outcomes.items()]
+        equal, free = (
+            figures(study.site, study.sessions, each, study.series)
+            for each in (self.equal_shares, self.uncontrolled)
+        )
+        return [_beside(study, name, each, equal, free) for name, each in self.outcomes.items()]
 
 
 def compare(study: Study, policies: Sequence[str]) -> tuple[Outcome, list[Comparison]]:
@@ -145,24 +166,32 @@ def run_all(
     """All but the first run in other processes. An optimum among those may be left out."""
     site, sessions = study.site, study.sessions
     first, *rest = policies
+    # Without admission, who parks where is known beforehand, so equal shares need not wait.
+    ahead = not study.admission and len(sessions) >= WORTH_A_PROCESS
     # Another thread pickles it, while the run here fills the original's cached properties.
-    sent = deepcopy(study) if rest else study
+    sent = deepcopy(study) if rest or ahead else study
     with workers() as pool:
         pending = {policy: pool.submit(sent.run, policy) for policy in rest}
+        early = pool.submit(sent.equal_shares, sent.sessions) if ahead else None
         outcome = study.run(first, progress)
         place = outcome.parked_at
         parked = [session for session in sessions if session.session_id in place]
         same_cars = [replace(session, charger_id=place[session.session_id]) for session in parked]
         free = replay(site, same_cars, policy="uncontrolled")
+        equal = early.result() if early else None
+        if equal is None or equal.parked_at != place:
+            equal = study.equal_shares(same_cars)
         outcomes = {first: outcome}
         for policy, each in pending.items():
             # A solver that gives up must not take minutes of finished replays with it.
             with suppress(NoOptimumError):
                 outcomes[policy] = each.result()
-    return Runs(study, outcomes, free)
+    return Runs(study, outcomes, free, equal)
 
 
-def _beside(study: Study, policy: str, outcome: Outcome, baseline: Figures) -> Comparison:
+def _beside(
+    study: Study, policy: str, outcome: Outcome, equal: Figures, free: Figures
+) -> Comparison:
     admission, place = study.admission, outcome.parked_at
     parked = [session for session in study.sessions if session.session_id in place]
     controlled = figures(study.site, study.sessions, outcome, study.series)
@@ -175,14 +204,19 @@ def _beside(study: Study, policy: str, outcome: Outcome, baseline: Figures) -> C
     }
     guarded = policy != OPTIMUM and is_guarded(study.site, policy)
     days = guarded_days(study.site, study.sessions, outcome, study.series) if guarded else None
+    saving = saving_of(equal, controlled, anyway)
     return Comparison(
         policy=policy,
         knowledge=study.knowledge,
         admission=admission,
         currency=study.site.currency,
         controlled=controlled,
-        uncontrolled=baseline,
-        bill_share=controlled.bill / baseline.bill if baseline.bill > 0 else None,
+        equal_shares=equal,
+        uncontrolled=free,
+        saving_over_equal_shares=saving.amount,
+        undelivered_kwh=saving.less_kwh,
+        undelivered_cost=saving.from_less_energy,
+        bill_share=controlled.bill / free.bill if free.bill > 0 else None,
         revenue=float(sum(outcome.prices.values())) if admission else None,
         welfare=welfare if admission else None,
         moved=0 if admission else moved,

@@ -34,6 +34,12 @@ class Figures:
     """What the battery gave."""
     wear_cost: float = 0.0
     """Of the battery. It is no part of the bill."""
+    paused_3_or_fewer: float = 1.0
+    """The share of parked cars whose charging was paused at most three times."""
+    writes_per_session: float | None = None
+    """Profiles sent, over the parked cars. Only a live replay has this and the next."""
+    limit_changes_per_hour: float | None = None
+    """For each hour that a car was plugged in."""
 
 
 def cars_by_slot(site: Site, outcome: Outcome, slots: range) -> Floats:
@@ -82,6 +88,9 @@ def figures(
     got = delivered_kwh(sessions, outcome)
     need = np.array([session.energy_kwh for session in sessions])
     energy_cost, demand_cost = billing.energy_cost(cars_kwh), billing.demand_cost(cars_kwh)
+    parked, writes = max(len(outcome.parked_at), 1), outcome.profile_writes
+    stays = (s.as_it_happened() for s in sessions if s.session_id in outcome.parked_at)
+    plugged_h = sum(stay.departure - stay.arrival for stay in stays) / HOUR_S
     return Figures(
         sessions=len(sessions),
         parked=len(outcome.parked_at),
@@ -92,8 +101,11 @@ def figures(
         energy_cost=energy_cost,
         demand_cost=demand_cost,
         bill=energy_cost + demand_cost,
-        mean_pauses=float(sum(pauses.values()) / max(len(outcome.parked_at), 1)),
+        mean_pauses=float(sum(pauses.values()) / parked),
         most_pauses=int(max(pauses.values(), default=0)),
         battery_kwh=battery_kwh,
         wear_cost=battery_kwh * site.battery.wear_per_kwh if site.battery else 0.0,
+        paused_3_or_fewer=1 - sum(int(count > 3) for count in pauses.values()) / parked,
+        writes_per_session=None if writes is None else writes / parked,
+        limit_changes_per_hour=None if writes is None else outcome.limit_changes / (plugged_h or 1),
     )

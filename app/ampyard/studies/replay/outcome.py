@@ -38,6 +38,8 @@ class Outcome:
     battery_out_kwh: dict[int, float] = field(default_factory=dict)
     profile_writes: int | None = None
     """How many profiles the chargers were sent. Only a live replay sends any."""
+    limit_changes: int = 0
+    """How many of those profiles gave a session another limit than its last one."""
 
     def add_battery_flow(self, slot: int, kwh: float) -> None:
         """Counts energy into the battery, or out of it if negative."""

@@ -32,22 +32,8 @@ class Column:
         return self.cars_cost / self.figures.energy_kwh if self.figures.energy_kwh else 0.0
 
 
-@dataclass(frozen=True, slots=True)
-class Saving:
-    total: float
-    share: float | None
-    """Of the uncontrolled bill."""
-    less_kwh: float
-    from_less_energy: float
-    """The energy not delivered, at what an uncontrolled kWh costs with its demand charges."""
-
-    @property
-    def like_for_like(self) -> float:
-        return self.total - self.from_less_energy
-
-
 def columns_of(runs: Runs, billing: Billing) -> list[Column]:
-    """Returns a report's columns: uncontrolled charging, the first policy, and then the others."""
+    """Returns a report's columns: equal shares, each policy, and last uncontrolled charging."""
     study, anyway = runs.study, billing.without_cars
 
     def column(label: str, outcome: Outcome) -> Column:
@@ -66,11 +52,5 @@ def columns_of(runs: Runs, billing: Billing) -> list[Column]:
     labels = {next(iter(runs.outcomes)): "Ampyard", OPTIMUM: "Optimum"}
     labels["uncontrolled"] = "No control"
     named = (column(labels.get(name, name), each) for name, each in runs.outcomes.items())
-    return [column("Uncontrolled", runs.uncontrolled), *named]
-
-
-def saving_of(free: Column, held: Column) -> Saving:
-    total = free.figures.bill - held.figures.bill
-    less_kwh = max(free.figures.energy_kwh - held.figures.energy_kwh, 0.0)
-    share = total / free.figures.bill if free.figures.bill > 0 else None
-    return Saving(total, share, less_kwh, less_kwh * max(free.cost_per_kwh, 0.0))
+    equal = column("Equal shares", runs.equal_shares)
+    return [equal, *named, column("Uncontrolled", runs.uncontrolled)]

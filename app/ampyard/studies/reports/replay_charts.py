@@ -60,7 +60,7 @@ def load_curves(
     starts = [datetime.fromtimestamp(slot * SLOT_S, zone) for slot in billing.slots]
     days, day_of = np.unique([start.toordinal() for start in starts], return_inverse=True)
     kws = [column.import_kw for column in columns]
-    busiest = int(kws[0].argmax())
+    busiest = int(kws[-1].argmax())
 
     def mean_day(kw: Floats, chosen: Bools) -> Floats:
         seen = np.bincount(quarter[chosen], minlength=SLOTS_PER_DAY)
@@ -68,8 +68,8 @@ def load_curves(
 
     def draw(axes: Axes, x: ArrayLike, ys: Sequence[Floats]) -> None:
         for index, (column, colour) in enumerate(zip(columns, _colours(columns), strict=True)):
-            if index == 0:
-                axes.fill_between(x, ys[0], color=colour, alpha=0.3, linewidth=0)
+            if column is columns[-1]:
+                axes.fill_between(x, ys[index], color=colour, alpha=0.3, linewidth=0)
             width, layer = (1.8, 3) if index == 1 else (0.9, 2)
             axes.plot(x, ys[index], color=colour, label=column.label, lw=width, zorder=layer)
         # A limit far above the curves would flatten them.
@@ -110,15 +110,16 @@ def day_name(at: datetime) -> str:
 
 
 def _colours(columns: Sequence[Column]) -> list[str]:
-    others = cycle((GREEN, PURPLE, ORANGE))
-    return [GREY, BLUE, *(INK if c.label == "Optimum" else next(others) for c in columns[2:])]
+    spare = cycle((PURPLE, ORANGE))
+    others = (INK if column.label == "Optimum" else next(spare) for column in columns[2:-1])
+    return [GREEN, BLUE, *others, GREY]
 
 
 def _finished(axes: Axes) -> Markup:
     axes.legend(
         loc="lower right",
         bbox_to_anchor=(1, 1),
-        ncols=4,
+        ncols=3,
         fontsize=8,
         handlelength=1.3,
         columnspacing=1,

@@ -27,10 +27,14 @@ def report_of(study: Study, comparisons: Sequence[Comparison]) -> dict[str, Any]
         own = asdict(figures)
         if not study.site.battery:
             del own["battery_kwh"], own["wear_cost"]
+        if not study.live:
+            del own["writes_per_session"], own["limit_changes_per_hour"]
         return own | ({"of_optimum": study.of_optimum(figures, best)} if best else {})
 
     first = comparisons[0]
-    report = listed(first.controlled) | asdict(first) | {"uncontrolled": listed(first.uncontrolled)}
+    report = listed(first.controlled) | asdict(first)
+    report["equal_shares"] = listed(first.equal_shares)
+    report["uncontrolled"] = listed(first.uncontrolled)
     del report["controlled"]
     if not study.live:
         del report["profile_writes"]
@@ -43,6 +47,9 @@ def report_of(study: Study, comparisons: Sequence[Comparison]) -> dict[str, Any]
             | share(each)
             | ({"profile_writes": each.profile_writes} if study.live else {})
             | {
+                "saving_over_equal_shares": each.saving_over_equal_shares,
+                "undelivered_kwh": each.undelivered_kwh,
+                "undelivered_cost": each.undelivered_cost,
                 "bill_share": each.bill_share,
                 "welfare": each.welfare,
                 "solver_fallbacks": each.solver_fallbacks,
@@ -73,9 +80,9 @@ def notes_of(study: Study, comparisons: Sequence[Comparison]) -> list[str]:
     notes += [guard_note(c.policy, c.peak_guard) for c in comparisons if c.peak_guard is not None]
     if battery := study.site.battery:
         notes.append(
-            f"The saving includes the battery of {battery.capacity_kwh:,g} kWh, which uncontrolled "
-            "charging lacks. It starts at its reserve, and what is left in it earns nothing. Its "
-            "price and its wear are not in the bill."
+            f"The saving includes the battery of {battery.capacity_kwh:,g} kWh, which equal shares "
+            "and uncontrolled charging lack. It starts at its reserve, and what is left in it "
+            "earns nothing. Its price and its wear are not in the bill."
         )
     best_kwh = next((c.controlled.energy_kwh for c in comparisons if c.policy == OPTIMUM), None)
     if best_kwh is not None and best_kwh < 0.9 * first.controlled.energy_kwh:

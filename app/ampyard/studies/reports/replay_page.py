@@ -14,8 +14,9 @@ from ampyard.studies.page import render
 from ampyard.studies.replay.billing import Billing
 from ampyard.studies.replay.comparison import OPTIMUM, Runs
 from ampyard.studies.replay.figures import served
+from ampyard.studies.replay.saving import saving_of
 from ampyard.studies.reports import replay_charts
-from ampyard.studies.reports.columns import Column, columns_of, saving_of
+from ampyard.studies.reports.columns import Column, columns_of
 from ampyard.studies.reports.replay_charts import day_name
 
 PART_MONTH_S = 5 * DAY_S
@@ -44,7 +45,7 @@ def replay_page(
     study, site, zone = runs.study, runs.study.site, runs.study.site.timezone
     billing, limit_kw = Billing(site, study.sessions, study.series), Wiring(site).limit_kw
     columns = columns_of(runs, billing)
-    free, held = columns[:2]
+    equal, held, *_, free = columns
     first = min(session.arrival for session in study.sessions)
     last = max(session.arrival for session in study.sessions)
     starts = [datetime.fromtimestamp(start, zone) for start, _ in billing.months]
@@ -58,7 +59,7 @@ def replay_page(
         has_optimum=OPTIMUM in runs.outcomes,
         span=[day_name(datetime.fromtimestamp(at, zone)) for at in (first, last)],
         columns=columns,
-        saving=saving_of(free, held),
+        saving=saving_of(equal.figures, held.figures, billing.without_cars),
         months=months,
         in_part=[
             max(first - start, 0) + max(end - last, 0) > PART_MONTH_S

@@ -13,6 +13,7 @@ from ampyard.engine.saved import Saved
 from ampyard.market.market import Market
 from ampyard.model.cap import Cap
 from ampyard.model.chargers.charger import Cable
+from ampyard.model.chargers.grant import Kind
 from ampyard.model.chargers.profiles import Write
 from ampyard.model.events.sessions import DriverStated
 from ampyard.model.events.site import QuarterHour, SeriesPushed
@@ -91,6 +92,7 @@ class _Run:
         self.chargers = {each.id: ReplayCharger(world, site, each) for each in site.chargers}
         self._bookings = Bookings(world, site, market) if market else None
         self._taken: set[Cable] = set()
+        self._limit_a: dict[Cable, float] = {}
         world.outcome.profile_writes = 0
         world.on_decisions.append(self._carry_out)
         for charger in self.chargers.values():
@@ -129,6 +131,7 @@ class _Run:
 
     def _leave(self, place: Cable) -> None:
         self._taken.remove(place)
+        self._limit_a.pop(place, None)
         self.chargers[place.charger_id].unplug(place.number)
 
     def _carry_out(self, decided: Decisions) -> None:
@@ -136,6 +139,10 @@ class _Run:
         outcome = self._world.outcome
         outcome.profile_writes = (outcome.profile_writes or 0) + len(decided.writes)
         for write in decided.writes:
+            if write.grant.kind is Kind.LEASE and write.place in self._taken:
+                limit_a = write.grant.limit_a
+                outcome.limit_changes += limit_a != self._limit_a.get(write.place, limit_a)
+                self._limit_a[write.place] = limit_a
             self.chargers[write.place.charger_id].install(write)
         for name, cable in decided.samples_wanted:
             if stay := self.chargers[name].stays.get(cable):
