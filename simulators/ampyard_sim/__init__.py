@@ -20,7 +20,8 @@ Without a sessions file, cars come from a workplace model whose figures are plau
   each at `voltage_v`.
 - Profiles: all three purposes and kinds, in A or W. No profile means no limit, and under 6 A means
   0. Relative profiles count from the start of the transaction. Watts are spread over all wired
-  phases, and `numberPhases` is ignored.
+  phases, and `numberPhases` is ignored. An entry with `switches_phases` heeds it at once: it uses
+  so many terminals, from the first, and spreads watts over those. Left out, the field means 3.
 - Several cables: they share a station maximum equally. A one-at-a-time charger stays with the live
   cable while that has a limit and its car draws.
 - Cars: the current steps down to 75%, 50% and 25% of the car's maximum, but not below 6 A, over the

@@ -27,6 +27,8 @@ class Cable:
     faulted: bool = False
     reservation: Reservation | None = None
     limit_a: float = 0.0
+    phases: int = 3
+    """How many terminals its profiles let it use."""
     draw_a: float = 0.0
     idle_register_wh: int = 0
     reported: Status = Status.AVAILABLE

@@ -64,7 +64,8 @@ class Charger:
         return self._cable(cable).draw_a
 
     def limit_kw(self, cable: int = 1) -> float:
-        return self.limit_a(cable) * self.station.power.watts_per_a / 1000
+        share = self._cable(cable).phases / 3
+        return self.limit_a(cable) * share * self.station.power.watts_per_a / 1000
 
     def draw_kw(self, cable: int = 1) -> float:
         """Returns the power that reaches the car. A DC charger takes more from the grid."""

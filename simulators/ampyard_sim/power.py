@@ -34,7 +34,9 @@ class PowerSide:
         self.terminals = len(installation.wired_to)
         self.efficiency = installation.efficiency if installation.is_dc else 1.0
         self.watts_per_a = voltage_v * self.terminals * self.efficiency
-        """It cannot switch phases, so watts are spread over all that it is wired to."""
+        """The power in one amp on all that it is wired to."""
+        self.switches_phases = installation.switches_phases
+        """Without this it ignores `numberPhases`."""
         self.units: tuple[str, ...] = ("A", "W")
         self.least_a, self.rated_a = MIN_A, installation.max_a
         if installation.max_kw is not None:
@@ -97,8 +99,9 @@ class PowerSide:
             total_a = min(total_a, self.stack.station_limit_a(at))
             if self.installation.is_dc:
                 total_a = min(total_a, self.rated_a)
-            if not periods or periods[-1].limit_a != total_a:
-                periods.append(Period(at - start, total_a))
+            phases = max(self.stack.phases(c.number, at, origin) for c, origin in origins.items())
+            if not periods or periods[-1][1:] != (total_a, phases):
+                periods.append(Period(at - start, total_a, phases))
             at = min(self.stack.next_change(c.number, at, origin) for c, origin in origins.items())
         return periods
 
@@ -109,6 +112,7 @@ class PowerSide:
     def _terminals_a(self, cable: Cable) -> list[float]:
         """Returns a cable's current by terminal. On AC, a car with fewer phases uses the first."""
         used = cable.car.phases if cable.car and not self.installation.is_dc else self.terminals
+        used = min(used, cable.phases)
         return [cable.draw_a if terminal < used else 0.0 for terminal in range(self.terminals)]
 
     def _set_limits(self, at: float) -> float:
@@ -119,6 +123,8 @@ class PowerSide:
                 cable.limit_a = 0.0
                 continue
             limit_a = self.stack.limit_a(cable.number, at, self._origin(cable, at))
+            if self.switches_phases:
+                cable.phases = self.stack.phases(cable.number, at, self._origin(cable, at))
             cable.limit_a = self._offer_a(self._hooks.bend_limit(cable, limit_a))
             if cable.transaction and cable.limit_a > limit_a:
                 disobeyed_a += cable.limit_a

@@ -15,6 +15,7 @@ class Purpose(Enum):
 class Period(NamedTuple):
     start_s: float
     limit_a: float
+    phases: int = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,10 +40,15 @@ class Profile:
 
     def limit_a(self, at: float, origin: float) -> float | None:
         """Returns the limit at a time, or None if there is none and a lower profile applies."""
+        period = self.period(at, origin)
+        return period.limit_a if period else None
+
+    def period(self, at: float, origin: float) -> Period | None:
+        """Returns the period that is in force at a time, if any is."""
         start = self._start(at, origin)
         if not (self.valid_from <= at < self.valid_to and at < start + self.duration_s):
             return None
-        begun = (p.limit_a for p in reversed(self.periods) if start + p.start_s <= at)
+        begun = (p for p in reversed(self.periods) if start + p.start_s <= at)
         return next(begun, None)
 
     def next_change(self, after: float, origin: float) -> float:

@@ -38,6 +38,7 @@ class Installation:
     max_kw: float | None = None
     """The output of a DC charger, which has no use for `max_a` and `phases`."""
     efficiency: float = 0.92
+    switches_phases: bool = False
 
     @property
     def is_dc(self) -> bool:
@@ -145,9 +146,11 @@ def _installation(entry: dict[str, Any]) -> Installation:
     one_pair = len(phases) == 1 and len(lines) == 2
     if len(set(lines) & set(LINES)) < len(lines) or not (one_pair or len(lines) == len(phases)):
         raise ValueError(f"phases of {entry['id']!r} must be like [L1], [L2, L3, L1] or [L1-L2]")
-    takes_turns = _text(entry, "one_at_a_time", "false").lower()
-    if takes_turns not in ("true", "yes", "on", "false", "no", "off"):
-        raise ValueError(f"one_at_a_time of {entry['id']!r} must be true or false")
+    switches = _flag(entry, "switches_phases")
+    if switches and (len(phases) < 3 or entry.get("max_kw") is not None):
+        raise ValueError(
+            f"switches_phases of {entry['id']!r} needs an AC charger with three phases"
+        )
     version = _text(entry, "ocpp", "") or None
     if version not in (None, *VERSIONS):
         raise ValueError(f"ocpp of {entry['id']!r} must be {' or '.join(VERSIONS)}")
@@ -160,11 +163,19 @@ def _installation(entry: dict[str, Any]) -> Installation:
         max_a=_number(entry, "max_a", 32.0),
         phases=phases,
         cables=int(_number(entry, "cables", 1, least=1)),
-        one_at_a_time=takes_turns in ("true", "yes", "on"),
+        one_at_a_time=_flag(entry, "one_at_a_time"),
         ocpp=version,
         max_kw=None if entry.get("max_kw") is None else _number(entry, "max_kw", 0),
         efficiency=efficiency,
+        switches_phases=switches,
     )
+
+
+def _flag(entry: dict[str, Any], key: str) -> bool:
+    word = _text(entry, key, "false").lower()
+    if word not in ("true", "yes", "on", "false", "no", "off"):
+        raise ValueError(f"{key} of {entry['id']!r} must be true or false")
+    return word in ("true", "yes", "on")
 
 
 def _battery(entry: object) -> BatteryPack:

@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable
 from itertools import pairwise
 
-from ampyard_sim.profile import Profile, Purpose
+from ampyard_sim.profile import Period, Profile, Purpose
 
 MAX_STACK_LEVEL = 8
 MAX_PERIODS = 96
 MAX_PROFILES_PER_CABLE = 16
+_NO_LIMIT = Period(0, math.inf)
+_OWN = (Purpose.TRANSACTION, Purpose.DEFAULT)
 
 
 def _same_id_or_slot(new: Profile, old: Profile) -> bool:
@@ -58,32 +60,36 @@ class ProfileStack:
 
     def station_limit_a(self, at: float) -> float:
         """Returns the limit for all cables together."""
-        return self._prevailing_a((Purpose.STATION_MAX,), 0, at, at)
+        return self._prevailing((Purpose.STATION_MAX,), 0, at, at).limit_a
 
     def limit_a(self, cable: int, at: float, origin: float) -> float:
         """Returns a cable's limit. A transaction's profile replaces the default, even if higher."""
-        own_a = self._prevailing_a((Purpose.TRANSACTION, Purpose.DEFAULT), cable, at, origin)
-        return min(own_a, self.station_limit_a(at))
+        return min(self._prevailing(_OWN, cable, at, origin).limit_a, self.station_limit_a(at))
+
+    def phases(self, cable: int, at: float, origin: float) -> int:
+        """Returns how many phases a cable may use: the fewer of its own and the station's."""
+        station = self._prevailing((Purpose.STATION_MAX,), 0, at, at)
+        return min(self._prevailing(_OWN, cable, at, origin).phases, station.phases)
 
     def next_change(self, cable: int, after: float, origin: float) -> float:
         changes = (p.next_change(after, origin) for p in self.profiles if p.cable in (0, cable))
         return min(changes, default=math.inf)
 
-    def _prevailing_a(
+    def _prevailing(
         self, purposes: tuple[Purpose, ...], cable: int, at: float, origin: float
-    ) -> float:
+    ) -> Period:
         for purpose in purposes:
             # On the same level, a cable's own default beats the one for every cable.
             valid = [
-                (profile.stack_level, profile.cable, limit_a)
+                (profile.stack_level, profile.cable, period)
                 for profile in self.profiles
                 if profile.purpose is purpose
                 and profile.cable in (0, cable)
-                and (limit_a := profile.limit_a(at, origin)) is not None
+                and (period := profile.period(at, origin)) is not None
             ]
             if valid:
                 return max(valid)[2]
-        return math.inf
+        return _NO_LIMIT
 
     def _is_sound(self, profile: Profile) -> bool:
         lowest_cable = 1 if profile.purpose is Purpose.TRANSACTION else 0

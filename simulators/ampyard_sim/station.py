@@ -58,7 +58,7 @@ class Station:
         self.local_list = LocalList()
         self.firmware = "1.0"
         self.progress = {"firmware": "Idle", "upload": "Idle"}
-        self.claims_phase_switching = False
+        self.claims_phase_switching = installation.switches_phases
         self.takes_reservations = True
         self.takes_profiles = True
         self.has_start_button = False

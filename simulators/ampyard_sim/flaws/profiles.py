@@ -95,7 +95,7 @@ def _only_one_period(station: Station) -> None:
 
 
 def _claim_phase_switching(station: Station) -> None:
-    station.claims_phase_switching = True
+    station.claims_phase_switching, station.power.switches_phases = True, False
 
 
 def _forget_at_boot(station: Station) -> None:

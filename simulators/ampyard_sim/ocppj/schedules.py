@@ -29,7 +29,7 @@ def to_profile(
         purpose=purpose,
         stack_level=fields["stack_level"],
         periods=tuple(
-            Period(float(period["start_period"]), round(float(period["limit"]) / per_a, 9))
+            _period(station, period, per_a, schedule["charging_rate_unit"])
             for period in schedule["charging_schedule_period"]
         ),
         starts_at=from_text(schedule["start_schedule"]) if anchored else None,
@@ -52,14 +52,29 @@ def composite(
     duration_s = min(duration_s, MAX_OUTLOOK_S)
     # The wire has whole seconds, so of two changes within one the later stands.
     limits = {
-        math.floor(start_s): math.floor(round(limit_a * per_a * 10, 3)) / 10
-        for start_s, limit_a in station.power.outlook(cable, station.own_time(), duration_s)
+        math.floor(period.start_s): _on_the_wire(period, per_a, unit)
+        for period in station.power.outlook(cable, station.own_time(), duration_s)
     }
     return {
         "duration": duration_s,
         "charging_rate_unit": unit,
-        "charging_schedule_period": [{"start_period": s, "limit": x} for s, x in limits.items()],
+        "charging_schedule_period": [{"start_period": s, **x} for s, x in limits.items()],
     }
+
+
+def _on_the_wire(period: Period, per_a: float, unit: str) -> dict[str, float]:
+    limit = period.limit_a * per_a * (period.phases / 3 if unit == "W" else 1)
+    phases = {"number_phases": period.phases} if period.phases < 3 else {}
+    return {"limit": math.floor(round(limit * 10, 3)) / 10, **phases}
+
+
+def _period(station: Station, fields: dict[str, Any], per_a: float, unit: str) -> Period:
+    """Reads one period. Watts are spread over the phases that the charger will use."""
+    phases = int(fields.get("number_phases", 3)) if station.power.switches_phases else 3
+    if phases not in (1, 2, 3):
+        raise ValueError("numberPhases must be 1, 2 or 3")
+    limit_a = float(fields["limit"]) / per_a * (3 / phases if unit == "W" else 1)
+    return Period(float(fields["start_period"]), round(limit_a, 9), phases)
 
 
 def _per_a(station: Station) -> dict[str, float]:

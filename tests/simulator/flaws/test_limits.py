@@ -139,3 +139,26 @@ async def test_siblings_unavailable(ocpp):
         await b.lot.unplug("A")
         arriving = "Occupied" if b.is_201 else "Preparing"
         assert b.statuses(2) == ["Available", arriving, "Unavailable", "Available"]
+
+
+@pytest.mark.parametrize(
+    ("flaws", "unit", "limit", "drawn_a"),
+    [
+        ((), "A", 10, [0, 10, 0]),
+        ((), "W", 2300, [0, 10, 0]),
+        (("claims-phase-switching",), "A", 10, [10, 10, 10]),
+        (("claims-phase-switching",), "W", 6900, [10, 10, 10]),
+    ],
+)
+@on_virtual_time
+async def test_number_phases_is_heeded_unless_only_claimed(ocpp, flaws, unit, limit, drawn_a):
+    async with bench(ocpp, *flaws, phases=("L2", "L3", "L1"), switches_phases=True) as b:
+        await b.plug()
+        fields = b.profile((0, limit), unit=unit)
+        schedule = fields["chargingSchedule"][0] if b.is_201 else fields["chargingSchedule"]
+        schedule["chargingSchedulePeriod"][0]["numberPhases"] = 1
+        assert await b.install(fields) == "Accepted"
+        assert [b.lot.meter.current_a()[line] for line in ("L1", "L2", "L3")] == drawn_a
+        assert ("'numberPhases': 1" in str(await b.composite())) == (not flaws)
+        await b.limit(8)  # without the field, which then means three
+        assert list(b.lot.meter.current_a().values()) == [8, 8, 8]
