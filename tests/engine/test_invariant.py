@@ -25,14 +25,15 @@ from ampyard.model.cap import Cap
 from ampyard.model.chargers.capabilities import Capabilities
 from ampyard.model.chargers.charger import Charger
 from ampyard.model.chargers.grant import Kind
-from ampyard.model.chargers.messages import Nameplate, SessionMessage, Stamp
+from ampyard.model.chargers.messages import Nameplate, Reading, SessionMessage, Stamp
 from ampyard.model.chargers.profiles import Answer
 from ampyard.model.chargers.quirks import Quirks
 from ampyard.model.events.chargers import Answered, Booted, Connected, Disconnected, Ready
-from ampyard.model.events.sessions import Found, NewSession, Started, Stopped
+from ampyard.model.events.sessions import Found, NewSession, Sampled, Started, Stopped
 from ampyard.model.events.site import CapSet
 from ampyard.model.settings import Access, Control, Safety
 from ampyard.model.site import Circuit, Site
+from ampyard.model.wiring import LINES
 from ampyard.store import chargers as charger_rows
 
 SKEW_S = 25
@@ -214,6 +215,104 @@ class ScanningWorld(World):
     scans_everything = True
 
 
+def switching_site(rng):
+    chargers = tuple(
+        Charger(
+            id=f"C{number}",
+            circuit="main",
+            max_a=rng.choice([16, 32]),
+            phases=(*LINES, *LINES)[number % 3 :][:3],
+            switches_phases=True,
+            cable_pull_test="passed",
+            quirks=Quirks(unit=rng.choice(["A", "A", "W"])),
+        )
+        for number in range(rng.randint(3, 4))
+    )
+    return Site(
+        id="s",
+        circuits=(Circuit(id="main", max_a=rng.choice([20, 25]), max_kw=rng.choice([11, 22])),),
+        chargers=chargers,
+        control=Control(min_on_s=0, min_off_s=0, phase_dwell_s=60),
+        safety=Safety(fallback_a=rng.choice([6, 0])),
+    )
+
+
+class SwitchingWorld(World):
+    """Its chargers report currents and refuse some leases, and one ignores `numberPhases`."""
+
+    def __init__(self, rng):
+        self.plugged, self.counted_on_one = {}, 0
+        super().__init__(rng, switching_site(rng))
+        for place in self.cables:
+            self.come_or_go(place)
+        self.settle()
+
+    def come_or_go(self, place):
+        if place not in self.cars:
+            self.plugged[place] = self.rng.choice([3, 3, 3, 1])
+        elif self.rng.random() < 0.8:
+            return  # a switch takes a long stay
+        super().come_or_go(place)
+
+    def plan(self, situation, wild):
+        wishes = [[self.rng.choice([0, 2, 2, 3, 30])] for _ in situation.cars]
+        return Plan(np.zeros(2), np.array(wishes, float))
+
+    def answer(self, write, answer):
+        refuses = write.grant.kind == Kind.LEASE and self.rng.random() < 0.03
+        super().answer(write, Answer.REFUSED if refuses else answer)
+
+    def deliver(self, write, applied):
+        if write.grant.one_phase:
+            assert self.plugged[write.place] == 3 or write.grant.session_id != self.cars.get(
+                write.place
+            )
+        return super().deliver(write, applied)
+
+    def decide(self):
+        decided = super().decide()
+        for write in decided.writes:
+            if (session_id := write.grant.session_id) is not None:
+                row = self.rows.get(write.place.charger_id)
+                grants = row["cables"][0]["grants"] if row else []
+                stored = {each["one_phase"] for each in grants if each["session_id"] == session_id}
+                assert write.grant.one_phase in (stored or {False}), "a switch was not stored first"
+        return decided
+
+    def step(self, wild):
+        stamp = Stamp(self.now, self.now, self.now, live=True)
+        for place, ref in self.cars.items():
+            if place.charger_id in self.online and self.rng.random() < 0.5:
+                amps = self.terminals_a(place, self.now)
+                reading = Reading(stamp, None, sum(amps) * self.site.voltage_v, tuple(amps))
+                message = SessionMessage(stamp, place.number, ref, readings=(reading,))
+                self.handle(Sampled(place.charger_id, message))
+            self.counted_on_one += self.parts.leases.cable(place).switch.shown
+        super().step(wild)
+
+    def terminals_a(self, place, at, new_car_phases=None):
+        """What the car at a cable draws, or what a new one with so many phases would."""
+        held, at = self.held[place], at + self.skew[place.charger_id]
+        loan, lease = held.get(Kind.LOAN), None if new_car_phases else held.get(Kind.LEASE)
+        grant = lease or (loan if loan and at < loan.until else held[Kind.DEFAULT])
+        amps, phases = grant.most_a(at, at), new_car_phases or self.plugged[place]
+        if grant.one_phase:
+            phases = phases if place.charger_id == "C0" else 1
+        elif grant.watt_phases:
+            amps *= grant.watt_phases / phases
+        return min(amps, self.site.charger[place.charger_id].max_a) * (np.arange(3) < phases)
+
+    def load(self, at, cables, swapped=True):
+        wiring, total = self.parts.planner.wiring, 0
+        for place in cables:
+            charger = self.site.charger[place.charger_id]
+            draws = [self.terminals_a(place, at, phases) for phases in (1, 3)]
+            draws += [self.terminals_a(place, at)] if place in self.cars else []
+            loads = [a[0] * wiring.per_amp(charger, np.count_nonzero(a) or 1) for a in draws]
+            total = total + np.max(loads, axis=0)
+        return total
+
+
 def live_through(seed, kind=World):
     rng = random.Random(seed)
     world = kind(rng)
@@ -240,17 +339,23 @@ def live_through(seed, kind=World):
             world.store()
         world.step(wild=rng.choice([None, None, False, True]))
         world.check()
-    return world.sent
+    return world
 
 
 @pytest.mark.parametrize("seed", range(24))
 def test_the_installed_profiles_are_safe_for_all_time_after_every_event(seed):
-    assert len(live_through(seed)) > 20, "too little was written to prove much"
+    assert len(live_through(seed).sent) > 20, "too little was written to prove much"
 
 
 @pytest.mark.parametrize("seed", range(24, 36))
 def test_a_step_that_looks_only_at_changes_writes_what_a_full_scan_would(seed):
-    assert live_through(seed) == live_through(seed, ScanningWorld)
+    assert live_through(seed).sent == live_through(seed, ScanningWorld).sent
+
+
+@pytest.mark.parametrize("seed", [*range(7), 113])
+def test_the_installed_profiles_are_safe_while_phases_are_switched(seed):
+    world = live_through(seed, SwitchingWorld)
+    assert world.counted_on_one > 10, "too little was given away to prove much"
 
 
 @pytest.mark.parametrize("seed", range(20))

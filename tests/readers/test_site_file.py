@@ -53,6 +53,8 @@ def write(tmp_path):
         ("max_kw: 20", "max_kw: nan", "4: circuits[0].max_kw: should be"),
         ("max_kw: 20", "max_kw: 20 kW", "4: circuits[0].max_kw: expected a plain number"),
         ("max_a: 16", "max_a: 5", "8: chargers[1].max_a: should be greater than or equal to 6"),
+        ("max_a: 16", "switches_phases: true", "8: chargers[1].switches_phases: is only for an AC"),
+        ("max_a: 16", "max_kw: 9, switches_phases: true", "8: chargers[1].switches_phases: is"),
         ("max_a: 16", "max_a: 16, max_a: 32", "8: chargers[1].max_a: this key is given twice"),
         ("Europe/Berlin", "Mars/Base", "2: timezone: expected a time zone"),
         ("Europe/Berlin", "Europe", "2: timezone: expected a time zone"),

@@ -1,8 +1,10 @@
 """The live replay keeps every limit, sees no future, and agrees with the quick one."""
 
+import math
 import random
 from collections import Counter
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 from hypothesis import given
@@ -12,7 +14,7 @@ from ampyard.model.cap import Cap
 from ampyard.model.chargers.charger import Charger
 from ampyard.model.site import Circuit
 from ampyard.model.slots import slot_of
-from ampyard.model.tariff import Tariff
+from ampyard.model.tariff import EnergyRule, Tariff
 from ampyard.studies.replay.live.run import replay_live
 from ampyard.studies.replay.quick import replay
 from tests.control.mpc.situations import DEAR_AFTERNOON, DEMAND
@@ -131,3 +133,38 @@ def test_the_future_changes_no_earlier_draw(admission):
     )
     assert test_causality.before(first) == test_causality.before(second) != []
     assert first != second
+
+
+def on_a_dull_day(switches_phases, peak_kw=4.0, kwh=18):
+    """Returns the solar kWh that one car takes, all of its kWh, and when it is switched."""
+    charger = replace(GARAGE.chargers[0], max_a=16, switches_phases=switches_phases)
+    tariff = Tariff(energy=(EnergyRule(per_kwh=0.3),), export_per_kwh=0.05)
+    solar = {
+        slot_of(START) + n: max(0.0, peak_kw * math.sin(math.pi * (n % 96 - 31.5) / 32))
+        * (32 <= n % 96 < 64)
+        for n in range(-7 * 96, 96)
+    }
+    writes = []
+    outcome = replay_live(
+        replace(GARAGE, chargers=(charger,), tariff=tariff),
+        [stay("s", 8, 8, kwh, charger_id="C0")],
+        knowledge="exact",
+        series={"solar": solar},
+        on_write=lambda at, write: writes.append((at, write.grant)),
+    )
+    solar_kwh = sum(
+        min(draw.kw, solar[slot]) * (min(draw.end, (slot + 1) * 900) - max(draw.start, slot * 900))
+        for draw in outcome.draws
+        for slot in range(slot_of(draw.start), slot_of(draw.end) + 1)
+    )
+    leases = [(at, grant.one_phase) for at, grant in writes if grant.session_id]
+    switched_at = [at for (_, before), (at, after) in pairwise(leases) if before != after]
+    return solar_kwh / 3600, kwh_by_car(outcome)["s"], switched_at
+
+
+def test_a_charger_that_switches_phases_uses_more_of_a_weak_sun():
+    solar_kwh, kwh, switched_at = on_a_dull_day(switches_phases=False)
+    more_solar_kwh, same_kwh, now_switched_at = on_a_dull_day(switches_phases=True)
+    assert more_solar_kwh > solar_kwh + 4 and same_kwh > kwh - 0.2
+    assert not switched_at and 0 < len(now_switched_at) <= 4
+    assert all(later - earlier >= 900 for earlier, later in pairwise(now_switched_at))

@@ -57,6 +57,7 @@ class ChargerSetup:
     def probe_again(self, event: events.ProbeAgain, now: float) -> None:
         state = self._leases.chargers[event.charger_id]
         state.capabilities = Capabilities().overridden(state.charger)
+        state.ignores_phases = False
         for cable in state.cables:
             cable.watch.ignores_a = cable.foreign_a = 0.0
         self._leases.connected(event.charger_id, now, booted=True)

@@ -9,6 +9,7 @@ from ampyard.engine.chargers.leases import Leases
 from ampyard.engine.chargers.links import Links
 from ampyard.engine.chargers.metering import Metering
 from ampyard.engine.chargers.setpoints import Setpoints
+from ampyard.engine.chargers.switching import Switching
 from ampyard.engine.chargers.troubles import ChargerTroubles
 from ampyard.engine.planning.planner import Planner
 from ampyard.engine.reservations.book import Book
@@ -47,6 +48,8 @@ class Parts:
         self.leases = leases = Leases(planner, now, saved.chargers)
         self.metering = metering = Metering(leases)
         self.setpoints, self.dispatch = Setpoints(leases), Dispatch(leases)
+        switches = any(charger.switches_phases for charger in site.chargers)
+        self.switching = Switching(leases) if switches else None
         self.last_resort = LastResort(leases, metering)
         self.troubles = ChargerTroubles(leases, links)
         own = planner.battery

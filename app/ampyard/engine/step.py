@@ -21,7 +21,9 @@ class Stepper:
 
     def __init__(self, parts: Parts) -> None:
         self._parts = parts
-        self.replanning = Replanning(parts.planner, parts.setpoints, parts.metering)
+        self.replanning = Replanning(
+            parts.planner, parts.setpoints, parts.metering, parts.switching
+        )
         self.feature_alarms: tuple[Alarm, ...] = ()
         self.promises_touched = True
         """Something other than a car's coming or going may bear on a reservation."""

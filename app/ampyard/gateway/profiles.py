@@ -100,6 +100,7 @@ def profile_for(
         # The fallback is a second period, so nothing depends on the charger honouring expiry.
         periods = [*(periods if lasts_s > 0 else []), (max(lasts_s, 0), limit(grant.then_a))]
 
+    phases = 1 if grant.one_phase else grant.watt_phases or len(charger.phases)
     return Profile(
         id=STATION_PROFILE_ID if station else profile_id(cable, grant.kind),
         cable=0 if station else cable,
@@ -107,7 +108,7 @@ def profile_for(
         stack_level=write.level,
         unit="W" if grant.watt_phases or charger.dc else "A",
         periods=periods,
-        phases=None if charger.dc else grant.watt_phases or len(charger.phases),
+        phases=None if charger.dc else phases,
         start=None if relative else origin + (timing.offset_s or 0),
         duration_s=lasts_s if expires else None,
         ref=ref if grant.kind == Kind.LEASE else None,

@@ -33,6 +33,8 @@ class Control(Section):
     """How long a paused car rests, unless it is owed a promise."""
     max_pauses: Annotated[int, Ge(0)] = 4
     """After this many, plans keep a car on: some stop answering if often interrupted."""
+    phase_dwell_s: Annotated[float, Ge(60), Le(86_400)] = 900.0
+    """How long a car stays on one phase, or on three, before a plan may switch it again."""
     thesis: Thesis = Thesis()  # noqa: RUF009  (immutable)
     """The settings of the `thesis` policy."""
     orchard: Orchard = Orchard()

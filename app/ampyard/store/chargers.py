@@ -32,6 +32,7 @@ def row_of(site_id: str, state: ChargerState, nameplate: Nameplate) -> dict[str,
             "levels": dict(cable.ledger.levels),
             "ignores_a": cable.watch.ignores_a,
             "foreign_a": cable.foreign_a,
+            "switched": cable.switch.session_id and [cable.switch.session_id, cable.switch.at],
         }
         for cable in state.cables
     ]
@@ -39,6 +40,7 @@ def row_of(site_id: str, state: ChargerState, nameplate: Nameplate) -> dict[str,
         "proven": sorted(state.capabilities.proven),
         "foreign": [profile._asdict() for profile in state.foreign],
         "station_cap_a": state.station_cap_a,
+        "ignores_phases": state.ignores_phases,
         "wiring": {key: getattr(state.charger, key) for key in _WIRING},
     }
     keys = {"id": state.charger.id, "site_id": site_id, "clock_offset_s": state.clock_offset_s}
@@ -80,6 +82,7 @@ def _state(charger: Charger, row: sa.Row[Any]) -> ChargerState:
     state.seen, state.clock_offset_s = True, row.clock_offset_s
     state.foreign = tuple(ForeignProfile(**each) for each in capabilities.pop("foreign", ()))
     state.station_cap_a = capabilities.pop("station_cap_a", None)
+    state.ignores_phases = capabilities.pop("ignores_phases", False)
     has_levels = capabilities.pop("wiring", None) is not None
     capabilities |= {
         "units": tuple(capabilities["units"]),
@@ -91,6 +94,8 @@ def _state(charger: Charger, row: sa.Row[Any]) -> ChargerState:
         cable.ledger.loan = stored["loan"] and _load(stored["loan"])
         cable.ledger.levels = {Kind(kind): at for kind, at in stored.get("levels", {}).items()}
         cable.watch.ignores_a, cable.foreign_a = stored["ignores_a"], stored.get("foreign_a", 0.0)
+        if switched := stored.get("switched"):
+            cable.switch.session_id, cable.switch.at = switched
     for cable in state.cables[len(row.cables) :]:
         cable.ledger.reset()
         if not row.cables and not state.capabilities.in_place:  # see `forget_limits`

@@ -88,6 +88,9 @@ class CableView(BaseModel):
     setpoint_a: float | None = Field(
         description="The limit in force for the car that is there; with none, the rating."
     )
+    phases_offered: int | None = Field(
+        description="How many phases that limit is for. Null without a car, and on DC."
+    )
     reason_code: Code | None
     reason: str | None
     fallback_a: float | None
@@ -240,6 +243,7 @@ def _cable(view: View, place: Cable) -> CableView:
         session_id=use.session_id,
         reservation_id=use.reservation_id,
         setpoint_a=use.setpoint_a,
+        phases_offered=use.phases_offered,
         reason_code=code,
         reason=sentence,
         fallback_a=use.fallback_a,

@@ -29,7 +29,7 @@ class Gate:
             return grant
         ledger = cable.ledger
         held = ledger.confirmed.get(grant.kind)
-        if held and (held.session_id, held.watt_phases) == (grant.session_id, grant.watt_phases):
+        if held and _can_stand_in(held, grant):
             limit_a, then_a = min(held.limit_a, grant.limit_a), min(held.then_a, grant.then_a)
             ends = [each.until for each in (held, grant) if each.limit_a != each.then_a]
             until = math.inf if limit_a == then_a else (min if limit_a > then_a else max)(ends)
@@ -82,3 +82,10 @@ class Gate:
         if any(stage.always):
             loads = [load * (load > stage.load_of(stage.always) + EPSILON) for load in loads]
         return [fits(loads[0], rooms[0]), fits(loads[1], rooms[1])]
+
+
+def _can_stand_in(held: Grant, grant: Grant) -> bool:
+    """Tells whether lowering what is held will do until a grant fits. A switch waits like that."""
+    is_switch = held.one_phase != grant.one_phase
+    same_watts = held.watt_phases == grant.watt_phases
+    return held.session_id == grant.session_id and (same_watts or is_switch)

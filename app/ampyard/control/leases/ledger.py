@@ -70,6 +70,17 @@ class Ledger:
     def has_lease(self, session_id: str | None) -> bool:
         return any(g.kind == Kind.LEASE and g.session_id == session_id for g in self.grants)
 
+    def phase_forms(self, session_id: str | None) -> set[bool]:
+        """Returns, for the leases that a session may be under, whether each asks for one phase."""
+        own = (session_id, UNKNOWN_SESSION)
+        return {g.one_phase for g in self.grants if g.kind is Kind.LEASE and g.session_id in own}
+
+    def is_switch(self, grant: Grant) -> bool:
+        """Tells whether a grant asks for other phases than any lease of its session."""
+        if grant.kind is not Kind.LEASE:
+            return False
+        return grant.one_phase not in (self.phase_forms(grant.session_id) or {False})
+
     def doubt_pauses(self) -> None:
         """Stops counting on its pause and its loan, since they may end at any time."""
         self.loan = None

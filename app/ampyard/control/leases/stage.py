@@ -111,7 +111,10 @@ class Stage:
 
     def setpoint_draw(self, cable: CableState, amps: float) -> Draw:
         """Returns what a setpoint lets the car at this cable draw."""
-        phases = None if self.owner.capabilities.in_place else cable.car_phases
+        in_place = self.owner.capabilities.in_place
+        if cable.switch.wanted and not in_place:
+            return allowed(self.charger, amps, 1 if cable.switch.shown else None)
+        phases = None if in_place else cable.car_phases
         return allowed(self.charger, amps, phases, self.owner.watt_phases(phases))
 
     def with_suspicion(self, draw: Draw) -> Draw:
@@ -140,4 +143,7 @@ class Stage:
         phases, max_a = cable.car_phases if for_this_car else None, self.charger.max_a
         if max_a < amps < math.inf:  # it was granted before the site file lowered the rating
             max_a = amps
+        if grant.one_phase:  # a charger may turn its watts into amps for one phase, and not switch
+            phases = 1 if for_this_car and cable.switch.shown else None
+            return allowed(self.charger, amps, phases, None, max_a)
         return allowed(self.charger, amps, phases, grant.watt_phases, max_a)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from ampyard.control.leases.ledger import Ledger
 from ampyard.control.leases.levels import Levels, plan_levels
+from ampyard.control.leases.switch import Switch
 from ampyard.control.leases.watch import Watch
 from ampyard.model.chargers.capabilities import Capabilities
 from ampyard.model.chargers.charger import Cable, Charger
@@ -24,6 +25,7 @@ class CableState:
     watch: Watch = field(default_factory=Watch)
     session_id: str | None = None
     car_phases: int | None = None
+    switch: Switch = field(default_factory=Switch)
     current: bool = False
     """Fresh word has come, on this connection, that its session is still running."""
     lease_after: float = -math.inf
@@ -32,6 +34,16 @@ class CableState:
     """When its latest write failed, unless that was because the charger's form is not yet known."""
     foreign_a: float = 0.0
     """What the charger says that it offers here, where that is more than our default."""
+
+    @property
+    def drawn_phases(self) -> int | None:
+        """How many phases its car is known to draw on at present."""
+        return 1 if self.switch.shown else self.car_phases
+
+    @property
+    def phase_forms(self) -> set[bool]:
+        """For each lease that its present car may be under, whether it asks for one phase."""
+        return self.ledger.phase_forms(self.session_id)
 
     def limit_a(self, start: float, end: float) -> float:
         """The most that its present car may draw, per phase, by the profiles that it may hold."""
@@ -42,7 +54,7 @@ class CableState:
         for grant in ledger.grants:
             if not masked or grant.kind is Kind.LEASE:
                 amps = grant.most_a(start, end)
-                if grant.watt_phases:
+                if grant.watt_phases and not grant.one_phase:
                     amps = amps * grant.watt_phases / (self.car_phases or 1)
                 most_a = max(most_a, amps)
         return most_a
@@ -78,6 +90,8 @@ class ChargerState:
     foreign: tuple[ForeignProfile, ...] = ()
     station_cap_a: float | None = None
     """The station maximum of ours that it last accepted."""
+    ignores_phases: bool = False
+    """It has gone on with three phases under a lease for one."""
 
     @classmethod
     def unseen(cls, charger: Charger) -> "ChargerState":
@@ -163,6 +177,12 @@ class ChargerState:
         capabilities = self.capabilities
         lapses = self.clock_sure and not capabilities.relative_lease and not capabilities.one_period
         return lapses or not capabilities.in_place
+
+    @property
+    def can_switch(self) -> bool:
+        """Only a lease that never expires can ask for one phase, since a default asks for three."""
+        lasts = not (self.capabilities.in_place or self.capabilities.one_period)
+        return self.charger.switches_phases and lasts and not self.ignores_phases
 
     def watt_phases(self, car_phases: int | None) -> int | None:
         in_watts = self.capabilities.units[0] == "W" and not self.charger.dc

@@ -56,7 +56,7 @@ class Writer:
                 continue
             if (grant := gate.permit(stage, cable, aim)) is None:
                 continue
-            stored = ledger.stored_part(grant) == grant
+            stored = ledger.stored_part(grant) == grant and not ledger.is_switch(grant)
             held = ledger.confirmed.get(grant.kind)
             resumes = grant.limit_a > 0 and held is not None and held.limit_a == 0
             if resumes and stage.charger.quirks.overshoots:
@@ -116,7 +116,10 @@ class Writer:
             limit_a = amps if in_place else fallback_a
             aims.append(self._grant(stage, Kind.DEFAULT, limit_a, None, None))
         if has_setpoint and not owner.capabilities.in_place:
-            aims.append(self._grant(stage, Kind.LEASE, amps, cable.session_id, cable.car_phases))
+            lease = self._grant(stage, Kind.LEASE, amps, cable.session_id, cable.car_phases)
+            if cable.switch.session_id and _asks_for_one(cable, amps, can_store):
+                lease = replace(lease, one_phase=True, watt_phases=owner.watt_phases(1))
+            aims.append(lease)
         if stage.lends:
             aims.append(self._grant(stage, Kind.LOAN, 0.0, None, None))
 
@@ -154,7 +157,7 @@ class Writer:
         if held.kind == Kind.LOAN:
             return True
         same_form = (held.then_a, held.watt_phases) == (aim.then_a, aim.watt_phases)
-        if not same_form or cable.ledger.in_doubt(held.kind):
+        if not same_form or held.one_phase != aim.one_phase or cable.ledger.in_doubt(held.kind):
             return False
         gap_a = held.limit_a - aim.limit_a
         if abs(gap_a) > DEADBAND * aim.limit_a:
@@ -163,3 +166,13 @@ class Writer:
             self._above_target.add(stage)
             return not stage.load_of(allowed(stage.charger, 1.0))[self._tight].any()
         return True
+
+
+def _asks_for_one(cable: CableState, amps: float, can_store: bool) -> bool:
+    """Tells whether a lease is to ask for one phase.
+
+    A switch is stored first and needs a known lease to wait on, so a pause never carries one.
+    """
+    wanted, forms = cable.switch.wanted, cable.phase_forms
+    may_switch = amps > 0 and can_store and Kind.LEASE in cable.ledger.confirmed
+    return wanted if may_switch or wanted in forms else True in forms

@@ -6,12 +6,13 @@ from dataclasses import replace
 
 from ampyard.control.leases.refusals import try_next_form
 from ampyard.control.leases.state import CableState, ChargerState
+from ampyard.control.leases.switch import Switch
 from ampyard.engine.chargers.removed import Removed
 from ampyard.engine.planning.parked import Parked
 from ampyard.engine.planning.planner import Planner
 from ampyard.model.chargers.capabilities import Capabilities
 from ampyard.model.chargers.charger import Cable
-from ampyard.model.chargers.grant import Kind, LeaseTerms
+from ampyard.model.chargers.grant import Grant, Kind, LeaseTerms
 from ampyard.model.chargers.profiles import Answer, Write
 
 RECONNECT_S = 60.0
@@ -66,6 +67,7 @@ class Leases:
         if booted or not state.seen:
             for cable in state.cables:
                 cable.ledger.reset()
+                cable.switch.shown, cable.switch.tried_since = False, math.inf
             state.seen, state.unsure_since = True, now
             state.capabilities = replace(state.capabilities, takes_default=True)
             self.save(charger_id)
@@ -133,6 +135,23 @@ class Leases:
         cable.session_id, cable.car_phases = car.session_id, None
         leases = (g for g in cable.ledger.grants if g.session_id == car.session_id)
         car.offered_a = max((grant.most_a(now, now) for grant in leases), default=0.0)
+        if cable.switch.session_id == car.session_id:
+            # Its currents may show one phase, but only a car with three is ever switched.
+            car.phases = cable.car_phases = 3
+            car.offered_one = cable.phase_forms == {True}
+            car.one_phase = car.offered_one and car.charger.switches_phases
+            cable.switch = Switch(car.session_id, min(cable.switch.at, now), car.one_phase)
+        else:
+            cable.switch = Switch()
+
+    def switch(self, car: Parked, to_one: bool, now: float) -> None:
+        """Asks for a car to be moved to one phase, or back to three."""
+        switch = self.cable(car.place).switch
+        switch.session_id, switch.at, switch.tried_since = car.session_id, now, math.inf
+        car.one_phase = switch.wanted = to_one
+        car.wanted_a = car.wanted_a and car.min_a  # until a plan has given it amps on those phases
+        self.save(car.charger.id)
+        self.planner.outdate(car)
 
     def vacate(self, place: Cable, session_id: str, now: float, stopped: bool) -> None:
         """Ends a session at its cable. Only the charger's own stop shows that its lease is gone."""
@@ -144,6 +163,7 @@ class Leases:
         self.save(place.charger_id)
         if cable.session_id == session_id:
             cable.session_id, cable.car_phases = None, None
+            cable.switch = Switch(cable.switch.session_id, cable.switch.at)
             cable.watch.session_ended()
 
     def drew(self, place: Cable, drawn_a: float, now: float) -> None:
@@ -171,6 +191,7 @@ class Leases:
                 cable.ledger.levels[grant.kind] = write.level_before
         if answer == Answer.REFUSED:
             cable.ledger.refused(grant.kind)
+        declined = bool(cable.switch.session_id) and self._note_switch(cable, grant, answer, now)
         if answer == Answer.ACCEPTED:
             self._accepted(state, cable, write, now)
         elif answer != Answer.UNSENT and state.ready:
@@ -185,7 +206,7 @@ class Leases:
             telling = grant.kind != Kind.LEASE or (
                 cable.current and grant.session_id == cable.session_id
             )
-            if answer == Answer.REFUSED and telling:
+            if answer == Answer.REFUSED and telling and not declined:
                 try_next_form(state, write, now)
         self.save(state.charger.id)
 
@@ -224,6 +245,21 @@ class Leases:
         self._follow_lapse(state, cable, now)
         self.save(place.charger_id)
 
+    def _note_switch(self, cable: CableState, grant: Grant, answer: Answer, now: float) -> bool:
+        """Takes an answer at a cable that has been switched, and tells if it refused one phase."""
+        switch, car = cable.switch, self.car_at(cable)
+        if car is None or grant.session_id != car.session_id or answer == Answer.UNSENT:
+            return False
+        if answer == Answer.REFUSED or not grant.one_phase:
+            switch.shown = False  # a refusal may have left the default in force
+        if answer != Answer.REFUSED and len(cable.phase_forms) > 1:
+            switch.at = now  # the dwell time counts from the write, which may have had to wait
+        declined = answer == Answer.REFUSED and grant.one_phase and cable.ledger.is_switch(grant)
+        if declined:
+            switch.failed = True
+            self.switch(car, False, now)
+        return declined
+
     def _follow_lapse(self, state: ChargerState, cable: CableState, now: float) -> None:
         """A car whose setpoint has lapsed is offered what is in force now."""
         car = self.car_at(cable)
@@ -247,5 +283,6 @@ class Leases:
             if grant.limit_a > car.offered_a:
                 car.raised_at = now
             car.offer(grant.limit_a, now)
+            car.offered_one = grant.one_phase
         if write.resumes and quirks.overshoots:
             cable.ledger.confirmed.pop(grant.kind, None)  # it may need telling twice

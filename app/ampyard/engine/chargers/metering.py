@@ -10,10 +10,12 @@ import numpy as np
 from ampyard.control.leases.watch import SETTLE_S
 from ampyard.control.policy import Situation
 from ampyard.engine.chargers.leases import Leases
+from ampyard.engine.chargers.switch_check import check_switch, in_earnest, phases_in_use
 from ampyard.engine.chargers.uptake import HEADROOM_A, IDLE_A, RAMP_S, Uptake
 from ampyard.engine.planning.parked import Parked
 from ampyard.forecast.cars import usual_amps
 from ampyard.model.chargers.charger import Cable, Charger
+from ampyard.model.chargers.grant import UNKNOWN_SESSION
 from ampyard.model.slots import HOUR_S, SLOT_S, Floats
 
 VOLTAGE_ERROR = 0.1
@@ -65,7 +67,8 @@ class Metering:
         charger, car = site.charger[place.charger_id], self._leases.car_at(cable)
         before = self.samples.get(place)
         was_idle = before and before.kw == power_w == 0 and not any(before.terminals_a)
-        if before and was_idle and car and (car.full or not car.offered_a) and not any(currents_a):
+        is_resting = car and ((car.full and not car.one_phase) or not car.offered_a)
+        if before and was_idle and is_resting and not any(currents_a):
             self.samples[place] = Sample(now, 0.0, before.terminals_a, False)  # nothing to learn
             self._note_pace(place, now)
             self._leases.drew(place, 0.0, now)
@@ -74,6 +77,8 @@ class Metering:
         known_a = [amps for amps in terminals if amps is not None]
         if car and car.phases != len(terminals):
             self._learn_phases(car, terminals)
+        if car and cable.switch.session_id and check_switch(self._leases, car, terminals, now):
+            self._uptakes[car.session_id] = Uptake()  # it was not the current that it refused
         if known_a:
             least_a = most_a = max(known_a)
         elif power_w is None:
@@ -81,10 +86,9 @@ class Metering:
         elif charger.dc:
             least_a = most_a = power_w / 1000 / site.kw_per_a(charger)
         else:
-            least_a = (
-                power_w / 1000 / site.kw_per_a(charger, cable.car_phases) / (1 + VOLTAGE_ERROR)
-            )
-            most_a = power_w / site.voltage_v / (cable.car_phases or 1) / (1 - VOLTAGE_ERROR)
+            phases = cable.drawn_phases
+            least_a = power_w / 1000 / site.kw_per_a(charger, phases) / (1 + VOLTAGE_ERROR)
+            most_a = power_w / site.voltage_v / (phases or 1) / (1 - VOLTAGE_ERROR)
         kw = (sum(known_a) * site.voltage_v if power_w is None else power_w) / 1000
         steady = before is not None and abs(kw - before.kw) < 0.05 * kw
         self.samples[place] = Sample(now, kw, () if None in terminals else tuple(known_a), steady)
@@ -94,7 +98,10 @@ class Metering:
         if car:
             self._uptake(car).sample(most_a, car.offered_a, now - car.raised_at, now)
             self._review(car, now)
-        if car and before and least_a >= IDLE_A and now >= car.raised_at + RAMP_S:
+        is_own_pace = (
+            car and not (car.one_phase or car.offered_one) and now >= car.raised_at + RAMP_S
+        )
+        if car and before and least_a >= IDLE_A and is_own_pace:
             amps = most_a if known_a else kw / site.kw_per_a(charger, car.phases)
             self._note_intake(car, amps, most_a, before)
         if before is None:
@@ -155,11 +162,14 @@ class Metering:
         for car in self._planner.parked.values():
             cable, charger = self._leases.cable(car.place), car.charger
             limit_a = max(cable.limit_a(now, now), cable.watch.excess_a)
-            per_amp = wiring.per_amp(charger, car.phases)
+            phases = 1 if cable.switch.shown and car.one_phase else car.phases
+            per_amp = wiring.per_amp(charger, phases)
             ceiling = min(max(limit_a, cable.watch.held_a(now)), charger.max_a) * per_amp
             sample = self.samples.get(car.place)
             if sample and now < sample.at + charger.quirks.sample_stale_s:
-                drawn = self._load(charger, car.phases, sample)
+                drawn = self._load(charger, phases, sample)
+                if cable.switch.session_id and True in cable.phase_forms:
+                    per_amp = wiring.per_amp(charger, 1)  # it may have switched since the sample
                 state = self._leases.chargers[charger.id]
                 if state.ready and not state.is_stuck(now):  # or else its lease may have lapsed
                     least += np.minimum(drawn, min(limit_a, charger.max_a) * per_amp)
@@ -176,7 +186,7 @@ class Metering:
         if (sample := self.samples.get(place)) is None:
             return None
         charger = self._planner.site.charger[place.charger_id]
-        return self._load(charger, self._leases.cable(place).car_phases, sample)
+        return self._load(charger, self._leases.cable(place).drawn_phases, sample)
 
     def reported(self) -> Floats:
         """Returns what the latest samples add up to on each row, even over a limit."""
@@ -188,7 +198,7 @@ class Metering:
                 wired = charger.circuit, charger.phases
                 alike.setdefault(wired, (charger, []))[1].append(sample.terminals_a)
             else:
-                load += self._load(charger, self._leases.cable(place).car_phases, sample)
+                load += self._load(charger, self._leases.cable(place).drawn_phases, sample)
         for charger, currents in alike.values():
             load += np.array(currents).sum(axis=0) @ self._per_terminal(charger)
         return load
@@ -275,11 +285,14 @@ class Metering:
         """Counts a terminal as unused only if it reports no current while another has plenty."""
         if car.phases and not any(terminals[car.phases :]):
             return
-        busy = [i + 1 for i, amps in enumerate(terminals) if amps is not None and amps >= 1]
-        in_earnest = any(amps is not None and amps >= 5 for amps in terminals)
-        if len(terminals) < 2 or None in terminals or not busy or not (in_earnest or car.phases):
+        if len(terminals) < 2 or None in terminals or not (used := phases_in_use(terminals)):
             return
-        phases = max(busy[-1], car.phases or 0)
+        if not (car.phases or in_earnest(terminals)):
+            return
+        grants = self._leases.cable(car.place).ledger.grants if car.charger.switches_phases else ()
+        if used == 1 and any(g.one_phase or g.session_id == UNKNOWN_SESSION for g in grants):
+            return  # that lease may be what holds it to one phase
+        phases = max(used, car.phases or 0)
         if phases != car.phases:
             car.phases = self._leases.edit(car.place).car_phases = phases
             self._planner.pace_changed |= bool(car.promise)

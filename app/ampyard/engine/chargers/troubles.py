@@ -71,9 +71,17 @@ def _of_profiles(state: ChargerState, now: float) -> Iterator[tuple[str, str]]:
         if state.is_masked(cable):
             why = "keeps a limit that it will neither replace nor clear, until its session ends"
             yield "profile_failed", f"Cable {number} {why}."
+        if cable.switch.failed:
+            why = "refused one phase or gave no current on it, so this session stays on three"
+            yield "phases_ignored", f"Cable {number} {why}."
         if cable.foreign_a:
             why = "by a profile that is not ours; that is set aside"
             yield "other_profile", f"Cable {number} offers {cable.foreign_a:g} A {why}."
+    if state.ignores_phases and state.charger.switches_phases:
+        yield (
+            "phases_ignored",
+            "It kept to three phases when asked for one, and is not asked again.",
+        )
     if ignored_a := max(cable.watch.ignores_a for cable in state.cables):
         yield (
             "limit_ignored",

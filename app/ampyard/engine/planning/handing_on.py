@@ -33,19 +33,20 @@ def raises(
     cars = [(i, car) for i, car in here if car and not car.full]
     room, left_kw = situation.room.copy(), float(kw[:, 0].sum())
     for _, car in cars:
-        room -= min(car.wanted_a or 0.0, car.max_a) * wiring.per_amp(car.charger, car.phases)
-        left_kw -= min(car.wanted_a or 0.0, car.takes_a) * site.kw_per_a(car.charger, car.phases)
+        has_a, phases = car.wanted_a or 0.0, car.planned_phases
+        room -= min(has_a, car.max_a) * wiring.per_amp(car.charger, phases)
+        left_kw -= min(has_a, car.takes_a) * site.kw_per_a(car.charger, phases)
 
     def turn(each: tuple[int, Parked]) -> tuple[int, float]:
         i, car = each
         return 0 if car.wanted_a else 1 + int((kw[i] > 0).argmax()), car.delivered_kwh
 
     for i, car in sorted(cars, key=turn):
-        has_a, per_amp = car.wanted_a or 0.0, wiring.per_amp(car.charger, car.phases)
+        has_a, per_amp = car.wanted_a or 0.0, wiring.per_amp(car.charger, car.planned_phases)
         may_start = kw[i].any() and not car.charger.shares_a_stage and now >= car.settled_at(site)
         if has_a + LEAST_RAISE_A > car.takes_a or not (has_a or may_start):
             continue
-        used, kw_per_a = per_amp > 0, site.kw_per_a(car.charger, car.phases)
+        used, kw_per_a = per_amp > 0, site.kw_per_a(car.charger, car.planned_phases)
         more_a = min(float((room[used] / per_amp[used]).min()), left_kw / kw_per_a)
         amps = round_down(min(has_a + more_a, car.takes_a), car.charger.step_a)
         if amps >= max(has_a + LEAST_RAISE_A, car.min_a) and np.any(is_full & used):

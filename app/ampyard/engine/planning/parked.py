@@ -38,6 +38,8 @@ class Parked:
     """The least that its power samples add up to, as a check on its register."""
     full: bool = False
     phases: int | None = None
+    one_phase: bool = False
+    """It has three phases, and its charger is asked to give it only the first."""
     usable_a: float = math.inf
     """Set while the car leaves part of its offer unused."""
     headroom_a: float = 0.0
@@ -52,6 +54,8 @@ class Parked:
     wanted_a: float | None = None
     """What the latest plan gives it. None until a plan has seen it."""
     offered_a: float = 0.0
+    offered_one: bool = False
+    """The lease that its charger last accepted asks for one phase."""
     switched_at: float = -math.inf
     raised_at: float = -math.inf
     pauses: int = 0
@@ -63,6 +67,11 @@ class Parked:
     @property
     def stage(self) -> Cable:
         return self.charger.stage(self.cable)
+
+    @property
+    def planned_phases(self) -> int | None:
+        """How many phases it is to draw on."""
+        return 1 if self.one_phase else self.phases
 
     @property
     def min_a(self) -> float:
@@ -137,8 +146,10 @@ class Parked:
         self.offered_a = amps
 
     def view(self, site: Site, now: float) -> Car:
-        kw_per_a = site.kw_per_a(self.charger, self.phases)
+        kw_per_a = site.kw_per_a(self.charger, self.planned_phases)
         charging, settled = self.offered_a > 0, now >= self.settled_at(site)
+        is_switching = self.one_phase != self.offered_one  # it starts anew from its minimum
+        offered_a = min(self.offered_a, self.min_a) if is_switching else self.offered_a
         # On a shared stage, a car that stayed on for good would shut the others out.
         most_pauses = math.inf if self.charger.shares_a_stage else site.control.max_pauses
         return Car(
@@ -150,8 +161,8 @@ class Parked:
             delivered_kwh=self.delivered_kwh,
             min_kw=self.min_a * kw_per_a,
             max_kw=self.takes_a * kw_per_a,
-            offered_kw=self.offered_a * kw_per_a,
-            phases=self.phases,
+            offered_kw=offered_a * kw_per_a,
+            phases=self.planned_phases,
             stated_departure=self.stated_departure,
             stated_kwh=self.stated_kwh,
             exact=self.exact,

@@ -79,6 +79,8 @@ class Telemetry:
         sample = self._metering.samples.get(place)
         if not (sample and sample.kw > 0.95 * record.peak_kw and (car := self._cars.of(record))):
             return
+        if car.one_phase or car.offered_one:
+            return
         kw_per_a = self._site.kw_per_a(car.charger, car.phases)
         if sample.kw < 0.9 * car.offered_a * kw_per_a:
             record.full_kw = max(sample.kw, record.peak_kw)

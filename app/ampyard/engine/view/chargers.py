@@ -61,6 +61,8 @@ class CableUse(NamedTuple):
     wanted_a: float | None = None
     full: bool = False
     allowed: bool = False
+    phases_offered: int | None = None
+    """How many phases the limit in force is for. It is None on DC."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,6 +112,7 @@ class ChargersView:
         record, car = self._parts.records.open_at.get(place), leases.car_at(cable)
         if not (record and car):
             return empty
+        phases = 1 if car.offered_one else len(car.charger.phases)
         return empty._replace(
             session_id=record.id,
             reservation_id=record.reservation_id,
@@ -119,6 +122,7 @@ class ChargersView:
             wanted_a=car.wanted_a,
             full=car.full,
             allowed=car.allowed,
+            phases_offered=None if car.charger.dc else phases,
         )
 
     def is_ready(self, charger_id: str) -> bool:

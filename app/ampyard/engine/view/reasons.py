@@ -37,6 +37,8 @@ class Reasons:
         if code in (Code.CHARGER_OFFLINE, Code.UNCONTROLLED, Code.FULL, Code.TAG_REFUSED):
             return Reason(code, f"{why}.")
         doing = f"Charging at {car.offered_a:g} A" if car.offered_a else "Waiting"
+        if car.offered_a and self._leases.cable(car.place).switch.shown:
+            doing += " on one phase"
         return Reason(code, f"{doing} {why}.")
 
     def _of_itself(self, car: Parked) -> tuple[Code, str] | None:
@@ -83,7 +85,7 @@ class Reasons:
 
     def _of_supply(self, car: Parked) -> tuple[Code, str] | None:
         wiring, now = self._planner.wiring, self._now
-        per_amp = wiring.per_amp(car.charger, car.phases)
+        per_amp = wiring.per_amp(car.charger, self._leases.cable(car.place).drawn_phases)
         more_a = max(1.0, (1 - NEAR) * car.offered_a) if car.offered_a else car.min_a
         needed, on = more_a * per_amp, per_amp > 0
         full = on & (self._left < needed)

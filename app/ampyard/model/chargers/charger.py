@@ -45,6 +45,8 @@ class Charger(Section):
     """A DC charger's output over what it draws from the grid."""
     phases: Annotated[tuple[Phase, ...], Len(1, 3)] = ("L1",)
     """The grid phase on each of the charger's terminals, or the pair that it sits between."""
+    switches_phases: bool = False
+    """It can move a car between three phases and its first one, and may be asked to."""
     cables: Annotated[int, Ge(1), Le(64)] = 1
     """How many cars can be plugged in."""
     one_at_a_time: bool = False
@@ -65,6 +67,8 @@ class Charger(Section):
             raise ValueError("phases names one phase twice")
         if len(self.phases) > 1 and any("-" in phase for phase in self.phases):
             raise ValueError("a charger between two phases has one entry, such as [L1-L2]")
+        if self.switches_phases and (self.dc or len(self.phases) < 3):
+            raise ValueError("switches_phases is only for an AC charger with three phases")
         if "/" in self.id or not self.id.isprintable():
             raise ValueError(f"id {self.id!r} must be printable and hold no slash")
 

@@ -26,6 +26,8 @@ class Grant:
     session_id: str | None = None
     watt_phases: int | None = None
     """If it is written in watts: the number of phases over which its amps were summed."""
+    one_phase: bool = False
+    """It asks a three-phase charger to use only its first, both before `until` and after."""
 
     def most_a(self, start: float, end: float) -> float:
         """The highest limit that is in force at any time in the span."""

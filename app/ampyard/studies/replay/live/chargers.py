@@ -47,6 +47,8 @@ class Stay:
     kwh_by_then: float = 0.0
     amps: float = 0.0
     kw: float = 0.0
+    phases: int = 3
+    """How many of its charger's terminals it draws on, at most."""
     terminals_a: tuple[float, ...] = ()
     status: Status = Status.OCCUPIED
     draw: Draw | None = None
@@ -135,9 +137,17 @@ class ReplayCharger:
         grant = held.get((cable, Kind.LEASE)) or (loan if loan and now < loan.until else None)
         if (grant := grant or held.get((cable, Kind.DEFAULT))) is None:
             return charger.max_a, math.inf
-        amps = grant.most_a(now, now) * (grant.watt_phases or len(charger.phases))
-        amps = min(round(amps / len(charger.phases), 9), charger.max_a)
+        phases = self._phases(cable)
+        amps = grant.most_a(now, now) * (grant.watt_phases or phases)
+        amps = min(round(amps / phases, 9), charger.max_a)
         return amps * (amps >= charger.min_a), grant.until if now < grant.until else math.inf
+
+    def _phases(self, cable: int) -> int:
+        """Returns how many phases a cable offers, which its lease says if it can switch."""
+        charger = self.charger
+        if charger.switches_phases and (lease := self._profiles.get((cable, Kind.LEASE))):
+            return 1 if lease.one_phase else lease.watt_phases or len(charger.phases)
+        return len(charger.phases)
 
     def _update(self) -> None:
         """Works out each car's current, and when a profile or a taper will next change that."""
@@ -173,17 +183,16 @@ class ReplayCharger:
     def _feed(self, stay: Stay, amps: float) -> float:
         """Sets a car's current from now on, and returns when it will want another."""
         world, charger, now = self._world, self.charger, self._world.now
-        kw = amps * self._site.kw_per_a(charger, stay.car.phases)
-        if kw != stay.kw or not stay.terminals_a:
+        phases = min(stay.car.phases, self._phases(stay.cable))
+        kw = amps * self._site.kw_per_a(charger, phases)
+        if kw != stay.kw or phases != stay.phases or not stay.terminals_a:
             if stay.draw:
                 stay.draw.end = now
             stay.draw = Draw(stay.session_id, charger.id, now, now, kw) if kw else None
             world.outcome.draws += [stay.draw] if stay.draw else []
             stay.since, stay.kwh_by_then = now, stay.car.delivered_kwh
-            stay.amps, stay.kw = amps, kw
-            stay.terminals_a = tuple(
-                amps * (n < stay.car.phases) for n in range(len(charger.phases))
-            )
+            stay.amps, stay.kw, stay.phases = amps, kw, phases
+            stay.terminals_a = tuple(amps * (n < phases) for n in range(len(charger.phases)))
         return stay.car.feed(now, kw)
 
     def _report(self, cable: int, status: Status) -> None:

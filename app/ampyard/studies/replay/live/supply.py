@@ -72,7 +72,7 @@ class ReplayMeters:
         for each in chargers:
             for stay in each.stays.values():
                 kw += stay.kw * each.charger.grid_per_kwh
-                for wired_to in each.charger.phases[: stay.car.phases] if stay.amps else ():
+                for wired_to in each.charger.phases[: stay.phases] if stay.amps else ():
                     for line in wired_to.split("-"):
                         amps[line] += stay.amps
         world.handle(MeterRead(circuit.id, kw * 1000, list(amps.values()), 0.0, solar_kw * 1000))
