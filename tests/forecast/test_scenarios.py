@@ -1,3 +1,4 @@
+from dataclasses import replace
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -103,3 +104,29 @@ def test_a_stranger_at_a_fast_charger_is_expected_to_stay_as_others_did_there():
     fast, slow = likely_stays(history, ZoneInfo("UTC"), cars, rated_kw)
     assert (fast.departure - now) @ fast.weight < 2 * 3600
     assert (slow.departure - now) @ slow.weight > 7 * 3600
+
+
+def stating(driver_id, said_kwh, took_kwh):
+    """Four weeks of a driver who states one of some figures in turn, and then takes another."""
+    return [
+        replace(each, stated_kwh=said_kwh[n % 2], energy_kwh=took_kwh[n % 2])
+        for n, each in enumerate(habit(MORNING, 8, 0, driver_id=driver_id))
+    ]
+
+
+def test_each_drivers_statement_is_trusted_as_far_as_their_stays_have_followed_it():
+    sessions = stating("doubles", (16, 24), (8, 12)) + stating("guesses", (16, 24), (10, 10))
+    _, doubled_kwh = forecast(sessions, PlugIn(MORNING, "doubles", stated_kwh=40))
+    _, guessed_kwh = forecast(sessions, PlugIn(MORNING, "guesses", stated_kwh=40))
+    assert doubled_kwh == pytest.approx(20, rel=0.1)
+    assert guessed_kwh < 13
+
+
+def test_a_driver_who_comes_late_is_expected_to_leave_near_the_usual_time():
+    left_h, _ = forecast(habit(MORNING, 9, 10, driver_id="ada"), PlugIn(MORNING + 7200, "ada"))
+    assert left_h == pytest.approx(7.4, abs=0.3)
+
+
+def test_two_visits_are_enough_to_tell_a_large_need_from_the_sites_small_ones():
+    sessions = habit(MORNING, 9, 40, driver_id="ada")[:2] + habit(MORNING, 9, 8) * 5
+    assert forecast(sessions, PlugIn(MORNING, "ada"))[1] > 30

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -71,12 +71,18 @@ class History:
             return np.zeros(0, dtype=np.int64)
         return np.flatnonzero(self._drivers == driver_id)
 
+    @cached_property
+    def driver_numbers(self) -> Ints:
+        """Returns a number for each session's driver. Anonymous sessions share one."""
+        return np.unique(self._drivers, return_inverse=True)[1]
+
     def stay_spread(self) -> float:
         """Returns how far a stay is from its driver's mean, as a share of the mean stay."""
         stay_h = self.columns.stay_h
         if not len(stay_h):
             return 0.0
-        _, driver, visits = np.unique(self._drivers, return_inverse=True, return_counts=True)
+        driver = self.driver_numbers
+        visits = np.bincount(driver)
         usual_h = np.where(visits > 2, np.bincount(driver, stay_h) / visits, stay_h.mean())[driver]
         return float(min(0.5, np.abs(stay_h - usual_h).mean() / max(stay_h.mean(), 1e-9)))
 

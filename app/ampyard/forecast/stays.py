@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from ampyard.forecast.history import History, local_day
+from ampyard.forecast.statements import Statements
 from ampyard.model.site import Site
 from ampyard.model.slots import HOUR_S, Floats, Ints
 
@@ -18,10 +19,24 @@ SITE_STAYS = 96
 # The say that each source has, counted in closely matching stays of the driver's own.
 SITE_WEIGHT = 2.0
 STATED_WEIGHT = 1.0
+"""Falls to `PRIOR_WEIGHT` as the history comes to show what statements are worth."""
 PRIOR_WEIGHT = 0.1
+TELLING_STATEMENTS = 20
 
 PRIOR_STAY_H = 5.0
 PRIOR_KWH = 14.0
+
+LIKE_H, OWN_LIKE_H = 1.5, 2.5
+"""Arrivals this far apart are still alike. A driver has fewer stays to choose from."""
+HALF_LIFE_DAYS = 90
+OTHER_WEEKDAY, OTHER_KIND_OF_DAY = 0.7, 0.2
+SAME_END_SHARE, SAME_END_WITHIN_H = 0.8, 3.0
+"""Who comes an hour late mostly still leaves at the usual time."""
+
+HALF_KNOWN = 0.3
+"""With own stays of this weight, the site's stays are moved halfway to the driver's habits."""
+_HABIT_SHARE, _HABIT_NARROWS = np.array([[0.6], [1.0]]), np.array([[0.0], [0.4]])
+"""For the stay and the energy: how far a known driver moves their mean, and their spread."""
 
 _QUINTILES = np.array([NormalDist().inv_cdf(p) for p in (0.1, 0.3, 0.5, 0.7, 0.9)])
 
@@ -78,30 +93,51 @@ def likely_stays(
         alike[
             _Beginning(car.arrival // 60 * 60, car.stated_stay_h, car.stated_kwh, car.charger_kw)
         ].append(index)
-    past, found = history.columns, {}
+    found, statements = {}, Statements(history)
     for beginning, indices in alike.items():
-        likeness = _likeness(history, zone, beginning)
-        if rated_kw is not None and beginning.charger_kw:
-            likeness *= _bell(np.nan_to_num(np.log(rated_kw / beginning.charger_kw)) / 0.3)
-        candidates = np.array([past.stay_h, past.wanted_kwh, likeness])
-        site = candidates[:, _highest(likeness, SITE_STAYS)]
+        later_h, likeness = _compared(history, zone, beginning, rated_kw)
+        like = _highest(weight := likeness * _bell(later_h / LIKE_H), SITE_STAYS)
+        moved = _moved(history, later_h)
+        stated = beginning.stated_stay_h, beginning.stated_kwh
+        site = np.vstack([statements.applied(stated, like, moved), weight[like]])
         # A site with a few matching stays has not yet earned its whole say.
-        site[2] = site[2] * SITE_WEIGHT / (site[2].sum() + 10)
-        shared = np.hstack([np.zeros((3, OWN_STAYS + SITE_STAYS)), _prior(beginning)])
-        shared[:, OWN_STAYS : OWN_STAYS + site.shape[1]] = site
-        strangers = _normalised(shared)
+        site[2] *= SITE_WEIGHT / (site[2].sum() + 10)
+        prior = _prior(beginning, statements.count)
+        strangers = _normalised(site, prior)
         for index in indices:
             car, stays = plug_ins[index], strangers
-            if len(own := history.of_driver(car.driver_id)[-OWN_STAYS:]):
-                stays = _normalised(np.hstack([candidates[:, own], shared[:, len(own) :]]))
+            if len(mine := history.of_driver(car.driver_id)[-OWN_STAYS:]):
+                own_weight = likeness[mine] * _bell(later_h[mine] / OWN_LIKE_H)
+                own = np.vstack([statements.applied(stated, mine, moved, own=True), own_weight])
+                stays = _normalised(own, _toward_habits(site, own), prior)
             found[index] = Stays(car.arrival + stays[0], stays[1], stays[2])
     return [found[index] for index in range(len(plug_ins))]
 
 
-def _normalised(table: Floats) -> tuple[Floats, Floats, Floats]:
+def _normalised(*sources: Floats) -> tuple[Floats, Floats, Floats]:
     """Returns candidates' lengths in seconds, their kWh, and weights that add up to 1."""
-    stay_h, energy_kwh, weight = table
+    unused = OWN_STAYS + SITE_STAYS + len(_QUINTILES) ** 2 - sum(s.shape[1] for s in sources)
+    stay_h, energy_kwh, weight = np.hstack([np.zeros((3, unused)), *sources])
     return stay_h * HOUR_S, energy_kwh, weight / weight.sum()
+
+
+def _moved(history: History, later_h: Floats) -> Floats:
+    """Returns each past stay's hours and kWh, had it begun at the present time of day."""
+    past = history.columns
+    more_h = SAME_END_SHARE * later_h.clip(-SAME_END_WITHIN_H, SAME_END_WITHIN_H)
+    return np.array([np.maximum(past.stay_h + more_h, past.stay_h / 2), past.wanted_kwh])
+
+
+def _toward_habits(site: Floats, own: Floats) -> Floats:
+    """Returns the site's stays as this driver would make them, which fills out a short record."""
+    own_weight, site_weight = own[2].sum(), site[2].sum()
+    if not (own_weight and site_weight):
+        return site
+    known, logs = own_weight / (own_weight + HALF_KNOWN), np.log1p(site[:2])
+    usual = logs @ site[2, :, None] / site_weight
+    theirs = np.log1p(own[:2]) @ own[2, :, None] / own_weight
+    logs += known * (_HABIT_SHARE * (theirs - usual) - _HABIT_NARROWS * (logs - usual))
+    return np.vstack([np.expm1(np.maximum(logs, 0)), site[2]])
 
 
 class _Beginning(NamedTuple):
@@ -118,23 +154,31 @@ def _highest(values: Floats, count: int) -> Ints:
     return high[np.argsort(values[high], kind="stable")[-count:]]
 
 
-def _likeness(history: History, zone: ZoneInfo, plug_in: _Beginning) -> Floats:
-    """Returns from 0 to 1 how much each past session's beginning resembles this one."""
+def _compared(
+    history: History, zone: ZoneInfo, plug_in: _Beginning, rated_kw: Floats | None
+) -> tuple[Floats, Floats]:
+    """Returns how many hours later in the day each past stay began, and how alike it is otherwise.
+
+    Likeness runs from 0 to 1.
+    """
     past = history.columns
     then, today = history.local_arrivals(zone), local_day(plug_in.minute, zone)
     apart_days = then - today + 0.5
-    apart_h = (apart_days - np.floor(apart_days) - 0.5) * 24
-    same_kind = (then.astype(int) % 7 >= 5) == (today % 7 >= 5)
-    likeness = _bell(apart_h / 1.5) * np.where(same_kind, 1.0, 0.2)
-    likeness *= np.exp2((then - then.max(initial=0)) / 60)
+    later_h = (apart_days - np.floor(apart_days) - 0.5) * 24
+    weekday = then.astype(int) % 7
+    likeness = np.where((weekday >= 5) == (today % 7 >= 5), OTHER_WEEKDAY, OTHER_KIND_OF_DAY)
+    likeness[weekday == int(today % 7)] = 1.0
+    likeness *= np.exp2((then - then.max(initial=0)) / HALF_LIFE_DAYS)
+    if rated_kw is not None and plug_in.charger_kw:
+        likeness *= _bell(np.nan_to_num(np.log(rated_kw / plug_in.charger_kw)) / 0.3)
     # Matching statement with statement learns how far drivers' words are from what they do.
     if stated_h := plug_in.stated_stay_h:
         said_h = np.where(np.isnan(past.stated_stay_h), past.stay_h, past.stated_stay_h)
-        likeness *= _bell((said_h - stated_h) / max(2.0, stated_h / 4))
+        likeness *= _bell((said_h - stated_h) / max(2.5, stated_h / 3))
     if stated_kwh := plug_in.stated_kwh:
         said_kwh = np.where(np.isnan(past.stated_kwh), past.wanted_kwh, past.stated_kwh)
         likeness *= _bell((said_kwh - stated_kwh) / max(3.0, stated_kwh / 3))
-    return likeness
+    return later_h, likeness
 
 
 def _bell(distance: Floats) -> Floats:
@@ -142,12 +186,14 @@ def _bell(distance: Floats) -> Floats:
     return 1 / (1 + distance**2 / 2) ** 2
 
 
-def _prior(plug_in: _Beginning) -> Floats:
+def _prior(plug_in: _Beginning, statements: int) -> Floats:
     """Returns a log-normal grid: narrow around a stated figure, and wide without one."""
     stated_h, stated_kwh = plug_in.stated_stay_h, plug_in.stated_kwh
     stay_h = (stated_h or PRIOR_STAY_H) * np.exp(_QUINTILES * (0.25 if stated_h else 0.8))
     kwh = (stated_kwh or PRIOR_KWH) * np.exp(_QUINTILES * (0.3 if stated_kwh else 0.8))
-    weight = STATED_WEIGHT if stated_h or stated_kwh else PRIOR_WEIGHT
+    weight = PRIOR_WEIGHT
+    if stated_h or stated_kwh:
+        weight = max(weight, STATED_WEIGHT / (1 + statements / TELLING_STATEMENTS))
     grid = np.empty((3, len(kwh), len(stay_h)))
     grid[0], grid[1], grid[2] = stay_h, kwh[:, None], weight / grid[2].size
     return grid.reshape(3, -1)
