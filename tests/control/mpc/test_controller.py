@@ -182,6 +182,17 @@ def test_cars_take_the_solar_power_that_would_be_exported_and_charge_ahead_of_a_
     assert (planned_kwh(made)[0], made.kw[0, 0] > 0) == (pytest.approx(10), True)
 
 
+def test_a_car_that_is_charging_from_the_grid_stops_for_the_solar_power_to_come():
+    site, now = make_site(Tariff(energy=FLAT)), at("08:00")
+    known = {"exact": True, "stated_kwh": 10, "stated_departure": now + 8 * 3600}
+    car = make_car(site, 0, now, charging=True, offered_kw=7, **known)
+    noon = range(int(now // 900) + 16, int(now // 900) + 24)
+    sunny = Outlook(series={"solar": dict.fromkeys(noon, (6, 6, 6))})
+    made = Mpc().plan(replace(make_situation(site, now, [car]), outlook=sunny))
+    assert made.kw[0, 0] == 0
+    assert planned_kwh(made)[0] == pytest.approx(10)
+
+
 def test_energy_already_drawn_counts_toward_the_quarter_hour():
     site, now = make_site(Tariff(energy=FLAT, demand=DEMAND)), at("08:10")
     made = plan(site, now, commuters(site, now), peaks_kw={MONTH: 20}, slot_kwh=4)

@@ -4,12 +4,12 @@ Horizon. 24 hours, or to the last promise's deadline. Periods grow from a quarte
 hours, and never span a change of price, demand window or billing month.
 
 The peak. One day's energy never repays a month's charge on a kW, but a kW that is paid for serves
-every day that remains. Each day, the last four weeks are replayed in hindsight under 96 levels of
+every day that remains. Each day, the last seven weeks are replayed in hindsight under 96 levels of
 peak, to find what one more kW earns in a day. A plan pays the demand rate less what that kW would
 earn over the days left, so the peak rises freely early in the month and hardly at all late. Without
-exact knowledge, those past stays are shortened by as much as drivers vary. A floor from the cars
+exact knowledge, those past stays are shortened the more that drivers vary. A floor from the cars
 now parked covers a site with no history, and a day busier than any on record. Holiday weeks are
-left out of those four. A live site aims half a percent below the peak that it has reached, since
+left out of those seven. A live site aims half a percent below the peak that it has reached, since
 real draws stray from a plan and each miss would raise the next aim.
 
 The quarter hour. The first period has the building's load as the meter has just read it, and later

@@ -15,6 +15,8 @@ from ampyard.control.mpc.storage import storage
 from ampyard.control.policy import Situation
 from ampyard.model.slots import SLOT_H, Floats
 
+TAKEN_POWER = 0.6
+"""At 1, later offers count at a car's mean need over its largest. Less allows for busy days."""
 RANK_STEP = 10.0
 """Each rank outbids the one below, even where its kWh displaces several on a shared phase."""
 
@@ -23,7 +25,12 @@ def formulate(
     situation: Situation, horizon: Horizon, loads: Loads, worth: float, value: DailyValue
 ) -> Problem:
     cars, tariff = situation.cars, situation.site.tariff
-    energy, surcharge, presence = objective.energy_terms(loads, horizon, horizon.per_kwh / worth)
+    state = situation.battery
+    usage, room = _limits(situation, horizon, loads)
+    battery = storage(state, horizon, worth, len(room)) if state else None
+    surplus = objective.surplus_terms(horizon, worth, battery.out_kw.max() if battery else 0.0)
+    price = horizon.per_kwh / worth
+    energy, surcharge, presence = objective.energy_terms(loads, horizon, price, surplus)
     hours = horizon.hours_within(loads.start, loads.end) * (presence > 0)
     expected_h = hours * presence
 
@@ -32,6 +39,7 @@ def formulate(
     share = expected_h / horizon.hours
     share[:, 0] = hours[:, 0] > 0
     share[promised] = hours[promised] > 0
+    expected_h[:, 1:] *= _taken_share(loads)[:, None]
 
     # The lowest rank already outbids every demand charge.
     dearest = horizon.per_kwh.max() + 2 * sum(rule.per_kw for rule in tariff.demand) / SLOT_H
@@ -46,9 +54,6 @@ def formulate(
     charging = np.zeros(len(promised), dtype=bool)
     charging[: len(cars)] = [car.charging for car in cars]
     order = {name: index for index, name in enumerate(situation.site.charger)}
-    usage, room = _limits(situation, horizon, loads)
-    state = situation.battery
-    battery = storage(state, horizon, worth, len(room)) if state else None
     return Problem(
         place=np.array([order[charger.id] if charger else len(order) for charger in loads.charger]),
         max_kw=loads.max_kw,
@@ -59,10 +64,21 @@ def formulate(
         targets=Targets(*map(np.concatenate, zip(*terms, strict=True))),
         usage=usage,
         room=room,
-        surplus=objective.surplus_terms(horizon, worth, battery.out_kw.max() if battery else 0.0),
+        surplus=surplus,
         peaks=tuple(peaks(situation, horizon, loads, worth, value)),
         storage=battery,
     )
+
+
+def _taken_share(loads: Loads) -> Floats:
+    """Returns how much of each load's later offers to expect at the meter.
+
+    Offers cover a car's largest likely need, and most cars are full before that. Counted whole,
+    they would crowd the later hours, and cars would charge early at a dearer price for no reason.
+    """
+    _, need_kwh, chance = loads.scenarios
+    most_kwh = np.maximum(need_kwh.max(axis=1), 1e-9)
+    return np.asarray(np.maximum((need_kwh * chance).sum(axis=1) / most_kwh, 0.1) ** TAKEN_POWER)
 
 
 def _limits(situation: Situation, horizon: Horizon, loads: Loads) -> tuple[csr_array, Floats]:

@@ -16,7 +16,7 @@ STARVING_AFTER_H = 8.0
 """For each time this long that it stays, a car is due its minimum charge once more."""
 WELCOME_KWH, WELCOME_PER_KWH = 1.4, 1.0
 """A new car's first energy counts double. That outbids any price, but not a higher peak."""
-STEADY_PER_KWH = 0.02
+STEADY_PER_KWH = 0.008
 """The least gain for which a car's setpoint is lowered."""
 STAY_ON_PER_KWH = 0.02
 """The least gain for which a charging car is paused."""
@@ -24,7 +24,7 @@ DELAY_PER_KWH = 0.002
 """The most that lateness costs. It only breaks ties."""
 
 
-KWH_PER_PEAK_KW = 40
+KWH_PER_PEAK_KW = 60
 """By default, a kW more of peak is worth its charge if it puts this much more into cars."""
 
 
@@ -42,14 +42,19 @@ def worth_per_kwh(site: Site, prices_ahead: Floats) -> float:
     return max(*prices, 0.0) + (scale or 1.0)
 
 
-def energy_terms(loads: Loads, horizon: Horizon, price: Floats) -> tuple[Targets, Floats, Floats]:
+def energy_terms(
+    loads: Loads, horizon: Horizon, price: Floats, surplus: Surplus
+) -> tuple[Targets, Floats, Floats]:
     """Returns expected worth less price: as targets, a cost per kWh, and the chance of presence.
 
     With margin m and cumulative offer C, a scenario earns the sum of min(need, C[t]) *
     (m[t] - m[t + 1]), which pays only for energy that is taken. That is concave only while
     the margin falls. So m uses the lowest price still to come in the stay, and the rest of a
-    period's price is charged on the whole offer.
+    period's price is charged on the whole offer. A solar surplus counts as such a lower price, or
+    an offer that no car needs would earn its saving.
     """
+    paid, sunny = price, surplus.kwh > 0
+    price = price - np.bincount(surplus.period[sunny], surplus.per_kwh[sunny], len(price))
     departure, need_kwh, chance = loads.scenarios
     last = np.where(
         loads.certain[:, None],
@@ -74,7 +79,7 @@ def energy_terms(loads: Loads, horizon: Horizon, price: Floats) -> tuple[Targets
     targets = Targets(at[0], period, need_kwh[at], chance[at] * pays[which, period])
     loses = np.zeros_like(leaves)
     np.add.at(loses, (np.arange(len(last))[:, None], last), chance * np.maximum(-final, 0))
-    return targets, leaves @ (here * (price - lowest)) + loses @ here, leaves @ here
+    return targets, leaves @ (here * (paid - lowest)) + loses @ here, leaves @ here
 
 
 def surplus_terms(horizon: Horizon, worth: float, out_kw: float = 0.0) -> Surplus:

@@ -16,13 +16,20 @@ from ampyard.forecast.history import local_day, usual_days
 from ampyard.forecast.outlook import Conditions
 from ampyard.model.slots import DAY_S, HOUR_S, SLOT_H, SLOT_S, Bools, Floats, calendar, slot_of
 
-LEARNED_DAYS = 28
-HALF_LIFE_DAYS = 21
+LEARNED_DAYS = 49
+HALF_LIFE_DAYS = 35
 LEVELS = 96
 PRICE_STEPS = 6
 STRETCH_ENDS = 20
+SPREAD_CUT = 0.5
+"""Without foresight, past stays are cut short by this share of how much drivers vary."""
 REALISED_SHARE = 0.8
-"""Of what hindsight earns with a kW, a plan earns about this much."""
+"""Of what hindsight saves with a kW by moving energy to cheap hours, a plan saves this much."""
+SHORTFALL_WEIGHT = 3.3
+"""For each kWh that a level leaves undelivered in hindsight, a plan is taken to lose this many.
+
+It cannot tell which cars will leave first, and the coming weeks may be busier than the last.
+"""
 DAY_SLOTS = 144
 """A day's cars are followed for a day and a half from its first arrival."""
 
@@ -46,8 +53,8 @@ def daily_value(situation: Situation, worth: float, foresight: bool) -> DailyVal
 
     Each recent day is moved to the same weekday ahead, to meet the prices and load to come.
 
-    Without foresight a plan cannot count on the whole of a stay, so stays are cut short by as much
-    as drivers vary.
+    Without foresight a plan cannot count on the whole of a stay, so stays are cut short the more
+    that drivers vary.
     """
     site, history, now = situation.site, situation.history, situation.now
     slots = range(slot_of(now - DAY_S), slot_of(now + 8 * DAY_S) + DAY_SLOTS)
@@ -66,7 +73,7 @@ def daily_value(situation: Situation, worth: float, foresight: bool) -> DailyVal
 
     past, mean_kw = history.columns, installed_kw / sum(c.live_cables for c in site.chargers)
     max_kw = np.nan_to_num(history.rated_kw(site), nan=mean_kw)
-    trusted = 1.0 if foresight else 1 - history.stay_spread()
+    trusted = 1.0 if foresight else 1 - SPREAD_CUT * history.stay_spread()
     local = history.local_arrivals(site.timezone)
     present = local_day(now, site.timezone)
     for day, weight in _learned_days(local, present) if windows else ():
@@ -95,7 +102,6 @@ def daily_value(situation: Situation, worth: float, foresight: bool) -> DailyVal
                 reach,
             )
             gains[rule, kind] += weight * np.diff(net) / np.diff(levels_kw)
-    gains *= REALISED_SHARE
     if other_kw.any():
         # Levels that the building alone fills gain nothing, yet every higher one lies beyond them.
         gains = np.maximum.accumulate(gains[:, :, ::-1], axis=2)[:, :, ::-1]
@@ -153,5 +159,6 @@ def _net(
         # A charge that is spent while energy is cheap is missed when it is dear, and gains nothing.
         given_kwh = np.minimum(reach.full_kwh, reach.out_kw * within[-2]) * (step == steps[-1])
         room_kwh = np.maximum(np.outer(levels_kw, within[-2]) - within[-1] + given_kwh, 0)
-        net -= rise * np.maximum(forced_kwh - room_kwh, 0).max(axis=1)
+        counts = SHORTFALL_WEIGHT if step == steps[-1] else REALISED_SHARE
+        net -= counts * rise * np.maximum(forced_kwh - room_kwh, 0).max(axis=1)
     return net

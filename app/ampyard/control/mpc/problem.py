@@ -92,7 +92,7 @@ class Problem:
     hours: Floats
     """For how long an offer can be taken."""
     expected_h: Floats
-    """`hours`, times the chance that the car is still there."""
+    """`hours`, times the chance that the car is still there and still drawing."""
     share: Floats
     """How much of an offer counts against the limits."""
     cost_per_kwh: Floats
