@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from ampyard.engine.chargers.uptake import HEADROOM_A, Uptake
+from ampyard.engine.chargers.uptake import HEADROOM_A, PROBE_S, Uptake
 
 
 @pytest.mark.parametrize("drawn_a, usable_a", [(16, 16 + HEADROOM_A), (16 + HEADROOM_A, math.inf)])
@@ -22,3 +22,32 @@ def test_a_car_that_stops_by_itself_is_full_at_once_only_after_a_taper(last_a, f
         uptake.sample(drawn_a, offered_a=32, offered_for_s=now, now=now)
     uptake.stopped_by_itself(now=400)
     assert uptake.full == full
+
+
+def stopped_at_16_a():
+    uptake = Uptake()
+    for now, amps in [(60, 8), (120, 16)]:
+        uptake.sample(amps, offered_a=amps, offered_for_s=60, now=now)
+    uptake.sample(0, offered_a=16, offered_for_s=0, now=150)
+    uptake.stopped_by_itself(now=150)
+    return uptake
+
+
+@pytest.mark.parametrize("resumes", [False, True])
+def test_a_car_that_stops_at_an_offer_it_had_taken_gives_it_up_within_seconds(resumes):
+    uptake = stopped_at_16_a()
+    due = uptake.next_review()
+    assert due <= 180
+    if resumes:
+        uptake.wake()
+    uptake.review(offered_a=16, most_a=32, owed=False, now=due)
+    assert uptake.full != resumes
+
+
+def test_a_full_car_is_tested_with_the_least_that_it_has_taken():
+    uptake = stopped_at_16_a()
+    uptake.review(offered_a=16, most_a=32, owed=False, now=300)
+    uptake.review(offered_a=0, most_a=32, owed=False, now=300 + PROBE_S)
+    assert (uptake.full, uptake.usable_a) == (False, 8)
+    uptake.sample(8, offered_a=8, offered_for_s=60, now=400 + PROBE_S)
+    assert uptake.usable_a == math.inf

@@ -154,7 +154,9 @@ async def test_a_busy_day_gives_the_same_writes_through_sockets(open_yard, polic
         assert [each[1:] for each in seen[cable]] == alike, cable
         # A renewal goes out with whichever step comes next, and so its time may differ.
         changes = [
-            n for n, each in enumerate(writes) if each[1:] not in [w[1:] for w in writes[:n][-2:]]
+            n
+            for n, (_, is_lease, limits) in enumerate(writes)
+            if [limits] != [each[2] for each in writes[:n] if each[1] == is_lease][-1:]
         ]
         times = [writes[n][0] for n in changes]
         assert [seen[cable][n][0] for n in changes] == pytest.approx(times, abs=2, rel=0)

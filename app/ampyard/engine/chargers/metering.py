@@ -128,6 +128,7 @@ class Metering:
         else:
             uptake.sample(0.0, car.offered_a, 0.0, now)
             uptake.stopped_by_itself(now)
+            self.review_at = min(self.review_at, uptake.next_review())
         self._apply(car)
 
     def forget(self, place: Cable) -> None:

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 RAMP_S = 20.0
 IDLE_A = 1.0
 IDLE_S = 120.0
+SAID_IDLE_S = 20.0
+"""Enough to count a car as full, if its charger says that it stopped at an offer it had taken."""
 UNDER_S = 58.0
 """Just short of a minute, so that a sample which comes a moment early still counts."""
 HEADROOM_A = 1.5
@@ -34,6 +36,7 @@ class Uptake:
     _idle_since: float = math.inf
     _idle_at_a: float = 0.0
     """The highest offer that it has ignored since then."""
+    _said_idle_at: float = math.inf
     _under_since: float = math.inf
     _learned_at: float = math.inf
     _full_for_s: float = PROBE_S
@@ -47,7 +50,7 @@ class Uptake:
     """By its own choice it draws well below its highest current, as a car does near full."""
 
     def wake(self) -> None:
-        self.full, self._idle_since = False, math.inf
+        self.full, self._idle_since, self._said_idle_at = False, math.inf, math.inf
 
     def expect(self, own_a: float, now: float) -> None:
         """Starts from the current that this driver's car has taken before."""
@@ -57,6 +60,8 @@ class Uptake:
         """Takes the charger's word that the car has stopped. After a taper, that means full."""
         if self._tapers:
             self.full, self._learned_at = True, now
+        elif self._idle_since < math.inf and self._idle_at_a >= self._takes_a:
+            self._said_idle_at = min(self._said_idle_at, now)
 
     def sample(self, drawn_a: float, offered_a: float, offered_for_s: float, now: float) -> None:
         if drawn_a >= IDLE_A:
@@ -86,7 +91,7 @@ class Uptake:
         energy promised.
         """
         if offered_a == 0:
-            self._idle_since = math.inf
+            self._idle_since = self._said_idle_at = math.inf
         elif self._idle_since < math.inf and not self.full:
             self._review_idle(offered_a, most_a, now)
         wait_s = (OWED_PROBE_S if owed else self._full_for_s) if self.full else self._cut_for_s
@@ -95,12 +100,18 @@ class Uptake:
             self._drop_guess()
             if self.full and offered_a < self._takes_a:  # it could not show a wish at that offer
                 self.wake()
+                if self._takes_a < math.inf and not owed:  # the least that it takes is test enough
+                    self.usable_a = self._takes_a
                 if offered_a and self._takes_a < math.inf:
                     self._full_for_s = min(2 * self._full_for_s, LONGEST_PROBE_S)
 
     def next_review(self) -> float:
         """When an idle car is next looked at, if no sample comes."""
-        return math.inf if self.full else self._idle_since + STEP_S
+        return (
+            math.inf
+            if self.full
+            else min(self._idle_since + STEP_S, self._said_idle_at + SAID_IDLE_S)
+        )
 
     def _cut_offer(self, drawn_a: float, now: float) -> None:
         """Cuts its offer to what it draws. Each test that finds the same puts the next one off."""
@@ -116,7 +127,7 @@ class Uptake:
         ignored_a = max(offered_a, self._idle_at_a)
         higher_a = next((amps for amps in STARTING_STEPS_A if ignored_a < amps <= most_a), None)
         if higher_a is None or ignored_a >= self._takes_a:
-            if now >= self._idle_since + IDLE_S:
+            if now >= min(self._idle_since + IDLE_S, self._said_idle_at + SAID_IDLE_S):
                 self.full, self._learned_at = True, now
                 self._drop_guess()
         elif now >= self._idle_since + STEP_S and higher_a > self.needs_a:
