@@ -5,7 +5,7 @@ from importlib.metadata import version
 
 from fastapi import APIRouter, FastAPI
 
-from ampyard.api import daily_prices, events, health
+from ampyard.api import back_office, daily_prices, events, health
 from ampyard.api.auth import credentials, driver_data, drivers, sign_in
 from ampyard.api.battery import readings
 from ampyard.api.chargers import actions, commissioning, ocpp
@@ -57,6 +57,7 @@ def create_app(service: Service) -> FastAPI:
         history,
         bill,
         commissioning,
+        back_office,
         supply,
         readings,
         bookings,

@@ -55,6 +55,7 @@ def handlers(parts: Parts, stepper: Stepper, unstored: changes.Unstored) -> dict
         chargers.OfferRead: setup.offer_read,
         chargers.Answered: lambda e, now: parts.dispatch.answered(e.write, e.answer, now),
         chargers.LeaseCleared: lambda e, now: leases.lease_cleared(e.place, e.session_id, now),
+        chargers.CablesCapped: lambda e, now: leases.cap_cables(e.charger_id, e.caps),
         chargers.FormerOwnerMayRenew: lambda e, now: leases.resume(e.charger_ids, now),
         sessions.Started: parts.transactions.started,
         sessions.StartAnswered: parts.transactions.start_answered,

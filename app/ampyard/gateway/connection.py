@@ -35,9 +35,11 @@ class Connection:
         self.dialect, self.charger, self.voltage_v = dialect, charger, voltage_v
         self.listener, self.clock, self.charger_clock = listener, clock, charger_clock
         self._untriggerable: set[str] = set()
-        self.commands = dialect.commands
-        self._inbound = Inbound(charger, listener, clock, charger_clock, Reports())
-        self.link = Link(socket, clock, CallResponder(socket, dialect, self._inbound))
+        self.socket, self.commands = socket, dialect.commands
+        self.first_hold_id = 1
+        """The id of our hold on its first cable. Whoever shares the charger may move it."""
+        self.inbound = Inbound(charger, listener, clock, charger_clock, Reports())
+        self.link = Link(socket, clock, CallResponder(socket, dialect, self.inbound))
 
     @staticmethod
     def request_id() -> int:
@@ -65,7 +67,7 @@ class Connection:
         self, message: Message, *, urgent: bool = True
     ) -> tuple[Payload, list[Payload]]:
         """Returns a command's reply, and as much of the report that follows as comes in time."""
-        with self._inbound.reports.awaiting(message[1].get("requestId", 0)) as report:
+        with self.inbound.reports.awaiting(message[1].get("requestId", 0)) as report:
             reply = await self.call(message, urgent=urgent)
             wait_s = REPORT_WAIT_S if urgent else OPTIONAL_TIMEOUT_S
             if "requestId" in message[1] and status_in(reply) == "Accepted":

@@ -32,6 +32,7 @@ class Result:
 class Error:
     id: MessageId
     code: str
+    description: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,6 +104,8 @@ def _framed(kind: int, id_: MessageId, rest: list[Any]) -> Frame:
             return Call(id_, action, payload or {})
         case 3, [dict() | None as payload]:
             return Result(id_, payload or {})
+        case 4, [str(code), str(description), *_]:
+            return Error(id_, code[:64], description[:255])
         case 4, [code, *_]:
             return Error(id_, code[:64] if isinstance(code, str) else "GenericError")
         case _:

@@ -55,10 +55,10 @@ class Responder(Protocol):
 
 class CallFailed(Exception):
     def __init__(
-        self, cause: str, *, sent: bool = True, refused: bool = False, answered: bool = False
+        self, cause: str, *, sent: bool = True, refused: bool = False, error: Error | None = None
     ) -> None:
         super().__init__(cause)
-        self.sent, self.answered = sent, answered
+        self.sent, self.error, self.answered = sent, error, error is not None
         self.refused = refused
         """The charger said that it did not act. Otherwise it may have."""
 
@@ -71,7 +71,7 @@ class Link:
     """
 
     def __init__(self, socket: Socket, clock: Clock, responder: Responder) -> None:
-        self._socket, self._clock, self._responder = socket, clock, responder
+        self._socket, self._clock, self.responder = socket, clock, responder
         self._loop = asyncio.get_running_loop()
         self._inbox: asyncio.Queue[Call | Broken] = asyncio.Queue()
         self._pending: tuple[str, asyncio.Future[Payload]] | None = None
@@ -107,12 +107,14 @@ class Link:
             self._settle(CallFailed(why))
             self._pause_or_resume()  # at once, as the socket may pass to another link
 
-    async def call(self, action: str, payload: Payload, *, urgent: bool = False) -> Payload:
+    async def call(
+        self, action: str, payload: Payload, *, urgent: bool = False, timeout_s: float | None = None
+    ) -> Payload:
         """Sends a call and returns its reply, or raises `CallFailed`.
 
         Urgent calls go ahead of all that are waiting, and a charger must answer them.
         """
-        timeout_s = URGENT_TIMEOUT_S if urgent else OPTIONAL_TIMEOUT_S
+        timeout_s = timeout_s or (URGENT_TIMEOUT_S if urgent else OPTIONAL_TIMEOUT_S)
         await self._take_turn(urgent)
         try:
             if self._closed.done():
@@ -192,7 +194,7 @@ class Link:
         return not self._owed and not (self._pending and self._pending[1].done())
 
     def _route(self, frame: frames.Frame) -> None:
-        if isinstance(frame, Call) and self._is_next() and self._responder.answer_now(frame):
+        if isinstance(frame, Call) and self._is_next() and self.responder.answer_now(frame):
             return
         if isinstance(frame, Call) or (isinstance(frame, Broken) and frame.kind not in (3, 4)):
             self._owed += 1
@@ -205,7 +207,7 @@ class Link:
             elif isinstance(frame, Error):
                 failed_midway = frame.code in ("InternalError", "GenericError")
                 cause = f"it answered {frame.code}"
-                self._settle(CallFailed(cause, refused=not failed_midway, answered=True))
+                self._settle(CallFailed(cause, refused=not failed_midway, error=frame))
             else:
                 self._settle(CallFailed(f"its answer is unreadable: {frame.cause}"))
 
@@ -213,7 +215,7 @@ class Link:
         while True:
             self._pause_or_resume()
             try:
-                await self._responder.answer(await self._inbox.get())
+                await self.responder.answer(await self._inbox.get())
             except Exception:
                 log.exception("a frame could not be answered")
             self._owed -= 1

@@ -13,6 +13,8 @@ log = logging.getLogger(__name__)
 
 
 class CallResponder:
+    """Answers for Ampyard alone. A subclass may ask someone else in `_handle`."""
+
     def __init__(self, socket: Socket, dialect: Dialect, inbound: Inbound) -> None:
         self._socket, self._dialect, self._inbound = socket, dialect, inbound
         self._listener = inbound.listener
@@ -38,7 +40,10 @@ class CallResponder:
         reply, outcome = await self._handle(frame, known)
         self._listener.counted("in", frame.action if known else "unknown", outcome)
         await self._socket.send(reply)
-        self._listener.answered(frame.action)
+        self._answered(frame.action)
+
+    def _answered(self, action: str) -> None:
+        self._listener.answered(action)
 
     async def _handle(self, call: Call, known: bool) -> tuple[str, str]:
         """Returns the frame that answers a call, and the outcome to count."""

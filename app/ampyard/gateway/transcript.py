@@ -16,11 +16,13 @@ MAX_FRAME_CHARS = 8192
 """Of a longer frame, only its type, id and action are kept."""
 
 Direction = Literal["in", "out"]
+Leg = Literal["charger", "back_office"]
 Kind = Literal["call", "result", "error", "unreadable"]
 
 
 class Line(NamedTuple):
     at: float
+    leg: Leg
     direction: Direction
     kind: Kind
     message_id: str | None
@@ -32,12 +34,12 @@ class Line(NamedTuple):
 class Transcript:
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self._frames: deque[tuple[float, Direction, str | bytes, int]] = deque()
+        self._frames: deque[tuple[float, Direction, str | bytes, int, Leg]] = deque()
         self._kept_chars = 0
 
-    def add(self, direction: Direction, data: str | bytes) -> None:
+    def add(self, direction: Direction, data: str | bytes, leg: Leg = "charger") -> None:
         kept = data if len(data) <= MAX_FRAME_CHARS else _head(data)
-        self._frames.append((self._clock.now(), direction, kept, len(data)))
+        self._frames.append((self._clock.now(), direction, kept, len(data), leg))
         self._kept_chars += len(kept)
         while len(self._frames) > MAX_FRAMES or self._kept_chars > MAX_KEPT_CHARS:
             self._kept_chars -= len(self._frames.popleft()[2])
@@ -49,13 +51,13 @@ class Transcript:
 
     def lines(self) -> Iterator[Line]:
         """Yields the frames, oldest first. An answer has its call's action, if that is kept."""
-        actions: dict[tuple[bool, frames.MessageId | None], str] = {}
-        for at, direction, data, size in self._frames:
+        actions: dict[tuple[Leg, bool, frames.MessageId | None], str] = {}
+        for at, direction, data, size, leg in self._frames:
             frame, inbound = frames.parse(data), direction == "in"
-            action = actions.get((not inbound, frame.id))
+            action = actions.get((leg, not inbound, frame.id))
             kind: Kind
             if isinstance(frame, Call):
-                action = actions[inbound, frame.id] = printable(frame.action[:64])
+                action = actions[leg, inbound, frame.id] = printable(frame.action[:64])
                 kind, payload = "call", masked(frame.payload)
             elif isinstance(frame, Result):
                 kind, payload = "result", masked(frame.payload)
@@ -65,7 +67,7 @@ class Transcript:
                 kind, payload, action = "unreadable", None, None
             message_id = None if frame.id is None else printable(str(frame.id))
             payload = payload if size <= MAX_FRAME_CHARS else None
-            yield Line(at, direction, kind, message_id, action, payload, size)
+            yield Line(at, leg, direction, kind, message_id, action, payload, size)
 
 
 class Transcribed:

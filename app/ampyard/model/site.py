@@ -13,6 +13,7 @@ from ampyard.model.chargers.charger import Cable, Charger
 from ampyard.model.fields import Id, Positive, Section
 from ampyard.model.meter import Meter
 from ampyard.model.options.admission import Admission
+from ampyard.model.options.back_office import BackOffice, ChargerBackOffice
 from ampyard.model.options.daily_prices import DailyPrices
 from ampyard.model.options.webhook import Webhook
 from ampyard.model.settings import Access, Control, Retention, Safety
@@ -74,6 +75,8 @@ class Site(Section):
     """Receivers of alarms and finished sessions."""
     daily_prices: DailyPrices | None = None
     """Post each day's prices, so that flexible load follows a target."""
+    back_office: BackOffice | None = None
+    """The billing back office that chargers' messages are passed on to."""
 
     def __post_init__(self) -> None:
         chargers = tuple(charger.on_grid(self.voltage_v) for charger in self.chargers)
@@ -185,3 +188,6 @@ class Site(Section):
         for index, charger in enumerate(self.chargers):
             if charger.circuit not in self.circuit:
                 yield ("chargers", index, "circuit"), f"unknown circuit {charger.circuit!r}"
+            own = charger.back_office
+            if isinstance(own, ChargerBackOffice) and not (own.url or self.back_office):
+                yield ("chargers", index, "back_office"), "needs a url, as the site has none"

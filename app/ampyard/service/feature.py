@@ -1,9 +1,11 @@
 """The one protocol through which an optional feature attaches to a running site."""
 
 import contextlib
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+from collections.abc import Awaitable, Callable, Collection, Iterable, Sequence
 from typing import Self
 
+from ampyard.gateway.connection import Connection
+from ampyard.gateway.transcript import Transcript
 from ampyard.model.alarm import Alarm, Standing
 from ampyard.model.records.record import Record
 from ampyard.model.site import Site
@@ -39,10 +41,16 @@ class Feature:
     def alarm_changed(self, standing: Standing, stands: bool) -> None:
         """Hears of each of the site's alarms that begins or ends."""
 
+    def charger_connected(self, connection: Connection, transcript: Transcript) -> None:
+        """Hears of a connection before its first frame is read, and may take over its calls."""
+
+    def charger_disconnected(self, connection: Connection) -> None:
+        """Hears that a connection has ended."""
+
     def grid_read(self, kw: float, at: float) -> None:
         """Hears of each whole reading at the grid connection."""
 
-    def forget_driver(self, driver_id: str) -> None:
+    def forget_driver(self, driver_id: str, tags: Collection[str]) -> None:
         """Drops what it holds in memory of a driver who is being erased."""
 
     def has_unstored(self) -> bool:

@@ -60,6 +60,11 @@ WHERE_USED = {
     "daily_prices_posted_days": ("Days with posted prices, from today on.",),
     "daily_price_per_kwh": ("The daily price of this period.",),
     "daily_target_kw": ("The operator's target for this period.",),
+    "back_office_links": ("Chargers whose link to the back office is in this state.", "state"),
+    "back_office_queued": ("Messages that wait for the back office.",),
+    "back_office_oldest_seconds": ("How long the oldest of them has waited.",),
+    "back_office_set_aside": ("Messages that the back office would not take.",),
+    "back_office_dropped": ("Messages that found their queue full, since the site started.",),
 }
 """These are not even listed unless a site has a reading for them."""
 

@@ -18,6 +18,7 @@ from ampyard.store.sessions import Row
 from ampyard.store.tables import (
     Moment,
     allocations,
+    back_office_tags,
     battery_bookings,
     deliveries,
     dispatches,
@@ -108,6 +109,7 @@ async def erase(db: Db, names: Names) -> None:
     await db.execute(tokens.delete().filter_by(role="driver", name=names.driver_id))
     for table in (dispatches, reservations, tags):
         await db.execute(table.delete().filter_by(driver_id=names.driver_id))
+    await db.execute(back_office_tags.delete().where(back_office_tags.c.folded.in_(names.tags)))
     await db.execute(drivers.delete().filter_by(id=names.driver_id))
 
 

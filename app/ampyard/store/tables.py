@@ -13,6 +13,8 @@
 - `series`, `observations`: pushed prices and forecasts; the building's load and solar as metered,
   by quarter hour.
 - `deliveries`: webhooks that have yet to be taken.
+- `back_office_queue`, `back_office_links`, `back_office_tags`: messages that wait for a back
+  office, what it has asked of each charger, and what it last said of each tag.
 - `caps`, `actions`: external caps, and what operators asked of chargers.
 - `thinning`: how far each site's old samples have been thinned.
 - `owners`: which instance controls each site, and the epoch that fences its writes.
@@ -498,4 +500,32 @@ metered_loads = Table(
     Column("slot", sa.Integer, primary_key=True),
     Column("hours", sa.Double, nullable=False),
     Column("energy_kwh", sa.Double, nullable=False),
+)
+back_office_queue = Table(
+    "back_office_queue",
+    metadata,
+    Column("site_id", sa.Text, primary_key=True),
+    Column("charger_id", sa.Text, primary_key=True),
+    Column("number", sa.BigInteger, primary_key=True, autoincrement=False),
+    Column("version", sa.Text, nullable=False),
+    Column("frame", sa.Text, nullable=False),
+    Column("queued_at", Moment, nullable=False),
+    Column("error", sa.Text),
+)
+back_office_links = Table(
+    "back_office_links",
+    metadata,
+    Column("site_id", sa.Text, primary_key=True),
+    Column("charger_id", sa.Text, primary_key=True),
+    Column("state", sa.Text, nullable=False),
+)
+back_office_tags = Table(
+    "back_office_tags",
+    metadata,
+    Column("site_id", sa.Text, primary_key=True),
+    Column("office", sa.Text, primary_key=True),
+    Column("folded", sa.Text, primary_key=True),
+    Column("verdict", sa.Text, nullable=False),
+    Column("expires_at", Moment),
+    Column("said_at", Moment, nullable=False),
 )

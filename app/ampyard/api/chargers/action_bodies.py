@@ -14,6 +14,7 @@ from ampyard.gateway.dialect import ListedTag, status_in
 from ampyard.gateway.frames import Payload
 from ampyard.model.chargers.charger import Cable
 from ampyard.model.tag import judge
+from ampyard.service.back_office import links_of
 from ampyard.service.chargers.handler import ChargerHandler
 from ampyard.service.chargers.local_list import send_local_list
 from ampyard.store import drivers
@@ -125,6 +126,8 @@ class LocalList(Action):
 
     async def send(self, to: Connection, handler: ChargerHandler) -> Payload:
         live = handler.live
+        if (links := links_of(live)) and to.charger.id in links.of_charger:
+            raise Problem(409, "The charger's back office keeps its list of tags.")
         async with live.database.transaction() as db:
             known = await drivers.find_tags(db)
         now = live.clock.now()

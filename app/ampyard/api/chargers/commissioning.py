@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field
 from ampyard.api.auth.drivers import shown_tag
 from ampyard.api.context import Staff, TheCharger, TheService, TheSite, peers_of, staff_only
 from ampyard.api.fields import moment
-from ampyard.gateway.transcript import Direction, Kind
+from ampyard.gateway.transcript import Direction, Kind, Leg
 from ampyard.model.tag import fold
 from ampyard.service.cluster.peers import Peers
 from ampyard.service.service import Service
@@ -30,6 +30,7 @@ router = APIRouter(tags=["commissioning"], dependencies=staff_only)
 
 class MessageView(BaseModel):
     at: datetime
+    leg: Leg = Field(description="Whom the frame came from, or went to.")
     direction: Direction
     kind: Kind
     message_id: str | None

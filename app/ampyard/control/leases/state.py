@@ -34,6 +34,8 @@ class CableState:
     """When its latest write failed, unless that was because the charger's form is not yet known."""
     foreign_a: float = 0.0
     """What the charger says that it offers here, where that is more than our default."""
+    is_capped: bool = False
+    """It has a cap of its own, so even a small reduction is written."""
 
     @property
     def drawn_phases(self) -> int | None:

@@ -160,7 +160,7 @@ class Writer:
         if not same_form or held.one_phase != aim.one_phase or cable.ledger.in_doubt(held.kind):
             return False
         gap_a = held.limit_a - aim.limit_a
-        if abs(gap_a) > DEADBAND * aim.limit_a:
+        if abs(gap_a) > DEADBAND * aim.limit_a or (cable.is_capped and gap_a > EPSILON):
             return False
         if gap_a > 0:
             self._above_target.add(stage)

@@ -1,7 +1,7 @@
 """Keeps track of the profiles that each charger may hold, through all that happens to it."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from ampyard.control.leases.refusals import try_next_form
@@ -10,6 +10,7 @@ from ampyard.control.leases.switch import Switch
 from ampyard.engine.chargers.removed import Removed
 from ampyard.engine.planning.parked import Parked
 from ampyard.engine.planning.planner import Planner
+from ampyard.model.cap import CableCap
 from ampyard.model.chargers.capabilities import Capabilities
 from ampyard.model.chargers.charger import Cable
 from ampyard.model.chargers.grant import Grant, Kind, LeaseTerms
@@ -143,6 +144,15 @@ class Leases:
             cable.switch = Switch(car.session_id, min(cable.switch.at, now), car.one_phase)
         else:
             cable.switch = Switch()
+
+    def cap_cables(self, charger_id: str, caps: Mapping[int, CableCap]) -> None:
+        """Replaces the caps on a charger's cables. A lower one acts before the next plan."""
+        for cable in self.chargers[charger_id].cables:
+            self.planner.cable_caps[cable.place] = cap = caps.get(cable.place.number)
+            cable.is_capped = cap is not None
+            if (car := self.car_at(cable)) and car.cap != cap:
+                car.cap = cap
+                self.planner.outdate(car)
 
     def switch(self, car: Parked, to_one: bool, now: float) -> None:
         """Asks for a car to be moved to one phase, or back to three."""

@@ -257,7 +257,8 @@ class Metering:
 
     def _review(self, car: Parked, now: float) -> None:
         owed = car.full and car.is_owed(now)
-        self._uptake(car).review(car.offered_a, self._most_a(car), owed, now)
+        most_a = min(self._most_a(car), car.allowed_a)
+        self._uptake(car).review(car.offered_a, most_a, owed, now)
         self._apply(car)
 
     def _most_a(self, car: Parked) -> float:

@@ -131,7 +131,7 @@ class Setpoints:
             if (car := leases.car_at(cable)) is None:
                 continue
             plannable |= not car.full
-            if car.allowed and not car.full and car.wanted_a is None:
+            if car.may_charge and not car.full and car.wanted_a is None:
                 unplanned.append(cable)
             for at in (car.settled_at(planner.site), car.promise.departure if car.promise else 0):
                 holds_until = at if now < at < holds_until else holds_until

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from ampyard.control.policy import Car
 from ampyard.engine.planning.intake import Intake
+from ampyard.model.cap import CableCap
 from ampyard.model.car import IDEAL_CAR, TAPERS_WITHIN_KWH, CarProfile
 from ampyard.model.chargers.charger import Cable, Charger
 from ampyard.model.sessions import Promise, Session
@@ -48,6 +49,7 @@ class Parked:
     """The least current that the car has said it can charge at."""
     needs_a: float = 0.0
     """Set when the car has taken nothing of a lower offer."""
+    cap: CableCap | None = None
 
     intake: Intake = field(default_factory=Intake)
 
@@ -80,14 +82,29 @@ class Parked:
         return max(self.charger.min_a, own_a)
 
     @property
+    def allowed_a(self) -> float:
+        """The most that its charger's rating and its cable's cap allow."""
+        if (cap := self.cap) is None:
+            return self.charger.max_a
+        phases = self.charger.phases
+        # A charger may ignore a switch to one phase, so that gives no more amps.
+        kw_per_a = self.kw_per_a * len(phases[: self.phases]) / len(phases)
+        return min(self.charger.max_a, cap.max_a, cap.max_kw / kw_per_a)
+
+    @property
+    def may_charge(self) -> bool:
+        """Tells whether its tag was accepted, and any cap leaves it its least current."""
+        return self.allowed and (self.cap is None or self.allowed_a >= self.min_a)
+
+    @property
     def max_a(self) -> float:
         """The highest offer that is of any use."""
-        return max(self.min_a, min(self.charger.max_a, self.usable_a))
+        return max(self.min_a, min(self.allowed_a, self.usable_a))
 
     @property
     def takes_a(self) -> float:
         """The most that it is expected to draw."""
-        return max(self.min_a, min(self.charger.max_a, self.usable_a - self.headroom_a))
+        return max(self.min_a, min(self.allowed_a, self.usable_a - self.headroom_a))
 
     def is_owed(self, now: float) -> bool:
         """Tells whether some of its promise is left, and can still be kept."""

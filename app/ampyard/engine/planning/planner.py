@@ -19,7 +19,7 @@ from ampyard.engine.planning.planned import Planned
 from ampyard.forecast.history import History
 from ampyard.forecast.outlook import SERIES_NAMES, Outlook, Series
 from ampyard.forecast.usual import Observed
-from ampyard.model.cap import Cap
+from ampyard.model.cap import CableCap, Cap
 from ampyard.model.chargers.charger import Cable
 from ampyard.model.errors import InputError
 from ampyard.model.net_schedule import NetSchedule
@@ -52,6 +52,7 @@ class Planner:
         self.series: dict[str, Series] = {}
         """Replaced and never changed, since outlooks share it."""
         self.caps: dict[str, Cap] = {}
+        self.cable_caps: dict[Cable, CableCap | None] = {}
         self.parked: dict[str, Parked] = {}
         self.booked: dict[str, Promise] = {}
         """Promises whose cars are not plugged in, and that begin within a day or so."""
@@ -171,6 +172,7 @@ class Planner:
         if car.promise:
             self.booked.pop(car.promise.id, None)
         self.parked[car.session_id], car.kw_per_a = car, self.site.kw_per_a(car.charger)
+        car.cap = self.cable_caps.get(car.place)
         self.outdate(car)
 
     def deliver(self, car: Parked, start: float, end: float, kwh: float) -> None:
@@ -201,7 +203,7 @@ class Planner:
         cars = (
             car.view(self.site, now)
             for car in self.parked.values()
-            if car.allowed and not car.full and car.place not in out_of_reach
+            if car.may_charge and not car.full and car.place not in out_of_reach
         )
         unplanned = (
             car.view(self.site, now)
@@ -303,7 +305,7 @@ class Planner:
         charger = car.charger
         rank = Rank.SPARE if car.full else Rank.PROMISED if car.is_owed(now) else Rank.WALK_IN
         resting = car.offered_a == 0 and now < car.settled_at(self.site)
-        if not car.allowed or (resting and rank != Rank.PROMISED):
+        if not car.may_charge or (resting and rank != Rank.PROMISED):
             wanted_a = 0.0
         elif car.full:
             wanted_a = car.min_a

@@ -55,7 +55,7 @@ class Transactions:
         elif start.seq_no is not None and first_no and start.seq_no < first_no:
             self._start_earlier(record, start)
         self._settle(record, start, found.tag, now)
-        if is_new and start.stamp.live and start.ref is None:
+        if is_new and start.stamp.live and start.awaits_id:
             # A 1.6 charger learns the session's id from our answer, and takes no lease before.
             self._cars.lease_after(record, now + UNANSWERED_WAIT_S)
         return Admitted(record.id, Verdict(record.verdict))
@@ -128,7 +128,7 @@ class Transactions:
             self._identify(record, start, tag)
         if record.ended_at is None:
             self._cars.named(record, start.stamp, now)
-            if start.ref is None:
+            if start.awaits_id:
                 self._cars.lease_after(record, now + BACKLOG_WAIT_S)
         self._joining.start_came(record)
 
@@ -233,7 +233,7 @@ class Transactions:
     def _identify(self, record: Record, message: SessionMessage, tag: Tag | None) -> None:
         record.tag, record.driver_id = message.tag, tag.driver_id if tag else None
         charger = self._site.charger[record.charger_id]
-        record.verdict = judge(self._site, charger, tag, message.stamp.at)
+        record.verdict = message.verdict or judge(self._site, charger, tag, message.stamp.at)
 
 
 def _names_driver(record: Record, message: SessionMessage) -> bool:

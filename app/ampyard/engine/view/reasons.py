@@ -64,6 +64,11 @@ class Reasons:
             )
         if car.full:
             return Code.FULL, "The car has stopped drawing, and gets power again if it asks"
+        is_at_cap = not car.may_charge or (
+            car.allowed_a < charger.max_a and car.offered_a >= NEAR * car.allowed_a
+        )
+        if car.cap and is_at_cap:
+            return Code.EXTERNAL_CAP, f"because {car.cap.set_by} allows {car.allowed_a:.3g} A"
         if car.offered_a >= NEAR * charger.max_a:
             usual = Code.FULL_POWER, "with the charger's full power, until the plan changes"
             return self._of_driver(car) or usual

@@ -56,6 +56,11 @@ class SessionsView:
     def open_with(self, charger_id: str, transaction_id: str | None) -> Record | None:
         return _copied(self._parts.lookups[charger_id].open_with(transaction_id))
 
+    def has_our_id(self, charger_id: str, transaction_id: str) -> bool:
+        """Tells whether this names a session that the charger knows by the id that we gave it."""
+        record = self._parts.lookups[charger_id].in_memory(transaction_id)
+        return record is not None and record.ref is None
+
     def stopped_by(self, charger_id: str, stop_key: str) -> Record | None:
         own = self._records.at_charger(charger_id)
         return _copied(next((record for record in own if record.stop_key == stop_key), None))

@@ -9,6 +9,7 @@ from annotated_types import Ge, Le, Len
 
 from ampyard.model.chargers.quirks import Quirks
 from ampyard.model.fields import MAX_ID_LENGTH, Id, Section
+from ampyard.model.options.back_office import ChargerBackOffice
 
 MIN_A = 6.0
 """The least current that an AC charger can offer (IEC 61851). Below it there is only zero."""
@@ -57,6 +58,8 @@ class Charger(Section):
     """The common name in its client certificate, where that is not its id."""
     drivers: Literal["known", "open"] | None = None
     """Overrides the site's `access.drivers`, as for a charger with a start button."""
+    back_office: ChargerBackOffice | bool = True
+    """Its own identity, address or password at the back office, or false for none."""
     cable_pull_test: Literal["untested", "passed", "failed"] = "untested"
     """Whether it keeps to its profiles when its network link is cut."""
     quirks: Quirks = Quirks()  # noqa: RUF009  (immutable)

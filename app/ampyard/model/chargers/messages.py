@@ -103,6 +103,13 @@ class SessionMessage(NamedTuple):
     to_stop: bool = False
     """The token was shown in order to end the session."""
     remote_start_id: int | None = None
+    verdict: Verdict | None = None
+    """The verdict on its tag, where someone other than the site has judged it."""
+
+    @property
+    def awaits_id(self) -> bool:
+        """Tells whether a start is of the 1.6 kind, whose charger learns the id from the answer."""
+        return self.ref is None or self.seq_no is None
 
 
 class CarNeeds(NamedTuple):

@@ -1,5 +1,8 @@
 """What happens to a charger's link, and what is found out about the charger and its profiles."""
 
+from collections.abc import Mapping
+
+from ampyard.model.cap import CableCap
 from ampyard.model.chargers.capabilities import Capabilities
 from ampyard.model.chargers.charger import Cable
 from ampyard.model.chargers.messages import Nameplate
@@ -115,3 +118,10 @@ class FormerOwnerMayRenew(Event[None]):
     """Another instance may still be renewing the leases of these chargers."""
 
     charger_ids: frozenset[str]
+
+
+@event
+class CablesCapped(ChargerEvent[None]):
+    """These are all the caps on a charger's cables, by number."""
+
+    caps: Mapping[int, CableCap]

@@ -30,6 +30,11 @@ def read_site(path: Path | str) -> Site:
     site = read_sections(
         file, Site, lambda site: [*site.faults(), *_unknown_names(site), *_mixed_up(file.data)]
     )
+    if office := site.back_office:
+        passwords, ca = (
+            p and str(file.path.parent / p) for p in (office.passwords_file, office.ca_file)
+        )
+        site = replace(site, back_office=replace(office, passwords_file=passwords, ca_file=ca))
     return _with_programme(site, site.daily_prices, file) if site.daily_prices else site
 
 

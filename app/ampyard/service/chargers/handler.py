@@ -82,12 +82,16 @@ class ChargerHandler:
             live.handle(Connected(name, dialect.version, held))
             log.info("charger connected", extra={"charger": name, "ocpp": dialect.version})
             self.setup.connected(connection, may_boot=held is None)
+            for feature in live.features.values():
+                feature.charger_connected(connection, self.transcript)
             why = "the service stopped"
             try:
                 why = await connection.link.run()
             finally:
                 del live.connections[name]
                 live.handle(Disconnected(name))
+                for feature in live.features.values():
+                    feature.charger_disconnected(connection)
                 if self._newest is connection:
                     self._newest = None
                 log.info("charger disconnected", extra={"charger": name, "cause": why})

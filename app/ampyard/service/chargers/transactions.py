@@ -42,7 +42,7 @@ class Transactions:
     async def started(self, message: SessionMessage) -> Admitted:
         live, event = self._live, Started(self._name, message)
         admitted = await live.jobs.finish_together(_start_all, self._name, (live, event))
-        if message.stamp.live and message.ref is None:
+        if message.stamp.live and message.awaits_id:
             live.handle(StartAnswered(self._name, admitted.session_id))
         return admitted
 

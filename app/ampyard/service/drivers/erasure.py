@@ -94,7 +94,7 @@ async def _forget(service: Service, names: Names) -> None:
 def _forget_at(live: SiteRuntime, names: Names) -> None:
     live.handle(DriverErased(names.driver_id, names.tags))
     for feature in live.features.values():
-        feature.forget_driver(names.driver_id)
+        feature.forget_driver(*names)
     for tag in names.tags:
         live.unknown_tags.forget(tag)
 

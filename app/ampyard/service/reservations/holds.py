@@ -1,7 +1,7 @@
 """Holds a cable for a driver whose stay is near, with the charger's own reservation feature.
 
-A hold's id is its cable's number. So nothing need be stored: a new hold replaces the last, and
-one that is left over from before a restart can be cancelled.
+A hold's id follows from its cable's number. So nothing need be stored: a new hold replaces the
+last, and one that is left over from before a restart can be cancelled.
 """
 
 from collections import defaultdict
@@ -96,12 +96,13 @@ class Holds:
 
     async def _send(self, cable: int, hold: Hold | None, sent: Sent) -> None:
         connection = sent.connection
+        hold_id = connection.first_hold_id + cable - 1
         if hold is None:
-            await connection.attempt(connection.commands.cancel_reservation(cable))
+            await connection.attempt(connection.commands.cancel_reservation(hold_id))
             return
         try:
             until = connection.charger_time(hold.until)
-            message = connection.commands.reserve(cable, cable, hold.tag, until)
+            message = connection.commands.reserve(hold_id, cable, hold.tag, until)
         except InputError:
             return  # the tag is too long for this version of OCPP
         answer = status_in(await connection.attempt(message))

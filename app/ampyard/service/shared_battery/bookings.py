@@ -1,7 +1,7 @@
 """What members hold of a site's battery now, and what that is made known to."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 from ampyard.market.shared_battery import Room, Schedule, SharedBattery, remembered_since
@@ -92,7 +92,7 @@ class BatteryBookings(Feature):
         for booking in [each for each in self._booked.values() if each.end <= since]:
             self.trade(self._booked.pop(booking.id), undo=True)
 
-    def forget_driver(self, driver_id: str) -> None:
+    def forget_driver(self, driver_id: str, tags: Collection[str]) -> None:
         """Makes a member's ended bookings nobody's. They still count in prices."""
         now = self._live.clock.now()
         for key, booking in self._booked.items():

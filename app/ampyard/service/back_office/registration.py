@@ -1,0 +1,57 @@
+"""Gets a charger's boot accepted by its back office, however late that comes to hear of it."""
+
+import math
+import uuid
+from typing import Literal
+
+from ampyard.gateway import lenient
+from ampyard.gateway.back_office.messages import boot_of
+from ampyard.gateway.frames import Call, Payload
+from ampyard.service.back_office.account import Account
+
+LEAST_RETRY_S, LONGEST_RETRY_S = 10, 300
+
+
+class Registration:
+    """A boot that was accepted is not sent again on a new socket, as OCPP asks."""
+
+    def __init__(self, account: Account) -> None:
+        self._account, self._state = account, account.state
+        self.held_back: Literal["pending", "rejected"] | None = None
+        """What the back office last answered, while that is not an acceptance."""
+        self.due_at = -math.inf
+        if self._state.address != (address := lenient.fingerprint(account.endpoint.url)):
+            self._state.address, self._state.registered = address, False
+
+    def is_done(self, version: str) -> bool:
+        return self._state.registered and self._state.boot_version == version
+
+    def booted(self, payload: Payload, version: str) -> None:
+        self._state.boot, self._state.boot_version, self._state.registered = payload, version, False
+        self.due_at = -math.inf
+        self._account.changed()
+
+    def boot(self, version: str) -> Call:
+        """Returns the boot to send: the charger's latest, or else one made from its nameplate."""
+        account, state = self._account, self._state
+        if state.boot is None or state.boot_version != version:
+            nameplate = account.live.view().chargers.facts(account.charger.id).nameplate
+            self.booted(boot_of(nameplate, version), version)
+        return Call(str(uuid.uuid4()), "BootNotification", state.boot or {})
+
+    def answered(self, boot: Call, reply: Payload) -> None:
+        """Takes the answer to a boot. An error is an empty reply, and counts as a rejection."""
+        if boot.payload is not self._state.boot and self._state.boot:
+            return  # the charger has booted again meanwhile
+        status, now = reply.get("status"), self._account.live.clock.now()
+        self._state.registered = status == "Accepted"
+        self.held_back = (
+            None if status == "Accepted" else "pending" if status == "Pending" else "rejected"
+        )
+        self.due_at = now + retry_s(reply)
+        self._account.changed()
+
+
+def retry_s(reply: Payload) -> int:
+    """Returns when to boot again, within bounds that keep a charger from being lost for long."""
+    return min(max(lenient.integer(reply.get("interval")) or 0, LEAST_RETRY_S), LONGEST_RETRY_S)

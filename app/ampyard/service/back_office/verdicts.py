@@ -1,0 +1,54 @@
+"""What each back office last said of each tag, which judges the tag during an outage."""
+
+from collections.abc import Collection, Iterable
+
+from ampyard.gateway.back_office import messages
+from ampyard.gateway.frames import Payload
+from ampyard.model.chargers.messages import TagInfo, Token, Verdict
+from ampyard.model.slots import DAY_S
+from ampyard.model.tag import fold
+from ampyard.service.back_office.unstored import Unstored
+from ampyard.store.back_office import Said
+
+MAX_TAGS = 100_000
+KEPT_S = 90 * DAY_S
+
+
+class Verdicts:
+    """A start button has no tag, so its verdict is kept under its charger's name."""
+
+    def __init__(self, stored: Iterable[Said], unstored: Unstored) -> None:
+        self._said = {(each.office, each.folded): each for each in stored}
+        self._unstored = unstored
+
+    def learn(
+        self, office: str, charger_id: str, shown: Payload, reply: Payload, now: float
+    ) -> None:
+        """Takes the verdict in a reply on the token in a call, if there are both."""
+        if not (info := messages.verdict_in(reply)) or not (token := messages.token_in(shown)):
+            return
+        if messages.status_in(reply) != messages.CONCURRENT:
+            key = office, _name(charger_id, token)
+            self._said.pop(key, None)
+            self._said[key] = self._unstored.verdicts[key] = Said(*key, *info, now)
+            if len(self._said) > MAX_TAGS:
+                del self._said[next(iter(self._said))]
+
+    def of(self, office: str, charger_id: str, token: Token, now: float) -> TagInfo | None:
+        said = self._said.get((office, _name(charger_id, token)))
+        if said is None or now > said.said_at + KEPT_S:
+            return None
+        verdict = Verdict(said.verdict)
+        if verdict == Verdict.ACCEPTED and said.expires_at is not None and now >= said.expires_at:
+            return TagInfo(Verdict.EXPIRED)
+        return TagInfo(verdict, said.expires_at)
+
+    def forget(self, tags: Collection[str]) -> None:
+        for held in (self._said, self._unstored.verdicts):
+            for key in [key for key in held if key[1] in tags]:
+                del held[key]
+
+
+def _name(charger_id: str, token: Token) -> str:
+    # No tag in folded form has a capital letter.
+    return fold(token.tag) if token.tag and not token.button else f"Button/{charger_id}"
