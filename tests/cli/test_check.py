@@ -75,3 +75,15 @@ def test_a_fleet_that_lists_no_cars_is_warned_of(tmp_path, capsys, cars, warning
         summary, *warnings = capsys.readouterr().out.split("warning: cars: ")
         assert f"{path} is valid" in summary
         assert [warning in each for each in warnings] == ([True] if warning else [])
+
+
+@pytest.mark.parametrize("purpose", ["transaction", "default", "station", "none"])
+def test_phase_switching_that_cannot_work_is_warned_of(tmp_path, capsys, purpose):
+    keys = f"phases: [L1, L2, L3], switches_phases: true, quirks: {{purpose: {purpose}}}"
+    (path := tmp_path / "site.yaml").write_text(
+        "id: s\ntimezone: UTC\ncircuits: [{id: m, max_a: 25}]\n"
+        f"chargers: [{{id: A, circuit: m, {keys}}}]\n"
+    )
+    check(path)
+    warned = "warning: charger A: switches_phases has no effect" in capsys.readouterr().out
+    assert warned == (purpose != "transaction")

@@ -145,6 +145,12 @@ class Site(Section):
             meter = circuit.meter
             if meter and meter.other_load_a is None and meter.other_load_kw is None:
                 yield f"circuit {circuit.id}: its meter declares no other_load_a or other_load_kw"
+        for charger in self.chargers:
+            if charger.switches_phases and charger.quirks.purpose not in (None, "transaction"):
+                yield (
+                    f"charger {charger.id}: switches_phases has no effect with quirks.purpose "
+                    f"{charger.quirks.purpose}, as it needs a TxProfile"
+                )
         if self.battery:
             yield from (f"battery: {doubt}" for doubt in self.battery.doubts(self.safety.lease_s))
 
