@@ -19,15 +19,23 @@ export function daySlots(history, outlook, plan, site) {
     const [seen, expected] = [past.get(start), future.get(start)];
     const limit_kw = Math.min(site.limit_kw, expected?.cap_kw ?? Infinity);
     if (seen?.cars_kw != null) slots.push({ ...seen, start, limit_kw, ahead: false });
-    else if (expected) {
+    // The plan never stands in for a quarter hour that is over, even until the history is read again.
+    else if (expected && start + SLOT > now()) {
       const overlap = (from, to) => Math.max(0, Math.min(to, start + SLOT) - Math.max(from, start));
       const mean = (periods) => sum(periods.map(([from, to, kw]) => kw * overlap(from, to))) / SLOT;
-      const [cars_kw, battery_kw] = [mean(cars), mean(battery)];
+      const ahead = start > now();
+      const cars_kw = ahead ? mean(cars) : site.power_kw;
+      const battery_kw = ahead ? mean(battery) : (site.battery?.power_kw ?? 0);
       const net_kw = cars_kw + battery_kw + expected.other_kw;
-      slots.push({ ...expected, start, limit_kw, cars_kw, battery_kw, net_kw, ahead: true });
+      slots.push({ ...expected, start, limit_kw, cars_kw, battery_kw, net_kw, ahead });
     } else slots.push({ ...seen, start, limit_kw, ahead: start > now() });
   }
   return slots;
+}
+
+/** Whether the cars' later offers stand above the month's peak, where they need explaining. */
+export function offersPassPeak(slots, site) {
+  return slots.some((slot) => slot.ahead && slot.cars_kw > 0 && slot.net_kw > site.peak_kw + 0.5);
 }
 
 /** Runs of slots with the same value of `name`, as `{ start, end, value }`. */

@@ -14,9 +14,13 @@ import { capsCard } from "./caps.js";
 import { powerChart } from "./chart.js";
 import { circuitList, circuitsOf } from "./circuits.js";
 import { dailyPricesCard } from "./daily-prices.js";
-import { daySlots } from "./day.js";
+import { daySlots, offersPassPeak, SLOT } from "./day.js";
 import { peakClaim, withBand } from "./peak-guard.js";
 import { sharedBatteryCard } from "./shared-battery.js";
+
+const OFFERS =
+  "The plan shows the most that cars may be offered. Many are full sooner, and the plan is " +
+  "remade every quarter hour, so the site usually draws less.";
 
 export function overview(page) {
   const read = (name, seconds) => page.poll(() => path`/sites/${page.site.id}/${name}`, seconds);
@@ -37,12 +41,24 @@ export function overview(page) {
     cars: shortened(page, 12),
   };
 
+  let [readIn, reading] = [Math.floor(now() / SLOT), false];
+
+  /** A demonstration's fast clock passes several quarter hours between two polls. */
+  function readEachQuarterHour() {
+    const slot = Math.floor(now() / SLOT);
+    if (reading || slot === readIn) return;
+    [readIn, reading] = [slot, true];
+    Promise.all([history.reload(), plan.reload()]).then(() => (reading = false));
+  }
+
   return () => {
+    readEachQuarterHour();
     const { things } = page;
     const site = things.site.get(page.site.id);
     const [cars, alarms, circuits] = [parkedCars(things), sortedAlarms(things), circuitsOf(site)];
     const guard = plan.value?.peak_guard;
     const slots = (past) => withBand(daySlots(past, outlook.value, plan.value, site), guard);
+    const power = (day) => [chart(day, site), offersPassPeak(day, site) && h("p.muted", OFFERS)];
     const isNew = ![...things.charger.values()].some((each) => each.online || each.vendor);
     return [
       h("h1.unseen", "Overview"),
@@ -61,7 +77,7 @@ export function overview(page) {
           card(
             "Power today",
             null,
-            loaded(history, (past) => chart(slots(past), site)),
+            loaded(history, (past) => power(slots(past))),
             peakClaim(guard),
           ),
           card(
