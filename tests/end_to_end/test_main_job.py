@@ -166,6 +166,7 @@ async def test_the_demo_charges_cars_and_ends_cleanly_on_ctrl_c(tmp_path):
             await until(lambda: demo.poll() is not None)
     assert demo.returncode == 0
     assert "saw 0 overloads" in log.read_text()
+    assert "equal shares" in log.read_text()
     assert "Traceback" not in log.read_text()
 
 

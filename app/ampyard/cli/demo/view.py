@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import deque
+from contextlib import ExitStack
 from datetime import datetime
 from typing import Any
 from urllib.parse import quote
@@ -25,13 +26,25 @@ Json = dict[str, Any]
 
 
 async def show(api: httpx.AsyncClient, lot: Lot, drivers: Drivers, site_id: str) -> None:
+    """Shows the site until it is cancelled, and then prints the latest bill and saving."""
     console, path = Console(), f"/sites/{quote(site_id)}"
     trace: deque[float] = deque(maxlen=72)
     traced_at = 0.0
-    with Live(console=console, auto_refresh=False, transient=not console.is_terminal) as live:
+    month: Json = {}
+
+    def close() -> None:
+        if month:
+            print(f"{_bill(month)}.")
+
+    with ExitStack() as stack:
+        stack.callback(close)
+        live = stack.enter_context(
+            Live(console=console, auto_refresh=False, transient=not console.is_terminal)
+        )
         while True:
             site = (await api.get(path)).json()
             chargers = (await api.get(f"{path}/chargers")).json()["items"]
+            month = (await api.get(f"{path}/bill")).json()
             cars = [
                 (c["id"], cable) for c in chargers for cable in c["cables"] if cable["session_id"]
             ]
@@ -49,7 +62,6 @@ async def show(api: httpx.AsyncClient, lot: Lot, drivers: Drivers, site_id: str)
                 print(headline, flush=True)
                 await asyncio.sleep(LINE_EVERY_S)
                 continue
-            month = (await api.get(f"{path}/bill")).json()
             bars = (BARS[min(8, max(0, round(8 * kw / site["limit_kw"])))] for kw in trace)
             view = Group(
                 Text("\n" + headline, "bold"),
