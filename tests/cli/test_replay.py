@@ -207,3 +207,32 @@ def test_a_report_is_not_written_under_another_format_s_name(run):
     code, _, errors = run("sessions.csv --report out.pdf")
     assert (code, Path("out.pdf").exists()) == (2, False)
     assert "name it out.html" in errors
+
+
+def test_the_table_leads_with_the_site_s_policy_and_warns_of_a_short_period(run):
+    Path("day.csv").write_text("".join(Path("sessions.csv").read_text().splitlines(True)[:5]))
+    out = run("day.csv --policy fair-share,mpc")[1]
+    report = json.loads(run("day.csv --policy fair-share --json")[1])
+    assert out.startswith("mpc saves")
+    assert "4 sessions, 2 Mar 2026," in out
+    [warning] = (note for note in report["notes"] if "whole month's demand charges" in note)
+    assert warning in out
+
+
+def test_a_credit_is_given_no_percentage_and_unused_phase_switching_is_noted(run):
+    Path("site.yaml").write_text(
+        "id: s\ntimezone: UTC\ncircuits: [{id: m, max_a: 25}]\n"
+        "chargers: [{id: A, circuit: m, phases: [L1, L2, L3], switches_phases: true}]\n"
+        "tariff: {energy: [{per_kwh: 0.5}], export_per_kwh: 0.1}\n"
+    )
+    Path("one.csv").write_text(
+        "arrival,departure,energy_kwh\n2026-03-02T08:00Z,2026-03-02T12:00Z,5"
+    )
+    Path("s.csv").write_text("start,solar_kw\n2026-03-02T08:00Z,0\n2026-03-02T10:00Z,8")
+    words = "one.csv --series s.csv --policy optimum"
+    assert json.loads(run(f"{words} --json")[1])["bill_share"] == pytest.approx(-1.1 / 0.9)
+    out = run(words)[1]
+    assert "of the uncontrolled one" not in out
+    assert "A bill below zero is a credit" in out
+    assert "ignores switches_phases. Add --live" in out
+    assert "switches_phases" not in run(f"{words} --live")[1]

@@ -38,7 +38,7 @@ def show(browser):
 
     def show(sessions, site=SITE, notes=(), policy="edf", **more):
         study = Study(site=site, sessions=sessions, **more)
-        outcomes = {name: study.run(name) for name in (policy, "optimum")}
+        outcomes = {name: study.run(name) for name in (*policy.split(","), "optimum")}
         quick = replace(study, live=False)
         runs = Runs(study, outcomes, quick.run("uncontrolled"), quick.run("fair-share"))
         page.set_content(replay_page(runs, notes=notes, files=[], doubtful=False, guessed=False))
@@ -68,7 +68,7 @@ def test_each_month_has_its_own_bill(show):
 
 def test_what_the_limit_alone_saves_is_not_claimed(show):
     page = show([stay(3, 2, 1, 8)])
-    assert words(page, "h1") == ["Ampyard would have cost the same as equal shares"]
+    assert words(page, "h1") == ["The edf policy would have cost the same as equal shares"]
     assert "only part of a billing month" in words(page, ".caution")[0]
 
 
@@ -109,12 +109,54 @@ def test_users_text_stays_text_and_fits_a_phone_even_with_no_tariff(show):
     assert text in words(page, "td.name")
     assert page.locator("img").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") == 360
-    assert words(page, "h1") == ["Ampyard would have cost the same as equal shares"]
+    assert words(page, "h1") == ["The edf policy would have cost the same as equal shares"]
     assert "no tariff" in words(page, ".caution")[0]
 
 
 def test_a_building_that_takes_the_whole_limit_is_no_saving(show):
     car = stay(3, 2, 4, 8)
     page = show([car], series={"load": dict.fromkeys(slots_between(car.arrival, car.departure), 9)})
-    assert words(page, "h1") == ["Ampyard would have charged no car"]
+    assert words(page, "h1") == ["The edf policy would have charged no car"]
     assert "up to 9.0 kW, and the site file's limit is 4.0 kW" in words(page, ".caution")[0]
+
+
+def headings(page):
+    return words(page, ".charts thead th")[1:]
+
+
+def test_policies_have_their_own_names_and_the_site_s_leads(show):
+    page = show([stay(3, 2, 8, 8)], policy="fair-share,mpc")
+    assert words(page, "h1")[0].startswith("The mpc policy would have")
+    assert headings(page) == ["Equal shares", "mpc", "fair-share", "Optimum", "Uncontrolled"]
+
+
+def test_uncontrolled_charging_has_one_column(show):
+    page = show([stay(3, 2, 4, 8)], policy="uncontrolled")
+    assert words(page, "h1")[0].startswith("Uncontrolled charging would have cost 8.00 EUR more")
+    assert headings(page) == ["Equal shares", "Optimum", "Uncontrolled"]
+
+
+def test_a_bill_that_exports_turn_into_a_credit_has_no_percentage(show):
+    car = stay(3, 2, 8, 8)
+    site = replace(SITE, tariff=Tariff(energy=SITE.tariff.energy, export_per_kwh=0.1))
+    solar = dict.fromkeys(slots_between(car.arrival + 4 * 3600, car.departure), 4)
+    page = show([car], site, policy="optimum", series={"solar": solar})
+    assert words(page, "h1") == ["The optimum would have saved 3.20 EUR over equal shares"]
+    assert "A bill below zero is a credit" in words(page, ".lead")[0]
+
+
+def test_a_bill_of_many_policies_is_in_view_adds_up_and_explains_its_cost_per_kwh(show):
+    car = stay(3, 2, 4, 8)
+    tariff = Tariff(energy=(EnergyRule(per_kwh=11.7837),), demand=(DemandRule(per_kw=49.401),))
+    load = dict.fromkeys(slots_between(car.arrival, car.departure), 1)
+    site = replace(SITE, tariff=tariff)
+    page = show([car], site, policy="edf,fair-share,llf", series={"load": load})
+    page.set_viewport_size({"width": 1280, "height": 700})
+    assert page.locator(".scroll").evaluate_all(
+        "all => all.every(each => each.scrollWidth <= each.clientWidth)"
+    )
+    energy, demand, bill, _ = (
+        [float(cell) for cell in row.split()[-6:]] for row in words(page, ".charts tbody tr")
+    )
+    assert [sum(parts) for parts in zip(energy, demand, strict=True)] == pytest.approx(bill)
+    assert "It leaves out the 97 EUR" in words(page, ".charts p")[0]

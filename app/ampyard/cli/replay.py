@@ -65,6 +65,7 @@ def replay(
     from ampyard.control.policies import POLICIES
     from ampyard.market.pricings import PRICINGS
     from ampyard.studies.replay.comparison import OPTIMUM, run_all
+    from ampyard.studies.replay.period import period_of
     from ampyard.studies.reports import replay_files
     from ampyard.studies.reports.replay_json import notes_of, report_of
 
@@ -134,6 +135,6 @@ def replay(
     if as_json:
         print(json.dumps(report | {"skipped": dict(found.skipped), "notes": given.notes + notes}))
     else:
-        print_table(report)
+        print_table(report, runs.lead, period_of(study).name)
         for line in [*notes, *([f"Wrote {page}"] if page else [])]:
             print(line)

@@ -33,10 +33,12 @@ def _saving(report: dict[str, Any]) -> str:
     return words
 
 
-def print_table(report: dict[str, Any]) -> None:
+def print_table(report: dict[str, Any], lead: str, period: str) -> None:
+    """Prints every policy's figures, between sentences on the policy `lead`."""
     money = report["currency"]
     table = Table("", box=None, pad_edge=False)
     policies = report.get("policies", {report["policy"]: report})
+    led = report | policies[lead] | {"policy": lead}
     others = {"equal shares": report["equal_shares"], "uncontrolled": report["uncontrolled"]}
     columns = policies | others
     for name in columns:
@@ -62,16 +64,18 @@ def print_table(report: dict[str, Any]) -> None:
         if key in report:
             values = (of.get(key) for of in columns.values())
             table.add_row(Text(label), *(_cell(key, value, form) for value in values))
-    print(_saving(report), end="\n\n")
+    print(_saving(led), end="\n\n")
     # Wide enough for any number of policies: a line may wrap, but no figure is cut short.
     Console(width=36 + 20 * len(columns)).print(table)
-    print(f"\n{report['sessions']:,} sessions, knowledge {report['knowledge']}.", end="")
-    if report["bill_share"] is not None:
-        whose = f" under {report['policy']}" if len(policies) > 1 else ""
-        print(f" The bill{whose} is {report['bill_share']:.1%} of the uncontrolled one.", end="")
+    print(f"\n{report['sessions']:,} sessions, {period}, knowledge {report['knowledge']}.", end="")
+    if led["bill_share"] is not None and led["bill_share"] >= 0:
+        whose = f" under {lead}" if len(policies) > 1 else ""
+        print(f" The bill{whose} is {led['bill_share']:.1%} of the uncontrolled one.", end="")
+    if any(of["bill"] < 0 for of in columns.values()):
+        print(" A bill below zero is a credit.", end="")
     print("\nEqual shares are a quick replay of fair-share. Uncontrolled ignores the limits.")
-    if report.get("profile_writes"):
-        print(f"Run live, the chargers were sent {report['profile_writes']:,} profiles.")
+    if led.get("profile_writes"):
+        print(f"Run live, the chargers were sent {led['profile_writes']:,} profiles.")
     if "worth_per_kwh" in report:
         print(f"To the optimum, a kWh in a car is worth {report['worth_per_kwh']:g} {money}.")
     if report["admission"]:

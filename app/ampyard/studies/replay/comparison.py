@@ -145,6 +145,17 @@ class Runs:
     def first(self) -> Outcome:
         return next(iter(self.outcomes.values()))
 
+    @property
+    def lead(self) -> str:
+        """The policy that a report leads with: the site's own if it was run, or else the first.
+
+        With admission it is the first, since the other columns have the cars that it admitted.
+        """
+        own = self.study.site.control.policy
+        if own in self.outcomes and not self.study.admission:
+            return own
+        return next(iter(self.outcomes))
+
     def comparisons(self) -> list[Comparison]:
         study = self.study
         equal, free = (

@@ -20,7 +20,9 @@ class Saving:
 
     @property
     def share(self) -> float | None:
-        return self.amount / self.other_bill if self.other_bill > 0 else None
+        """The saving over the other bill, or None where exports turn either bill into a credit."""
+        is_paid = self.other_bill > 0 and self.bill_difference <= self.other_bill
+        return self.amount / self.other_bill if is_paid else None
 
 
 def saving_of(other: Figures, own: Figures, without_cars: float) -> Saving:

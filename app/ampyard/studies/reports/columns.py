@@ -33,7 +33,10 @@ class Column:
 
 
 def columns_of(runs: Runs, billing: Billing) -> list[Column]:
-    """Returns a report's columns: equal shares, each policy, and last uncontrolled charging."""
+    """Returns a report's columns: equal shares, each policy, and last uncontrolled charging.
+
+    The leading policy comes before the others. If it is `uncontrolled`, its column is the last one.
+    """
     study, anyway = runs.study, billing.without_cars
 
     def column(label: str, outcome: Outcome) -> Column:
@@ -49,8 +52,10 @@ def columns_of(runs: Runs, billing: Billing) -> list[Column]:
             got_kwh=delivered_kwh(study.sessions, outcome),
         )
 
-    labels = {next(iter(runs.outcomes)): "Ampyard", OPTIMUM: "Optimum"}
-    labels["uncontrolled"] = "No control"
-    named = (column(labels.get(name, name), each) for name, each in runs.outcomes.items())
+    named = (
+        column("Optimum" if name == OPTIMUM else name, runs.outcomes[name])
+        for name in dict.fromkeys([runs.lead, *runs.outcomes])
+        if name != "uncontrolled"
+    )
     equal = column("Equal shares", runs.equal_shares)
     return [equal, *named, column("Uncontrolled", runs.uncontrolled)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import datetime
-from itertools import cycle
+from itertools import chain, cycle
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -14,6 +14,7 @@ from ampyard.model.slots import SLOT_H, SLOT_S, SLOTS_PER_DAY, Bools, Floats, ca
 from ampyard.studies.page import chart, inline, number
 from ampyard.studies.plots import BLUE, GREEN, GREY, INK, ORANGE, PURPLE
 from ampyard.studies.replay.billing import Billing
+from ampyard.studies.replay.period import day_name
 from ampyard.studies.reports.columns import Column
 
 
@@ -105,14 +106,10 @@ def load_curves(
     return curves
 
 
-def day_name(at: datetime) -> str:
-    return f"{at.day} {at:%b %Y}"
-
-
 def _colours(columns: Sequence[Column]) -> list[str]:
-    spare = cycle((PURPLE, ORANGE))
-    others = (INK if column.label == "Optimum" else next(spare) for column in columns[2:-1])
-    return [GREEN, BLUE, *others, GREY]
+    spare = chain([BLUE], cycle((PURPLE, ORANGE)))
+    policies = (INK if column.label == "Optimum" else next(spare) for column in columns[1:-1])
+    return [GREEN, *policies, GREY]
 
 
 def _finished(axes: Axes) -> Markup:

@@ -7,6 +7,7 @@ from typing import Any
 from ampyard.studies.replay.comparison import OPTIMUM, Comparison, Study
 from ampyard.studies.replay.figures import Figures
 from ampyard.studies.replay.guarded_days import guard_note
+from ampyard.studies.replay.period import period_of
 
 
 def report_of(study: Study, comparisons: Sequence[Comparison]) -> dict[str, Any]:
@@ -77,6 +78,12 @@ def notes_of(study: Study, comparisons: Sequence[Comparison]) -> list[str]:
         ),
     )
     notes = [f"{what}: {count:,}." for count, what in counted if count]
+    if caution := period_of(study).caution:
+        notes.append(caution)
+    if not study.live and any(charger.switches_phases for charger in study.site.chargers):
+        notes.append(
+            "The quick replay ignores switches_phases. Add --live to see what switching gains."
+        )
     notes += [guard_note(c.policy, c.peak_guard) for c in comparisons if c.peak_guard is not None]
     if battery := study.site.battery:
         notes.append(

@@ -8,19 +8,16 @@ from datetime import datetime
 import numpy as np
 
 from ampyard.model.sessions import Session
-from ampyard.model.slots import DAY_S, HOUR_S, SLOT_H
+from ampyard.model.slots import HOUR_S, SLOT_H
 from ampyard.model.wiring import Wiring
 from ampyard.studies.page import render
 from ampyard.studies.replay.billing import Billing
 from ampyard.studies.replay.comparison import OPTIMUM, Runs
 from ampyard.studies.replay.figures import served
+from ampyard.studies.replay.period import day_name, period_of
 from ampyard.studies.replay.saving import saving_of
 from ampyard.studies.reports import replay_charts
 from ampyard.studies.reports.columns import Column, columns_of
-from ampyard.studies.reports.replay_charts import day_name
-
-PART_MONTH_S = 5 * DAY_S
-"""A month is covered only in part if the sessions miss more than this at its ends."""
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -45,9 +42,9 @@ def replay_page(
     study, site, zone = runs.study, runs.study.site, runs.study.site.timezone
     billing, limit_kw = Billing(site, study.sessions, study.series), Wiring(site).limit_kw
     columns = columns_of(runs, billing)
-    equal, held, *_, free = columns
-    first = min(session.arrival for session in study.sessions)
-    last = max(session.arrival for session in study.sessions)
+    equal, free = columns[0], columns[-1]
+    held = free if runs.lead == "uncontrolled" else columns[1]
+    period = period_of(study)
     starts = [datetime.fromtimestamp(start, zone) for start, _ in billing.months]
     months = [f"{start:%b %Y}" if start.day == 1 else day_name(start) for start in starts]
     short = _left_short(runs, free, held)
@@ -55,21 +52,18 @@ def replay_page(
         "replay.html",
         study=study,
         site=site,
-        policy=next(iter(runs.outcomes)),
+        policy=runs.lead,
         has_optimum=OPTIMUM in runs.outcomes,
-        span=[day_name(datetime.fromtimestamp(at, zone)) for at in (first, last)],
+        period=period,
         columns=columns,
+        held=held,
         saving=saving_of(equal.figures, held.figures, billing.without_cars),
         months=months,
-        in_part=[
-            max(first - start, 0) + max(end - last, 0) > PART_MONTH_S
-            for start, end in billing.months
-        ],
         prices=(billing.per_kwh.min(), billing.per_kwh.max()),
         without_cars=billing.without_cars,
         limit_kw=limit_kw,
         building_kw=billing.other_kwh.max() / SLOT_H,
-        hours_over=[(c.import_kw > limit_kw + 1e-3).sum() * SLOT_H for c in columns],
+        hours_over=[(c.import_kw > limit_kw + 1e-3).sum() * SLOT_H for c in (held, free)],
         by_component=replay_charts.bill_by_component(columns, site.currency),
         by_month=len(months) > 1 and replay_charts.bill_by_month(columns, months, site.currency),
         load_curves=replay_charts.load_curves(columns, billing, zone, limit_kw),
@@ -77,7 +71,7 @@ def replay_page(
         causes=Counter(each.cause for each in short),
         short_drivers=Counter(filter(None, (each.session.driver_id for each in short))),
         stays_of=Counter(filter(None, (session.driver_id for session in study.sessions))),
-        notes=notes,
+        notes=[note for note in notes if note != period.caution],
         files=files,
         doubtful=doubtful,
         guessed=guessed,
@@ -86,7 +80,7 @@ def replay_page(
 
 def _left_short(runs: Runs, free: Column, held: Column) -> list[Short]:
     """Returns the sessions left short: first those that control caused, then by shortfall."""
-    study, parked_at = runs.study, runs.first.parked_at
+    study, parked_at = runs.study, runs.outcomes[runs.lead].parked_at
     need_kwh = np.array([session.energy_kwh for session in study.sessions])
     served_free, short = served(free.got_kwh, need_kwh), []
     for index in np.flatnonzero(~served(held.got_kwh, need_kwh)).tolist():
