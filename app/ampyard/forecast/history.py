@@ -17,11 +17,11 @@ KEPT_SESSIONS = 4000
 KEPT_S = 35 * DAY_S
 """A session is forgotten once it is beyond both bounds, so a large site keeps whole weeks."""
 
-CUT_SHORT_FACTOR = 1.25
+CUT_SHORT_FACTOR = 1.6
 """A car that left while drawing wanted more. Believing the meter would make scarcity permanent."""
 
 LOOKED_BACK_DAYS = 84
-QUIET_SHARE = 0.7
+QUIET_SHARE, HOLIDAY_SHARE = 0.7, 0.25
 
 _EPOCH_WEEKDAY = 3
 
@@ -114,9 +114,10 @@ class History:
 
 
 def usual_days(local: Floats, last: float, count: int) -> Floats:
-    """Returns the latest days up to `last`, rising, without the working days of holiday weeks.
+    """Returns the latest days up to `last`, rising, without holidays and the weeks of them.
 
-    Those are weeks far quieter than the site's busy ones. They say nothing of the weeks to come.
+    Those are working days or weeks far quieter than the site's busy ones. They say nothing of the
+    weeks to come.
     """
     first = max(local.min() // 1, last - LOOKED_BACK_DAYS + 1)
     days = np.arange(first, last + 1)
@@ -128,6 +129,7 @@ def usual_days(local: Floats, last: float, count: int) -> Floats:
         return days[-count:]
     per_day = np.bincount(week, cars * working) / np.maximum(np.bincount(week, working), 1)
     quiet = per_day[week] < QUIET_SHARE * np.quantile(per_day[week[working]], 0.7)
+    quiet |= cars < HOLIDAY_SHARE * np.quantile(cars[working], 0.7)
     return np.asarray(days[~(quiet & working)][-count:])
 
 

@@ -18,10 +18,9 @@ SITE_STAYS = 96
 
 # The say that each source has, counted in closely matching stays of the driver's own.
 SITE_WEIGHT = 2.0
-STATED_WEIGHT = 1.0
-"""Falls to `PRIOR_WEIGHT` as the history comes to show what statements are worth."""
-PRIOR_WEIGHT = 0.1
-TELLING_STATEMENTS = 20
+FIRST_PRIOR_WEIGHT, PRIOR_WEIGHT = 1.0, 0.1
+"""The prior's say falls from the first to the second, as stays or statements come on record."""
+TELLING_STAYS = 60
 
 PRIOR_STAY_H = 5.0
 PRIOR_KWH = 14.0
@@ -102,7 +101,7 @@ def likely_stays(
         site = np.vstack([statements.applied(stated, like, moved), weight[like]])
         # A site with a few matching stays has not yet earned its whole say.
         site[2] *= SITE_WEIGHT / (site[2].sum() + 10)
-        prior = _prior(beginning, statements.count)
+        prior = _prior(beginning, len(history), statements.count)
         strangers = _normalised(site, prior)
         for index in indices:
             car, stays = plug_ins[index], strangers
@@ -186,14 +185,13 @@ def _bell(distance: Floats) -> Floats:
     return 1 / (1 + distance**2 / 2) ** 2
 
 
-def _prior(plug_in: _Beginning, statements: int) -> Floats:
+def _prior(plug_in: _Beginning, stays: int, statements: int) -> Floats:
     """Returns a log-normal grid: narrow around a stated figure, and wide without one."""
     stated_h, stated_kwh = plug_in.stated_stay_h, plug_in.stated_kwh
     stay_h = (stated_h or PRIOR_STAY_H) * np.exp(_QUINTILES * (0.25 if stated_h else 0.8))
     kwh = (stated_kwh or PRIOR_KWH) * np.exp(_QUINTILES * (0.3 if stated_kwh else 0.8))
-    weight = PRIOR_WEIGHT
-    if stated_h or stated_kwh:
-        weight = max(weight, STATED_WEIGHT / (1 + statements / TELLING_STATEMENTS))
+    seen = statements if stated_h or stated_kwh else stays
+    weight = max(PRIOR_WEIGHT, FIRST_PRIOR_WEIGHT * (1 - seen / TELLING_STAYS))
     grid = np.empty((3, len(kwh), len(stay_h)))
     grid[0], grid[1], grid[2] = stay_h, kwh[:, None], weight / grid[2].size
     return grid.reshape(3, -1)

@@ -23,12 +23,17 @@ PRICE_STEPS = 6
 STRETCH_ENDS = 20
 SPREAD_CUT = 0.5
 """Without foresight, past stays are cut short by this share of how much drivers vary."""
-REALISED_SHARE = 0.8
+REALISED_SHARE = 0.85
 """Of what hindsight saves with a kW by moving energy to cheap hours, a plan saves this much."""
-SHORTFALL_WEIGHT = 3.3
+SHORTFALL_WEIGHT = 5.0
 """For each kWh that a level leaves undelivered in hindsight, a plan is taken to lose this many.
 
 It cannot tell which cars will leave first, and the coming weeks may be busier than the last.
+"""
+TELLING_DAYS, FIRST_DAY_SHARE = 5, 0.7
+"""With one day on record, gains count at this share and shortfalls at no extra weight.
+
+Both build up over so many more days, since a peak can be raised later but never taken back.
 """
 DAY_SLOTS = 144
 """A day's cars are followed for a day and a half from its first arrival."""
@@ -76,7 +81,11 @@ def daily_value(situation: Situation, worth: float, foresight: bool) -> DailyVal
     trusted = 1.0 if foresight else 1 - SPREAD_CUT * history.stay_spread()
     local = history.local_arrivals(site.timezone)
     present = local_day(now, site.timezone)
-    for day, weight in _learned_days(local, present) if windows else ():
+    days = list(_learned_days(local, present)) if windows else []
+    working = sum(day % 7 < 5 for day, _ in days)
+    sure = min(1, max(working - 1, 0) / TELLING_DAYS)
+    shortfall_weight = 1 + (SHORTFALL_WEIGHT - 1) * sure
+    for day, weight in days:
         kind, own = int(day % 7 >= 5), np.floor(local) == day
         weights[kind] += weight
         if not own.any():
@@ -100,8 +109,10 @@ def daily_value(situation: Situation, worth: float, foresight: bool) -> DailyVal
                 levels_kw,
                 worth,
                 reach,
+                shortfall_weight,
             )
             gains[rule, kind] += weight * np.diff(net) / np.diff(levels_kw)
+    gains *= FIRST_DAY_SHARE + (1 - FIRST_DAY_SHARE) * sure
     if other_kw.any():
         # Levels that the building alone fills gain nothing, yet every higher one lies beyond them.
         gains = np.maximum.accumulate(gains[:, :, ::-1], axis=2)[:, :, ::-1]
@@ -130,6 +141,7 @@ def _net(
     levels_kw: Floats,
     worth: float,
     reach: Reach,
+    shortfall_weight: float,
 ) -> Floats:
     """Returns a day's best worth less energy cost under each level, with no solver.
 
@@ -159,6 +171,6 @@ def _net(
         # A charge that is spent while energy is cheap is missed when it is dear, and gains nothing.
         given_kwh = np.minimum(reach.full_kwh, reach.out_kw * within[-2]) * (step == steps[-1])
         room_kwh = np.maximum(np.outer(levels_kw, within[-2]) - within[-1] + given_kwh, 0)
-        counts = SHORTFALL_WEIGHT if step == steps[-1] else REALISED_SHARE
+        counts = shortfall_weight if step == steps[-1] else REALISED_SHARE
         net -= counts * rise * np.maximum(forced_kwh - room_kwh, 0).max(axis=1)
     return net
