@@ -85,3 +85,11 @@ def test_equal_plans_leave_a_shared_stage_with_the_car_that_is_charging():
 
 def test_a_promise_that_is_planned_nothing_does_not_cut_a_car_short():
     assert setpoints((SHARED, 0, promised()), (SHARED, 0, HELD_ON)) == [0, 6]
+
+
+@pytest.mark.parametrize(("other_kw", "amps"), [(None, 6), (-0.5, 0)])
+def test_a_lone_trickle_charges_unless_it_is_a_weak_sun(other_kw, amps):
+    car = Parked(session_id="1", charger=OWN, cable=1, arrival=0).view(SITE, 0)
+    situation = Planner(SITE).situation(0, np.array([99.0]))
+    situation = replace(situation, cars=(car,), other_kw=other_kw)
+    assert whole_setpoints(situation, np.array([0.5])) == [amps]

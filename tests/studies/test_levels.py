@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from ampyard.engine.planning.planner import Planner
 from ampyard.forecast.history import usual_days
 from ampyard.model.chargers.charger import Charger
 from ampyard.model.site import Circuit
-from ampyard.model.slots import slot_of
+from ampyard.model.slots import SLOT_S, slot_of
 from ampyard.model.tariff import DemandRule, EnergyRule, Tariff
 from ampyard.studies.replay.figures import cars_by_slot
 from ampyard.studies.replay.live.run import replay_live
@@ -65,3 +66,15 @@ def test_holiday_weeks_are_not_learned_from():
     learned = usual_days(np.array(days) + 0.4, 41, 28).tolist()
     assert len(learned) == 28
     assert [day for day in learned if day >= 28] == [33, 34, 40, 41]
+
+
+def test_a_single_holiday_is_not_learned_from():
+    days = [day for day in range(5) for _ in range(3 if day == 0 else 20)]
+    assert usual_days(np.array(days) + 0.4, 4, 28).tolist() == [1, 2, 3, 4]
+
+
+def test_the_building_counts_for_the_part_of_the_quarter_hour_before_its_first_reading():
+    planner, now = Planner(ONE), FIRST * SLOT_S + 600
+    planner.observe_other(now - 60, now, 0.5, 0)
+    planner.other_read(30, now)
+    assert planner.situation(now, planner.wiring.limits).slot_kwh == pytest.approx(5)

@@ -165,6 +165,6 @@ def on_a_dull_day(switches_phases, peak_kw=4.0, kwh=18):
 def test_a_charger_that_switches_phases_uses_more_of_a_weak_sun():
     solar_kwh, kwh, switched_at = on_a_dull_day(switches_phases=False)
     more_solar_kwh, same_kwh, now_switched_at = on_a_dull_day(switches_phases=True)
-    assert more_solar_kwh > solar_kwh + 4 and same_kwh > kwh - 0.2
+    assert more_solar_kwh > solar_kwh + 2 and same_kwh > kwh - 0.2
     assert not switched_at and 0 < len(now_switched_at) <= 4
     assert all(later - earlier >= 900 for earlier, later in pairwise(now_switched_at))

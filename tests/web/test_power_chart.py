@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 from tests.support.yard import site
 
 SLOTS = """async () => {
-  const { daySlots, offersPassPeak, SLOT } = await import(
+  const { daySlots, SLOT } = await import(
     performance.getEntriesByType("resource").find(({ name }) => name.endsWith("/day.js")).name
   );
   const { setClock } = await import(
@@ -18,12 +18,11 @@ SLOTS = """async () => {
   const site = { limit_kw: 60, power_kw: 24, peak_kw: 42 };
   setClock(at(2.5), 0);
   const slots = daySlots(history, day(() => ({ other_kw: 17 })), plan, site);
-  const noted = [42, 53].map((peak_kw) => offersPassPeak?.(slots, { peak_kw }));
-  return [slots.slice(0, 4).map((slot) => slot.cars_kw), noted];
+  return slots.slice(0, 4).map((slot) => slot.cars_kw);
 }"""
 
 
-def test_the_plan_is_drawn_only_ahead_and_is_explained_above_the_peak(open_stage, open_page):
+def test_the_plan_is_drawn_only_ahead(open_stage, open_page):
     page = open_page(open_stage(site()).link("operator", "olga"))
     expect(page.get_by_role("figure")).to_be_visible()
-    assert page.evaluate(SLOTS) == [[20, None, 24, 36], [True, False]]
+    assert page.evaluate(SLOTS) == [20, None, 24, 36]

@@ -112,6 +112,8 @@ class Plan:
     peak_band: PeakBand | None = None
     spare_kw: float | None = None
     """How far this quarter hour's mean may pass the plan without adding to a demand charge."""
+    drawn_kw: Floats | None = None
+    """What all its cars are likely to draw in each period, where that is less than their `kw`."""
 
 
 def steady_plan(situation: Situation, kw: ArrayLike) -> Plan:

@@ -193,6 +193,15 @@ def test_a_car_that_is_charging_from_the_grid_stops_for_the_solar_power_to_come(
     assert planned_kwh(made)[0] == pytest.approx(10)
 
 
+def test_the_sites_plan_keeps_to_its_level_although_its_offers_do_not():
+    site, now = make_site(Tariff(energy=FLAT, demand=DEMAND)), at("08:00", "2025-06-30")
+    cars = [make_car(site, n, now) for n in range(len(site.chargers))]
+    made = plan(site, now, cars, peaks_kw={MONTH: 20})
+    today = made.edges[:-1] < at("20:00", "2025-06-30")
+    assert made.drawn_kw[today].max() == pytest.approx(made.peak_kw)
+    assert made.kw.sum(axis=0)[today].max() > 1.2 * made.peak_kw
+
+
 def test_energy_already_drawn_counts_toward_the_quarter_hour():
     site, now = make_site(Tariff(energy=FLAT, demand=DEMAND)), at("08:10")
     made = plan(site, now, commuters(site, now), peaks_kw={MONTH: 20}, slot_kwh=4)

@@ -177,7 +177,8 @@ def _held(situation: Situation, needs: Needs, plan: Plan, low_kw: float, high_kw
     cars_kw, battery_kw = float(plan.kw[:, 0] @ needs.grid_per_kwh), _battery_kw(plan)
     allowed_kw = min(max(cars_kw, low_kw), max(high_kw - min(battery_kw, 0.0), 0.0))
     if abs(allowed_kw - cars_kw) > 1e-6:
-        plan = replace(plan, kw=_first_is(plan.kw, shared(situation, needs, allowed_kw)))
+        kw = _first_is(plan.kw, shared(situation, needs, allowed_kw))
+        plan = replace(plan, kw=kw, drawn_kw=None)
     if plan.battery_kw is not None and battery_kw > (spare_kw := max(high_kw - allowed_kw, 0.0)):
         plan = replace(plan, battery_kw=_first_is(plan.battery_kw, spare_kw))
     return plan

@@ -31,7 +31,8 @@ class Planned:
         return [each._replace(start=max(each.start, now)) for each in turns if each.end > now]
 
     def of_site(self, now: float) -> list[Period]:
-        return self._periods(self.plan.kw.sum(axis=0), now)
+        drawn_kw = self.plan.drawn_kw
+        return self._periods(self.plan.kw.sum(axis=0) if drawn_kw is None else drawn_kw, now)
 
     def _periods(self, kw: Floats, now: float) -> list[Period]:
         edges = self.plan.edges.tolist()

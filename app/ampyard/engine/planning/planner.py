@@ -212,7 +212,9 @@ class Planner:
         )
         members = self.battery.members if self.battery else None
         other_kw = self._other_kw if now < self._other_at + READING_HOLDS_S else None
-        unread_kwh = (other_kw or 0.0) * min(now - self._other_at, now % SLOT_S) / HOUR_S
+        # The building drew power while its meter was not heard too, as before a restart.
+        heard_h = self.observed.slots.get(slot_of(now), (0.0,))[0]
+        unread_kwh = (other_kw or 0.0) * max(now % SLOT_S / HOUR_S - heard_h, 0.0)
         situation = Situation(
             site=self.site,
             wiring=self.wiring,

@@ -33,11 +33,6 @@ export function daySlots(history, outlook, plan, site) {
   return slots;
 }
 
-/** Whether the cars' later offers stand above the month's peak, where they need explaining. */
-export function offersPassPeak(slots, site) {
-  return slots.some((slot) => slot.ahead && slot.cars_kw > 0 && slot.net_kw > site.peak_kw + 0.5);
-}
-
 /** Runs of slots with the same value of `name`, as `{ start, end, value }`. */
 export function runs(slots, name) {
   const found = [];

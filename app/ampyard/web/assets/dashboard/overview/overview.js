@@ -14,13 +14,9 @@ import { capsCard } from "./caps.js";
 import { powerChart } from "./chart.js";
 import { circuitList, circuitsOf } from "./circuits.js";
 import { dailyPricesCard } from "./daily-prices.js";
-import { daySlots, offersPassPeak, SLOT } from "./day.js";
+import { daySlots, SLOT } from "./day.js";
 import { peakClaim, withBand } from "./peak-guard.js";
 import { sharedBatteryCard } from "./shared-battery.js";
-
-const OFFERS =
-  "The plan shows the most that cars may be offered. Many are full sooner, and the plan is " +
-  "remade every quarter hour, so the site usually draws less.";
 
 export function overview(page) {
   const read = (name, seconds) => page.poll(() => path`/sites/${page.site.id}/${name}`, seconds);
@@ -58,7 +54,7 @@ export function overview(page) {
     const [cars, alarms, circuits] = [parkedCars(things), sortedAlarms(things), circuitsOf(site)];
     const guard = plan.value?.peak_guard;
     const slots = (past) => withBand(daySlots(past, outlook.value, plan.value, site), guard);
-    const power = (day) => [chart(day, site), offersPassPeak(day, site) && h("p.muted", OFFERS)];
+    const power = (day) => chart(day, site);
     const isNew = ![...things.charger.values()].some((each) => each.online || each.vendor);
     return [
       h("h1.unseen", "Overview"),
