@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pydantic_core import from_json
@@ -20,6 +20,8 @@ class Call:
     id: MessageId
     action: str
     payload: Payload
+    text: str | None = field(default=None, compare=False)
+    """The frame as it came, if it had the usual shape."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,7 +69,7 @@ def parse(data: str | bytes) -> Frame:
         kind, id_, action, payload = frame
         is_call = type(kind) is int and kind == 2 and type(action) is str and type(payload) is dict
         if is_call and type(id_) is str and len(id_) <= MAX_ID_CHARS:
-            return Call(id_, action, payload)
+            return Call(id_, action, payload, text)
     match frame:
         case [int(kind), str() | int() as id_, *rest] if len(str(id_)) <= MAX_ID_CHARS:
             return _framed(kind, id_, rest)

@@ -35,6 +35,9 @@ def encoded(*parts: object) -> str:
 
 
 def text_of(call: Call) -> str:
+    """Returns a call as it came, where that can be sent and stored."""
+    if call.text and "\0" not in call.text:
+        return call.text
     return encoded(2, call.id, call.action, call.payload)
 
 

@@ -34,13 +34,15 @@ class ChargerCalls(CallResponder):
     """Where the back office gives no answer in time, the charger gets the site's own."""
 
     def __init__(self, link: Link, connection: Connection) -> None:
-        self._account, self._sender = link.account, link.sender
+        self._account, self._sender, self._outbox = link.account, link.sender, link.outbox
         self._judge = Judge(link.account, connection.listener)
         inbound = replace(connection.inbound, listener=cast(Listener, self._judge))
         super().__init__(connection.socket, connection.dialect, inbound)
         self._version, self._samples = connection.dialect.version, SampleFilter(link.account)
         self._loop, self._clock = asyncio.get_running_loop(), connection.clock
         self._is_rejected = False
+        self._their_ref = ""
+        """The last transaction id that was found to be theirs, which saves most look-ups."""
         connection.first_hold_id = FIRST_HOLD_ID
 
     def answer_now(self, call: Call) -> bool:
@@ -63,7 +65,7 @@ class ChargerCalls(CallResponder):
             return frames.error(call.id, "NotSupported" if known else "NotImplemented"), "failed"
         if isinstance(answer, Error):
             return frames.error(call.id, answer.code, answer.description), "failed"
-        return messages.encoded(3, call.id, answer), "ok"
+        return messages.encoded(3, call.id, answer) if answer else frames.result(call.id, {}), "ok"
 
     async def _answer(self, call: Call) -> Payload | Error | None:
         action, sender = call.action, self._sender
@@ -164,16 +166,16 @@ class ChargerCalls(CallResponder):
             return not _is_our_hold(payload)
         if self._version != "1.6" or call.action not in ("MeterValues", "StopTransaction"):
             return True
-        if account.live.view().sessions.has_our_id(
-            account.charger.id, str(payload.get("transactionId"))
-        ):
-            return False
+        if (ref := str(payload.get("transactionId"))) != self._their_ref:
+            if account.live.view().sessions.has_our_id(account.charger.id, ref):
+                return False
+            self._their_ref = ref
         return call.action != "MeterValues" or self._samples.passes(call)
 
     async def _report(self, call: Call) -> None:
         """Passes on a part of a report that the back office has asked for."""
         if call.payload.get("requestId") in self._account.reports_asked:
-            part = replace(call, payload=copy.deepcopy(call.payload))
+            part = Call(call.id, call.action, copy.deepcopy(call.payload))
             settings.as_written(part.payload, self._account.state.settings)
             await self._ask(part, self._account.endpoint.wait_s)
 
@@ -205,6 +207,7 @@ class ChargerCalls(CallResponder):
         return answer.result() if answer.done() else None
 
     async def _store(self) -> None:
+        self._outbox.keep()
         try:
             await self._account.live.journal.flush()
         except StoreError:
@@ -225,4 +228,6 @@ def _is_our_hold(payload: Payload) -> bool:
 def _without_our_hold(call: Call) -> Call:
     if not _is_our_hold(call.payload):
         return call
-    return replace(call, payload={k: v for k, v in call.payload.items() if k != "reservationId"})
+    return Call(
+        call.id, call.action, {k: v for k, v in call.payload.items() if k != "reservationId"}
+    )

@@ -32,6 +32,8 @@ class Outbox:
         self._oldest_at = found.oldest_at
         self._newest = entry_of(found.newest) if found.newest else None
         self._head: deque[Entry] = deque()
+        self._unkept: Entry | None = None
+        """The newest call while it is in memory alone, since its answer may come at once."""
 
     @property
     def first(self) -> Entry | None:
@@ -49,7 +51,11 @@ class Outbox:
         return self.waiting + self.set_aside >= self._bound
 
     def add(self, call: Call, version: str) -> int | None:
-        """Queues a call and returns its number, or None for a repeat and for one with no room."""
+        """Queues a call and returns its number, or None for a repeat and for one with no room.
+
+        A call is not stored before `keep`, but for a 1.6 start, which is stored with its id.
+        """
+        self.keep()
         newest = self._newest
         if newest and (newest.call.action, newest.call.payload) == (call.action, call.payload):
             return None
@@ -59,12 +65,18 @@ class Outbox:
             return None
         number = newest.stored.number + 1 if newest else 1
         stored = Queued(number, version, text_of(call), self._live.clock.now())
-        self._newest = entry = Entry(stored, call)
+        self._newest = self._unkept = entry = Entry(stored, call)
         if len(self._head) == self.waiting < IN_MEMORY:
             self._head.append(entry)
         self.waiting += 1
-        self._unstored.add_call(self._name, stored)
+        if call.action == "StartTransaction":
+            self.keep()
         return number
+
+    def keep(self) -> None:
+        """Has the newest call stored with the journal's next batch, unless it has been answered."""
+        if entry := self._unkept:
+            self._unstored.calls[self._name, entry.stored.number], self._unkept = entry.stored, None
 
     def finish(self, entry: Entry, error: str | None = None) -> bool:
         """Takes out a call that is answered, or with `error` one to set aside.
@@ -74,15 +86,19 @@ class Outbox:
         if self._head and self._head[0] is entry:
             self._head.popleft()
         self.waiting, self._oldest_at = self.waiting - 1, entry.stored.queued_at
-        if error is None:
-            return self._unstored.remove_call(self._name, entry.stored.number)
-        self.set_aside += 1
-        self._unstored.calls[self._name, entry.stored.number] = entry.stored._replace(error=error)
+        if was_unkept := self._unkept is entry:
+            self._unkept = None
+        if was_unkept and error is None:
+            return False
+        self.set_aside += error is not None
+        left = entry.stored._replace(error=error) if error else None
+        self._unstored.calls[self._name, entry.stored.number] = left
         return True
 
     async def load(self) -> None:
         """Stores what has changed, and reads the oldest calls if none is in memory."""
         live = self._live
+        self.keep()
         await live.journal.flush()
         if self.waiting and not self._head:
             async with live.database.transaction() as db:
@@ -111,4 +127,4 @@ class Outbox:
 
 
 def entry_of(stored: Queued) -> Entry:
-    return Entry(stored, Call(*json.loads(stored.frame)[1:]))
+    return Entry(stored, Call(*json.loads(stored.frame, strict=False)[1:]))

@@ -22,12 +22,13 @@ class SampleFilter:
 
     def passes(self, call: Call) -> bool:
         account, payload = self._account, call.payload
-        wanted_s = lenient.integer(account.state.settings.get(METER_INTERVALS[0]))
-        own_s = account.charger.quirks.meter_interval_s
         if account.samples_asked:
             account.samples_asked -= 1
             return True
-        if wanted_s is None or 0 < wanted_s <= own_s or not messages.is_periodic(call):
+        if (written := account.state.settings.get(METER_INTERVALS[0])) is None:
+            return True
+        wanted_s, own_s = lenient.integer(written) or 0, account.charger.quirks.meter_interval_s
+        if 0 < wanted_s <= own_s or not messages.is_periodic(call):
             return True
         cable, transaction = (
             lenient.integer(payload.get("connectorId")),

@@ -16,30 +16,15 @@ class Unstored:
 
     calls: dict[tuple[str, int], Queued | None] = field(default_factory=dict)
     """By charger and number. None is a call to delete."""
-    fresh: set[tuple[str, int]] = field(default_factory=set)
-    """The calls that no batch has had, which need no deleting."""
     states: dict[str, LinkState] = field(default_factory=dict)
     verdicts: dict[tuple[str, str], Said] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
         return bool(self.calls or self.states or self.verdicts)
 
-    def add_call(self, charger_id: str, call: Queued) -> None:
-        self.calls[charger_id, call.number] = call
-        self.fresh.add((charger_id, call.number))
-
-    def remove_call(self, charger_id: str, number: int) -> bool:
-        """Returns whether the database may hold the call."""
-        if (key := (charger_id, number)) not in self.fresh:
-            self.calls[key] = None
-            return True
-        self.fresh.remove(key)
-        del self.calls[key]
-        return False
-
     def take(self, site_id: str, undo: contextlib.ExitStack) -> Writer:
         calls, states, verdicts = self.calls, self.states, self.verdicts
-        self.calls, self.fresh, self.states, self.verdicts = {}, set(), {}, {}
+        self.calls, self.states, self.verdicts = {}, {}, {}
         texts = {name: state.text() for name, state in states.items()}
 
         @undo.callback
