@@ -17,12 +17,25 @@ const GRAVE = [
   "promise_at_risk",
   "battery_booking_at_risk",
   "database",
+  "back_office_queue_full",
+  "back_office_set_aside",
 ];
 
-const TITLES = { overstay: "Car stays past its booking", wrong_site: "Car at the wrong site" };
+const TITLES = {
+  overstay: "Car stays past its booking",
+  wrong_site: "Car at the wrong site",
+  back_office_down: "Messages wait for the back office",
+  back_office_queue_full: "Queue for the back office is full",
+  back_office_set_aside: "Back office would not take some messages",
+  back_office_removed: "Messages left for a former back office",
+  back_office_refused_tag: "Back office refused a tag after the start",
+  back_office_command_refused: "Ampyard refused a back office command",
+  back_office_clock: "Back office’s clock is wrong",
+};
 const OF_A_RESERVATION = ["promise_at_risk", "overstay", "wrong_site"];
 
 const isGrave = (alarm) => GRAVE.includes(alarm.kind);
+export const isOfTheBackOffice = (alarm) => alarm.kind.startsWith("back_office_");
 
 export function sortedAlarms(things) {
   return [...things.alarm.values()].sort(
@@ -43,7 +56,10 @@ export function alarmList(page, alarms) {
   return h("ul.alarms", alarms.map(item));
 }
 
-function subject({ things, href }, { kind, subject }) {
+function subject({ things, href, site }, { kind, subject }) {
+  if (isOfTheBackOffice({ kind }) && subject === site.id) {
+    return h("a", { href: href("back-office") }, subject);
+  }
   if (OF_A_RESERVATION.includes(kind)) {
     const name = things.reservation.get(subject)?.driver_id ?? "Ended reservation";
     return h("a", { href: href("reservations", subject) }, name);

@@ -1,6 +1,6 @@
 // The signed-in page: follows the address to a site and a view, and redraws as things change.
 
-import { api } from "../base/api.js";
+import { api, path } from "../base/api.js";
 import { h, render } from "../base/dom.js";
 import { useSite } from "../base/format.js";
 import { openStream } from "../base/stream.js";
@@ -8,6 +8,7 @@ import { overview } from "./overview/overview.js";
 import { poll } from "./poll.js";
 import { shell } from "./shell.js";
 import { access } from "./views/access.js";
+import { backOffice } from "./views/back-office.js";
 import { charger } from "./views/charger.js";
 import { chargers } from "./views/chargers.js";
 import { drivers } from "./views/drivers.js";
@@ -16,7 +17,15 @@ import { sessions } from "./views/sessions.js";
 
 const REDRAW_MS = 500;
 const CLOCK_MS = 5_000;
-const VIEWS = { overview, chargers, reservations, sessions, drivers, access };
+const VIEWS = {
+  overview,
+  chargers,
+  "back-office": backOffice,
+  reservations,
+  sessions,
+  drivers,
+  access,
+};
 
 /**
  * A view is a function of `page` that returns a function that draws it. Addresses are
@@ -53,6 +62,7 @@ export function openDashboard({ root, me, sites, leave }) {
   function follow() {
     const [siteId, name, id] = location.hash.split("/").slice(1).map(decoded);
     const site = sites.find((each) => each.id === siteId) ?? sites[0];
+    const knownLinks = site === page.site ? page.links.value : null;
     if (site !== page.site) {
       stream?.close();
       stream = openStream({ site: site.id, onChange, onSignedOut: api.onSignedOut });
@@ -60,7 +70,12 @@ export function openDashboard({ root, me, sites, leave }) {
     }
     leaveView();
     Object.assign(page, { site, name: names.includes(name) ? name : "overview", id });
-    draw = (page.name === "chargers" && id ? charger : VIEWS[page.name])(page);
+    const view = page.name === "chargers" && id ? charger : VIEWS[page.name];
+    // Every view reads the links, since the menu offers a back office only where there is one.
+    const seconds = view === charger || view === backOffice ? 5 : 120;
+    page.links = page.poll(() => path`/sites/${site.id}/back-office`, seconds);
+    page.links.value = knownLinks;
+    draw = view(page);
     redraw();
   }
 

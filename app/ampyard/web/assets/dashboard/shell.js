@@ -42,8 +42,9 @@ export function shell(page, content) {
 }
 
 function tab(page, name) {
+  if (name === "back-office" && !page.links.value?.items.length) return null;
   const current = name === page.name ? "page" : null;
-  return h("a", { href: page.href(name), "aria-current": current }, words(name));
+  return h("a", { key: name, href: page.href(name), "aria-current": current }, words(name));
 }
 
 function siteSwitch({ sites, site, name }) {

@@ -41,7 +41,7 @@ export function ocppUrl({ id }) {
   return `${location.origin.replace("http", "ws")}/ocpp/${encodeURIComponent(id)}`;
 }
 
-export function chargerButtons(page, charger) {
+export function chargerButtons(page, charger, link) {
   const restart = () =>
     act(page, charger, ({ hard }) => ({ action: "reset", hard: Boolean(hard) }), {
       title: `Restart ${charger.id}?`,
@@ -56,7 +56,7 @@ export function chargerButtons(page, charger) {
     button("New password", () => newPassword(charger)),
     charger.online && [
       button("Restart", restart),
-      button("More actions", () => other(page, charger)),
+      button("More actions", () => other(page, charger, link)),
     ],
   ];
 }
@@ -138,13 +138,15 @@ async function act(page, { id }, request, question) {
   } else if (reply) notify(`${id} answered: ${reply.status}.`);
 }
 
-function other(page, charger) {
+/** A charger with a link to a back office gets its list of tags from there. */
+function other(page, charger, link) {
   const choose = (action, title, inputs) => (event) => {
     event.currentTarget.closest("dialog").close();
     const question = { title: `${charger.id}: ${title}`, body: inputs?.(), verb: "Send" };
     act(page, charger, (fields) => ({ action, ...fields }), question);
   };
-  const choices = Object.entries(OTHERS).map(([action, [title, inputs]]) =>
+  const offered = Object.entries(OTHERS).filter(([action]) => !link || action !== "local-list");
+  const choices = offered.map(([action, [title, inputs]]) =>
     button(title, choose(action, title, inputs), { type: "button" }),
   );
   ask({ title: `More actions for ${charger.id}`, body: h(".choices", choices) });

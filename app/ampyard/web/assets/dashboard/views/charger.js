@@ -7,18 +7,23 @@ import { alarmList, sortedAlarms } from "../alarms.js";
 import { carOf, leaves, progress, why } from "../cars.js";
 import { badge, card, empty, facts, heading, loaded, shortened, table } from "../parts.js";
 import { cableButtons, chargerButtons, clearProfileButton, ocppUrl } from "./charger-actions.js";
+import { linkCard, setAside } from "./charger-link.js";
 import { cableStanding } from "./chargers.js";
+
+const PEERS = { charger: "charger", back_office: "back office" };
 
 export function charger(page) {
   const messages = page.poll(() => path`/chargers/${page.id}/messages`, 3);
   const actions = page.poll(() => path`/chargers/${page.id}/actions?limit=8`, 15);
   const few = shortened(page, 14);
+  const setAsideCard = setAside(page);
   let shown;
 
-  function traffic(items) {
+  function traffic(items, link) {
     if (!items.length) return empty("Nothing yet", "Messages show here once the charger connects.");
-    const rows = few.first(items).map((each) => message(each, page.redraw));
-    return [h("ul.messages", rows), few.more(items)];
+    const twoLegs = Boolean(link) || items.some((each) => each.leg === "back_office");
+    const rows = few.first(items).map((each) => message(each, twoLegs, page.redraw));
+    return [h("ul.messages", { class: twoLegs && "two-legs" }, rows), few.more(items)];
   }
 
   return () => {
@@ -29,23 +34,26 @@ export function charger(page) {
     // The list holds still while it is being read, or it would slide away from its reader.
     const reading = document.querySelector(".messages [open], .messages :focus-visible");
     if (!reading) shown = messages.value?.items;
-    const link = found.online ? badge("good", "Online") : badge("warn", "Offline");
+    const link = page.links.value?.items.find((each) => each.charger_id === found.id);
+    const presence = found.online ? badge("good", "Online") : badge("warn", "Offline");
     return [
-      heading([found.id, link], page.mayChange && chargerButtons(page, found)),
+      heading([found.id, presence], page.mayChange && chargerButtons(page, found, link)),
       h(
         ".columns",
         h(
           ".stack",
           found.cables.map((each) => cable(page, found, each)),
+          link && setAsideCard(link),
           card(
             "OCPP messages",
             h("small", reading ? "Paused while you read" : "Newest first"),
-            loaded(messages, () => traffic(shown)),
+            loaded(messages, () => traffic(shown, link)),
           ),
         ),
         h(
           ".stack",
           alarms.length > 0 && card("Alarms", null, alarmList(page, alarms)),
+          link && linkCard(link),
           card(
             "Details",
             h("a", { href: page.href("sessions", found.id) }, "Sessions"),
@@ -133,18 +141,20 @@ function log(items) {
   return table(columns, items, (each) => each.id);
 }
 
-function message({ at, direction, kind, message_id, action, payload }, ontoggle) {
+function message({ at, leg, direction, kind, message_id, action, payload }, twoLegs, ontoggle) {
+  const [arrow, way] = direction === "in" ? ["←", "In"] : ["→", "Out"];
+  const peer = `${direction === "in" ? "From" : "To"} ${PEERS[leg]}`;
   const failed = kind === "error" || kind === "unreadable";
   return h(
     "li",
-    { key: `${at} ${direction} ${message_id}` },
+    { key: `${at} ${leg} ${direction} ${message_id}`, class: leg === "back_office" && "upstream" },
     h(
       "details",
       { ontoggle },
       h(
         "summary",
         h("small", at.slice(11, 19)),
-        h("small", direction === "in" ? "← In" : "→ Out"),
+        h("small.way", twoLegs ? peer : `${arrow} ${way}`),
         h(
           "span",
           action,
