@@ -311,3 +311,64 @@ tests:
             exp_annotations:
               summary: "Webhook w of a is failing"
               description: A delivery is given up after three days. The log gives the cause.
+
+  - name: AmpyardBackOfficeDown
+    interval: 1m
+    input_series:
+      - series: ampyard_back_office_links{site="a",state="down"}
+        values: 0x9 1x60
+      - series: ampyard_back_office_links{site="b",state="down"}
+        values: 0x12 3x7 0x50
+      - series: ampyard_back_office_links{site="b",state="up"}
+        values: 5x70
+      - series: ampyard_back_office_links{site="b",state="idle"}
+        values: 1x70
+      - series: ampyard_back_office_links{site="c",state="rejected"}
+        values: 0x9 1x60
+    alert_rule_test:
+      - {alertname: AmpyardBackOfficeDown, eval_time: 19m, exp_alerts: []}
+      - alertname: AmpyardBackOfficeDown
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {severity: warning, site: a}
+            exp_annotations:
+              summary: "A link to the back office is down at a"
+              description: Chargers stay controlled and their messages are queued. The dashboard gives the cause.
+          - exp_labels: {severity: warning, site: c}
+            exp_annotations:
+              summary: "A link to the back office is down at c"
+              description: Chargers stay controlled and their messages are queued. The dashboard gives the cause.
+
+  - name: AmpyardBackOfficeQueueFull
+    interval: 1m
+    input_series:
+      - series: ampyard_alarms{site="a",kind="back_office_queue_full"}
+        values: _x10 1x60
+      - series: ampyard_alarms{site="b",kind="back_office_down"}
+        values: 1x70
+    alert_rule_test:
+      - {alertname: AmpyardBackOfficeQueueFull, eval_time: 10m, exp_alerts: []}
+      - alertname: AmpyardBackOfficeQueueFull
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical, site: a}
+            exp_annotations:
+              summary: "A queue for the back office is full at a"
+              description: Meter values are being left out, and at twice the bound so are sessions. Mend the link.
+
+  - name: AmpyardBackOfficeSetAside
+    interval: 1m
+    input_series:
+      - series: ampyard_back_office_set_aside{site="a"}
+        values: 0x9 2x60
+      - series: ampyard_back_office_set_aside{site="b"}
+        values: 0x70
+    alert_rule_test:
+      - {alertname: AmpyardBackOfficeSetAside, eval_time: 10m, exp_alerts: []}
+      - alertname: AmpyardBackOfficeSetAside
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning, site: a}
+            exp_annotations:
+              summary: "The back office would not take some messages from a"
+              description: Sessions may go unbilled. Send the messages again or discard them, on the charger's page.

@@ -130,3 +130,27 @@ groups:
         annotations:
           summary: "Webhook {{ $labels.webhook }} of {{ $labels.site }} is failing"
           description: A delivery is given up after three days. The log gives the cause.
+
+      - alert: AmpyardBackOfficeDown
+        expr: max by (site) (ampyard_back_office_links{state=~"down|pending|rejected"}) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "A link to the back office is down at {{ $labels.site }}"
+          description: Chargers stay controlled and their messages are queued. The dashboard gives the cause.
+
+      - alert: AmpyardBackOfficeQueueFull
+        expr: max by (site) (ampyard_alarms{kind="back_office_queue_full"}) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "A queue for the back office is full at {{ $labels.site }}"
+          description: Meter values are being left out, and at twice the bound so are sessions. Mend the link.
+
+      - alert: AmpyardBackOfficeSetAside
+        expr: max by (site) (ampyard_back_office_set_aside) > 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "The back office would not take some messages from {{ $labels.site }}"
+          description: Sessions may go unbilled. Send the messages again or discard them, on the charger's page.

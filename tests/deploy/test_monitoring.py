@@ -16,6 +16,7 @@ from websockets import InvalidStatus, connect
 
 from ampyard.model.reservation import SITES_CAUSES
 from ampyard.model.slots import iso
+from tests.support.office import Office
 from tests.support.peer import amps
 from tests.support.receiver import SECRET, Receiver
 from tests.support.yard import site
@@ -72,8 +73,10 @@ async def labels(open_yard, monkeypatch):
     """Each metric's label names, at a site where a bit of everything has happened."""
     monkeypatch.setenv("SECRET", SECRET)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    office = Office()
+    await office.start()
     async with Receiver() as receiver:
-        yard = await open_yard(site(webhooks=[receiver.entry()]))
+        yard = await open_yard(site(webhooks=[receiver.entry()], back_office={"url": office.url}))
         peer = await yard.peer()
         await peer.meter(*amps(6), transactionId=await peer.start())
         cap = {"max_kw": 5, "start": iso(yard.clock.now()), "end": iso(yard.clock.now() + 600)}
@@ -85,6 +88,7 @@ async def labels(open_yard, monkeypatch):
         for family in text_string_to_metric_families(await yard.metrics()):
             for sample in family.samples:
                 found[sample.name] |= {*sample.labels, "job", "instance"}
+    await office.stop()
     return {**found, "up": {"job", "instance"}}
 
 
