@@ -1,10 +1,13 @@
 import asyncio
+import contextlib
 import json
 import shutil
+import time
 from pathlib import Path
 
 import pytest
 
+from tests.support.ports import free_port
 from tests.support.yard import Yard, site
 
 HERE = Path(__file__).parent
@@ -39,21 +42,43 @@ class Stranger:
         return [event["params"] for event in self.events if event.get("received") == action]
 
 
-@pytest.fixture
-async def stranger(request, tmp_path):
-    """ocpp-rpc, connected with a password. Any frame that it finds fault with fails the test."""
+@contextlib.asynccontextmanager
+async def running(yard, script, *arguments):
+    """Runs a script on ocpp-rpc. Any frame that it finds fault with fails the test."""
     if not (shutil.which("node") and (HERE / "node_modules" / "ocpp-rpc").exists()):
         pytest.skip("ocpp-rpc is not installed; run `npm install --prefix tests/interop`")
+    pipes = dict.fromkeys(("stdin", "stdout"), asyncio.subprocess.PIPE)
+    process = await asyncio.create_subprocess_exec("node", HERE / script, *arguments, **pipes)
+    stranger = Stranger(yard, process)
+    yield stranger
+    process.stdin.close()
+    await stranger.reading
+    assert await process.wait() == 0
+    assert [event["fault"] for event in stranger.events if "fault" in event] == []
+
+
+@pytest.fixture
+async def stranger(request, tmp_path):
+    """ocpp-rpc as a charger, connected with a password."""
     protocol, answers = request.param
     keys = site("A", max_a=20.5, access={"drivers": "open"})
     async with Yard(tmp_path, keys) as yard:
         password = (await yard.api.post("/chargers/A/password")).json()["password"]
-        arguments = (HERE / "charger.js", yard.url, "A", password, protocol, json.dumps(answers))
-        pipe = asyncio.subprocess.PIPE
-        process = await asyncio.create_subprocess_exec("node", *arguments, stdin=pipe, stdout=pipe)
-        stranger = Stranger(yard, process)
-        yield stranger
-        process.stdin.close()
-        await stranger.reading
-        assert await process.wait() == 0
-    assert [event["fault"] for event in stranger.events if "fault" in event] == []
+        arguments = yard.url, "A", password, protocol, json.dumps(answers)
+        async with running(yard, "charger.js", *arguments) as stranger:
+            yield stranger
+
+
+@pytest.fixture
+async def office(ocpp, tmp_path, monkeypatch):
+    """ocpp-rpc as the back office, with a password, of a site that knows no tag itself."""
+    port, password = free_port(), "a-password-for-upstream"
+    monkeypatch.setenv("OFFICE_PASSWORD", password)
+    back_office = {"url": f"ws://127.0.0.1:{port}/ocpp", "password_env": "OFFICE_PASSWORD"}
+    keys = site("A", max_a=20, access={"chargers": "open"}, back_office=back_office)
+    async with (
+        Yard(tmp_path, keys, start=time.time()) as yard,
+        running(yard, "back_office.js", str(port), password, f"ocpp{ocpp}") as office,
+    ):
+        await office.call("listen")
+        yield office
