@@ -11,6 +11,7 @@ from ampyard.cli.demo import rehearsal, view
 from ampyard.cli.demo.stand_in import stand_in
 from ampyard.readers.sessions.file import read_sessions
 from ampyard.readers.site.file import read_site
+from ampyard.service.back_office.endpoints import endpoints_of
 from tests.support.ports import free_port
 from tests.support.process import client
 from tests.support.virtual import WatchedDatabase
@@ -83,6 +84,15 @@ def test_no_real_charger_can_connect_to_the_copy_of_an_open_site(tmp_path):
     (tmp_path / "site.yaml").write_text(yaml.safe_dump(site()))
     copy, _ = stand_in(read_site(tmp_path / "site.yaml"))
     assert (copy.access.chargers, copy.access.drivers) == ("password", "open")
+
+
+def test_the_copy_dials_no_back_office_that_the_site_or_a_charger_names(tmp_path):
+    own = {"id": "A", "back_office": {"url": "ws://127.0.0.1:1/own"}}
+    renamed = {"id": "B", "back_office": {"id": "B-17"}}
+    keys = site(own, renamed, back_office={"url": "ws://127.0.0.1:1/shared"})
+    (tmp_path / "site.yaml").write_text(yaml.safe_dump(keys))
+    real = read_site(tmp_path / "site.yaml")
+    assert (len(endpoints_of(real)), endpoints_of(stand_in(real)[0])) == (2, {})
 
 
 @pytest.mark.parametrize(

@@ -15,12 +15,18 @@ LEAST_STALE_S = 1800.0
 
 def stand_in(site: Site) -> tuple[Site, list[str]]:
     """Returns the site as it is rehearsed, and a sentence for each thing that was left out."""
-    copy = Site(**{key: getattr(site, key) for key in KEPT_KEYS})
+    # A charger may name a back office of its own, which would bill the simulated sessions.
+    chargers = tuple(replace(each, back_office=bool(each.back_office)) for each in site.chargers)
+    kept = {key: getattr(site, key) for key in KEPT_KEYS}
+    kept["chargers"] = chargers
+    copy = Site(**kept)
     notes = [
         f"{key.name}. Nothing is sent to any address." if key.name == "webhooks" else f"{key.name}."
         for key in fields(site)
-        if getattr(copy, key.name) != getattr(site, key.name)
+        if key.name not in KEPT_KEYS and getattr(copy, key.name) != getattr(site, key.name)
     ]
+    if chargers != site.chargers:
+        notes.append("each charger's own back_office.")
     for circuit in site.circuits:
         if meter := circuit.meter:
             declared = meter.other_load_a is not None or meter.other_load_kw is not None
