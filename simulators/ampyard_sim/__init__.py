@@ -1,4 +1,4 @@
-"""Simulated chargers, cars and a grid meter that know a controller only through OCPP.
+"""Simulated chargers, cars, a meter and a back office that know a controller only through OCPP.
 
 Without a sessions file, cars come from a workplace model whose figures are plausible, not fitted.
 `FLAWS` describes each misbehaviour that a charger can be given.
@@ -33,10 +33,16 @@ Without a sessions file, cars come from a workplace model whose figures are plau
   close the socket. While online, a cable takes no new sample until its last is confirmed.
 - Physics: draw changes at once, at the exact simulated time of each event. Every excess that lasts
   for any time is an overload, forwards or backwards.
+- Back office: `BackOffice` is a server for both versions. It answers boots, tags and transactions,
+  numbers 1.6 transactions from 1, and gives a repeated start the same id. Its `ledger` takes times
+  and energy from starts and stops alone. A stop with an unknown id is acknowledged, and entered
+  with no start. It checks no schema, and takes calls from a charger that has not booted.
+  `BACK_OFFICE_FLAWS` describes each way in which it can be wrong.
 
 There are no ramps, no losses on AC, and no parent tags.
 """
 
+from ampyard_sim.back_office import BACK_OFFICE_FLAWS, BackOffice
 from ampyard_sim.car import Car
 from ampyard_sim.clock import Clock
 from ampyard_sim.flaws import FLAWS
@@ -45,4 +51,15 @@ from ampyard_sim.meter_device import MeterDevice
 from ampyard_sim.site import read_site
 from ampyard_sim.visits import Visit, workplace
 
-__all__ = ["FLAWS", "Car", "Clock", "Lot", "MeterDevice", "Visit", "read_site", "workplace"]
+__all__ = [
+    "BACK_OFFICE_FLAWS",
+    "FLAWS",
+    "BackOffice",
+    "Car",
+    "Clock",
+    "Lot",
+    "MeterDevice",
+    "Visit",
+    "read_site",
+    "workplace",
+]

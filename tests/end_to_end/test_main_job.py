@@ -154,7 +154,7 @@ async def test_simulate_plays_every_site_that_it_is_given(tmp_path):
 async def test_the_demo_charges_cars_and_ends_cleanly_on_ctrl_c(tmp_path):
     log, port = tmp_path / "log", free_port()
     async with client(port) as api:
-        with spawned(log, "demo", "--port", port, "--speed", 900) as demo:
+        with spawned(log, "demo", "--port", port, "--speed", 900, "--back-office") as demo:
             await ready(api, demo)
 
             async def a_booked_car_charges():
@@ -162,10 +162,13 @@ async def test_the_demo_charges_cars_and_ends_cleanly_on_ctrl_c(tmp_path):
                 return any(item["reservation_id"] and item["energy_kwh"] for item in items)
 
             await until(a_booked_car_charges, every_s=0.5)
+            links = (await api.get("/sites/demo/back-office")).json()["items"]
+            assert "up" in {link["state"] for link in links}
             demo.send_signal(signal.SIGINT)
             await until(lambda: demo.poll() is not None)
     assert demo.returncode == 0
     assert "saw 0 overloads" in log.read_text()
+    assert "The back office has" in log.read_text()
     assert "equal shares" in log.read_text()
     assert "Traceback" not in log.read_text()
 

@@ -51,6 +51,14 @@ def simulate(
         typer.Option(envvar="AMPYARD_FLAW", metavar="CHARGER=NAME", help="Make one misbehave."),
     ] = None,
     seed: Annotated[int, typer.Option(envvar="AMPYARD_SEED", help="Of the workplace model.")] = 1,
+    back_office: Annotated[
+        bool,
+        typer.Option(
+            "--back-office",
+            envvar="AMPYARD_BACK_OFFICE",
+            help="Also play the site file's back office, if that is on loopback.",
+        ),
+    ] = False,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -60,6 +68,7 @@ def simulate(
     from dataclasses import replace
 
     import ampyard_sim
+    from ampyard.cli.simulated_back_office import addresses_of, listening_at
     from ampyard.cli.simulated_visits import from_busy_morning, recorded_visits
     from ampyard.cli.until_stopped import run_until_stopped
     from ampyard.readers.passwords_file import read_passwords
@@ -72,6 +81,7 @@ def simulate(
         raise InputError("--sessions are the stays of one site; run one command for each --site")
     flaws = _flaws(flaw or [], {name for place in places for name in place.charger})
     _check_url(url)
+    offices = addresses_of(places) if back_office else set()
     if meter_token and not (meter_token.isascii() and meter_token.strip().isprintable()):
         raise InputError("--meter-token: give what `ampyard token create` printed")
     if any(place.battery for place in places) and not meter_token:
@@ -113,7 +123,7 @@ def simulate(
                 )
 
     async def main() -> None:
-        async with asyncio.TaskGroup() as lots:
+        async with listening_at(offices), asyncio.TaskGroup() as lots:
             for wiring, visits in zip(wirings, visits_by_site, strict=True):
                 lots.create_task(play(wiring, visits))
 

@@ -27,6 +27,12 @@ def demo(
     battery: Annotated[
         bool, typer.Option("--battery", envvar="AMPYARD_BATTERY", help="Add a battery and solar.")
     ] = False,
+    back_office: Annotated[
+        bool,
+        typer.Option(
+            "--back-office", envvar="AMPYARD_BACK_OFFICE", help="Add a simulated back office."
+        ),
+    ] = False,
     # Not AMPYARD_SITE, which may be set for the service while the plain demo is wanted.
     site: Annotated[
         list[Path] | None,
@@ -51,7 +57,7 @@ def demo(
 
         if requests:
             raise InputError("--requests needs --site, the site at which they are booked")
-        run_until_stopped(lambda: run_demo(port, speed, battery))
+        run_until_stopped(lambda: run_demo(port, speed, battery, back_office))
         return
 
     import ampyard_sim
@@ -69,4 +75,4 @@ def demo(
             typer.echo(f"{requests}: skipped {count:,}: {reason}", err=True)
         if not (stays := found.sessions):
             raise InputError(f"{requests}: no requests to play")
-    run_until_stopped(lambda: rehearse(own, wiring, stays, port or 0, speed))
+    run_until_stopped(lambda: rehearse(own, wiring, stays, port or 0, speed, back_office))

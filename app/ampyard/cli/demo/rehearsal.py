@@ -29,7 +29,12 @@ LEAD_S, LEAD_REAL_S = 300.0, 3.0
 
 
 async def rehearse(
-    real: Site, wiring: Wiring, requests: Sequence[Session], port: int, speed: float
+    real: Site,
+    wiring: Wiring,
+    requests: Sequence[Session],
+    port: int,
+    speed: float,
+    back_office: bool = False,
 ) -> None:
     """Plays the requests, or made-up drivers if there are none, and then serves until cancelled."""
     configure_logs("error")
@@ -44,8 +49,9 @@ async def rehearse(
     with bind("127.0.0.1", port) as listener, tempfile.TemporaryDirectory() as folder:
         database = Database(f"sqlite:///{folder}/demo.db")
         await database.migrate()
+        clock = LoopClock(start, speed)
         async with (
-            staged(site, wiring, database, listener, LoopClock(start, speed)) as (api, lot),
+            staged(site, wiring, database, listener, clock, back_office) as (api, lot),
             asyncio.TaskGroup() as tasks,
         ):
             drivers = Drivers(api, lot, site.id)

@@ -26,7 +26,9 @@ SITE = Path(__file__).parent / "site.yaml"
 SEED = 7
 
 
-async def run_demo(port: int | None, speed: float, battery: bool = True) -> None:
+async def run_demo(
+    port: int | None, speed: float, battery: bool = True, back_office: bool = False
+) -> None:
     configure_logs("error")
     site, wiring = read_site(SITE), ampyard_sim.read_site(SITE)
     if not battery:
@@ -37,8 +39,9 @@ async def run_demo(port: int | None, speed: float, battery: bool = True) -> None
         database = Database(f"sqlite:///{folder}/demo.db")
         visits = ampyard_sim.workplace(wiring, midnight - past.DAYS * DAY_S, past.DAYS + 1, SEED)
         await past.store_past(database, site, visits, start)
+        clock = LoopClock(start, speed)
         async with (
-            staged(site, wiring, database, listener, LoopClock(start, speed)) as (api, lot),
+            staged(site, wiring, database, listener, clock, back_office) as (api, lot),
             asyncio.TaskGroup() as tasks,
         ):
             drivers = Drivers(api, lot, site.id)

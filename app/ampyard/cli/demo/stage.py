@@ -4,12 +4,15 @@ import contextlib
 import os
 import socket
 from collections.abc import AsyncIterator
+from dataclasses import replace
 from urllib.parse import quote
 
 import httpx
 
 import ampyard_sim
 from ampyard.api.server import serving
+from ampyard.cli.simulated_back_office import print_total
+from ampyard.model.options.back_office import BackOffice
 from ampyard.model.site import Site
 from ampyard.service.clock import LoopClock
 from ampyard.service.service import running
@@ -20,13 +23,19 @@ from ampyard_sim.site import Site as Wiring
 
 @contextlib.asynccontextmanager
 async def staged(
-    site: Site, wiring: Wiring, database: Database, listener: socket.socket, clock: LoopClock
+    site: Site,
+    wiring: Wiring,
+    database: Database,
+    listener: socket.socket,
+    clock: LoopClock,
+    back_office: bool = False,
 ) -> AsyncIterator[tuple[httpx.AsyncClient, ampyard_sim.Lot]]:
     """Yields an operator's client of the running service, and the lot that dials it."""
     token = os.environ.get("AMPYARD_OPERATOR_TOKEN", "").strip() or new_token()
     address = f"127.0.0.1:{listener.getsockname()[1]}"
     async with (
-        running([site], database, operator_token=token, clock=clock) as service,
+        _with_back_office(site, clock) if back_office else contextlib.nullcontext(site) as played,
+        running([played], database, operator_token=token, clock=clock) as service,
         serving(service, listener),
         httpx.AsyncClient(
             base_url=f"http://{address}/api/v1",
@@ -59,3 +68,13 @@ async def staged(
                 f"Cars took {kwh:.1f} kWh. "
                 f"The simulator's own meter saw {len(lot.meter.overloads)} overloads."
             )
+
+
+@contextlib.asynccontextmanager
+async def _with_back_office(site: Site, clock: LoopClock) -> AsyncIterator[Site]:
+    """Yields the site with a simulated back office, which listens on a free loopback port."""
+    async with ampyard_sim.BackOffice(clock=ampyard_sim.Clock(clock.now(), clock.speed)) as office:
+        try:
+            yield replace(site, back_office=BackOffice(url=office.url))
+        finally:
+            print_total(office)
