@@ -1,8 +1,8 @@
 """The fault test at length: TMPDIR=/dev/shm python -m benchmarks.faults --days 1000
 
 Each day is a new seeded site, with the real service, SQLite and the simulator on loopback sockets
-under virtual time. It exits with 1 after any overload, any lost or doubled Wh, an impossible peak
-or a day of starved cars.
+under virtual time. Half of the days have a back office. It exits with 1 after any overload, any
+lost or doubled Wh here or in the back office's ledger, an impossible peak or a day of starved cars.
 """
 
 import argparse
@@ -19,14 +19,20 @@ from functools import partial
 from pathlib import Path
 
 from tests.support.faults import Verdict, one_day
+from tests.support.faults.back_office import OFFICE_FAULTS
 from tests.support.faults.draw import QUIRKS
 from tests.support.faults.storm import FAULTS
 from tests.support.virtual import VirtualLoop
 
-NAMES = [*FAULTS, "meter", "skewed-clock", *" ".join(QUIRKS).split()]
+NAMES = [*FAULTS, *OFFICE_FAULTS, "meter", "skewed-clock", *" ".join(QUIRKS).split()]
 
 
-def run_day(seed: int, only: list[str] | None = None, most_chargers: int = 30) -> Verdict:
+def run_day(
+    seed: int,
+    only: list[str] | None = None,
+    most_chargers: int = 30,
+    back_office: bool | None = None,
+) -> Verdict:
     logging.basicConfig(level=logging.ERROR)
     began = time.process_time()
     with (
@@ -34,7 +40,7 @@ def run_day(seed: int, only: list[str] | None = None, most_chargers: int = 30) -
         asyncio.Runner(loop_factory=VirtualLoop) as runner,
     ):
         try:
-            verdict = runner.run(one_day(Path(folder), seed, only, most_chargers))
+            verdict = runner.run(one_day(Path(folder), seed, only, most_chargers, back_office))
         except Exception:
             verdict = Verdict(mismatches=[traceback.format_exc(limit=-4)])
     verdict.cpu_s = time.process_time() - began
@@ -53,13 +59,22 @@ def main() -> int:
     parser.add_argument("--workers", type=int, default=None)
     parser.add_argument("--only", nargs="*", choices=NAMES, help="draw no other fault or quirk")
     parser.add_argument("--most-chargers", type=int, default=30)
+    parser.add_argument(
+        "--back-office", action=argparse.BooleanOptionalAction, help="on every day, or on none"
+    )
     parser.add_argument("--story", action="store_true", help="print what happened on a failing day")
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.days)
     days = []
     with ProcessPoolExecutor(options.workers, initializer=take_own_ports) as pool:
         verdicts = pool.map(
-            partial(run_day, only=options.only, most_chargers=options.most_chargers), seeds
+            partial(
+                run_day,
+                only=options.only,
+                most_chargers=options.most_chargers,
+                back_office=options.back_office,
+            ),
+            seeds,
         )
         for seed, day in zip(seeds, verdicts, strict=True):
             days.append(day)
@@ -80,6 +95,7 @@ def main() -> int:
     print(f"{len(days)} site-days, {total('sessions')} sessions, {total('energy_kwh'):.0f} kWh")
     print(f"{total('energy_kwh') / (total('wanted_kwh') or 1):.0%} of the energy that cars wanted")
     print(f"{faults.total()} faults: {dict(faults.most_common())}")
+    print(f"{total('has_back_office')} days with a back office, {total('billed')} exact entries")
     print(f"excused: {dict(sum((day.excuses for day in days), Counter()))}")
     print(f"{total('profile_writes') / (total('chargers') or 1):.0f} profiles a charger a day")
     print(

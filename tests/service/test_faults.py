@@ -3,6 +3,7 @@ import asyncio
 import pytest
 
 from ampyard.control.leases.gate import Gate
+from ampyard.service.back_office.transaction_ids import TransactionIds
 from ampyard_sim import FLAWS, Car
 from ampyard_sim.messages import Stopped
 from tests.support.faults import one_day
@@ -30,6 +31,15 @@ async def test_the_storm_does_catch_a_controller_that_raises_before_it_lowers(
 ):
     monkeypatch.setattr(Gate, "permit", lambda self, stage, cable, grant: grant)
     assert (await one_day(tmp_path, 0, ["dropped-link", "late-reply"], 3)).overloads
+
+
+@pytest.mark.virtual
+async def test_the_storm_does_catch_stops_that_go_upstream_under_the_wrong_id(
+    tmp_path, monkeypatch
+):
+    monkeypatch.setattr(TransactionIds, "upstream", lambda self, payload: payload)
+    verdict = await one_day(tmp_path, 4, ["office-away"], 3)
+    assert any("not_billed" in mismatch for mismatch in verdict.mismatches)
 
 
 @pytest.mark.parametrize("ocpp", VERSIONS)

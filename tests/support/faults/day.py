@@ -1,6 +1,7 @@
 """Runs one seeded day."""
 
 import asyncio
+import contextlib
 import math
 import random
 from unittest import mock
@@ -8,6 +9,8 @@ from unittest import mock
 import ampyard_sim
 from ampyard.service.storage import journal
 from tests.support.faults import draw
+from tests.support.faults.back_office import OFFICE_FAULTS, troubled_office
+from tests.support.faults.billing import Billing
 from tests.support.faults.building import Building, modbus
 from tests.support.faults.host import Host
 from tests.support.faults.judge import NOTICE_S, Verdict
@@ -22,8 +25,12 @@ SET_UP_S = 90
 
 @mock.patch.object(Selector, "grace_s", 0)  # here a frame that comes late is one more fault
 @mock.patch.object(journal, "BATCH_S", 60)  # fewer commits, and more to lose at each kill
-async def one_day(folder, seed, only=None, most_chargers=30):
-    """Returns the verdict. `only` names the faults and quirks that may be drawn, and `meter`."""
+async def one_day(folder, seed, only=None, most_chargers=30, back_office=None):
+    """Returns the verdict. `only` names the faults and quirks that may be drawn, and `meter`.
+
+    Half of the days have a back office, unless `back_office` or `only` decides.
+    """
+    random.seed(seed)  # the service draws its waits between dials from here
     rng, verdict = random.Random(seed), Verdict()
 
     def allowed(name):
@@ -41,8 +48,17 @@ async def one_day(folder, seed, only=None, most_chargers=30):
     chance = 0.35 if only is None else 0.9
     quirks = {entry["id"]: draw.random_quirks(rng, allowed, chance) for entry in keys["chargers"]}
     wrong_by_s = rng.choice([0, 0, 0, -7200, 7200]) if allowed("host-clock") else 0
+    office_rng = random.Random(f"back office/{seed}")
+    office_faults, drawn = list(filter(allowed, OFFICE_FAULTS)), office_rng.random() < 0.5
+    if back_office is None:
+        back_office = drawn if only is None else bool(office_faults)
+    upstream = (
+        troubled_office(keys, office_rng, office_faults)
+        if back_office
+        else contextlib.nullcontext()
+    )
     with sharing_routes():
-        async with Host(folder, keys, wrong_by_s) as host:
+        async with upstream as troubles, Host(folder, keys, wrong_by_s) as host:
             host.tell(f"{keys}\n{quirks}; the host's clock is off by {wrong_by_s} s")
             lot = ampyard_sim.Lot(
                 ampyard_sim.read_site(host.paths[0]),
@@ -55,6 +71,7 @@ async def one_day(folder, seed, only=None, most_chargers=30):
             )
             building = Building(host, lot, rng) if meter else None
             storm = Storm(host, lot, building, rng)
+            billing = Billing(lot, quirks, verdict) if troubles else None
             for charger in lot.chargers.values():
                 verdict.watch(charger, lot.clock)
                 if wanted("skewed-clock", 0.15):
@@ -62,19 +79,23 @@ async def one_day(folder, seed, only=None, most_chargers=30):
                     host.tell(f"the clock of {charger.id} is off by {skew_s} s")
             async with lot, asyncio.TaskGroup() as tasks:
                 reporting = tasks.create_task(building.report() if building else asyncio.sleep(0))
-                await _play(lot, storm, list(filter(allowed, FAULTS)), seed, verdict)
+                await _play(lot, storm, troubles, list(filter(allowed, FAULTS)), seed, verdict)
+                if troubles:
+                    await troubles.drain(storm, verdict)
+                    billing.judge(troubles.office.ledger, storm.lost)
                 reporting.cancel()
                 await _judge(host, lot, storm, quirks, verdict)
     return verdict
 
 
-async def _play(lot, storm, faults, seed, verdict):
+async def _play(lot, storm, troubles, faults, seed, verdict):
     await asyncio.sleep(SET_UP_S)
     length_s = _length_s(lot)
     cables = sum(charger.cables for charger in lot.site.chargers)
     visits = draw.random_visits(random.Random(f"cars/{seed}"), lot.clock.now(), length_s, cables)
     verdict.wanted_kwh = sum(visit.energy_kwh for visit in visits)
-    await asyncio.gather(lot.play(visits), storm.blow(faults, length_s))
+    upstream = troubles.blow(storm, length_s) if troubles else asyncio.sleep(0)
+    await asyncio.gather(lot.play(visits), storm.blow(faults, length_s), upstream)
     outboxes = [charger.station.outbox for charger in lot.chargers.values()]
     await until(lambda: not any(outbox.waiting() for outbox in outboxes), 7200, every_s=30)
     await asyncio.sleep(5)

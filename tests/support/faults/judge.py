@@ -31,6 +31,9 @@ class Verdict:
     chargers: int = 0
     profile_writes: float = 0
     cpu_s: float = 0
+    has_back_office: bool = False
+    billed: int = 0
+    """The transactions that the back office's ledger has exactly as the charger told them."""
     told: dict = field(default_factory=dict)
     """When the server confirmed the start and the stop of each session."""
     met_at: dict = field(default_factory=dict)
