@@ -232,3 +232,27 @@ async def test_a_back_office_that_sends_only_rubbish_is_dropped_and_dialled_agai
         await office.send("[3,")
     await until(lambda: len(office.logins) == 2 and office.sockets)
     assert await peer.start() == FIRST_ID
+
+
+async def test_it_cannot_reject_a_charger_that_has_a_car(open_site, office):
+    _, peer = await charging(open_site)
+    office.answers["BootNotification"] = REJECTED | {"interval": 60, "currentTime": office.time}
+    peer.installed.clear()
+    assert (await peer.boot())["status"] == "Accepted"
+    await until(lambda: peer.limit(purpose="TxDefaultProfile"))
+
+
+async def test_a_remote_stop_needs_no_database_but_a_cap_does(open_site, office):
+    yard, peer = await charging(open_site)
+    peer.answers["RemoteStopTransaction"], yard.database.cut = ACCEPTED, True
+    assert await install(office, (0, 8)) == "InternalError"
+    assert await office.call("RemoteStopTransaction", {"transactionId": FIRST_ID}) == ACCEPTED
+    yard.database.cut = False
+
+
+async def test_profiles_beyond_the_limits_are_rejected(open_site, office):
+    await charging(open_site)
+    periods = [(60 * n, 10) for n in range(1025)]
+    assert await install(office, *periods) == await install(office, (0, -1)) == REJECTED
+    taken = [await install(office, *periods[:1000], number=n, level=n) for n in range(3)]
+    assert taken == [ACCEPTED, ACCEPTED, REJECTED]

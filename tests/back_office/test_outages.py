@@ -128,6 +128,7 @@ async def test_tags_are_judged_by_what_it_last_said_and_then_by_the_site(open_si
         "SendLocalList", {"listVersion": 1, "updateType": "Full", "localAuthorizationList": listed}
     )
     await office.stop()
+    await asyncio.sleep(2)  # verdicts are stored with the next batch
     await yard.restart(after_s=10)
     peer = await yard.peer(boot=False)
     tags = "ANN", "roamer", "BRIEF", "BOB", "STRANGER"

@@ -1,11 +1,13 @@
 """The back office sees each charger as if directly connected, and Ampyard observes."""
 
 import asyncio
+import os
 import ssl
 
 import pytest
 import trustme
 
+from ampyard.readers.site.file import read_sites
 from tests.support.ocpp201 import V201, event, token
 from tests.support.office import FIRST_ID, Office
 from tests.support.peer import sample
@@ -233,3 +235,15 @@ async def test_the_back_office_alone_writes_the_local_list(open_site):
     await yard.peer()
     reply = await yard.api.post("/chargers/A/actions", json={"action": "local-list"})
     assert (reply.status_code, "back office" in reply.text) == (409, True)
+
+
+async def test_a_reload_takes_a_password_that_was_mended_in_its_file(open_site, office, tmp_path):
+    path, office.password = tmp_path / "passwords.csv", b"right"
+    path.write_text("charger_id,password\nA,wrong\nremoved,long ago\n")
+    os.utime(path, (0, 0))
+    yard = await open_site(passwords_file=path.name)
+    await yard.peer()
+    assert (await link_of(yard))["state"] == "down"
+    path.write_text("Charger ID;Password\nA;right\n")
+    await yard.service.supervisor.reload(lambda: read_sites(yard.paths))
+    await until(lambda: office.sockets)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import difflib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import Any, TypeVar, get_args, get_type_hints
 
@@ -39,7 +39,7 @@ def read_sections(
     try:
         value: Root = _adapter(root).validate_python(file.data)  # type: ignore[arg-type]
     except ValidationError as error:
-        details = error.errors()
+        details = list(_in_the_form_given(error.errors()))
         outer = {each["loc"][:size] for each in details for size in range(len(each["loc"]))}
         # A list whose entries are all faulty is also reported as too short; that is no news.
         faults = [
@@ -59,6 +59,22 @@ def read_sections(
 @cache
 def _adapter(root: type) -> TypeAdapter[Any]:
     return TypeAdapter(root)
+
+
+def _in_the_form_given(details: list[ErrorDetails]) -> Iterator[ErrorDetails]:
+    """For a key that takes a section or else true or false, keeps the errors of only one form."""
+    flags = {
+        each["loc"][:-1]: each
+        for each in details
+        if each["loc"][-1:] == ("bool",) and each["type"].startswith("bool")
+    }
+    for detail in details:
+        place = detail["loc"]
+        key = next((place[:size] for size in range(len(place)) if place[:size] in flags), None)
+        if key is None:
+            yield detail
+        elif (detail is flags[key]) != isinstance(flags[key]["input"], dict):
+            yield {**detail, "loc": (*key, *place[len(key) + 1 :])}
 
 
 def _fault(root: type, detail: ErrorDetails) -> tuple[Place, str]:

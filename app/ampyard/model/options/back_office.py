@@ -1,6 +1,6 @@
 """The billing back office that a site's chargers go on talking to, through Ampyard."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
 from urllib.parse import urlsplit
 
@@ -19,9 +19,9 @@ class BackOffice(Section):
     """Its OCPP address, ws:// or wss://. Each charger's identity is appended."""
     password_env: Variable | None = None
     """The environment variable that holds the password of every charger that has no other."""
-    passwords_file: FileName | None = None
+    passwords_file: FileName | None = field(default=None, repr=False)
     """A table with `charger_id` and `password`, relative to the site file."""
-    ca_file: FileName | None = None
+    ca_file: FileName | None = field(default=None, repr=False)
     """The certificates to trust in place of the usual ones, relative to the site file."""
     wait_s: Annotated[float, Ge(1), Le(20)] = 8.0
     """How long a driver waits for its verdict, before the tag is judged as in an outage."""

@@ -1,13 +1,14 @@
 """Read and check site files."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ampyard.control.policies import policy_fault
 from ampyard.market.pricings import PRICINGS
 from ampyard.model.errors import InputError
+from ampyard.model.options.back_office import BackOffice
 from ampyard.model.options.daily_prices import DailyPrices
 from ampyard.model.site import Place, Site
 from ampyard.readers.sections import read_sections
@@ -24,17 +25,24 @@ class _Read(DailyPrices):
     read: "Programme"
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Dated(BackOffice):
+    """A back office with the times of its files, so that a reload notices a new password.
+
+    Instances compare site files by their `repr`, which leaves out what differs between hosts.
+    """
+
+    changed_at: tuple[float, ...] = field(repr=False)
+
+
 def read_site(path: Path | str) -> Site:
     """Reads a site file, or raises `InputError` with the line and key of each fault."""
     file = YamlFile(Path(path))
     site = read_sections(
         file, Site, lambda site: [*site.faults(), *_unknown_names(site), *_mixed_up(file.data)]
     )
-    if office := site.back_office:
-        passwords, ca = (
-            p and str(file.path.parent / p) for p in (office.passwords_file, office.ca_file)
-        )
-        site = replace(site, back_office=replace(office, passwords_file=passwords, ca_file=ca))
+    if site.back_office:
+        site = replace(site, back_office=_beside(site.back_office, file.path.parent))
     return _with_programme(site, site.daily_prices, file) if site.daily_prices else site
 
 
@@ -57,6 +65,15 @@ def read_sites(paths: Sequence[Path]) -> list[Site]:
             if (first := owners.setdefault((kind, name), index)) != index:
                 raise InputError(f"{paths[index]}: {kind} id {name!r} is also in {paths[first]}")
     return sites
+
+
+def _beside(office: BackOffice, folder: Path) -> BackOffice:
+    """Returns a back office whose files are found from the site file's folder."""
+    names = {"passwords_file": office.passwords_file, "ca_file": office.ca_file}
+    paths = {key: folder / name for key, name in names.items() if name}
+    times = tuple(path.stat().st_mtime for path in paths.values() if path.exists())
+    keys: dict[str, Any] = vars(office) | {key: str(path) for key, path in paths.items()}
+    return _Dated(**keys, changed_at=times)
 
 
 def _with_programme(site: Site, settings: DailyPrices, file: YamlFile) -> Site:

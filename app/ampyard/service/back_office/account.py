@@ -56,6 +56,7 @@ class Account:
         """Remembers the verdict in a reply, if it has one."""
         now = self.live.clock.now()
         self._verdicts.learn(self.endpoint.office, self.charger.id, shown, reply, now)
+        self.live.journal.review()
 
     def last_said(self, token: Token) -> TagInfo | None:
         return self._verdicts.of(

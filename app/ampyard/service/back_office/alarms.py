@@ -8,7 +8,7 @@ from ampyard.service.runtime import SiteRuntime
 
 GRACE_S = 30.0
 """A link that is down for less than this, as for a restart, raises no alarm."""
-LATE_S = 300.0
+LATE_S = 60.0
 MAX_CLOCK_OFFSET_S = 120.0
 
 

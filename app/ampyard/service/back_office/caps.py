@@ -2,7 +2,8 @@
 
 import asyncio
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from dataclasses import replace
 
 from ampyard.gateway.back_office.profiles import Limit, Profile, limit_of, read_profile
 from ampyard.gateway.frames import Payload
@@ -13,10 +14,13 @@ from ampyard.model.records.record import Record
 from ampyard.service.back_office.state import HeldProfile, LinkState
 from ampyard.service.runtime import TIMER_SLACK_S, SiteRuntime
 
-MAX_PROFILES = 64
+MAX_PROFILES, MAX_CHARS = 64, 100_000
+"""How many profiles a charger may hold, and how long they may be in all."""
 REMOTE_START_S = 600.0
 """A remote start's profile is for a session that begins within this long."""
 SET_BY = "the back office"
+
+Held = list[tuple[HeldProfile, Profile]]
 
 
 class Caps:
@@ -28,43 +32,48 @@ class Caps:
         self._live, self._charger, self._state, self._changed = live, charger, state, changed
         self._timer: asyncio.TimerHandle | None = None
         self.in_force: dict[int, CableCap] = {}
+        read = (
+            (h, read_profile(h["payload"], h["cable"], h["received_at"])) for h in state.profiles
+        )
+        self.held: Held = [(held, profile) for held, profile in read if profile]
 
-    def held(self) -> Iterator[tuple[HeldProfile, Profile]]:
-        for held in self._state.profiles:
-            if profile := read_profile(held["payload"], held["cable"], held["received_at"]):
-                yield held, profile
-
-    def install(self, payload: Payload, cable: int, session_id: int | None) -> HeldProfile | None:
-        """Takes a profile in place of any with its id or its place, or returns None."""
+    def install(self, payload: Payload, cable: int, session_id: int | None) -> bool:
+        """Takes a profile in place of any with its id or its place, or returns False."""
         now = self._live.clock.now()
         new = read_profile(payload, cable, now)
         if new is None or not 0 <= cable <= self._charger.cables:
-            return None
+            return False
         place = new.cable, new.purpose, new.level
-        kept = [
-            h for h, p in self.held() if p.id != new.id and (p.cable, p.purpose, p.level) != place
-        ]
-        if len(kept) >= MAX_PROFILES:
-            return None
         held = HeldProfile(payload=payload, cable=cable, received_at=now, session_id=session_id)
-        self._keep([*kept, held])
-        return held
+        kept = [
+            (h, p)
+            for h, p in self.held
+            if p.id != new.id and (p.cable, p.purpose, p.level) != place
+        ]
+        kept.append((held, new))
+        if len(kept) > MAX_PROFILES or sum(len(str(h["payload"])) for h, _ in kept) > MAX_CHARS:
+            return False
+        self._keep(kept)
+        self.review()
+        return True
 
     def clear(self, matches: Callable[[HeldProfile, Profile], bool]) -> bool:
         """Drops the profiles that match, and tells whether there were any."""
-        kept = [held for held, profile in self.held() if not matches(held, profile)]
-        if found := len(kept) < len(self._state.profiles):
+        kept = [each for each in self.held if not matches(*each)]
+        if found := len(kept) < len(self.held):
             self._keep(kept)
+            self.review()
         return found
 
     def review(self) -> None:
         """Tells the controller the present caps, and comes back when they may next change."""
         self.stop()
-        if not (self._state.profiles or self.in_force):
+        if not (self.held or self.in_force):
             return
         live, view = self._live, self._live.view()
         sessions = {place.number: view.sessions.at(place) for place in self._charger.all_cables}
-        profiles, due = self._current(sessions, view.now)
+        due = self._follow_sessions([each for each in sessions.values() if each], view.now)
+        profiles = [profile for _, profile in self.held]
         total, station_at = limit_of([p for p in profiles if p.purpose == "station"], view.now, 0)
         caps, due = {}, min(due, station_at)
         for cable, session in sessions.items():
@@ -87,33 +96,29 @@ class Caps:
         if self._timer:
             self._timer.cancel()
 
-    def _keep(self, profiles: list[HeldProfile]) -> None:
-        self._state.profiles = profiles
+    def _keep(self, kept: Held) -> None:
+        self.held, self._state.profiles = kept, [held for held, _ in kept]
         self._changed()
-        self.review()
 
-    def _current(
-        self, sessions: dict[int, Record | None], now: float
-    ) -> tuple[list[Profile], float]:
+    def _follow_sessions(self, running: list[Record], now: float) -> float:
         """Ties remote starts' profiles to their sessions, and drops those of ended sessions.
 
-        It also returns when one that still waits for its session lapses.
+        Returns when one that still waits for its session lapses.
         """
-        kept, due, running = [], math.inf, [each for each in sessions.values() if each]
-        for held, profile in list(self.held()):
-            if profile.purpose == "transaction":
-                until = held["received_at"] + REMOTE_START_S
-                if session := next((s for s in running if _is_for(held, s)), None):
-                    held["session_id"], held["cable"] = session.id, session.cable or 0
-                elif held["session_id"] is None and now < until:
-                    due = min(due, until)
-                else:
-                    continue
-            kept.append(held)
-        if any(profile.purpose == "transaction" for _, profile in self.held()):
-            self._state.profiles = kept
-            self._changed()
-        return [profile for _, profile in self.held()], due
+        kept, due = [], math.inf
+        for held, profile in self.held:
+            until = held["received_at"] + REMOTE_START_S
+            if profile.purpose != "transaction":
+                kept.append((held, profile))
+            elif session := next((each for each in running if _is_for(held, each)), None):
+                tied: HeldProfile = {**held, "session_id": session.id, "cable": session.cable or 0}
+                kept.append((tied, replace(profile, cable=tied["cable"])))
+            elif held["session_id"] is None and now < until:
+                kept.append((held, profile))
+                due = min(due, until)
+        if kept != self.held:
+            self._keep(kept)
+        return due
 
     def _cap(self, limit: Limit) -> CableCap:
         if limit.unit == "W":
@@ -127,12 +132,12 @@ class Caps:
     def _share(self, total: CableCap, cable: int, sessions: dict[int, Record | None]) -> CableCap:
         """Splits a station's maximum equally among as many cars as it serves, earliest first."""
         charger = self._charger
+        if charger.one_at_a_time:
+            return total
         started = sorted((each.started_at, number) for number, each in sessions.items() if each)
         cables = list(dict.fromkeys([*(number for _, number in started), cable]))
         total_a = min(total.max_a, total.max_kw / self._live.site.kw_per_a(charger))
         count = max(1, int(min(len(cables), total_a // charger.min_a)))
-        if charger.one_at_a_time:
-            return total
         if cables.index(cable) >= count:
             return CableCap(SET_BY, 0.0)
         return CableCap(SET_BY, total.max_a / count, total.max_kw / count)

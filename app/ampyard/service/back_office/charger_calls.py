@@ -101,7 +101,10 @@ class ChargerCalls(CallResponder):
         return reply if isinstance(reply, dict) else await reply
 
     async def _boot(self, call: Call) -> Payload:
-        """Passes on the back office's status. The time is ours, since leases depend on it."""
+        """Passes on the back office's status. The time is ours, since leases depend on it.
+
+        A charger with a car is always accepted, or its limits could not be put back.
+        """
 
         def send(waiter: Waiter) -> bool:
             self._sender.boot(call.payload, self._version, waiter)
@@ -110,7 +113,9 @@ class ChargerCalls(CallResponder):
         own = await self._observe(call) or {}
         reply = _payload(await self._wait(send, self._account.endpoint.wait_s))
         own["currentTime"] = lenient.wire_time(self._clock.now())
-        self._is_rejected = (status := reply.get("status")) == "Rejected"
+        sessions, cables = self._account.live.view().sessions, self._account.charger.all_cables
+        status = None if any(map(sessions.is_open_at, cables)) else reply.get("status")
+        self._is_rejected = status == "Rejected"
         if status in ("Pending", "Rejected"):
             return reply | own | {"status": status, "interval": min(retry_s(reply), HEARTBEAT_S)}
         interval_s = lenient.integer(reply.get("interval")) or 0

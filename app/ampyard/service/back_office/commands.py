@@ -19,6 +19,13 @@ MAX_WAITING = 16
 ANSWER_S = 10.0
 """How long the charger gets for a command, and so the most that one can hold up a reduction."""
 _REMOTE_STARTS = ("RemoteStartTransaction", "RequestStartTransaction")
+_STORED_FIRST = (
+    "SetChargingProfile",
+    "ClearChargingProfile",
+    "ChangeConfiguration",
+    "SetVariables",
+)
+"""These change what Ampyard holds. Any other works while the database is out of reach."""
 _REFUSED_WITH = {
     "SetNetworkProfile": "Rejected",
     "CertificateSigned": "Rejected",
@@ -67,7 +74,8 @@ class Commands:
             return frames.error(call.id, "NotImplemented")
         try:
             reply = await self._carry_out(connection, call.action, call.payload)
-            await self._account.live.journal.flush()
+            if call.action in _STORED_FIRST:
+                await self._account.live.journal.flush()
         except CallFailed as failure:
             if error := failure.error:
                 return frames.error(call.id, error.code, error.description)
@@ -118,17 +126,17 @@ class Commands:
 
     async def _remote_start(self, payload: Payload, forward: setting_commands.Forward) -> Payload:
         """Keeps the command's profile as a cap, which is in place before the car can start."""
-        account, held = self._account, None
+        account = self._account
         if profile := lenient.mapping(payload.get("chargingProfile")):
             cable = lenient.integer(payload.get("connectorId", payload.get("evseId"))) or 0
             is_its_own = profile.get("chargingProfilePurpose") == "TxProfile"
-            if not (is_its_own and (held := account.caps.install(profile, cable, None))):
+            if not (is_its_own and account.caps.install(profile, cable, None)):
                 return {"status": "Rejected"}
         reply = await forward({k: v for k, v in payload.items() if "profile" not in k.lower()})
         if reply.get("status") == "Accepted":
             account.learn(payload, {"idTagInfo": {"status": "Accepted"}})
         else:
-            account.caps.clear(lambda each, _: each is held)
+            account.caps.clear(lambda each, _: each["payload"] is profile)
         return reply
 
     async def _remote_stop(self, payload: Payload, forward: setting_commands.Forward) -> Payload:

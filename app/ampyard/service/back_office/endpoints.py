@@ -42,7 +42,8 @@ def endpoints_of(site: Site) -> dict[str, Endpoint]:
         own = ChargerBackOffice() if own is True else own
         office = shared or BackOffice(url=own.url or "")
         address, identity = urlsplit(own.url or office.url), own.id or charger.id
-        password = _from_environment(site, own.password_env) or listed.get(charger.id)
+        password = _from_environment(site, own.password_env)
+        password = password or listed.get(charger.id) or listed.get(identity)
         # The site's password is for the site's back office, and is shown to no other.
         if not password and address.netloc == urlsplit(office.url).netloc:
             password = _from_environment(site, office.password_env)
@@ -56,10 +57,6 @@ def endpoints_of(site: Site) -> dict[str, Endpoint]:
             tls=tls() if address.scheme == "wss" else None,
             wait_s=office.wait_s,
             max_queued=office.max_queued,
-        )
-    if unknown := sorted(listed.keys() - site.charger.keys()):
-        raise InputError(
-            f"site {site.id}: back_office.passwords_file: no charger is {unknown[0]!r}"
         )
     owners: dict[str, str] = {}
     for name, endpoint in found.items():

@@ -43,6 +43,9 @@ class Judge:
     async def updated(self, event: SessionMessage) -> None:
         await self._handler.updated(self._judged(event) if event.token else event)
 
+    async def stopped(self, event: SessionMessage) -> None:
+        await self._handler.stopped(self._judged(event) if event.token else event)
+
     def _verdict(self, token: Token) -> TagInfo | None:
         return self.said or self._account.last_said(token)
 

@@ -57,7 +57,11 @@ class Outbox:
         """
         self.keep()
         newest = self._newest
-        if newest and (newest.call.action, newest.call.payload) == (call.action, call.payload):
+        is_alike = newest and (newest.call.action, newest.call.payload) == (
+            call.action,
+            call.payload,
+        )
+        if is_alike and not call.action.endswith("StatusNotification"):  # those have no time
             return None
         held = self.waiting + self.set_aside
         if held >= self._bound and (held >= HARD_BOUND * self._bound or is_periodic(call)):

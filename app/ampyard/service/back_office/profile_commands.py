@@ -23,8 +23,8 @@ def set_profile(account: Account, payload: Payload) -> Payload:
             session = named if named and named.cable == cable else None
         if session is None:
             return {"status": "Rejected"}
-    held = account.caps.install(profile, cable, session.id if session else None)
-    return {"status": "Accepted" if held else "Rejected"}
+    taken = account.caps.install(profile, cable, session.id if session else None)
+    return {"status": "Accepted" if taken else "Rejected"}
 
 
 def clear_profiles(account: Account, payload: Payload) -> Payload:
@@ -41,7 +41,7 @@ def reports_for(account: Account, payload: Payload) -> list[Call]:
     criteria = lenient.mapping(payload.get("chargingProfile")) | {"evseId": payload.get("evseId")}
     ids, sources = criteria.get("chargingProfileId"), criteria.get("chargingLimitSource")
     by_cable: dict[int, list[Payload]] = defaultdict(list)
-    for held, profile in account.caps.held():
+    for held, profile in account.caps.held:
         if _meets(profile, criteria) and _allows(ids, profile.id) and _allows(sources, "CSO"):
             by_cable[profile.cable].append(held["payload"])
     return [

@@ -39,10 +39,13 @@ class Registration:
             self.booted(boot_of(nameplate, version), version)
         return Call(str(uuid.uuid4()), "BootNotification", state.boot or {})
 
-    def answered(self, boot: Call, reply: Payload) -> None:
-        """Takes the answer to a boot. An error is an empty reply, and counts as a rejection."""
+    def answered(self, boot: Call, reply: Payload) -> bool:
+        """Takes the answer to a boot, or returns False if the charger has booted again meanwhile.
+
+        An error is an empty reply, and counts as a rejection.
+        """
         if boot.payload is not self._state.boot and self._state.boot:
-            return  # the charger has booted again meanwhile
+            return False
         status, now = reply.get("status"), self._account.live.clock.now()
         self._state.registered = status == "Accepted"
         self.held_back = (
@@ -50,6 +53,7 @@ class Registration:
         )
         self.due_at = now + retry_s(reply)
         self._account.changed()
+        return True
 
 
 def retry_s(reply: Payload) -> int:

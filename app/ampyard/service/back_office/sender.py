@@ -176,12 +176,13 @@ class Sender:
         upstream.call(call.id, text, partial(self._queued_answered, entry, payload))
 
     def _boot_answered(self, boot: Call, answer: Answer) -> None:
-        self.registration.answered(boot, self._noted(boot, answer))
+        is_latest = self.registration.answered(boot, self._noted(boot, answer))
         if self.registration.held_back == "rejected":
             self._passing.clear()
+            self._untold = dict.fromkeys(self._statuses)
         if self.registration.held_back and self._waiting and self._waiting[0] is not None:
             self._tell(self._waiting[0], None)
-        if self.registration.due_at > -math.inf:
+        if is_latest:
             self._tell(None, answer)
         self.send_next()
 
