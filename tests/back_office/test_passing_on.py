@@ -136,7 +136,7 @@ async def test_a_charger_has_its_own_identity_password_and_address_or_none(
     monkeypatch.setenv("SHARED", "for-all")
     monkeypatch.setenv("OWN", "for-b")
     (tmp_path / "passwords.csv").write_text("charger_id,password\nE,for-e\n")
-    elsewhere = office.url.replace("127.0.0.1", "localhost") + "2/?key=1"
+    elsewhere = office.url.replace("127.0.0.1", "localhost") + "2/{id}/?key=1"
     yard = await open_site(
         "A",
         {"id": "B", "back_office": {"id": "DE*ABC 1", "password_env": "OWN"}},
@@ -151,7 +151,7 @@ async def test_a_charger_has_its_own_identity_password_and_address_or_none(
     assert office.logins == [
         ("/ocpp/A", b"A:for-all"),
         ("/ocpp/DE%2AABC%201", b"DE*ABC 1:for-b"),
-        ("/ocpp2/D?key=1", b""),
+        ("/ocpp2/D/?key=1", b""),
         ("/ocpp/E", b"E:for-e"),
     ]
 

@@ -16,7 +16,7 @@ Variable = Annotated[str, Len(1, 255)]
 @dataclass(frozen=True, kw_only=True)
 class BackOffice(Section):
     url: Url
-    """Its OCPP address, ws:// or wss://. Each charger's identity is appended."""
+    """Its OCPP address, ws:// or wss://. Each identity is appended, or replaces `{id}`."""
     password_env: Variable | None = None
     """The environment variable that holds the password of every charger that has no other."""
     passwords_file: FileName | None = field(default=None, repr=False)

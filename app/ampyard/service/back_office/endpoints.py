@@ -47,12 +47,12 @@ def endpoints_of(site: Site) -> dict[str, Endpoint]:
         # The site's password is for the site's back office, and is shown to no other.
         if not password and address.netloc == urlsplit(office.url).netloc:
             password = _from_environment(site, office.password_env)
-        path = f"{address.path.rstrip('/')}/{quote(identity, safe='')}"
+        path = address.path if "{id}" in address.path else address.path.rstrip("/") + "/{id}"
         found[charger.id] = Endpoint(
             identity=identity,
             host=address.netloc,
             office=fingerprint(address.hostname, address.path.rstrip("/"))[:12],
-            url=address._replace(path=path).geturl(),
+            url=address._replace(path=path.replace("{id}", quote(identity, safe=""))).geturl(),
             password=password,
             tls=tls() if address.scheme == "wss" else None,
             wait_s=office.wait_s,

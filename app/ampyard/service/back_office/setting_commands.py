@@ -18,7 +18,7 @@ async def change_configuration(account: Account, payload: Payload, forward: Forw
     """Takes the 1.6 command."""
     name, value = name_of({"key": payload.get("key")}), str(payload.get("value", ""))
     decision = _decide(account, name, value)
-    if status := _own_status(account, name, decision):
+    if status := _own_status(account, payload.get("key"), decision):
         return {"status": status}
     reply = await forward({"key": payload["key"], "value": decision.value})
     _note(account, name, value, decision, reply.get("status"))
@@ -32,7 +32,8 @@ async def set_variables(account: Account, payload: Payload, forward: Forward) ->
         about = {k: entry[k] for k in ("component", "variable", "attributeType") if k in entry}
         name, value = name_of({"component": None} | about), str(entry.get("attributeValue", ""))
         decision = _decide(account, name, value)
-        if status := _own_status(account, name, decision):
+        shown = lenient.mapping(entry.get("variable")).get("name")
+        if status := _own_status(account, shown, decision):
             results.append(about | {"attributeStatus": status})
         else:
             passed.append(entry | {"attributeValue": decision.value})
@@ -51,7 +52,7 @@ def _decide(account: Account, name: str, value: str) -> Decision:
     return decide(name, value, account.charger)
 
 
-def _own_status(account: Account, name: str, decision: Decision) -> str | None:
+def _own_status(account: Account, name: object, decision: Decision) -> str | None:
     """Returns the answer to a change that is not for the charger."""
     if decision.fate is Fate.PASSWORD and decision.value:
         set_password(account, decision.value)
