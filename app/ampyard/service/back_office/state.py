@@ -35,6 +35,8 @@ class LinkState:
     """The back office has accepted `boot`."""
     password: str | None = field(default=None, repr=False)
     """The password that the back office has set."""
+    earlier_passwords: list[str] = field(default_factory=list, repr=False)
+    """Those that it set before, newest first. It keeps to one if a change seemed to fail."""
     replaces: str = ""
     """A hash of the address and password in force then. Once those change, they count again."""
     settings: dict[str, str] = field(default_factory=dict)
