@@ -39,7 +39,11 @@ class Billing:
                 for entry in spare
                 if entry.charger_id == name
                 and entry.tag in (transaction.tag, "", None)
-                and (_is_at(entry.start, start) or _is_at(entry.end, stop))
+                and (
+                    entry.transaction_id == transaction.own_id
+                    or _is_at(entry.start, start)
+                    or _is_at(entry.end, stop)
+                )
             ]
             if stop and (exact := [e for e in own if self._is_exact(e, start, stop)]):
                 spare.remove(entry := exact[0])
