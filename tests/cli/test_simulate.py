@@ -15,6 +15,7 @@ from tests.support.yard import site
     ("url", "cause"),
     [
         (None, "the site file names none"),
+        ("ws://127.0.0.1:9100/{id}/ocpp", "must be the last part"),
         ("wss://127.0.0.1:9100", "use one like ws://127.0.0.1"),
         ("ws://billing.invalid/ocpp", "has its back office at ws://billing.invalid;"),
     ],

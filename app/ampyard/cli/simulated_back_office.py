@@ -23,6 +23,8 @@ def addresses_of(sites: Iterable[Site]) -> set[tuple[str, int]]:
                         f"--back-office: site {site.id} has its back office at "
                         f"{parts.scheme}://{parts.netloc}; use one like ws://127.0.0.1:9100/ocpp"
                     )
+                if "{id}" in parts.path.removesuffix("/{id}"):
+                    raise InputError("--back-office: {id} must be the last part of the url's path")
                 found.add((host, parts.port or 80))
     if not found:
         example = 'back_office: {url: "ws://127.0.0.1:9100/ocpp"}'
