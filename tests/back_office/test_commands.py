@@ -256,3 +256,12 @@ async def test_profiles_beyond_the_limits_are_rejected(open_site, office):
     assert await install(office, *periods) == await install(office, (0, -1)) == REJECTED
     taken = [await install(office, *periods[:1000], number=n, level=n) for n in range(3)]
     assert taken == [ACCEPTED, ACCEPTED, REJECTED]
+
+
+async def test_a_remote_starts_profile_spares_another_driver(open_site, office):
+    yard = await open_site()
+    peer = await yard.peer(answers={"RemoteStartTransaction": ACCEPTED})
+    start = {"idTag": "APP", "chargingProfile": profile((0, 0), purpose="TxProfile")}
+    await office.call("RemoteStartTransaction", start)
+    await peer.start(tag="OTHER")
+    await until(lambda: peer.limit() == 32, within_s=5)

@@ -143,16 +143,18 @@ async def test_a_tag_that_is_refused_afterwards_ends_its_session(open_site, offi
     await office.start()
     await drained(yard)
     assert peer.got("RemoteStopTransaction") == [{"transactionId": ours}] * stops
+    assert peer.limit() == (0 if stops else 32)  # this charger ignores the stop
+    assert (await yard.sessions())[0]["authorization"] == ("blocked" if stops else "accepted")
 
 
 async def test_dials_come_ever_less_often_and_never_end(open_site, office):
-    yard, office.password = await open_site(), b"another"
+    yard, office.password = await open_site(), b"secret"
     await yard.peer()
     await asyncio.sleep(900)
     gaps = [b - a for a, b in itertools.pairwise(office.dialled_at)]
     assert gaps[0] <= 1 and all(30 <= gap <= 60.1 for gap in gaps[7:])
     assert len({round(gap) for gap in gaps[7:]}) > 3
-    assert "refused the password" in (await link_of(yard))["cause"]
+    assert "gives this charger none" in (await link_of(yard))["cause"]
 
 
 async def test_a_session_that_it_will_not_take_is_set_aside_whole(open_site, office):
@@ -227,6 +229,9 @@ async def test_a_site_takes_up_a_back_office_and_leaves_it_without_a_restart(ope
     await peer.stop(later, 20)
     assert [session["energy_kwh"] for session in await yard.sessions()] == [0.01, 0.02]
     assert ("back_office_removed", "yard") in await yard.alarms()
+    assert (await yard.api.delete("/chargers/A/back-office/set-aside")).json() == {"count": 1}
+    await asyncio.sleep(11)
+    assert ("back_office_removed", "yard") not in await yard.alarms()
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -270,3 +275,31 @@ async def test_whatever_fails_each_acknowledged_call_arrives_in_order(open_site,
 
     got = [(register(f[3]), f[3].get("transactionId")) for _, f in office.frames if f[2] in BILLED]
     assert [call for call, _ in itertools.groupby(got)] == sent
+
+
+async def test_a_tag_that_leaves_the_local_list_is_a_stranger_again(open_site, office):
+    async def send(kind, *entries):
+        listed = {"listVersion": 1, "updateType": kind, "localAuthorizationList": entries}
+        await office.call("SendLocalList", listed)
+
+    yard = await open_site()
+    peer = await yard.peer(answers={"SendLocalList": {"status": "Accepted"}})
+    tags = "KEPT", "REMOVED", "LEFT-OUT"
+    entries = [{"idTag": tag, "idTagInfo": {"status": "Accepted"}} for tag in tags]
+    await peer.call("Authorize", {"idTag": "REMOVED"})
+    await send("Full", *entries)
+    await send("Full", *entries[:2])
+    await send("Differential", {"idTag": "REMOVED"})
+    await office.stop()
+    await asyncio.sleep(2)
+    await yard.restart()
+    peer = await yard.peer(boot=False)
+    said = [(await peer.call("Authorize", {"idTag": tag}))["idTagInfo"]["status"] for tag in tags]
+    assert said == ["Accepted", "Invalid", "Invalid"]
+
+
+async def test_a_start_that_is_answered_with_no_id_is_not_sent_again(open_site, office):
+    yard, office.answers["StartTransaction"] = await open_site(), {}
+    await (await yard.peer()).start()
+    await asyncio.sleep(60)
+    assert (len(billed(office)), (await link_of(yard))["set_aside"]) == (1, 1)

@@ -247,3 +247,12 @@ async def test_a_reload_takes_a_password_that_was_mended_in_its_file(open_site, 
     path.write_text("Charger ID;Password\nA;right\n")
     await yard.service.supervisor.reload(lambda: read_sites(yard.paths))
     await until(lambda: office.sockets)
+
+
+async def test_a_charger_that_is_moved_over_mid_session_goes_on_with_no_boot(open_site, office):
+    yard = await open_site()
+    peer = await yard.peer(boot=False)
+    await peer.meter(sample(700), transactionId=77)
+    await peer.stop(77, 900)
+    assert office.actions() == ["MeterValues", "StopTransaction"]
+    assert office.got("StopTransaction")[0]["transactionId"] == 77

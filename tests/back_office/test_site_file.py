@@ -3,6 +3,7 @@
 import pytest
 import yaml
 
+from ampyard.cli.check import check
 from ampyard.model.errors import InputError
 from ampyard.readers.site.file import read_site
 from ampyard.service.site.checks import check_servable
@@ -34,3 +35,19 @@ def test_the_cause_is_named(tmp_path, shared, own, cause):
         check_servable([read_site(path)])
     assert len(str(raised.value).splitlines()) == 1
     assert "secret" not in str(raised.value) and "hunter" not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    ("table", "shown"),
+    [
+        ("charger_id,password\nA,secret\n", "2, of which 1 with a password"),
+        ("A,secret\nB,secret\n", "line 1: expected the header charger_id,password"),
+    ],
+)
+def test_check_tells_of_the_passwords_and_shows_none(tmp_path, capsys, table, shown):
+    (tmp_path / "passwords.csv").write_text(table)
+    keys = site(back_office=URL | {"passwords_file": "passwords.csv"})
+    (path := tmp_path / "site.yaml").write_text(yaml.safe_dump(keys))
+    check(path)
+    printed = capsys.readouterr().out
+    assert shown in printed and "secret" not in printed

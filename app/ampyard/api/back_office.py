@@ -97,7 +97,12 @@ async def retry_set_aside_messages(handler: TheCharger, _: Operator) -> MessageC
 
 @router.delete(SET_ASIDE)
 async def discard_set_aside_messages(handler: TheCharger, _: Operator) -> MessageCount:
-    """Deletes those messages for good. Ampyard's own record of the sessions stays."""
+    """Deletes those messages for good. Ampyard's own record of the sessions stays.
+
+    For a charger that no longer has a back office, it deletes all that were left behind.
+    """
+    if (links := links_of(handler.live)) and handler.charger.id in links.stranded:
+        return MessageCount(count=await links.discard_stranded(handler.charger.id))
     return MessageCount(count=await _link_of(handler).outbox.discard())
 
 

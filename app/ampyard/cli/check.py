@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ampyard.model.errors import InputError
+
+if TYPE_CHECKING:
+    from ampyard.model.site import Site
 
 
 def check(
@@ -53,6 +56,18 @@ def _show(path: Path, parts: Mapping[str, str], doubts: Iterable[str]) -> None:
         print(f"warning: {doubt}")
 
 
+def _back_office(site: "Site") -> str:
+    from ampyard.service.back_office.endpoints import endpoints_of
+
+    if not (endpoints := list(endpoints_of(site).values())):
+        return "no charger has a back office"
+    first, with_password = endpoints[0], sum(bool(each.password) for each in endpoints)
+    return (
+        f"chargers with a back office: {len(endpoints)}, of which {with_password} with a password; "
+        f"the first dials {first.url.partition('?')[0]}"
+    )
+
+
 def _check_site(site: Path) -> None:
     from ampyard.market.market import Market
     from ampyard.model.wiring import Wiring
@@ -95,7 +110,13 @@ def _check_site(site: Path) -> None:
             f"{len(programme.prices)} prices, {len(programme.sensitivities)} sensitivities, "
             f"{len(programme.feeder.nodes)} nodes, constraints {programme.constraints}"
         )
-    _show(site, parts, found.doubts())
+    doubts = list(found.doubts())
+    if found.back_office or any(not isinstance(c.back_office, bool) for c in found.chargers):
+        try:
+            parts["upstream"] = _back_office(found)
+        except InputError as error:
+            doubts.append(f"the service would not start here: {error}")
+    _show(site, parts, doubts)
     lines = read_text(site, MAX_BYTES).splitlines()
     if guessed := [str(number) for number, line in enumerate(lines, 1) if f"# {GUESS}" in line]:
         print(

@@ -59,6 +59,7 @@ def handlers(parts: Parts, stepper: Stepper, unstored: changes.Unstored) -> dict
         chargers.FormerOwnerMayRenew: lambda e, now: leases.resume(e.charger_ids, now),
         sessions.Started: parts.transactions.started,
         sessions.StartAnswered: parts.transactions.start_answered,
+        sessions.TagRefused: parts.transactions.tag_refused,
         sessions.Updated: parts.transactions.updated,
         sessions.Stopped: parts.transactions.stopped,
         sessions.OrphanStored: parts.transactions.orphan_stored,

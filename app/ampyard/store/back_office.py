@@ -87,10 +87,10 @@ async def retry(db: Db, site_id: str, charger_id: str) -> int:
     return (await db.execute(change.where(_c.error.is_not(None)))).rowcount
 
 
-async def discard(db: Db, site_id: str, charger_id: str) -> int:
-    """Deletes a charger's calls that were set aside, and counts them."""
+async def discard(db: Db, site_id: str, charger_id: str, waiting_too: bool = False) -> int:
+    """Deletes a charger's calls that were set aside, or all of them, and counts them."""
     own = queue.delete().filter_by(site_id=site_id, charger_id=charger_id)
-    return (await db.execute(own.where(_c.error.is_not(None)))).rowcount
+    return (await db.execute(own if waiting_too else own.where(_c.error.is_not(None)))).rowcount
 
 
 async def states(db: Db, site_id: str) -> dict[str, str]:

@@ -62,9 +62,7 @@ class Cars:
             cable.lease_after = 0.0 if stamp.live else now + BACKLOG_WAIT_S
             self.wait_for_id(record, now)
         car = planner.parked[str(record.id)]
-        if car.allowed != (record.verdict == Verdict.ACCEPTED):
-            car.allowed = not car.allowed
-            planner.outdate(car)
+        self.follow_verdict(record)
         car.driver_id = record.driver_key
         promise = planner.promise_for(record.driver_id, record.charger_id, stamp.at)
         is_free = promise and not car.promise and record.reservation_id in (None, promise.id)
@@ -72,6 +70,12 @@ class Cars:
             self.serve(record, car, promise)
         self.heed(record, car)
         self.came_or_went = True
+
+    def follow_verdict(self, record: Record) -> None:
+        """Lets a session's car charge only while its tag is accepted."""
+        if (car := self.of(record)) and car.allowed != (record.verdict == Verdict.ACCEPTED):
+            car.allowed = not car.allowed
+            self._planner.outdate(car)
 
     def serve(self, record: Record, car: Parked, promise: Promise) -> None:
         """Counts a session's energy toward a promise from now on. It serves one at most."""

@@ -19,6 +19,7 @@ from ampyard.model.events.sessions import (
     StartAnswered,
     Started,
     Stopped,
+    TagRefused,
     Updated,
 )
 from ampyard.model.records.record import BY_OPERATOR, CABLE_FREE, JOINED, Record
@@ -63,6 +64,12 @@ class Transactions:
     def start_answered(self, event: StartAnswered, now: float) -> None:
         if record := self._records.by_id.get(event.session_id):
             self._cars.lease_after(record, 0.0)
+
+    def tag_refused(self, event: TagRefused, now: float) -> None:
+        if (record := self._records.by_id.get(event.session_id)) and record.ended_at is None:
+            record.verdict = event.verdict
+            self._cars.follow_verdict(record)
+            self._records.save(record)
 
     def updated(self, event: Updated, now: float) -> Outcome:
         name, message, found = event.charger_id, event.message, event.found

@@ -15,6 +15,7 @@ from ampyard.model.chargers.messages import (
     NeedsStatus,
     SessionMessage,
     StatusMessage,
+    Verdict,
 )
 from ampyard.model.events.base import AnswerT, ChargerEvent, Event, event
 from ampyard.model.records.record import Record
@@ -100,6 +101,14 @@ class StartAnswered(ChargerEvent[None]):
     """An OCPP 1.6 charger is being told its session's id, and from now on takes a lease for it."""
 
     session_id: int
+
+
+@event
+class TagRefused(ChargerEvent[None]):
+    """Whoever judges the site's tags has refused one after its session began."""
+
+    session_id: int
+    verdict: Verdict
 
 
 @event

@@ -58,6 +58,13 @@ class Account:
         self._verdicts.learn(self.endpoint.office, self.charger.id, shown, reply, now)
         self.live.journal.review()
 
+    def learn_list(self, payload: Payload) -> None:
+        """Takes the tags that a local list adds and withdraws."""
+        self._verdicts.learn_list(
+            self.endpoint.office, self.charger.id, payload, self.live.clock.now()
+        )
+        self.live.journal.review()
+
     def last_said(self, token: Token) -> TagInfo | None:
         return self._verdicts.of(
             self.endpoint.office, self.charger.id, token, self.live.clock.now()

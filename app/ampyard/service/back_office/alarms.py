@@ -1,5 +1,6 @@
 """The alarms about a site's back office. Each stands for the whole site, however many chargers."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 
 from ampyard.model.alarm import Alarm
@@ -9,6 +10,7 @@ from ampyard.service.runtime import SiteRuntime
 GRACE_S = 30.0
 """A link that is down for less than this, as for a restart, raises no alarm."""
 LATE_S = 60.0
+CAUSES_NAMED = 5
 MAX_CLOCK_OFFSET_S = 120.0
 
 
@@ -30,9 +32,13 @@ def alarms_of(
     def those(has: Callable[[Link], object]) -> list[str]:
         return [name for name, link in links.items() if has(link)]
 
-    if names := those(trouble):
-        cause = trouble(links[names[0]])
-        message = f"Messages of {_named(names)} wait for the back office: {cause}."
+    by_cause: dict[str, list[str]] = defaultdict(list)
+    for name, link in links.items():
+        if cause := trouble(link):
+            by_cause[cause].append(name)
+    if by_cause:
+        causes = [f"For {_named(names)}, {cause}." for cause, names in by_cause.items()]
+        message = " ".join(["The back office is not taking messages.", *causes[:CAUSES_NAMED]])
         yield Alarm("back_office_down", site_id, message)
     if names := those(lambda link: link.outbox.is_full):
         message = f"The queue of {_named(names)} is full, so meter values are being left out."

@@ -7,10 +7,12 @@ from dataclasses import replace
 
 from ampyard.gateway.back_office.profiles import Limit, Profile, limit_of, read_profile
 from ampyard.gateway.frames import Payload
+from ampyard.gateway.lenient import fingerprint
 from ampyard.model.cap import CableCap
 from ampyard.model.chargers.charger import Charger
 from ampyard.model.events.chargers import CablesCapped
 from ampyard.model.records.record import Record
+from ampyard.model.tag import fold
 from ampyard.service.back_office.state import HeldProfile, LinkState
 from ampyard.service.runtime import TIMER_SLACK_S, SiteRuntime
 
@@ -18,7 +20,7 @@ MAX_PROFILES, MAX_CHARS = 64, 100_000
 """How many profiles a charger may hold, and how long they may be in all."""
 REMOTE_START_S = 600.0
 """A remote start's profile is for a session that begins within this long."""
-SET_BY = "the back office"
+SET_BY, SHARE_OF = "the back office", "its share of the back office's limit on the charger"
 
 Held = list[tuple[HeldProfile, Profile]]
 
@@ -37,14 +39,18 @@ class Caps:
         )
         self.held: Held = [(held, profile) for held, profile in read if profile]
 
-    def install(self, payload: Payload, cable: int, session_id: int | None) -> bool:
+    def install(
+        self, payload: Payload, cable: int, session_id: int | None, tag: str | None = None
+    ) -> bool:
         """Takes a profile in place of any with its id or its place, or returns False."""
         now = self._live.clock.now()
         new = read_profile(payload, cable, now)
         if new is None or not 0 <= cable <= self._charger.cables:
             return False
         place = new.cable, new.purpose, new.level
-        held = HeldProfile(payload=payload, cable=cable, received_at=now, session_id=session_id)
+        held = HeldProfile(
+            payload=payload, cable=cable, received_at=now, session_id=session_id, tag=_digest(tag)
+        )
         kept = [
             (h, p)
             for h, p in self.held
@@ -73,18 +79,19 @@ class Caps:
         live, view = self._live, self._live.view()
         sessions = {place.number: view.sessions.at(place) for place in self._charger.all_cables}
         due = self._follow_sessions([each for each in sessions.values() if each], view.now)
-        profiles = [profile for _, profile in self.held]
-        total, station_at = limit_of([p for p in profiles if p.purpose == "station"], view.now, 0)
+        total, station_at = limit_of(
+            [p for _, p in self.held if p.purpose == "station"], view.now, 0
+        )
         caps, due = {}, min(due, station_at)
         for cable, session in sessions.items():
-            own = [p for p in profiles if p.purpose != "station" and p.cable in (0, cable)]
+            own = [p for h, p in self.held if p.cable in (0, cable) and _bears_on(h, p, session)]
             limit, changes_at = limit_of(own, view.now, session.started_at if session else view.now)
             due = min(due, changes_at) if session else min(due, max(changes_at, view.now + 60))
             limits = [self._cap(limit)] if limit else []
             limits += [self._share(self._cap(total), cable, sessions)] if total else []
             if limits:
                 max_a, max_kw = min(c.max_a for c in limits), min(c.max_kw for c in limits)
-                caps[cable] = CableCap(SET_BY, max_a, max_kw)
+                caps[cable] = min(limits, key=self._amps)._replace(max_a=max_a, max_kw=max_kw)
         if caps != self.in_force:
             self.in_force = caps
             live.handle(CablesCapped(self._charger.id, caps))
@@ -129,6 +136,9 @@ class Caps:
             SET_BY, limit.value, limit.value * limit.phases * self._live.site.voltage_v / 1000
         )
 
+    def _amps(self, cap: CableCap) -> float:
+        return min(cap.max_a, cap.max_kw / self._live.site.kw_per_a(self._charger))
+
     def _share(self, total: CableCap, cable: int, sessions: dict[int, Record | None]) -> CableCap:
         """Splits a station's maximum equally among as many cars as it serves, earliest first."""
         charger = self._charger
@@ -136,16 +146,25 @@ class Caps:
             return total
         started = sorted((each.started_at, number) for number, each in sessions.items() if each)
         cables = list(dict.fromkeys([*(number for _, number in started), cable]))
-        total_a = min(total.max_a, total.max_kw / self._live.site.kw_per_a(charger))
-        count = max(1, int(min(len(cables), total_a // charger.min_a)))
+        count = max(1, int(min(len(cables), self._amps(total) // charger.min_a)))
         if cables.index(cable) >= count:
-            return CableCap(SET_BY, 0.0)
-        return CableCap(SET_BY, total.max_a / count, total.max_kw / count)
+            return CableCap(SHARE_OF, 0.0)
+        return CableCap(
+            SHARE_OF if cables[1:] else SET_BY, total.max_a / count, total.max_kw / count
+        )
 
 
 def _is_for(held: HeldProfile, session: Record) -> bool:
     if held["session_id"] is not None:
         return held["session_id"] == session.id
-    # In 2.0.1 a car that is plugged in has a transaction before it is started.
-    is_new = session.start_received_at >= held["received_at"] or session.tag is None
-    return is_new and held["cable"] in (0, session.cable)
+    return held["tag"] == _digest(session.tag) and held["cable"] in (0, session.cable)
+
+
+def _bears_on(held: HeldProfile, profile: Profile, session: Record | None) -> bool:
+    """A profile that waits for its remote start caps a cable until another's tag is shown there."""
+    is_waiting = profile.purpose == "transaction" and held["session_id"] is None
+    return profile.purpose != "station" and not (is_waiting and session and session.tag)
+
+
+def _digest(tag: str | None) -> str | None:
+    return fingerprint(fold(tag)) if tag else None

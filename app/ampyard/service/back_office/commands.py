@@ -8,6 +8,7 @@ from ampyard.gateway.back_office import messages, settings
 from ampyard.gateway.connection import Connection
 from ampyard.gateway.frames import Call, Payload
 from ampyard.gateway.link import CallFailed
+from ampyard.model.chargers.messages import Token
 from ampyard.service.back_office import profile_commands, setting_commands
 from ampyard.service.back_office.account import Account
 from ampyard.service.back_office.sender import Sender
@@ -121,8 +122,7 @@ class Commands:
         if payload.get("requestedMessage") == "MeterValues":
             account.samples_asked = 1 if payload.get("connectorId") else account.charger.cables
         if action == "SendLocalList":
-            for entry in messages.list_entries(payload):
-                account.learn(entry, entry)
+            account.learn_list(payload)
 
     async def _remote_start(self, payload: Payload, forward: setting_commands.Forward) -> Payload:
         """Keeps the command's profile as a cap, which is in place before the car can start."""
@@ -130,7 +130,8 @@ class Commands:
         if profile := lenient.mapping(payload.get("chargingProfile")):
             cable = lenient.integer(payload.get("connectorId", payload.get("evseId"))) or 0
             is_its_own = profile.get("chargingProfilePurpose") == "TxProfile"
-            if not (is_its_own and account.caps.install(profile, cable, None)):
+            tag = (messages.token_in(payload) or Token(None)).tag
+            if not (is_its_own and account.caps.install(profile, cable, None, tag)):
                 return {"status": "Rejected"}
         reply = await forward({k: v for k, v in payload.items() if "profile" not in k.lower()})
         if reply.get("status") == "Accepted":

@@ -68,6 +68,10 @@ class Link:
             except Down as down:
                 cause = str(down)
                 self._refusals += down.http_status in (401, 403)
+                if down.http_status == 401 and not (
+                    self.account.endpoint.password or self.account.state.password
+                ):
+                    cause = "it wants a password, and the site file gives this charger none"
             except StoreError:
                 cause = "its queue cannot be read from the database"
             self.sender.socket_closed()

@@ -91,6 +91,13 @@ class Links(Feature):
             link.account.connection = None
             link.sender.send_next()
 
+    async def discard_stranded(self, charger_id: str) -> int:
+        """Deletes the calls of a charger that no longer has a back office, and counts them."""
+        async with self._live.database.transaction() as db:
+            count = await back_office.discard(db, self._live.site.id, charger_id, waiting_too=True)
+        self.stranded.pop(charger_id, None)
+        return count
+
     def alarms(self, now: float) -> list[Alarm]:
         return self._alarms
 

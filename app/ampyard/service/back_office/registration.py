@@ -7,6 +7,7 @@ from typing import Literal
 from ampyard.gateway import lenient
 from ampyard.gateway.back_office.messages import boot_of
 from ampyard.gateway.frames import Call, Payload
+from ampyard.model.chargers.messages import Nameplate
 from ampyard.service.back_office.account import Account
 
 LEAST_RETRY_S, LONGEST_RETRY_S = 10, 300
@@ -20,10 +21,14 @@ class Registration:
         self.held_back: Literal["pending", "rejected"] | None = None
         """What the back office last answered, while that is not an acceptance."""
         self.due_at = -math.inf
+        self._had_booted = bool(self._nameplate().vendor)
         if self._state.address != (address := lenient.fingerprint(account.endpoint.url)):
             self._state.address, self._state.registered = address, False
 
     def is_done(self, version: str) -> bool:
+        """A charger that has never booted here was moved over while running, and is known there."""
+        if self._state.boot is None:
+            return not self._had_booted
         return self._state.registered and self._state.boot_version == version
 
     def booted(self, payload: Payload, version: str) -> None:
@@ -33,10 +38,9 @@ class Registration:
 
     def boot(self, version: str) -> Call:
         """Returns the boot to send: the charger's latest, or else one made from its nameplate."""
-        account, state = self._account, self._state
+        state = self._state
         if state.boot is None or state.boot_version != version:
-            nameplate = account.live.view().chargers.facts(account.charger.id).nameplate
-            self.booted(boot_of(nameplate, version), version)
+            self.booted(boot_of(self._nameplate(), version), version)
         return Call(str(uuid.uuid4()), "BootNotification", state.boot or {})
 
     def answered(self, boot: Call, reply: Payload) -> bool:
@@ -54,6 +58,9 @@ class Registration:
         self.due_at = now + retry_s(reply)
         self._account.changed()
         return True
+
+    def _nameplate(self) -> Nameplate:
+        return self._account.live.view().chargers.facts(self._account.charger.id).nameplate
 
 
 def retry_s(reply: Payload) -> int:

@@ -25,11 +25,13 @@ from ampyard.service.tasks import Tasks
 from ampyard.store.database import StoreError
 
 MAX_PASSING, MAX_STATUSES = 32, 256
-TRIES, TRIES_WHILE_IT_FAILS = 3, 60
-"""A call is set aside after so many errors. The second is for those that blame the back office."""
+TRIES = 3
+"""A call is set aside after so many errors."""
 RETRY_S, LONGEST_RETRY_S = 5.0, 60.0
 STORE_RETRY_S = 1.0
-_ITS_OWN_FAULT = ("InternalError", "GenericError")
+_NO_ID = "no transactionId"
+_TRIES_BY_ERROR = {"InternalError": 60, "GenericError": 60, _NO_ID: 1}
+"""A back office may recover from its own fault, and may have acted on a start it answered."""
 
 Waiter = Callable[[Answer | None], None]
 """Takes a call's answer, or None as soon as it is clear that none is coming in time."""
@@ -195,7 +197,7 @@ class Sender:
         call, ids = entry.call, self._account.ids
         if call.action == "StartTransaction" and isinstance(answer, Result):
             if (their_id := lenient.integer(answer.payload.get("transactionId"))) is None:
-                answer = Error(answer.id, "an answer with no transactionId")
+                answer = Error(answer.id, _NO_ID)
             else:
                 ids.answered(call.payload, their_id)
         if isinstance(answer, Error):
@@ -212,7 +214,7 @@ class Sender:
 
     def _failed(self, entry: Entry, code: str) -> None:
         self._errors, self.error = self._errors + 1, lenient.text(code) or "an error"
-        if self._errors >= (TRIES_WHILE_IT_FAILS if code in _ITS_OWN_FAULT else TRIES):
+        if self._errors >= _TRIES_BY_ERROR.get(code, TRIES):
             self._finish(entry, f"it answered with {self.error}")
         else:
             self._retry_at = self._clock.now() + min(RETRY_S * self._errors, LONGEST_RETRY_S)

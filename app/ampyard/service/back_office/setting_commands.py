@@ -32,7 +32,9 @@ async def set_variables(account: Account, payload: Payload, forward: Forward) ->
         about = {k: entry[k] for k in ("component", "variable", "attributeType") if k in entry}
         name, value = name_of({"component": None} | about), str(entry.get("attributeValue", ""))
         decision = _decide(account, name, value)
-        shown = lenient.mapping(entry.get("variable")).get("name")
+        shown = ".".join(
+            str(lenient.mapping(about.get(k)).get("name")) for k in ("component", "variable")
+        )
         if status := _own_status(account, shown, decision):
             results.append(about | {"attributeStatus": status})
         else:

@@ -23,6 +23,8 @@ class HeldProfile(TypedDict):
     received_at: float
     session_id: int | None
     """The session that a transaction's profile is for. None waits for a remote start's."""
+    tag: str | None
+    """The digest of that remote start's tag."""
 
 
 @dataclass(slots=True)

@@ -12,6 +12,8 @@ from ampyard.store.back_office import Said
 
 MAX_TAGS = 100_000
 KEPT_S = 90 * DAY_S
+_LISTED = "/list"
+"""Sets a back office's local list apart from its answers."""
 
 
 class Verdicts:
@@ -34,8 +36,24 @@ class Verdicts:
             if len(self._said) > MAX_TAGS:
                 del self._said[next(iter(self._said))]
 
+    def learn_list(self, office: str, charger_id: str, payload: Payload, now: float) -> None:
+        """Takes a local list. A tag that leaves the list also loses any earlier verdict."""
+        entries, listed = messages.list_entries(payload), office + _LISTED
+        gone = set()
+        if payload.get("updateType") == "Full":
+            gone = {name for holder, name in self._said if holder == listed}
+        for entry in entries:
+            if token := messages.token_in(entry):
+                (gone.discard if messages.verdict_in(entry) else gone.add)(_name(charger_id, token))
+                self.learn(listed, charger_id, entry, entry, now)
+        for key in ((holder, name) for name in gone for holder in (office, listed)):
+            if said := self._said.pop(key, None):
+                self._unstored.verdicts[key] = said._replace(said_at=0.0)  # too old to be restored
+
     def of(self, office: str, charger_id: str, token: Token, now: float) -> TagInfo | None:
-        said = self._said.get((office, _name(charger_id, token)))
+        name = _name(charger_id, token)
+        found = filter(None, (self._said.get((each, name)) for each in (office, office + _LISTED)))
+        said = max(found, key=lambda each: each.said_at, default=None)
         if said is None or now > said.said_at + KEPT_S:
             return None
         verdict = Verdict(said.verdict)
