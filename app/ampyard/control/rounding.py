@@ -34,8 +34,10 @@ def whole_setpoints(situation: Situation, planned_kw: Floats) -> list[float]:
     # Cars planned below their minimum pool that power, and as many as it covers get to charge.
     pool_kw = total_kw - np.maximum(kw, least)[on].sum()
     for i in sorted(np.flatnonzero(asks & ~on), key=lambda i: (not cars[i].charging, -kw[i])):
-        # A weak sun is better waited for. Otherwise one car charges, however little is planned.
-        if pool_kw >= least[i] / 2 or not (on.any() or (situation.other_kw or 0.0) < 0):
+        # A weak sun is better waited for, unless one phase can use it. Otherwise one car charges,
+        # however little is planned.
+        waits = (situation.other_kw or 0.0) < 0 and not cars[i].charger.switches_phases
+        if pool_kw >= least[i] / 2 or not (on.any() or waits):
             on[i] = True
             pool_kw -= least[i]
 

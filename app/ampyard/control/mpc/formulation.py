@@ -39,7 +39,9 @@ def formulate(
     share = expected_h / horizon.hours
     share[:, 0] = hours[:, 0] > 0
     share[promised] = hours[promised] > 0
-    expected_h[:, 1:] *= _taken_share(loads)[:, None]
+    # The sun is credited for each kWh that is offered, as its price is charged for each.
+    later = np.setdiff1d(np.arange(1, len(price)), surplus.period[surplus.kwh > 0])
+    expected_h[:, later] *= _taken_share(loads)[:, None]
 
     # The lowest rank already outbids every demand charge.
     dearest = horizon.per_kwh.max() + 2 * sum(rule.per_kw for rule in tariff.demand) / SLOT_H
