@@ -105,11 +105,13 @@ class SessionMessage(NamedTuple):
     remote_start_id: int | None = None
     verdict: Verdict | None = None
     """The verdict on its tag, where someone other than the site has judged it."""
+    ref_is_new: bool = False
+    """`ref` has been chosen for this start, and its charger has yet to hear it."""
 
     @property
     def awaits_id(self) -> bool:
-        """Tells whether a start is of the 1.6 kind, whose charger learns the id from the answer."""
-        return self.ref is None or self.seq_no is None
+        """Tells whether a start's charger learns the transaction's id from the answer."""
+        return self.ref is None or self.ref_is_new
 
 
 class CarNeeds(NamedTuple):

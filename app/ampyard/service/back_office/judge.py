@@ -51,7 +51,8 @@ class Judge:
 
     def _judged(self, event: SessionMessage) -> SessionMessage:
         """A session with no token is the charger's own affair, such as free charging."""
-        event = event._replace(ref=event.ref or self.ref)
+        if self.ref:
+            event = event._replace(ref=self.ref, ref_is_new=True)
         if (token := event.token) is None:
             return event._replace(verdict=Verdict.ACCEPTED)
         if (info := self._verdict(token)) is None:
