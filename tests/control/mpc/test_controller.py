@@ -202,6 +202,14 @@ def test_the_sites_plan_keeps_to_its_level_although_its_offers_do_not():
     assert made.kw.sum(axis=0)[today].max() > 1.2 * made.peak_kw
 
 
+def test_the_same_kwh_goes_first_to_the_driver_to_whom_it_is_the_larger_share():
+    site, now = make_site(Tariff(energy=FLAT)), at("08:00")
+    site = replace(site, circuits=(replace(site.circuits[0], max_kw=2, max_a=None),))
+    cars = [make_car(site, n, now - 600, delivered_kwh=kwh) for n, kwh in enumerate((500, 300))]
+    for order in (1, -1):  # both have outlived every forecast, and so seem to need the same
+        assert plan(site, now, cars[::order]).kw[::order, 0].tolist() == pytest.approx([0, 2])
+
+
 def test_energy_already_drawn_counts_toward_the_quarter_hour():
     site, now = make_site(Tariff(energy=FLAT, demand=DEMAND)), at("08:10")
     made = plan(site, now, commuters(site, now), peaks_kw={MONTH: 20}, slot_kwh=4)

@@ -18,6 +18,9 @@ from ampyard.model.sessions import Promise
 from ampyard.model.slots import DAY_S, HOUR_S, Bools, Floats
 from ampyard.model.wiring import Wiring
 
+DRIVER_KWH, SMALLEST_NEED_KWH = 1.5, 4.0
+"""Filling a car is worth this much more than its energy, since a kWh means more to a small need."""
+
 
 @dataclass(frozen=True, slots=True)
 class Loads:
@@ -78,6 +81,9 @@ def loads(
     chargers, per_kw = [row.charger for row in rows], np.array([row.per_kw for row in rows])
     priority = np.ones(len(rows))
     priority[: len(situation.cars)] = [car.priority for car in situation.cars]
+    _, needs_kwh, chances = table[:, unknown]
+    whole_kwh = had_kwh + (needs_kwh * chances).sum(axis=1)
+    priority[unknown] *= 1 + DRIVER_KWH / np.maximum(whole_kwh, SMALLEST_NEED_KWH)
     return Loads(chargers, start, end, max_kw, owed_kwh, per_kw, priority, Scenarios(*table))
 
 
