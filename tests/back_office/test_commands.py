@@ -4,7 +4,7 @@ import asyncio
 
 import pytest
 
-from tests.support.ocpp201 import V201, event
+from tests.support.ocpp201 import V201, event, token
 from tests.support.office import FIRST_ID
 from tests.support.peer import SILENT, sample
 from tests.support.yard import until
@@ -265,3 +265,16 @@ async def test_a_remote_starts_profile_spares_another_driver(open_site, office):
     await office.call("RemoteStartTransaction", start)
     await peer.start(tag="OTHER")
     await until(lambda: peer.limit() == 32, within_s=5)
+
+
+@pytest.mark.parametrize(("tag", "amps"), [("APP", 9), ("OTHER", 32)])
+async def test_a_201_remote_starts_profile_is_for_its_own_tag(open_site, office, tag, amps):
+    yard = await open_site()
+    peer = await yard.peer(answers={"RequestStartTransaction": ACCEPTED}, **V201)
+    await peer.call("TransactionEvent", event(peer, "Started", 0, 0))
+    theirs = profile((0, 9), purpose="TxProfile")
+    start = {"remoteStartId": 1, "chargingProfile": theirs, **token("APP")}
+    assert await office.call("RequestStartTransaction", start) == ACCEPTED
+    await peer.call("TransactionEvent", event(peer, "Updated", 1, 0, tag))
+    await asyncio.sleep(30)
+    assert peer.limit() == amps

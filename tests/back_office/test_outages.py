@@ -303,3 +303,15 @@ async def test_a_start_that_is_answered_with_no_id_is_not_sent_again(open_site, 
     await (await yard.peer()).start()
     await asyncio.sleep(60)
     assert (len(billed(office)), (await link_of(yard))["set_aside"]) == (1, 1)
+
+
+async def test_a_201_tag_that_is_refused_afterwards_gets_no_current(open_site, office):
+    yard, office.tags["ANN"] = await open_site(), "NoCredit"
+    await office.stop()
+    await yard.driver("ann")
+    peer = await yard.peer(**V201)
+    await peer.call("TransactionEvent", event(peer, "Started", 0, 0, "ANN"))
+    await until(lambda: peer.limit() == 32)
+    await office.start()
+    await until(lambda: peer.limit() == 0, within_s=120)
+    assert peer.got("RequestStopTransaction") == [{"transactionId": "T1"}]

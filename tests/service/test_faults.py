@@ -3,7 +3,7 @@ import asyncio
 import pytest
 
 from ampyard.control.leases.gate import Gate
-from ampyard.service.back_office.transaction_ids import TransactionIds
+from ampyard.service.back_office.account.transaction_ids import TransactionIds
 from ampyard_sim import FLAWS, Car
 from ampyard_sim.messages import Stopped
 from tests.support.faults import one_day

@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
-from ampyard.service.back_office import sender
+from ampyard.service.back_office.sending import sender
 from tests.back_office.test_commands import install
 from tests.support.office import Office
 from tests.support.yard import site

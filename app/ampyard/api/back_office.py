@@ -13,7 +13,7 @@ from ampyard.api.problems import Problem
 from ampyard.gateway.masks import masked, printable
 from ampyard.service.back_office import links_of
 from ampyard.service.back_office.link import Link, State
-from ampyard.service.back_office.outbox import entry_of
+from ampyard.service.back_office.sending.outbox import entry_of
 from ampyard.service.chargers.handler import ChargerHandler
 from ampyard.store import back_office
 

@@ -1,8 +1,9 @@
 """Makes Ampyard an OCPP local controller, between a site's chargers and its billing back office.
 
 Each charger has a `Link`: its own socket upstream, and an `Outbox` of calls that are not yet
-answered. `charger_calls` passes the charger's calls on while the site observes them, and
-`commands` passes the back office's on, less whatever bears on the current.
+answered. `calls` passes the charger's calls on while the site observes them, `sending`
+delivers them, and `commands` passes the back office's on, less whatever bears on the current.
+`account` holds what they share.
 
 A call is never acknowledged to a charger until the back office has answered it or the database
 holds it. So a healthy link costs no write, and a kill loses nothing: the charger repeats the call.

@@ -6,12 +6,12 @@ import random
 from typing import Literal
 
 from ampyard.gateway.back_office.dialling import Down, dial
-from ampyard.service.back_office.account import Account
-from ampyard.service.back_office.commands import Commands
-from ampyard.service.back_office.outbox import Outbox
-from ampyard.service.back_office.passwords import login
-from ampyard.service.back_office.sender import Sender
-from ampyard.service.back_office.upstream import Upstream
+from ampyard.service.back_office.account.account import Account
+from ampyard.service.back_office.account.passwords import login
+from ampyard.service.back_office.commands.forwarding import Commands
+from ampyard.service.back_office.sending.outbox import Outbox
+from ampyard.service.back_office.sending.sender import Sender
+from ampyard.service.back_office.sending.upstream import Upstream
 from ampyard.service.clock import wait_for
 from ampyard.service.tasks import Tasks
 from ampyard.store.database import StoreError
@@ -27,7 +27,10 @@ log = logging.getLogger(__name__)
 
 
 class Link:
-    """It dials for as long as the charger is connected, or calls wait in its outbox."""
+    """One charger's link to its back office.
+
+    It dials for as long as the charger is connected, or calls wait in its outbox.
+    """
 
     def __init__(self, account: Account, outbox: Outbox, tasks: Tasks) -> None:
         self.account, self.outbox, self._tasks = account, outbox, tasks

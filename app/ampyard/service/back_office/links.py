@@ -9,15 +9,15 @@ from ampyard.gateway.connection import Connection
 from ampyard.gateway.transcript import Transcript
 from ampyard.model.alarm import Alarm
 from ampyard.model.records.record import Record
-from ampyard.service.back_office.account import Account
+from ampyard.service.back_office.account.account import Account
+from ampyard.service.back_office.account.state import LinkState
+from ampyard.service.back_office.account.unstored import Unstored
+from ampyard.service.back_office.account.verdicts import KEPT_S, MAX_TAGS, Verdicts
 from ampyard.service.back_office.alarms import alarms_of
-from ampyard.service.back_office.charger_calls import ChargerCalls
+from ampyard.service.back_office.calls.responder import ChargerCalls
 from ampyard.service.back_office.endpoints import Endpoint
 from ampyard.service.back_office.link import Link, State
-from ampyard.service.back_office.outbox import Outbox
-from ampyard.service.back_office.state import LinkState
-from ampyard.service.back_office.unstored import Unstored
-from ampyard.service.back_office.verdicts import KEPT_S, MAX_TAGS, Verdicts
+from ampyard.service.back_office.sending.outbox import Outbox
 from ampyard.service.feature import Feature, GaugeValue, Writer
 from ampyard.service.runtime import SiteRuntime
 from ampyard.service.tasks import Tasks
@@ -29,7 +29,10 @@ REVIEW_S = 10.0
 
 
 class Links(Feature):
-    """`of_charger` has the link of each charger that has a back office."""
+    """The feature that runs the links, and stores what they change.
+
+    `of_charger` has the link of each charger that has a back office.
+    """
 
     def __init__(self, live: SiteRuntime, said: Iterable[Said]) -> None:
         self._live, self._tasks, self._unstored = live, Tasks(), Unstored()

@@ -9,12 +9,12 @@ from ampyard.gateway.transcript import Transcript
 from ampyard.model.chargers.charger import Charger
 from ampyard.model.chargers.messages import TagInfo, Token
 from ampyard.model.records.record import Record
-from ampyard.service.back_office.caps import Caps
+from ampyard.service.back_office.account.caps import Caps
+from ampyard.service.back_office.account.state import LinkState
+from ampyard.service.back_office.account.transaction_ids import TransactionIds
+from ampyard.service.back_office.account.unstored import Unstored
+from ampyard.service.back_office.account.verdicts import Verdicts
 from ampyard.service.back_office.endpoints import Endpoint
-from ampyard.service.back_office.state import LinkState
-from ampyard.service.back_office.transaction_ids import TransactionIds
-from ampyard.service.back_office.unstored import Unstored
-from ampyard.service.back_office.verdicts import Verdicts
 from ampyard.service.runtime import SiteRuntime
 
 

@@ -5,8 +5,8 @@ from collections.abc import Awaitable, Callable
 from ampyard.gateway import lenient
 from ampyard.gateway.back_office.settings import Decision, Fate, decide, name_of
 from ampyard.gateway.frames import Payload
-from ampyard.service.back_office.account import Account
-from ampyard.service.back_office.passwords import set_password
+from ampyard.service.back_office.account.account import Account
+from ampyard.service.back_office.account.passwords import set_password
 
 MAX_VALUE_CHARS = 2500
 _TAKEN = ("Accepted", "RebootRequired")

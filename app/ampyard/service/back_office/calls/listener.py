@@ -4,10 +4,10 @@ from typing import Any
 
 from ampyard.gateway.listener import Listener
 from ampyard.model.chargers.messages import SessionMessage, TagInfo, Token, Verdict
-from ampyard.service.back_office.account import Account
+from ampyard.service.back_office.account.account import Account
 
 
-class Judge:
+class VerdictListener:
     """Stands in front of the charger's handler, which gets every other call as it is.
 
     A tag is judged by the answer to the present call, or else by what the back office last said of
@@ -50,7 +50,7 @@ class Judge:
         return self.said or self._account.last_said(token)
 
     def _judged(self, event: SessionMessage) -> SessionMessage:
-        """A session with no token is the charger's own affair, such as free charging."""
+        """Returns the event with its verdict. One that shows no token is accepted."""
         if self.ref:
             event = event._replace(ref=self.ref, ref_is_new=True)
         if (token := event.token) is None:

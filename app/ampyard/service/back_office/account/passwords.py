@@ -2,7 +2,7 @@
 
 import contextlib
 
-from ampyard.service.back_office.account import Account
+from ampyard.service.back_office.account.account import Account
 from ampyard.store import secrets
 
 KEPT_EARLIER = 2

@@ -8,13 +8,16 @@ from ampyard.gateway import lenient
 from ampyard.gateway.back_office.messages import boot_of
 from ampyard.gateway.frames import Call, Payload
 from ampyard.model.chargers.messages import Nameplate
-from ampyard.service.back_office.account import Account
+from ampyard.service.back_office.account.account import Account
 
 LEAST_RETRY_S, LONGEST_RETRY_S = 10, 300
 
 
 class Registration:
-    """A boot that was accepted is not sent again on a new socket, as OCPP asks."""
+    """Tracks whether the back office has accepted the charger's boot.
+
+    A boot that was accepted is not sent again on a new socket, as OCPP asks.
+    """
 
     def __init__(self, account: Account) -> None:
         self._account, self._state = account, account.state
@@ -26,7 +29,7 @@ class Registration:
             self._state.address, self._state.registered = address, False
 
     def is_done(self, version: str) -> bool:
-        """A charger that has never booted here was moved over while running, and is known there."""
+        """Tells whether no boot is owed, as for a charger that was moved here while running."""
         if self._state.boot is None:
             return not self._had_booted
         return self._state.registered and self._state.boot_version == version

@@ -7,7 +7,7 @@ from ampyard.gateway import lenient
 from ampyard.gateway.back_office.profiles import PURPOSES, Profile
 from ampyard.gateway.frames import Call, Payload
 from ampyard.model.chargers.charger import Cable
-from ampyard.service.back_office.account import Account
+from ampyard.service.back_office.account.account import Account
 
 
 def set_profile(account: Account, payload: Payload) -> Payload:

@@ -7,7 +7,7 @@ from ampyard.gateway.frames import Payload
 from ampyard.model.chargers.messages import TagInfo, Token, Verdict
 from ampyard.model.slots import DAY_S
 from ampyard.model.tag import fold
-from ampyard.service.back_office.unstored import Unstored
+from ampyard.service.back_office.account.unstored import Unstored
 from ampyard.store.back_office import Said
 
 MAX_TAGS = 100_000
@@ -17,7 +17,10 @@ _LISTED = "/list"
 
 
 class Verdicts:
-    """A start button has no tag, so its verdict is kept under its charger's name."""
+    """The site's cache of verdicts on tags.
+
+    A start button has no tag, so its verdict is kept under its charger's name.
+    """
 
     def __init__(self, stored: Iterable[Said], unstored: Unstored) -> None:
         self._said = {(each.office, each.folded): each for each in stored}

@@ -14,12 +14,12 @@ from functools import partial
 from ampyard.gateway import lenient
 from ampyard.gateway.back_office import messages
 from ampyard.gateway.frames import Call, Error, Payload, Result
-from ampyard.service.back_office.account import Account
-from ampyard.service.back_office.late_verdicts import stop_if_refused
-from ampyard.service.back_office.outbox import Entry, Outbox
-from ampyard.service.back_office.registration import Registration
-from ampyard.service.back_office.transaction_ids import StartNotTaken
-from ampyard.service.back_office.upstream import Answer, Upstream
+from ampyard.service.back_office.account.account import Account
+from ampyard.service.back_office.account.transaction_ids import StartNotTaken
+from ampyard.service.back_office.sending.late_verdicts import stop_if_refused
+from ampyard.service.back_office.sending.outbox import Entry, Outbox
+from ampyard.service.back_office.sending.registration import Registration
+from ampyard.service.back_office.sending.upstream import Answer, Upstream
 from ampyard.service.runtime import TIMER_SLACK_S
 from ampyard.service.tasks import Tasks
 from ampyard.store.database import StoreError

@@ -13,13 +13,13 @@ from ampyard.gateway.frames import Call, Error, Payload, Result
 from ampyard.gateway.inbound import HEARTBEAT_S
 from ampyard.gateway.listener import Listener, NotStored
 from ampyard.gateway.responder import CallResponder
-from ampyard.service.back_office.judge import Judge
+from ampyard.service.back_office.account.transaction_ids import stand_in_for
+from ampyard.service.back_office.calls.listener import VerdictListener
+from ampyard.service.back_office.calls.samples import SampleFilter
 from ampyard.service.back_office.link import Link
-from ampyard.service.back_office.registration import retry_s
-from ampyard.service.back_office.samples import SampleFilter
-from ampyard.service.back_office.sender import Waiter
-from ampyard.service.back_office.transaction_ids import stand_in_for
-from ampyard.service.back_office.upstream import Answer
+from ampyard.service.back_office.sending.registration import retry_s
+from ampyard.service.back_office.sending.sender import Waiter
+from ampyard.service.back_office.sending.upstream import Answer
 from ampyard.store.database import StoreError
 
 BRIEF_WAIT_S = 1.0
@@ -31,12 +31,15 @@ _REPORTS = ("NotifyReport", "ReportChargingProfiles")
 
 
 class ChargerCalls(CallResponder):
-    """Where the back office gives no answer in time, the charger gets the site's own."""
+    """Answers one connection's calls by way of the back office.
+
+    Where the back office gives no answer in time, the charger gets the site's own.
+    """
 
     def __init__(self, link: Link, connection: Connection) -> None:
         self._account, self._sender, self._outbox = link.account, link.sender, link.outbox
-        self._judge = Judge(link.account, connection.listener)
-        inbound = replace(connection.inbound, listener=cast(Listener, self._judge))
+        self._verdicts = VerdictListener(link.account, connection.listener)
+        inbound = replace(connection.inbound, listener=cast(Listener, self._verdicts))
         super().__init__(connection.socket, connection.dialect, inbound)
         self._version, self._samples = connection.dialect.version, SampleFilter(link.account)
         self._loop, self._clock = asyncio.get_running_loop(), connection.clock
@@ -54,7 +57,7 @@ class ChargerCalls(CallResponder):
             super()._answered(action)
 
     async def _handle(self, call: Call, known: bool) -> tuple[str, str]:
-        self._judge.said = self._judge.ref = None
+        self._verdicts.said = self._verdicts.ref = None
         try:
             answer = await self._answer(call)
         except Exception as error:
@@ -77,9 +80,9 @@ class ChargerCalls(CallResponder):
             return await self._boot(call)
         if action == "Authorize":
             reply = _payload(await self._ask(call, self._account.endpoint.wait_s))
-            self._judge.said = messages.verdict_in(reply)
+            self._verdicts.said = messages.verdict_in(reply)
             own = await self._observe(call)
-            return reply if self._judge.said else own
+            return reply if self._verdicts.said else own
         own = await self._observe(call)
         if action == "StatusNotification":
             sender.status(call)
@@ -131,12 +134,12 @@ class ChargerCalls(CallResponder):
             reply = await self._queue(_without_our_hold(call), account.endpoint.wait_s) or {}
         their_id, sessions = account.ids.theirs_for(start) or 0, account.live.view().sessions
         is_usable = their_id > 0 and not sessions.open_with(account.charger.id, str(their_id))
-        self._judge.ref = str(their_id if is_usable else stand_in_for(start))
-        self._judge.said = messages.verdict_in(reply)
+        self._verdicts.ref = str(their_id if is_usable else stand_in_for(start))
+        self._verdicts.said = messages.verdict_in(reply)
         own = await self._observe(call) or {}
         account.caps.review()
         await self._store()
-        return (reply if self._judge.said else own) | {"transactionId": int(self._judge.ref)}
+        return (reply if self._verdicts.said else own) | {"transactionId": int(self._verdicts.ref)}
 
     async def _queued(self, call: Call) -> Payload:
         """Takes a call that must reach the back office sooner or later.
@@ -149,7 +152,7 @@ class ChargerCalls(CallResponder):
             return await self._observe(call) or {}
         if is_event and step != "Ended" and messages.token_in(payload):
             reply = await self._queue(_without_our_hold(call), self._account.endpoint.wait_s)
-            self._judge.said = messages.verdict_in(reply or {})
+            self._verdicts.said = messages.verdict_in(reply or {})
             own = await self._observe(call) or {}
         else:
             own = await self._observe(call) or {}

@@ -9,10 +9,11 @@ from ampyard.gateway.connection import Connection
 from ampyard.gateway.frames import Call, Payload
 from ampyard.gateway.link import CallFailed
 from ampyard.model.chargers.messages import Token
-from ampyard.service.back_office import profile_commands, setting_commands
-from ampyard.service.back_office.account import Account
-from ampyard.service.back_office.sender import Sender
-from ampyard.service.back_office.upstream import Upstream
+from ampyard.service.back_office.account.account import Account
+from ampyard.service.back_office.commands import profiles as profile_commands
+from ampyard.service.back_office.commands import settings as setting_commands
+from ampyard.service.back_office.sending.sender import Sender
+from ampyard.service.back_office.sending.upstream import Upstream
 from ampyard.service.tasks import Tasks
 from ampyard.store.database import StoreError
 
@@ -43,7 +44,10 @@ _OTHERS_CERTIFICATES = (
 
 
 class Commands:
-    """They go one at a time, under ids of our own and behind any limit that waits."""
+    """Carries out the back office's commands for one charger.
+
+    They go one at a time, under ids of our own and behind any limit that waits.
+    """
 
     def __init__(self, account: Account, sender: Sender, tasks: Tasks) -> None:
         self._account, self._sender, self._tasks = account, sender, tasks

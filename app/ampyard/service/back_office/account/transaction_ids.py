@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from ampyard.gateway import lenient
 from ampyard.gateway.frames import Payload
-from ampyard.service.back_office.state import LinkState
+from ampyard.service.back_office.account.state import LinkState
 
 LOWEST_STAND_IN = 2**30
 KEPT_STOPPED, KEPT_ANSWERED = 16, 256

@@ -3,7 +3,7 @@
 import contextlib
 from dataclasses import dataclass, field
 
-from ampyard.service.back_office.state import LinkState
+from ampyard.service.back_office.account.state import LinkState
 from ampyard.service.feature import Writer
 from ampyard.store import back_office
 from ampyard.store.back_office import Queued, Said
@@ -12,7 +12,10 @@ from ampyard.store.database import Db
 
 @dataclass(slots=True)
 class Unstored:
-    """One batch holds all three, so a call never leaves the queue without what its answer said."""
+    """The calls, link states and verdicts that have changed since the last batch.
+
+    One batch holds all three, so a call never leaves the queue without what its answer said.
+    """
 
     calls: dict[tuple[str, int], Queued | None] = field(default_factory=dict)
     """By charger and number. None is a call to delete."""

@@ -13,7 +13,7 @@ from ampyard.model.chargers.charger import Charger
 from ampyard.model.events.chargers import CablesCapped
 from ampyard.model.records.record import Record
 from ampyard.model.tag import fold
-from ampyard.service.back_office.state import HeldProfile, LinkState
+from ampyard.service.back_office.account.state import HeldProfile, LinkState
 from ampyard.service.runtime import TIMER_SLACK_S, SiteRuntime
 
 MAX_PROFILES, MAX_CHARS = 64, 100_000
@@ -26,7 +26,10 @@ Held = list[tuple[HeldProfile, Profile]]
 
 
 class Caps:
-    """No profile of the back office's reaches the charger, so none can raise a limit."""
+    """Keeps the back office's profiles for one charger, and the caps that they make.
+
+    No profile of the back office's reaches the charger, so none can raise a limit.
+    """
 
     def __init__(
         self, live: SiteRuntime, charger: Charger, state: LinkState, changed: Callable[[], None]
@@ -161,7 +164,7 @@ def _is_for(held: HeldProfile, session: Record) -> bool:
 
 
 def _bears_on(held: HeldProfile, profile: Profile, session: Record | None) -> bool:
-    """A profile that waits for its remote start caps a cable until another's tag is shown there."""
+    """Tells whether a profile caps a cable. A remote start's stops once another tag is shown."""
     is_waiting = profile.purpose == "transaction" and held["session_id"] is None
     return profile.purpose != "station" and not (is_waiting and session and session.tag)
 

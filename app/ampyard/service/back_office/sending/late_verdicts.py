@@ -6,8 +6,8 @@ from ampyard.gateway.frames import Call, Payload
 from ampyard.model.chargers.messages import Verdict
 from ampyard.model.events.sessions import TagRefused
 from ampyard.model.tag import fold
-from ampyard.service.back_office.account import Account
-from ampyard.service.back_office.transaction_ids import stand_in_for
+from ampyard.service.back_office.account.account import Account
+from ampyard.service.back_office.account.transaction_ids import stand_in_for
 from ampyard.service.tasks import Tasks
 
 

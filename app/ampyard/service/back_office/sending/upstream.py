@@ -8,7 +8,7 @@ from ampyard.gateway import frames
 from ampyard.gateway.back_office.dialling import UpstreamSocket
 from ampyard.gateway.frames import Broken, Call, Error, MessageId, Result
 from ampyard.gateway.link import Reader
-from ampyard.service.back_office.account import Account
+from ampyard.service.back_office.account.account import Account
 
 ANSWER_S = 30.0
 """A call that goes unanswered for this long ends the socket, and is repeated on the next."""
@@ -21,7 +21,10 @@ log = logging.getLogger(__name__)
 
 
 class Upstream:
-    """It runs in the socket's own callbacks, since waking a task costs more than a meter value."""
+    """Sends calls on one socket, and routes the frames that come back.
+
+    It runs in the socket's own callbacks, since waking a task costs more than a meter value.
+    """
 
     def __init__(self, account: Account, on_command: Callable[["Upstream", Call], None]) -> None:
         self._live, self._account, self._on_command = account.live, account, on_command

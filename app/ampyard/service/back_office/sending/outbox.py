@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ampyard.gateway.back_office.messages import is_periodic, text_of
 from ampyard.gateway.frames import Call
-from ampyard.service.back_office.unstored import Unstored
+from ampyard.service.back_office.account.unstored import Unstored
 from ampyard.service.runtime import SiteRuntime
 from ampyard.store import back_office
 from ampyard.store.back_office import Backlog, Queued
@@ -22,7 +22,10 @@ class Entry(NamedTuple):
 
 
 class Outbox:
-    """Only the oldest few calls are in memory, however long the outage."""
+    """The queue of one charger's unanswered calls.
+
+    Only the oldest few calls are in memory, however long the outage.
+    """
 
     def __init__(
         self, live: SiteRuntime, charger_id: str, bound: int, unstored: Unstored, found: Backlog

@@ -9,11 +9,14 @@ from ampyard.gateway import lenient
 from ampyard.gateway.back_office import messages
 from ampyard.gateway.back_office.settings import METER_INTERVALS
 from ampyard.gateway.frames import Call
-from ampyard.service.back_office.account import Account
+from ampyard.service.back_office.account.account import Account
 
 
 class SampleFilter:
-    """Signed, clock-aligned and triggered values always pass, and so does a session's first."""
+    """Decides which meter values are passed on.
+
+    Signed, clock-aligned and triggered values always pass, and so does a session's first.
+    """
 
     def __init__(self, account: Account) -> None:
         self._account = account
