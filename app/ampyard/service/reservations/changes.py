@@ -83,7 +83,7 @@ async def _requote(work: UnitOfWork, old: Reservation, ask: Ask, same_car: bool)
     if not (is_less := less.is_less(old, ask)) and (refusal := quoter.over_limit(ask)):
         return _no(live, refusal)
     capped = is_less and not site.admission.shadow
-    most = less.highest_price(work.draft, old, ask) - settled_price
+    most = less.highest_price(work.draft, old, ask) - settled_price if capped else Decimal("inf")
     if capped and most <= Decimal(str(request.value)):
         request = replace(request, value=math.inf)
     found = await quoter.offer(request, () if parked else (old.charger_id,))
@@ -105,7 +105,7 @@ async def _requote(work: UnitOfWork, old: Reservation, ask: Ask, same_car: bool)
             found = too_dear(site, total)
         return Refused({site.id: found}, others)
 
-    price, shadow_price = prices(site, min(found.price, most) if capped else found.price)
+    price, shadow_price = prices(site, min(found.price, most))
     car = old.car if as_held else replace(ask.car, taper_share=found.taper_share)
     changed = replace(
         old,
