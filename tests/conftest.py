@@ -1,12 +1,36 @@
 import asyncio
+import gc
+import importlib.util
 import os
 import shutil
+import sys
 
 import pytest
 
 from tests.support import image
 from tests.support.postgres import Cluster
 from tests.support.virtual import VirtualLoop
+
+# Workers and the processes that tests start inherit this. BLAS's idle threads spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# httpcore tries to import it several times a request, and each failure searches the whole path.
+if not importlib.util.find_spec("sniffio"):
+    sys.modules["sniffio"] = None
+gc.set_threshold(50_000)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """Keeps a module's browser tests on one worker, so that its fixtures start once."""
+    if config.pluginmanager.hasplugin("xdist"):
+        for item in items:
+            if "browser" in item.fixturenames:
+                item.add_marker(pytest.mark.xdist_group(item.path.stem))
+
+
+def pytest_collection_finish():
+    gc.collect()
+    gc.freeze()  # or each full collection walks every imported library
 
 
 def pytest_asyncio_loop_factories(config, item):
@@ -52,11 +76,9 @@ async def open_yard(tmp_path, caplog):
     """Starts the real service on loopback. A test fails if anything logged an error."""
     from contextlib import AsyncExitStack
 
-    from tests.support.routes import sharing_routes
     from tests.support.yard import Yard
 
     async with AsyncExitStack() as stack:
-        stack.enter_context(sharing_routes())
 
         async def open_yard(*sites, **options):
             return await stack.enter_async_context(Yard(tmp_path, *sites, **options))

@@ -17,7 +17,9 @@ from ampyard.service.service import running
 from ampyard.store.database import StoreError
 from tests.support.peer import Peer
 from tests.support.ports import free_port
-from tests.support.virtual import WatchedDatabase, WatchedLocks
+from tests.support.reusing import ReusingDatabase
+from tests.support.routes import sharing_routes
+from tests.support.virtual import WatchedLocks
 
 START = datetime(2030, 5, 1, 8, 0, 30, tzinfo=UTC).timestamp()
 TOKEN = "operator-token-for-tests"
@@ -68,7 +70,7 @@ def bearer(token):
     return {"Authorization": f"Bearer {token}"}
 
 
-class CuttableDatabase(WatchedDatabase):
+class CuttableDatabase(ReusingDatabase):
     cut = False
 
     def transaction(self):
@@ -143,7 +145,8 @@ class Yard:
                 fleet=self.fleet,
             )
         )
-        await stack.enter_async_context(serving(self.service, listener, self.tls))
+        with sharing_routes():
+            await stack.enter_async_context(serving(self.service, listener, self.tls))
         self.live = next(iter(self.service.sites.values()), None)
 
     @property

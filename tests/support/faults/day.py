@@ -16,7 +16,6 @@ from tests.support.faults.host import Host
 from tests.support.faults.judge import NOTICE_S, Verdict
 from tests.support.faults.storm import FAULTS, Storm
 from tests.support.ports import free_port
-from tests.support.routes import sharing_routes
 from tests.support.virtual import Selector
 from tests.support.yard import START, until
 
@@ -57,34 +56,33 @@ async def one_day(folder, seed, only=None, most_chargers=30, back_office=None):
         if back_office
         else contextlib.nullcontext()
     )
-    with sharing_routes():
-        async with upstream as troubles, Host(folder, keys, wrong_by_s) as host:
-            host.tell(f"{keys}\n{quirks}; the host's clock is off by {wrong_by_s} s")
-            lot = ampyard_sim.Lot(
-                ampyard_sim.read_site(host.paths[0]),
-                host.url,
-                clock=host.true_clock,
-                validate=False,
-                meter_interval_s=draw.METER_INTERVAL_S,
-                dial=host.dial,
-                flaws=quirks,
-            )
-            building = Building(host, lot, rng) if meter else None
-            storm = Storm(host, lot, building, rng)
-            billing = Billing(lot, quirks, verdict) if troubles else None
-            for charger in lot.chargers.values():
-                verdict.watch(charger, lot.clock)
-                if wanted("skewed-clock", 0.15):
-                    charger.skew_clock(skew_s := rng.choice([-7200, -600, -25, 25, 90, 3600]))
-                    host.tell(f"the clock of {charger.id} is off by {skew_s} s")
-            async with lot, asyncio.TaskGroup() as tasks:
-                reporting = tasks.create_task(building.report() if building else asyncio.sleep(0))
-                await _play(lot, storm, troubles, list(filter(allowed, FAULTS)), seed, verdict)
-                if troubles:
-                    await troubles.drain(storm, verdict)
-                    billing.judge(troubles.office.ledger, storm.lost)
-                reporting.cancel()
-                await _judge(host, lot, storm, quirks, verdict)
+    async with upstream as troubles, Host(folder, keys, wrong_by_s) as host:
+        host.tell(f"{keys}\n{quirks}; the host's clock is off by {wrong_by_s} s")
+        lot = ampyard_sim.Lot(
+            ampyard_sim.read_site(host.paths[0]),
+            host.url,
+            clock=host.true_clock,
+            validate=False,
+            meter_interval_s=draw.METER_INTERVAL_S,
+            dial=host.dial,
+            flaws=quirks,
+        )
+        building = Building(host, lot, rng) if meter else None
+        storm = Storm(host, lot, building, rng)
+        billing = Billing(lot, quirks, verdict) if troubles else None
+        for charger in lot.chargers.values():
+            verdict.watch(charger, lot.clock)
+            if wanted("skewed-clock", 0.15):
+                charger.skew_clock(skew_s := rng.choice([-7200, -600, -25, 25, 90, 3600]))
+                host.tell(f"the clock of {charger.id} is off by {skew_s} s")
+        async with lot, asyncio.TaskGroup() as tasks:
+            reporting = tasks.create_task(building.report() if building else asyncio.sleep(0))
+            await _play(lot, storm, troubles, list(filter(allowed, FAULTS)), seed, verdict)
+            if troubles:
+                await troubles.drain(storm, verdict)
+                billing.judge(troubles.office.ledger, storm.lost)
+            reporting.cancel()
+            await _judge(host, lot, storm, quirks, verdict)
     return verdict
 
 
