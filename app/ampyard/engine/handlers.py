@@ -26,7 +26,7 @@ def handlers(parts: Parts, stepper: Stepper, unstored: changes.Unstored) -> dict
         planner.outdate()
 
     def prices_posted(event: site.PricesPosted, now: float) -> None:
-        parts.receipts.posted = event.per_kwh
+        parts.receipts.daily = event.per_kwh
 
     def feature_alarms(event: site.FeatureAlarms, now: float) -> None:
         stepper.feature_alarms = event.alarms

@@ -22,6 +22,7 @@ from ampyard.engine.saved import Saved
 from ampyard.engine.sessions.cars import Cars
 from ampyard.engine.sessions.corrections import Corrections
 from ampyard.engine.sessions.energy import Energy
+from ampyard.engine.sessions.idling import Idling
 from ampyard.engine.sessions.joining import Joining
 from ampyard.engine.sessions.lookup import Lookup
 from ampyard.engine.sessions.meter_values import MeterValues
@@ -60,7 +61,8 @@ class Parts:
         self.records = records = Records(site)
         self.lookups = lookups = {each.id: Lookup(records, each) for each in site.chargers}
         self.receipts = Receipts(planner, records, book.all)
-        self.cars = cars = Cars(leases, metering, links, records, self.receipts, alarms)
+        self.idling = idling = Idling(leases, metering, links, records)
+        self.cars = cars = Cars(leases, metering, links, records, self.receipts, idling, alarms)
         self.energy = energy = Energy(planner, records, links, self.receipts, alarms)
         self.joining = joining = Joining(site, records, cars, energy, links, alarms)
         self.needs = needs = Needs(planner, records, cars)

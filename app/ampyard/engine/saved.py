@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 from ampyard.control.leases.state import ChargerState
 from ampyard.engine.demand import StoredDemand
-from ampyard.engine.sessions.receipts import MOST_AVERAGED_S
 from ampyard.forecast.outlook import Series
 from ampyard.model.cap import Cap
 from ampyard.model.chargers.messages import Nameplate
+from ampyard.model.rate import MOST_AVERAGED_S
 from ampyard.model.records.record import Record
 from ampyard.model.reservation import Reservation
 from ampyard.model.sessions import Session

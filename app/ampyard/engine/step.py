@@ -49,6 +49,7 @@ class Stepper:
             wanted = setpoints.writes(now, room)
         writes, held = parts.dispatch.pass_on(wanted, now)
         stops = self._stops(now, room.now)
+        parts.idling.review(changed, now)
         reviews_reservations = self._review_promises(now)
         parts.alarms.review(self._alarms(changed, now), now)
         alarms, parts.alarms.changes = parts.alarms.changes, []
@@ -78,6 +79,7 @@ class Stepper:
             parts.setpoints.next_lease_at(),
             parts.dispatch.proofs.due_at,
             parts.joining.due_at,
+            parts.idling.due_at,
             self.replanning.due_at,
             self._promises_due_at,
         ]

@@ -14,11 +14,12 @@ import numpy as np
 from ampyard.forecast.outlook import Outlook, Series
 from ampyard.market.battery_room import BatteryRoom, battery_room
 from ampyard.market.capacity import Capacity
+from ampyard.market.driver_price import Payer, costs_of, reservation_price
 from ampyard.market.ledger import Booking, Ledger, Stays
 from ampyard.market.neighbours import SLACK_KWH
 from ampyard.market.offers import Offer, Prices, Refusal, impossible, too_dear
 from ampyard.market.placing import Placed, Placing, Undecided
-from ampyard.market.posted import cheapest, fill_cheapest, payment
+from ampyard.market.posted import cheapest, payment
 from ampyard.market.pricing import Posted, State
 from ampyard.market.pricings import PRICINGS
 from ampyard.market.supply import Supply, free_until
@@ -27,7 +28,7 @@ from ampyard.model.cap import Cap
 from ampyard.model.car import IDEAL_CAR
 from ampyard.model.errors import InputError
 from ampyard.model.net_schedule import NetSchedule
-from ampyard.model.records.receipt import NOTHING
+from ampyard.model.records.receipt import NOTHING, cents
 from ampyard.model.sessions import Request, Session
 from ampyard.model.site import Site
 from ampyard.model.slots import Floats, Ints, hours_in_slots, slots_between
@@ -85,6 +86,7 @@ class Market:
         owed_kwh: Mapping[str, float] = _NONE,
         instead_of: str | None = None,
         settled: Decimal = NOTHING,
+        payer: Payer | None = None,
     ) -> Offer | Refusal:
         """Returns how the request would be served. Nothing changes until it is booked.
 
@@ -92,6 +94,7 @@ class Market:
         holds is unavailable all the same. `owed_kwh` is what is left of each promise that has had
         some energy. `instead_of` names a reservation whose room this request may use, and
         `settled` is what that has cost so far, which counts toward the site's least price.
+        With a `payer`, the price is at least what the energy would cost them without a booking.
         """
         if refusal := impossible(request, now, self.site, self.capacity):
             return refusal
@@ -117,11 +120,18 @@ class Market:
         if found is None:
             detail = "A cable is free, but too little power is left for this stay."
             return Refusal("no_energy", detail)
-        price = max(payment(found[1]), payment(self.site.admission.min_price) - settled)
+        (placed, cost), admission = found, self.site.admission
+        price, at_rate = payment(cost), NOTHING
+        if payer:
+            kw, kwh = float(placing.holds.own_kw[placed.charger]), request.energy_kwh
+            costs = costs_of(self.site, payer, placing.start, placing.end, kw, kwh)
+            at_rate = cents(costs.to_walk_in)
+            price = price if admission.shadow else reservation_price(payer.rate, costs, cost)
+        price = max(price, payment(admission.min_price) - settled)
         if price > Decimal(str(request.value)):
             return too_dear(self.site, price)
         start = placing.start if placing.start > request.arrival else None
-        return replace(self.offer_of(placing, found[0]), price=price, start=start)
+        return replace(self.offer_of(placing, placed), price=price, at_rate=at_rate, start=start)
 
     def placing(
         self,
@@ -168,14 +178,6 @@ class Market:
             held_kwh=kwh if laid_kwh > kwh - 1e-3 else laid_kwh,
             held_kw=kw if kw < self.capacity.cable_kw[placed.charger] else None,
         )
-
-    def at_cost(self, charger_id: str, start: float, end: float, kwh: float) -> Decimal:
-        """Returns what the site pays for this energy, in the cheapest hours between two times."""
-        slots = slots_between(start, max(end, start + 1))
-        per_kwh = Outlook(series={"price": self.pushed_prices}).per_kwh(self.site, slots)
-        kw = self.capacity.cable_kw[self.capacity.index.get(charger_id, 0)]
-        bought = fill_cheapest(per_kwh[None], kw * hours_in_slots(start, end, slots)[None], kwh)
-        return payment(float(bought[0] @ per_kwh))
 
     def supply(
         self,

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 
 from ampyard.market.capacity import Capacity
+from ampyard.model.records.receipt import NOTHING
 from ampyard.model.sessions import Request
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, HOUR_S, Floats
@@ -29,6 +30,8 @@ class Offer:
     """What the schedule holds, where the car is slower than its charger or tapers."""
     taper_share: float = 0.0
     """The taper that this allows for, as `CarProfile` has it."""
+    at_rate: Decimal = NOTHING
+    """What the energy would cost its driver without a reservation."""
 
 
 @dataclass(frozen=True, slots=True)

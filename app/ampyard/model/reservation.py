@@ -43,6 +43,10 @@ class Reservation:
     price: Decimal
     shadow_price: Decimal | None = None
     currency: str
+    group: str | None = None
+    no_show_fee: Decimal | None = None
+    tax_percent: float | None = None
+    """Its driver's billing group and no-show fee, and the tax in that fee, when it was booked."""
     settled_kwh: float = 0.0
     settled_price: Decimal = NOTHING
     """What had been delivered when it was last changed, and that energy's part of the price."""

@@ -14,6 +14,7 @@ from ampyard.model.fields import Id, Positive, Section
 from ampyard.model.meter import Meter
 from ampyard.model.options.admission import Admission
 from ampyard.model.options.back_office import BackOffice, ChargerBackOffice
+from ampyard.model.options.billing import Billing, BillingGroup
 from ampyard.model.options.daily_prices import DailyPrices
 from ampyard.model.options.webhook import Webhook
 from ampyard.model.settings import Access, Control, Retention, Safety
@@ -67,6 +68,8 @@ class Site(Section):
     """What chargers do when they lose the controller."""
     admission: Admission = Admission()  # noqa: RUF009
     """How reservations are admitted and priced."""
+    billing: Billing | None = None
+    """What drivers pay, by group."""
     access: Access = Access()  # noqa: RUF009
     """Which chargers may connect, and who may charge."""
     retention: Retention = Retention()  # noqa: RUF009
@@ -89,6 +92,14 @@ class Site(Section):
     @cached_property
     def circuit(self) -> dict[str, Circuit]:
         return {circuit.id: circuit for circuit in self.circuits}
+
+    def group(self, group_id: str | None) -> BillingGroup | None:
+        """Returns the billing group of that name, or None if the site has none."""
+        return self._groups.get(group_id or "")
+
+    @cached_property
+    def _groups(self) -> dict[str, BillingGroup]:
+        return {group.id: group for group in self.billing.groups} if self.billing else {}
 
     def place(self, charger_id: str, cable: int | None) -> Cable | None:
         """Returns the cable with this number, or None if the site file does not have it."""
@@ -191,6 +202,9 @@ class Site(Section):
             )
         if self.battery and self.battery.circuit not in (None, *self.circuit):
             yield ("battery", "circuit"), f"unknown circuit {self.battery.circuit!r}"
+        for index, group in enumerate(self._groups.values()):
+            for name in set(group.chargers) - self.charger.keys():
+                yield ("billing", "groups", index, "chargers"), f"unknown charger {name!r}"
         for index, charger in enumerate(self.chargers):
             if charger.circuit not in self.circuit:
                 yield ("chargers", index, "circuit"), f"unknown circuit {charger.circuit!r}"

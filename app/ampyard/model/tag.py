@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from ampyard.model.chargers.charger import Charger
 from ampyard.model.chargers.messages import Verdict
 from ampyard.model.site import Site
+from ampyard.model.slots import calendar, slot_of
+from ampyard.model.tariff import in_any
 
 
 @dataclass(frozen=True, slots=True)
@@ -15,6 +17,8 @@ class Tag:
     driver_id: str
     expires_at: float | None = None
     blocked: bool = False
+    group: str | None = None
+    """Its driver's."""
 
 
 def fold(tag: str) -> str:
@@ -22,12 +26,45 @@ def fold(tag: str) -> str:
     return tag.casefold()
 
 
-def judge(site: Site, charger: Charger, tag: Tag | None, at: float) -> Verdict:
-    """Decides whether a tag may charge at that time. None stands for a tag that nobody holds."""
+def judge(
+    site: Site, charger: Charger, tag: Tag | None, at: float, any_hour: bool = False
+) -> Verdict:
+    """Decides whether a tag may charge at that time. None stands for a tag that nobody holds.
+
+    With `any_hour`, the hours to which its group is held play no part.
+    """
     if tag is None:
         is_open = (charger.drivers or site.access.drivers) == "open"
         return Verdict.ACCEPTED if is_open else Verdict.INVALID
     if tag.blocked:
         return Verdict.BLOCKED
-    expired = tag.expires_at is not None and at >= tag.expires_at
-    return Verdict.EXPIRED if expired else Verdict.ACCEPTED
+    if tag.expires_at is not None and at >= tag.expires_at:
+        return Verdict.EXPIRED
+    in_time = any_hour or may_begin(site, tag.group, at)
+    return Verdict.ACCEPTED if in_time and may_use(site, tag.group, charger.id) else Verdict.BLOCKED
+
+
+def may_use(site: Site, group_id: str | None, charger_id: str) -> bool:
+    """Tells whether a group's drivers may charge at that charger."""
+    group = site.group(group_id)
+    return not (group and group.chargers) or charger_id in group.chargers
+
+
+def chargers_among(
+    site: Site, group_id: str | None, only: tuple[str, ...]
+) -> tuple[str, ...] | None:
+    """Returns those of some chargers that a group may use, or None if it may use none of them.
+
+    As in a request, an empty tuple stands for all chargers.
+    """
+    if only:
+        return tuple(name for name in only if may_use(site, group_id, name)) or None
+    return group.chargers if (group := site.group(group_id)) else ()
+
+
+def may_begin(site: Site, group_id: str | None, at: float) -> bool:
+    """Tells whether a group's drivers may begin a session at that time."""
+    if not ((group := site.group(group_id)) and group.times):
+        return True
+    slot = slot_of(at)
+    return bool(in_any(group.times, calendar(site.timezone, range(slot, slot + 1))).all())

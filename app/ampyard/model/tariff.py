@@ -1,6 +1,7 @@
 """What the site pays: time-of-use energy prices and demand charges."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property, reduce
@@ -138,3 +139,9 @@ class Tariff(Section):
             for i in (index, index + 1)
         )
         return start, end
+
+
+def in_any(rules: Iterable[Rule], slots: Calendar) -> Bools:
+    """Tells of each slot whether any of the rules applies in it."""
+    nowhere = np.zeros(len(slots.month), dtype=bool)
+    return reduce(np.logical_or, (rule.applies[slots] for rule in rules), nowhere)

@@ -9,8 +9,10 @@ from ampyard.model.tag import Tag, fold
 from ampyard.store.database import Db, insert_new
 from ampyard.store.tables import drivers, tags
 
-_TAGS = sa.select(tags.c.tag, tags.c.driver_id, tags.c.expires_at, tags.c.blocked).order_by(
-    tags.c.folded
+_TAGS = (
+    sa.select(tags.c.tag, tags.c.driver_id, tags.c.expires_at, tags.c.blocked, drivers.c.group)
+    .join_from(tags, drivers)
+    .order_by(tags.c.folded)
 )
 
 
@@ -87,6 +89,7 @@ async def named_by(db: Db, names: Collection[str]) -> dict[str, str]:
 async def put_tag(db: Db, tag: Tag) -> bool:
     """Adds or changes a tag, or returns False if it is another driver's."""
     row = {"folded": fold(tag.tag), **asdict(tag)}
+    del row["group"]
     own = sa.and_(tags.c.folded == row["folded"], tags.c.driver_id == tag.driver_id)
     changed = await db.execute(tags.update().where(own).values(row))
     return changed.rowcount > 0 or await insert_new(db, tags, row)

@@ -38,6 +38,10 @@ from ampyard.store.tables import (
 _INTERNAL = {"digest", "request_digest", "folded", "start_key", "stop_key", "seq_nos"} | {
     "register",
     "terms",
+    "rate",
+    "priced_kwh",
+    "priced_cost",
+    "listed",
     "filled",
     "full_kw",
     "metered_at",

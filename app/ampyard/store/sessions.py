@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from operator import attrgetter
 from typing import Any, Literal
 
 import sqlalchemy as sa
 from pydantic import TypeAdapter
 
+from ampyard.model.rate import Rate
+from ampyard.model.records.idle import IdleSpan
 from ampyard.model.records.receipt import ReceiptTerms
 from ampyard.model.records.record import CableSample, Correction, Implausible, Record
 from ampyard.model.records.register import Register
@@ -16,18 +19,19 @@ from ampyard.store.database import Db, columns_of, insert_new, upsert
 from ampyard.store.tables import orphan_stops, reservations, samples, sessions
 
 Row = dict[str, Any]
-_TERMS = TypeAdapter(ReceiptTerms)
+_TERMS, _RATE = TypeAdapter(ReceiptTerms), TypeAdapter(Rate)
 _SEQUENCE = "pg_get_serial_sequence('sessions', 'id')"
 
 
-_METERED = ("metered_at", "peak_kw", "full_kw", "seq_nos", "register")
+_PRICED = ("priced_kwh", "priced_cost")
+_METERED = ("metered_at", "peak_kw", "full_kw", "seq_nos", "register", *_PRICED)
 _UNMETERED = attrgetter(*(each.name for each in fields(Record) if each.name not in _METERED))
 _REGISTER_FIELDS = [each.name for each in fields(Register)]
 _REGISTER_VALUES = attrgetter(*_REGISTER_FIELDS)
 _METERED_COLUMNS = ("energy_wh", "metered_at", "peak_kw", "full_kw", "register", "seq_nos")
 _SAVE_METERED = BulkStatement(
     sessions.update().where(sessions.c.id == sa.bindparam("session_id")),
-    [*_METERED_COLUMNS, "session_id"],
+    [*_METERED_COLUMNS, *_PRICED, "session_id"],
 )
 _ADD_SAMPLES = BulkStatement(
     samples.insert().inline(), [c.name for c in samples.c if c.name != "id"]
@@ -50,7 +54,21 @@ def row_of(record: Record) -> Row:
     row["terms"] = record.terms and _TERMS.dump_python(record.terms, mode="json")
     row["implausible"] = [each._asdict() for each in record.implausible] or None
     row["corrections"] = [each._asdict() for each in record.corrections] or None
+    row["idle"] = [each._asdict() for each in record.idle] or None
+    row["rate"] = record.rate and _rate_text(record.rate)
+    row["listed"] = None
     return row
+
+
+@lru_cache(maxsize=256)
+def _rate_text(rate: Rate) -> str:
+    return _RATE.dump_json(rate, exclude_defaults=True).decode()
+
+
+@lru_cache(maxsize=256)
+def _rate(text: str) -> Rate:
+    """Reads a stored rate. Many sessions share one, whose rules are slow to read."""
+    return _RATE.validate_json(text)
 
 
 def metered_row_of(record: Record) -> Row:
@@ -63,6 +81,8 @@ def metered_row_of(record: Record) -> Row:
         "full_kw": record.full_kw,
         "register": json_text(register),
         "seq_nos": json_text(record.seq_nos),
+        "priced_kwh": record.priced_kwh,
+        "priced_cost": record.priced_cost,
         "session_id": record.id,
     }
 
@@ -163,6 +183,19 @@ async def under_reservations(db: Db, site_id: str) -> list[Record]:
     return await _records(db, sessions.select().where(*chosen))
 
 
+async def take_unlisted(db: Db, site_id: str, limit: int) -> list[Record]:
+    """Returns some ended sessions that have changed since they were last taken.
+
+    A change that is being stored meanwhile is left for the next call.
+    """
+    c = sessions.c
+    query = sessions.select().filter_by(site_id=site_id, listed=None)
+    query = query.where(c.ended_at.is_not(None)).order_by(c.id).limit(limit)
+    records = await _records(db, query.with_for_update(skip_locked=True))
+    await db.execute(sessions.update().where(c.id.in_([r.id for r in records])).values(listed=True))
+    return records
+
+
 async def latest_ended(db: Db, site_id: str, limit: int) -> list[Record]:
     query = sessions.select().where(sessions.c.site_id == site_id, sessions.c.ended_at.is_not(None))
     return (await _records(db, query.order_by(sessions.c.ended_at.desc()).limit(limit)))[::-1]
@@ -248,5 +281,8 @@ async def _records(db: Db, query: sa.Select[Any]) -> list[Record]:
         row["implausible"] = tuple(Implausible(**each) for each in row["implausible"] or ())
         row["corrections"] = tuple(Correction(**each) for each in row["corrections"] or ())
         row["terms"] = row["terms"] and _TERMS.validate_python(row["terms"])
+        row["idle"] = tuple(IdleSpan(**each) for each in row["idle"] or ())
+        row["rate"] = row["rate"] and _rate(row["rate"])
+        del row["listed"]
         records.append(Record(**row))
     return records

@@ -9,6 +9,7 @@
 - `requests`, `pricing_states`: what prices learn from, and what they have learned.
 - `sessions`, `samples`, `orphan_stops`: what chargers reported, with their own time and ours; what
   drivers stated and asked for; which readings were left out, and what operators corrected.
+- `statement_lines`, `closings`: what each driver owes, by month, and which months are closed.
 - `quarter_hours`, `peaks`: the site's net energy, and each billing month's peak by demand window.
 - `series`, `observations`: pushed prices and forecasts; the building's load and solar as metered,
   by quarter hour.
@@ -74,6 +75,7 @@ drivers = Table(
     Column("priority", sa.Double, nullable=False),
     Column("group", sa.Text),
     Column("created_at", Moment, nullable=False),
+    Column("name", sa.Text),
 )
 
 tags = Table(
@@ -181,6 +183,9 @@ reservations = Table(
     Column("cause", sa.Text),
     Column("outcome", sa.Text),
     Column("lacking_kwh", sa.Double),
+    Column("group", sa.Text),
+    Column("no_show_fee", Cents),
+    Column("tax_percent", sa.Double),
     UniqueConstraint("driver_id", "idempotency_key"),
     Index(None, "site_id", "departure"),
     Index(None, "site_id", "released_at"),
@@ -249,6 +254,7 @@ dual_prices = Table(
     Column("price", sa.Double, nullable=False),
 )
 
+_UNLISTED = sa.text("listed IS NULL")
 sessions = Table(
     "sessions",
     metadata,
@@ -288,6 +294,12 @@ sessions = Table(
     Column("car_phases", sa.Integer),
     Column("taper_kwh", sa.Double),
     Column("surcharge", sa.Double),
+    Column("rate", sa.Text),
+    Column("priced_kwh", sa.Double),
+    Column("priced_cost", sa.Double),
+    Column("idle", sa.JSON(none_as_null=True)),
+    Column("listed", sa.Boolean),  # true while its statement lines are up to date
+    Index(None, "site_id", "id", sqlite_where=_UNLISTED, postgresql_where=_UNLISTED),
     UniqueConstraint("charger_id", "start_key"),
     Index(None, "charger_id", "ref"),
     Index(None, "charger_id", "stop_key"),
@@ -296,6 +308,43 @@ sessions = Table(
     Index(None, "driver_id", "site_id", "started_at", "id"),
     Index(None, "site_id", "ended_at", "started_at", "id"),
     sqlite_autoincrement=True,
+)
+
+statement_lines = Table(
+    "statement_lines",
+    metadata,
+    Column("id", Serial, primary_key=True),
+    Column("site_id", sa.Text, nullable=False),
+    Column("month", sa.Text),  # null until its month is closed
+    Column("at", Moment, nullable=False),
+    Column("kind", sa.Text, nullable=False),
+    Column("driver_id", sa.Text, index=True),
+    Column("session_id", sa.Integer, index=True),
+    Column("reservation_id", sa.Text, index=True),
+    Column("charger_id", sa.Text),
+    Column("started_at", Moment),
+    Column("energy_wh", sa.BigInteger, nullable=False),
+    Column("energy_price", Cents, nullable=False),
+    Column("session_fee", Cents, nullable=False),
+    Column("idle_fee", Cents, nullable=False),
+    Column("amount", Cents, nullable=False),
+    Column("currency", sa.Text, nullable=False),
+    Column("tax_percent", sa.Double, nullable=False),
+    Column("note", sa.Text),
+    Column("added_by", sa.Text),
+    Column("doubt", sa.Text),
+    Index(None, "site_id", "month", "at", "id"),
+)
+
+closings = Table(
+    "closings",
+    metadata,
+    Column("site_id", sa.Text, primary_key=True),
+    Column("month", sa.Text, primary_key=True),
+    Column("closed_at", Moment, nullable=False),
+    Column("closed_by", sa.Text, nullable=False),
+    Column("issuer", sa.Text, nullable=False),
+    Column("tax_name", sa.Text, nullable=False),
 )
 
 imported_sessions = Table(

@@ -20,7 +20,7 @@ from ampyard.store.database import Db
 Priority = Annotated[
     float, Field(ge=0.1, le=10, description="How many times as much their energy is worth.")
 ]
-Group = Annotated[Name | None, Field(description="Their value where a site is in shadow mode.")]
+Group = Annotated[Name | None, Field(description="Sets their rate, and their shadow value.")]
 
 router = APIRouter(prefix="/drivers", tags=["drivers"])
 
@@ -171,7 +171,9 @@ def shown_tag(tag: str, caller: Caller) -> str:
 
 def _check_group(peers: Peers, group: str | None) -> None:
     if group is not None and not any(group in card.groups for card in peers.cards()):
-        raise Problem(422, f"group: no site file has {group!r} in admission.shadow.groups")
+        raise Problem(
+            422, f"group: no site file has {group!r} in billing.groups or admission.shadow.groups"
+        )
 
 
 async def _put(db: Db, tag: Tag) -> None:

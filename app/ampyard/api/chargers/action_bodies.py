@@ -132,7 +132,9 @@ class LocalList(Action):
             known = await drivers.find_tags(db)
         now = live.clock.now()
         tags = [
-            ListedTag(tag.tag, judge(live.site, to.charger, tag, now), tag.expires_at)
+            ListedTag(
+                tag.tag, judge(live.site, to.charger, tag, now, any_hour=True), tag.expires_at
+            )
             for tag in known
             if len(tag.tag) <= to.commands.MAX_TAG_CHARS
         ]

@@ -24,7 +24,11 @@ if TYPE_CHECKING:
 
 DRIFTING: dict[str, Any] = {
     "site": {"now": True},
-    "session": {"expected_finish": True, "plan": {0: {"start": True}}},
+    "session": {
+        "expected_finish": True,
+        "plan": {0: {"start": True}},
+        "so_far": {"idle_s", "walk_in_per_kwh", "walk_in_price", "price"},
+    },
 }
 """By type, the fields that move with the clock alone, and so are no news by themselves."""
 
@@ -72,6 +76,7 @@ class Subjects:
             record.energy_kwh,
             record.stated_departure,
             record.stated_kwh,
+            (span := self._view.sessions.idle(record.id)) and span.start,
             place and self._view.chargers.use(place),
         )
 

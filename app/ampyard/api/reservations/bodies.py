@@ -125,7 +125,7 @@ class Quote(BaseModel):
 
 def quote_view(quoted: Quoted) -> Quote:
     site, request = quoted.live.site, quoted.request
-    price, shadow_price = prices(site, quoted.offer.price)
+    price, shadow_price = prices(site, quoted.offer)
     return Quote(
         site_id=site.id,
         charger_id=quoted.offer.charger_id,
@@ -154,7 +154,7 @@ def refusal(refused: Refused) -> Problem:
 
 
 async def group_of(service: Service, driver_id: str) -> str | None:
-    if not any(live.site.admission.shadow for live in service.sites.values()):
+    if not any(live.site.billing or live.site.admission.shadow for live in service.sites.values()):
         return None
     async with service.database.transaction() as db:
         return await drivers.group_of(db, driver_id)

@@ -17,7 +17,8 @@ AT_ONCE = 200
 MARK_COLUMNS = ["flagged", "corrected", "joined"]
 """They come last, so that the other columns keep their places."""
 SESSION_COLUMNS = [n for n in SessionView.model_fields if n not in ("receipt", *MARK_COLUMNS)]
-RECEIPT_COLUMNS = [name for name in ReceiptView.model_fields if name != "surcharge"]
+FEE_COLUMNS = ["surcharge", "session_fee", "idle_s", "idle_fee"]
+RECEIPT_COLUMNS = [name for name in ReceiptView.model_fields if name not in FEE_COLUMNS]
 
 router = APIRouter(prefix="/sites/{site}", tags=["sessions"])
 
@@ -37,7 +38,7 @@ async def export_sessions(live: TheSite, chosen: TheFilter) -> StreamingResponse
 
     await live.journal.flush()
     first = await batch(None)  # while a failure can still be a 503
-    header = [*SESSION_COLUMNS, *RECEIPT_COLUMNS, *MARK_COLUMNS, "surcharge"]
+    header = [*SESSION_COLUMNS, *RECEIPT_COLUMNS, *MARK_COLUMNS, *FEE_COLUMNS]
     return download("csv", "sessions", header, batches(first))
 
 
@@ -45,5 +46,5 @@ def _row(view: SessionView) -> list[object]:
     cells = [getattr(view, name) for name in SESSION_COLUMNS]
     cells += [getattr(view.receipt, name, None) for name in RECEIPT_COLUMNS]
     cells += [getattr(view, name) for name in MARK_COLUMNS]
-    cells.append(view.receipt and view.receipt.surcharge)
+    cells += [getattr(view.receipt, name, None) for name in FEE_COLUMNS]
     return cells

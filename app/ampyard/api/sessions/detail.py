@@ -3,6 +3,7 @@
 import re
 from collections.abc import Awaitable
 from datetime import datetime
+from decimal import Decimal
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Path, Request
@@ -11,10 +12,11 @@ from pydantic import AfterValidator, BaseModel, Field
 from ampyard.api.context import Anyone, Operator, Staff, TheService, live_site
 from ampyard.api.fields import Body, PeriodView, Time, maybe_moment, moment, period_views
 from ampyard.api.problems import Problem
-from ampyard.api.sessions.listing import SessionView, session_view
+from ampyard.api.sessions.listing import ReceiptView, SessionView, session_view
 from ampyard.engine.view.site import View
 from ampyard.model.errors import InputError, WrongState
 from ampyard.model.reason import Code
+from ampyard.model.records.receipt import exact
 from ampyard.model.records.record import Record, Unit
 from ampyard.model.slots import DAY_S
 from ampyard.service.access import Caller
@@ -82,6 +84,12 @@ class Corrections(BaseModel):
     implausible_readings: list[ImplausibleView] = Field(description="The first 20.")
 
 
+class IdleView(BaseModel):
+    since: datetime
+    fee_from: datetime = Field(description="When the grace time ends, or ended.")
+    per_hour: Decimal
+
+
 class SessionDetail(SessionView):
     site_id: str
     charge_now: bool
@@ -93,6 +101,8 @@ class SessionDetail(SessionView):
     reason: str | None = None
     plan: list[PeriodView] = Field(default_factory=list)
     expected_finish: datetime | None = None
+    so_far: ReceiptView | None = Field(None, description="What it would cost if it ended now.")
+    idle: IdleView | None = Field(None, description="A warning, while the car is idle at a fee.")
 
 
 @router.get("/{session_id}")
@@ -202,4 +212,10 @@ def session_detail(live: SiteRuntime, record: Record, view: View | None = None) 
         detail.plan, (detail.reason_code, detail.reason) = period_views(car.plan, zone), reason
         finish = car.expected_finish
         detail.expected_finish = maybe_moment(finish and round(finish), zone)
+    if receipt := parked.receipt_so_far(record.id):
+        detail.so_far = ReceiptView(**receipt._asdict())
+    if record.rate and (span := parked.idle(record.id)):
+        since, fee_from = (moment(round(at), zone) for at in (span.start, span.fee_from))
+        per_hour = exact(record.rate.idle_per_hour)
+        detail.idle = IdleView(since=since, fee_from=fee_from, per_hour=per_hour)
     return detail

@@ -33,6 +33,9 @@ class ReceiptView(BaseModel):
     surcharge: Decimal = Field(
         description="For promised energy that was asked for in dearer hours."
     )
+    session_fee: Decimal
+    idle_s: int = Field(description="The idle time that is charged for.")
+    idle_fee: Decimal
 
 
 class SessionView(BaseModel):

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from ampyard.cli.demo import building
 from ampyard.engine.demand import StoredDemand
-from ampyard.engine.sessions.receipts import walk_in_per_kwh
 from ampyard.model.chargers.messages import Verdict
+from ampyard.model.rate import Published, Rate, unit_price
 from ampyard.model.records.receipt import ReceiptTerms
 from ampyard.model.records.record import Record
 from ampyard.model.records.register import Register
@@ -74,7 +74,8 @@ def _stay(visit: Visit) -> Session:
 
 
 def _record(site: Site, stay: Session, charger_id: str, kwh: float) -> Record:
-    per_kwh = walk_in_per_kwh(site, stay.arrival, stay.departure, {})
+    rate = Rate.of(site)
+    per_kwh = unit_price(rate.mean_per_kwh(stay.arrival, stay.departure, Published(site.timezone)))
     return Record(
         site_id=site.id,
         charger_id=charger_id,
@@ -93,5 +94,6 @@ def _record(site: Site, stay: Session, charger_id: str, kwh: float) -> Record:
         metered_at=stay.departure,
         filled=kwh > stay.energy_kwh - 1e-3,
         register=Register([0.0], round(kwh * 1000)),
+        rate=rate,
         terms=ReceiptTerms(currency=site.currency, walk_in_per_kwh=per_kwh),
     )

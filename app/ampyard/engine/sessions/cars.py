@@ -7,6 +7,7 @@ from ampyard.engine.chargers.leases import Leases
 from ampyard.engine.chargers.links import Links
 from ampyard.engine.chargers.metering import Metering
 from ampyard.engine.planning.parked import Parked
+from ampyard.engine.sessions.idling import Idling
 from ampyard.engine.sessions.receipts import Receipts
 from ampyard.engine.sessions.records import Records
 from ampyard.model.chargers.charger import Cable
@@ -29,11 +30,12 @@ class Cars:
         links: Links,
         records: Records,
         receipts: Receipts,
+        idling: Idling,
         alarms: Alarms,
     ) -> None:
         self._leases, self._planner, self._metering = leases, leases.planner, metering
         self._links, self._records, self._receipts = links, records, receipts
-        self._alarms = alarms
+        self._idling, self._alarms = idling, alarms
         self.priorities: dict[str, float] = {}
         """By driver. One who is missing has 1."""
         self.came_or_went = False
@@ -71,6 +73,10 @@ class Cars:
         self.heed(record, car)
         self.came_or_went = True
 
+    def give_rate(self, record: Record, group_id: str | None) -> None:
+        """Gives a session the present rate of its driver's group."""
+        record.rate = self._receipts.rate(group_id)
+
     def follow_verdict(self, record: Record) -> None:
         """Lets a session's car charge only while its tag is accepted."""
         if (car := self.of(record)) and car.allowed != (record.verdict == Verdict.ACCEPTED):
@@ -88,6 +94,9 @@ class Cars:
     def park(self, record: Record, now: float) -> None:
         """Puts an open session on its cable, and closes any that was there."""
         self._records.keep(record)
+        if record.rate is None:
+            self.give_rate(record, None)
+            self._records.save(record)
         if (place := self._records.place_of(record)) is None:
             return
         if earlier := self._records.open_at.get(place):
@@ -142,7 +151,9 @@ class Cars:
     def heed(self, record: Record, car: Parked) -> None:
         """Passes on what a driver has stated. A reservation stands in for a missing figure."""
         promise = car.promise
-        car.priority = self.priorities.get(record.driver_id or "", 1.0)
+        group = self._planner.site.group(record.rate.group) if record.rate else None
+        own = self.priorities.get(record.driver_id or "", 1.0)
+        car.priority = group.priority if group and own == 1 else own
         car.charge_now = record.charge_now
         car.stated_departure = record.stated_departure or (promise.departure if promise else None)
         car.stated_kwh = record.stated_kwh or (
@@ -158,6 +169,7 @@ class Cars:
     def close(self, record: Record, at: float, reason: str | None, now: float) -> None:
         """Ends a session at the given time, and fixes the terms of its receipt."""
         record.ended_at, record.stop_reason = max(at, record.started_at), reason
+        self._idling.end(record, now)
         record.terms = self._receipts.terms(record, record.ended_at)
         self._records.save(record)
         self.came_or_went = True

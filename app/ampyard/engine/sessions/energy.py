@@ -180,9 +180,9 @@ class Energy:
             return
         kwh, start = wh / 1000, min(max(start, end - MAX_SPREAD_S), end)
         self.total_kwh += max(kwh, 0.0)
-        if car := self._planner.parked.get(str(record.id)):
-            if car.charge_now and (unkept_kwh := car.unkept_kwh()):
-                self._receipts.rushed(record, start, end, min(kwh, unkept_kwh))
+        car = self._planner.parked.get(str(record.id))
+        self._receipts.count(record, car, start, end, kwh)
+        if car:
             self._planner.deliver(car, start, end, kwh)
             if kwh < 0:
                 self._planner.outdate(car)

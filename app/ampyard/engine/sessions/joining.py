@@ -115,6 +115,7 @@ class Joining:
             same = closed.transaction_id == message.ref and closed.cable == record.cable
             if same and closed is not record and closed.ended_at and closed.stop_key is None:
                 record.tag, record.driver_id = closed.tag, closed.driver_id
+                record.rate = closed.rate
                 record.verdict = closed.verdict
                 if first_wh is not None:
                     self._energy.count(closed, (Reading(began, first_wh),))

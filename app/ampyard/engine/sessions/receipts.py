@@ -1,68 +1,80 @@
 """The terms on which a session is paid for."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from decimal import Decimal
 
+from ampyard.engine.planning.parked import Parked
 from ampyard.engine.planning.planner import Planner
 from ampyard.engine.sessions.records import Records
-from ampyard.forecast.outlook import Outlook, Series
-from ampyard.model.records.receipt import NOTHING, ReceiptTerms, cents
+from ampyard.forecast.outlook import Outlook
+from ampyard.model.chargers.messages import Verdict
+from ampyard.model.rate import Published, Rate, unit_price
+from ampyard.model.records.idle import idle_fee
+from ampyard.model.records.receipt import NOTHING, ReceiptTerms, cents, exact
 from ampyard.model.records.record import Record
 from ampyard.model.reservation import Reservation
-from ampyard.model.site import Site
-from ampyard.model.slots import DAY_S, hours_in_slots, slots_between
+from ampyard.model.slots import slots_between
 
-MOST_AVERAGED_S = 7 * DAY_S
-
-
-def walk_in_per_kwh(
-    site: Site, start: float, end: float, pushed: Series, posted: Mapping[int, float] | None = None
-) -> Decimal:
-    """Returns the stay's mean daily price, or else the site's own, or else energy's cost."""
-    start = max(min(start, end - 1), end - MOST_AVERAGED_S)
-    slots = slots_between(start, end)
-    hours, own = hours_in_slots(start, end, slots), site.admission.walk_in_per_kwh
-    costs = Outlook(series={"price": pushed}).per_kwh(site, slots).tolist()
-    prices = [
-        (posted or {}).get(slot, cost if own is None else own)
-        for slot, cost in zip(slots, costs, strict=True)
-    ]
-    per_kwh = 0.0 if site.admission.shadow else float(hours @ prices / hours.sum())
-    return Decimal(f"{max(0.0, round(per_kwh, 9)):.4f}")
+LEAST_PRICED_KWH = 1e-4
 
 
 class Receipts:
-    """Fixes a session's terms when it ends."""
+    """Gives a session its rate, prices its energy as it flows, and fixes its terms at its end."""
 
     def __init__(
         self, planner: Planner, records: Records, reservations: Mapping[str, Reservation]
     ) -> None:
         self._site, self._planner, self._records = planner.site, planner, records
         self._reservations = reservations
-        self.posted: Mapping[int, float] = {}
-        """By slot, the prices that have been posted for drivers without a reservation."""
+        self._rates: dict[str | None, Rate] = {}
+        self.daily: Mapping[int, float] = {}
+        """The daily prices that have been posted, by slot."""
 
-    def walk_in_price(self, start: float, end: float) -> Decimal:
-        """Returns the price per kWh of a stay without a reservation."""
-        pushed = self._planner.series.get("price", {})
-        return walk_in_per_kwh(self._site, start, end, pushed, self.posted)
+    @property
+    def published(self) -> Published:
+        return Published(self._site.timezone, self._planner.series.get("price", {}), self.daily)
 
-    def rushed(self, record: Record, start: float, end: float, kwh: float) -> None:
-        """Counts promised energy that its driver asked for at once, in what may be dearer hours."""
-        reservation = self._reservations.get(record.reservation_id or "")
-        if reservation and reservation.energy_kwh and not self._site.admission.shadow:
-            slots = slots_between(min(start, end - 1), end)
-            cost = float(Outlook(series=self._planner.series).per_kwh(self._site, slots).mean())
-            booked = float(reservation.price) / reservation.energy_kwh
-            record.surcharge = (record.surcharge or 0.0) + kwh * max(0.0, cost - booked)
+    def rate(self, group_id: str | None) -> Rate:
+        """Returns the rate that a driver in this group would begin a session with."""
+        if group_id not in self._rates:
+            self._rates[group_id] = Rate.of(self._site, group_id)
+        return self._rates[group_id]
+
+    def count(
+        self, record: Record, car: Parked | None, start: float, end: float, kwh: float
+    ) -> None:
+        """Prices energy that was drawn between two times, before the car is told of it."""
+        rate = record.rate or self.rate(None)
+        if car and car.promise:
+            promised_kwh = min(kwh, unkept_kwh) if (unkept_kwh := car.unkept_kwh()) else 0.0
+        else:
+            promised_kwh = kwh if record.reservation_id and not car else 0.0
+        if car and car.charge_now and promised_kwh:
+            self._surcharge(record, rate, start, end, promised_kwh)
+        if rate.by_the_hour and (rest_kwh := kwh - promised_kwh):
+            cost = rest_kwh * rate.mean_per_kwh(start, end, self.published)
+            record.priced_kwh = (record.priced_kwh or 0.0) + rest_kwh
+            record.priced_cost = (record.priced_cost or 0.0) + cost
 
     def terms(self, record: Record, ended_at: float) -> ReceiptTerms:
+        """Returns the terms of a session that ends at this time."""
+        rate, terms = record.rate or self.rate(None), self._energy_terms(record, ended_at)
+        if record.priced_kwh and record.priced_kwh >= LEAST_PRICED_KWH:
+            per_kwh = unit_price((record.priced_cost or 0.0) / record.priced_kwh)
+            terms = replace(terms, walk_in_per_kwh=per_kwh)
+        idle_s, fee = idle_fee(record.idle, rate, self._site.timezone, ended_at)
+        per_session = rate.per_session if record.verdict == Verdict.ACCEPTED else 0.0
+        return replace(terms, session_fee=cents(exact(per_session)), idle_s=idle_s, idle_fee=fee)
+
+    def _energy_terms(self, record: Record, ended_at: float) -> ReceiptTerms:
         reservation = self._reservations.get(record.reservation_id or "")
         if record.terms and not reservation:
             return record.terms  # it was taken to be over once before
-        per_kwh = self.walk_in_price(record.started_at, ended_at)
+        rate = record.rate or self.rate(None)
+        per_kwh = unit_price(rate.mean_per_kwh(record.started_at, ended_at, self.published))
         if reservation is None:
-            return ReceiptTerms(currency=self._site.currency, walk_in_per_kwh=per_kwh)
+            return ReceiptTerms(currency=rate.currency, walk_in_per_kwh=per_kwh)
         others = (
             r for r in self._records.served.get(reservation.id, {}).values() if r.id != record.id
         )
@@ -75,3 +87,16 @@ class Receipts:
             earlier_kwh=sum((receipt.reserved_kwh for receipt in earlier), NOTHING),
             earlier_price=sum((receipt.reserved_price for receipt in earlier), NOTHING),
         )
+
+    def _surcharge(self, record: Record, rate: Rate, start: float, end: float, kwh: float) -> None:
+        """Counts promised energy that its driver asked for at once, in what may be dearer hours."""
+        reservation = self._reservations.get(record.reservation_id or "")
+        if not (reservation and reservation.energy_kwh) or rate.unpaid:
+            return
+        per_kwh = rate.mean_per_kwh(start, end, self.published)
+        if not rate.from_billing:
+            slots = slots_between(min(start, end - 1), end)
+            costs = Outlook(series=self._planner.series).per_kwh(self._site, slots)
+            per_kwh = max(per_kwh, float(costs.mean()))
+        booked = float(reservation.price) / reservation.energy_kwh
+        record.surcharge = (record.surcharge or 0.0) + kwh * max(0.0, per_kwh - booked)

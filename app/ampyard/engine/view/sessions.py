@@ -1,7 +1,6 @@
 """The sessions that a site holds in memory, and how each parked car fares."""
 
 from collections.abc import Mapping
-from decimal import Decimal
 from functools import cached_property
 from types import MappingProxyType
 from typing import NamedTuple
@@ -10,7 +9,10 @@ from ampyard.engine.parts import Parts
 from ampyard.engine.planning.planned import expected_finish
 from ampyard.engine.view.reasons import Reasons
 from ampyard.model.chargers.charger import Cable
+from ampyard.model.rate import Published, Rate
 from ampyard.model.reason import Reason
+from ampyard.model.records.idle import IdleSpan
+from ampyard.model.records.receipt import Receipt
 from ampyard.model.records.record import Record
 from ampyard.model.slots import Period
 
@@ -91,9 +93,28 @@ class SessionsView:
         car = self._parts.planner.parked.get(str(session_id))
         return self._reasons.of(car) if car else None
 
-    def walk_in_price(self, start: float, end: float) -> Decimal:
-        """Returns the price per kWh of a stay without a reservation."""
-        return self._parts.receipts.walk_in_price(start, end)
+    @property
+    def published(self) -> Published:
+        return self._parts.receipts.published
+
+    def rate(self, group_id: str | None) -> Rate:
+        """Returns the rate that a driver in this group would begin a session with."""
+        return self._parts.receipts.rate(group_id)
+
+    def idle(self, session_id: int) -> IdleSpan | None:
+        """Returns the time for which a car has been idle, while it is and that has a fee."""
+        if session_id not in self._parts.idling.idle_now:
+            return None
+        return self._records.by_id[session_id].idle[-1]._replace(end=self._now)
+
+    def receipt_so_far(self, session_id: int) -> Receipt | None:
+        """Returns what an open session would cost if it ended now."""
+        if (record := self.get(session_id)) is None or record.ended_at is not None:
+            return None
+        if span := self.idle(session_id):
+            record.idle = (*record.idle[:-1], span)
+        record.ended_at, record.terms = self._now, self._parts.receipts.terms(record, self._now)
+        return record.receipt
 
     @cached_property
     def _reasons(self) -> Reasons:

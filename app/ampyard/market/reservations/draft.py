@@ -5,6 +5,7 @@ from collections.abc import Collection
 from dataclasses import replace
 from decimal import Decimal
 
+from ampyard.market.driver_price import Payer
 from ampyard.market.ledger import KwhBySlot
 from ampyard.market.market import Market
 from ampyard.market.offers import Offer, Refusal
@@ -62,6 +63,7 @@ class Draft:
         instead_of: str | None = None,
         counted: Collection[Cable] = (),
         settled: Decimal = NOTHING,
+        payer: Payer | None = None,
     ) -> Offer | Refusal:
         return self.market.quote(
             request,
@@ -71,6 +73,7 @@ class Draft:
             owed_kwh=self.owed_kwh,
             instead_of=instead_of,
             settled=settled,
+            payer=payer,
         )
 
     def note(self, reservation: Reservation) -> None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from ampyard.market.offers import Offer
 from ampyard.market.reservations.draft import Draft
 from ampyard.model.reservation import Conflict, Reservation
+from ampyard.model.tag import chargers_among
 
 MOST_DISPLACED = 4
 
@@ -66,6 +67,8 @@ def _quote(draft: Draft, reservation: Reservation, only: tuple[str, ...]) -> Off
     standing = draft.snapshot.standing
     cars = ((standing(each).waiting_at, each.charger_id) for each in draft.changed.values())
     counted = [place for place, name in cars if place and place.charger_id == name]
-    request = standing(reservation).rest(only)
+    if (allowed := chargers_among(draft.market.site, reservation.group, only)) is None:
+        return None
+    request = standing(reservation).rest(allowed)
     found = draft.quote(request, reservation.driver_id, reservation.id, counted)
     return found if isinstance(found, Offer) else None

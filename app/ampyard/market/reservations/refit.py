@@ -17,6 +17,7 @@ from ampyard.market.reservations.draft import Draft
 from ampyard.market.reservations.moving import book_whole
 from ampyard.model.slots import HOUR_S, SLOT_S, Floats, slot_of, slots_between
 from ampyard.model.standing import Standing
+from ampyard.model.tag import may_use
 
 NOTICED_KWH = 0.02
 """A smaller shortfall is within the time that is held for switching cables."""
@@ -100,7 +101,8 @@ def _settle(draft: Draft, key: str) -> None:
     placed = _most_at(placing, own, booking) if has_cable else Placed(own, {}, {})
     is_short = _kwh(placed) < placing.holds.kwh[own] - NOTICED_KWH
     if is_short and not (standing.plugged_at or standing.fault):
-        free = market.free_cables(placing, taken)[1]
+        allowed = [may_use(market.site, old.group, name) for name in market.capacity.index]
+        free = market.free_cables(placing, taken)[1] * allowed
         if other := placing.place(np.flatnonzero(free > 0), may_solve=False):
             why = f"Charger {old.charger_id} no longer has room"
             book_whole(draft, old, market.offer_of(placing, other), why)

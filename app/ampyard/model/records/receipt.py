@@ -11,6 +11,11 @@ def cents(amount: Decimal) -> Decimal:
     return amount.quantize(NOTHING, ROUND_HALF_UP)
 
 
+def exact(figure: float) -> Decimal:
+    """Returns a figure as it was typed, and not the binary fraction nearest to that."""
+    return Decimal(str(figure))
+
+
 def whole_wh(kwh: float) -> Decimal:
     return Decimal(round(kwh * 1000)).scaleb(-3)
 
@@ -45,6 +50,9 @@ class Receipt(NamedTuple):
     walk_in_price: Decimal
     price: Decimal
     surcharge: Decimal = NOTHING
+    session_fee: Decimal = NOTHING
+    idle_s: int = 0
+    idle_fee: Decimal = NOTHING
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -58,6 +66,9 @@ class ReceiptTerms:
     earlier_price: Decimal = NOTHING
     """What the same reservation's earlier sessions had, and paid."""
     surcharge: Decimal = NOTHING
+    session_fee: Decimal = NOTHING
+    idle_s: int = 0
+    idle_fee: Decimal = NOTHING
 
     def receipt(self, delivered_kwh: float, unpromised_kwh: float) -> Receipt:
         delivered = whole_wh(delivered_kwh)
@@ -67,6 +78,7 @@ class ReceiptTerms:
         reserved_price = max(so_far - self.earlier_price, NOTHING)
         walk_in_price = cents((delivered - reserved) * self.walk_in_per_kwh)
         surcharge = self.surcharge if reserved else NOTHING
+        session_fee = self.session_fee if delivered else NOTHING
         return Receipt(
             currency=self.currency,
             promised_kwh=whole_wh(float(promised)),
@@ -76,6 +88,9 @@ class ReceiptTerms:
             walk_in_kwh=delivered - reserved,
             walk_in_per_kwh=self.walk_in_per_kwh,
             walk_in_price=walk_in_price,
-            price=reserved_price + walk_in_price + surcharge,
+            price=reserved_price + walk_in_price + surcharge + session_fee + self.idle_fee,
             surcharge=surcharge,
+            session_fee=session_fee,
+            idle_s=self.idle_s,
+            idle_fee=self.idle_fee,
         )

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 from ampyard.model.chargers.messages import Reading
+from ampyard.model.rate import Rate
+from ampyard.model.records.idle import IdleSpan
 from ampyard.model.records.receipt import Receipt, ReceiptTerms
 from ampyard.model.records.register import Register
 from ampyard.model.tag import fold
@@ -85,6 +87,13 @@ class Record:
     """What its meter showed of the car, once it has ended."""
     surcharge: float | None = None
     """What its promised energy has cost above the booked price, since it asked to charge now."""
+    rate: Rate | None = None
+    """The rate that it began with. A session from a release that kept none has none."""
+    priced_kwh: float | None = None
+    priced_cost: float | None = None
+    """Its unpromised energy and what that has cost, where the rate goes by the hour."""
+    idle: tuple[IdleSpan, ...] = ()
+    """Kept only under a rate with an idle fee."""
     stated_departure: float | None = None
     stated_kwh: float | None = None
     charge_now: bool = False

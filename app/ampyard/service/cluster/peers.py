@@ -39,7 +39,8 @@ class Card(NamedTuple):
 
     @classmethod
     def of(cls, site: Site) -> "Card":
-        groups = [g.id for g in site.admission.shadow.groups] if site.admission.shadow else []
+        lists = (each.groups for each in (site.billing, site.admission.shadow) if each)
+        groups = sorted({group.id for own in lists for group in own})
         uses = bool(site.battery and site.battery.shared), bool(site.daily_prices)
         return cls(site.id, str(site.timezone), site.currency, site.charger.keys(), groups, *uses)
 

@@ -29,6 +29,8 @@ async def export(database: Database, driver_id: str) -> AsyncIterator[str]:
             row["receipt"] = record.receipt._asdict() if record and record.receipt else None
             for name in ("implausible", "corrections"):
                 row[name] = [each | {"at": iso(each["at"])} for each in row[name] or ()]
+            spans = record.idle if record else ()
+            row["idle"] = [{"start": iso(each.start), "end": iso(each.end)} for each in spans]
             yield f'{comma}{_json(row).removesuffix("}")},"samples":'
             async for text in _array(_pages(database, "samples", session_id=row["id"])):
                 yield text

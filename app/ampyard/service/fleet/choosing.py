@@ -32,7 +32,7 @@ class Choice(NamedTuple):
 async def choose(dispatcher: Dispatcher, sites: Sequence[SiteRuntime], report: Report) -> Choice:
     """Returns the car's order. The booking lock must be held, and nothing changes."""
     by_id = {live.site.id: live for live in sites}
-    quoters = {name: Quoter(live, report.driver_id) for name, live in by_id.items()}
+    quoters = {name: Quoter(live, report.driver_id, report.group) for name, live in by_id.items()}
     # No earlier than any site's "now", which would cut a stay that starts at once.
     at = max(quoter.now for quoter in quoters.values())
     drop_off = DropOff(at, report.region, report.charge_kwh)

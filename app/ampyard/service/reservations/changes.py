@@ -11,12 +11,13 @@ from ampyard.market.reservations.refit import refit
 from ampyard.market.reservations.risks import with_risk
 from ampyard.model.car import CarProfile
 from ampyard.model.errors import InputError
-from ampyard.model.records.receipt import cents, whole_wh
+from ampyard.model.rate import unit_price
+from ampyard.model.records.receipt import NOTHING, cents, whole_wh
 from ampyard.model.reservation import Reservation
 from ampyard.service.reservations import less
 from ampyard.service.reservations.asks import Ask
 from ampyard.service.reservations.lock import BookingLock
-from ampyard.service.reservations.quoting import Quoter
+from ampyard.service.reservations.quoting import Quoter, payer_at
 from ampyard.service.reservations.service import SEARCH_S, Quoted, Refused, prices
 from ampyard.service.reservations.unit_of_work import UnitOfWork
 from ampyard.service.runtime import SiteRuntime
@@ -69,33 +70,38 @@ async def _requote(work: UnitOfWork, old: Reservation, ask: Ask, same_car: bool)
 
     settled_kwh = min(had_kwh, ask.energy_kwh)
     extra_kwh = whole_wh(max(0.0, settled_kwh - old.energy_kwh))
-    settled_price = old.deal.price_for(whole_wh(settled_kwh)) + cents(
-        extra_kwh * view.sessions.walk_in_price(min(old.booked_from, now), now)
-    )
+    payer = payer_at(live, ask.group)
+    per_kwh = payer.rate.mean_per_kwh(min(old.booked_from, now), now, payer.published)
+    extra_price = cents(extra_kwh * unit_price(per_kwh))
+    settled_price = old.deal.price_for(whole_wh(settled_kwh)) + extra_price
     rest = replace(ask, energy_kwh=ask.energy_kwh - settled_kwh)
-    limit = ask.limit(site)
+    limit, spent = ask.limit(site), NOTHING if site.admission.shadow else settled_price
     request = replace(
         rest.request(site),
-        value=float(Decimal(str(limit)) - settled_price) if math.isfinite(limit) else limit,
+        value=float(Decimal(str(limit)) - spent) if math.isfinite(limit) else limit,
         chargers=(old.charger_id,) if parked else (),
     )
-    quoter = Quoter(live, old.driver_id, old.id, settled_price)
+    quoter = Quoter(live, old.driver_id, ask.group, old.id, settled_price)
     if not (is_less := less.is_less(old, ask)) and (refusal := quoter.over_limit(ask)):
         return _no(live, refusal)
     capped = is_less and not site.admission.shadow
-    most = less.highest_price(work.draft, old, ask) - settled_price if capped else Decimal("inf")
+    most = Decimal("inf")
+    if is_less:
+        most = less.highest_price(work.draft, old, ask, payer) - settled_price
     if capped and most <= Decimal(str(request.value)):
         request = replace(request, value=math.inf)
     found = await quoter.offer(request, () if parked else (old.charger_id,))
     as_held = None
     if is_less and same_car and isinstance(found, Refusal):
-        found = (as_held := less.in_its_own_room(work.draft, old, ask, found)) or found
+        found = (as_held := less.in_its_own_room(work.draft, old, ask, found, most)) or found
     if isinstance(found, Refusal):
         others = [
             Quoted(
                 live,
                 replace(other, energy_kwh=other.energy_kwh + settled_kwh),
-                replace(offer, price=offer.price + settled_price),
+                replace(
+                    offer, price=offer.price + settled_price, at_rate=offer.at_rate + settled_price
+                ),
             )
             for other, offer in await quoter.alternatives(rest, found, SEARCH_S, request.chargers)
             if not parked or other.arrival == old.arrival
@@ -105,7 +111,7 @@ async def _requote(work: UnitOfWork, old: Reservation, ask: Ask, same_car: bool)
             found = too_dear(site, total)
         return Refused({site.id: found}, others)
 
-    price, shadow_price = prices(site, min(found.price, most))
+    price, shadow_price = prices(site, found)
     car = old.car if as_held else replace(ask.car, taper_share=found.taper_share)
     changed = replace(
         old,
@@ -114,8 +120,9 @@ async def _requote(work: UnitOfWork, old: Reservation, ask: Ask, same_car: bool)
         departure=ask.departure,
         energy_kwh=ask.energy_kwh,
         value=ask.value,
-        price=settled_price + price,
+        price=settled_price + min(price, most),
         shadow_price=shadow_price,
+        group=payer.rate.group,
         settled_kwh=settled_kwh,
         settled_price=settled_price,
         booked_from=found.start or ask.arrival,

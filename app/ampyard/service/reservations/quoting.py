@@ -7,10 +7,12 @@ from decimal import Decimal
 from functools import partial
 
 from ampyard.market.alternatives import alternatives
+from ampyard.market.driver_price import Payer
 from ampyard.market.offers import Offer, Refusal
 from ampyard.market.reservations.draft import Draft
 from ampyard.model.records.receipt import NOTHING
 from ampyard.model.sessions import Request
+from ampyard.model.tag import chargers_among, may_begin
 from ampyard.service.reservations.asks import Ask, over_limit
 from ampyard.service.runtime import SiteRuntime
 
@@ -22,19 +24,22 @@ class Quoter:
         self,
         live: SiteRuntime,
         driver_id: str,
+        group: str | None,
         instead_of: str | None = None,
         settled: Decimal = NOTHING,
     ) -> None:
-        self._live, self._instead_of = live, instead_of
+        self._live, self._group, self._instead_of = live, group, instead_of
+        self.payer = payer_at(live, group)
         market, snapshot = live.market, live.view().reservations.snapshot()
         self.now, self._own = snapshot.now, live.view().reservations.of_driver(driver_id)
         taken = snapshot.taken(driver_id, instead_of)
         self.supply = partial(market.supply, now=self.now, taken=taken, caps=snapshot.caps)
-        self._quote = partial(
+        self._market_quote = partial(
             Draft(market, snapshot).quote,
             driver_id=driver_id,
             instead_of=instead_of,
             settled=settled,
+            payer=self.payer,
         )
 
     def over_limit(self, ask: Ask) -> Refusal | None:
@@ -72,5 +77,20 @@ class Quoter:
         cause = Refusal("no_cable", "") if site.admission.shadow and refusal.price else refusal
         return await asyncio.to_thread(alternatives, ask.request(site), cause, quote)
 
+    def _quote(self, request: Request) -> Offer | Refusal:
+        site, group = self._live.site, self._group
+        if (chargers := chargers_among(site, group, request.chargers)) is None:
+            return Refusal("not_allowed", f"Drivers in the group {group} may not use that charger.")
+        is_here = self._instead_of and request.arrival <= self.now
+        if not (is_here or may_begin(site, group, max(request.arrival, self.now))):
+            detail = f"Drivers in the group {group} may not begin to charge at that time."
+            return Refusal("not_allowed", detail)
+        return self._market_quote(replace(request, chargers=chargers))
+
     def _all_are_out(self) -> bool:
         return self._live.view().reservations.all_cables_are_out()
+
+
+def payer_at(live: SiteRuntime, group: str | None) -> Payer:
+    sessions = live.view().sessions
+    return Payer(sessions.rate(group), sessions.published)

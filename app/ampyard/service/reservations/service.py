@@ -8,7 +8,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from ampyard.market.offers import Offer, Refusal
-from ampyard.model.records.receipt import NOTHING
+from ampyard.model.records.receipt import cents, exact
 from ampyard.model.reservation import EARLY_S, Reservation
 from ampyard.model.sessions import Request, Session
 from ampyard.model.site import Site
@@ -129,9 +129,9 @@ def give_up(work: UnitOfWork, reservation: Reservation) -> Refusal | None:
     return None
 
 
-def prices(site: Site, price: Decimal) -> tuple[Decimal, Decimal | None]:
-    """What is paid, and what only allocates."""
-    return (NOTHING, price) if site.admission.shadow else (price, None)
+def prices(site: Site, offer: Offer) -> tuple[Decimal, Decimal | None]:
+    """Returns what is paid, and what only allocates."""
+    return (offer.at_rate, offer.price) if site.admission.shadow else (offer.price, None)
 
 
 def gain(value: float | None, paid: float, price: float) -> tuple[float, float]:
@@ -146,7 +146,7 @@ async def _best(
     for live, ask in asks.items():
         request = ask.request(live.site)
         found: Offer | Refusal | None = await barred(live, ask.driver_id)
-        quoter = Quoter(live, ask.driver_id)
+        quoter = Quoter(live, ask.driver_id, ask.group)
         found = found or quoter.over_limit(ask)
         found = found or await quoter.offer(
             request, ask.preferred_chargers or _parked_at(live, ask)
@@ -157,7 +157,7 @@ async def _best(
             refusals[live] = found
 
     def rank(quoted: Quoted) -> tuple[float, float]:
-        paid, _ = prices(quoted.live.site, quoted.offer.price)
+        paid, _ = prices(quoted.live.site, quoted.offer)
         return gain(asks[quoted.live].value, float(paid), float(quoted.offer.price))
 
     return max(offers, key=rank, default=None), refusals
@@ -174,7 +174,7 @@ async def _refused(
 ) -> Refused:
     others = []
     for live, refusal in refusals.items():
-        quoter = Quoter(live, asks[live].driver_id)
+        quoter = Quoter(live, asks[live].driver_id, asks[live].group)
         found = await quoter.alternatives(asks[live], refusal, SEARCH_S / len(refusals))
         others += [Quoted(live, *each) for each in found]
     return Refused({live.site.id: refusal for live, refusal in refusals.items()}, others)
@@ -213,7 +213,8 @@ async def _observed(work: UnitOfWork, ask: Ask, found: Offer | Refusal) -> UnitO
 
 def _reservation(quoted: Quoted, ask: Ask, retry: Retry | None) -> Reservation:
     site, offer, now = quoted.live.site, quoted.offer, quoted.live.clock.now()
-    price, shadow_price = prices(site, offer.price)
+    price, shadow_price = prices(site, offer)
+    rate = quoted.live.view().sessions.rate(ask.group)
     return Reservation(
         id=str(uuid.uuid4()),
         site_id=site.id,
@@ -226,6 +227,9 @@ def _reservation(quoted: Quoted, ask: Ask, retry: Retry | None) -> Reservation:
         price=price,
         shadow_price=shadow_price,
         currency=site.currency,
+        group=rate.group,
+        no_show_fee=cents(exact(rate.per_no_show)) or None,
+        tax_percent=rate.tax_percent or None,
         booked_from=offer.start or ask.arrival,
         booked_kwh=ask.energy_kwh,
         car_max_a=ask.car.max_a,

@@ -15,10 +15,12 @@ from ampyard.engine.planning.battery import SiteBattery
 from ampyard.engine.planning.parked import Parked
 from ampyard.engine.planning.planner import Planner
 from ampyard.forecast.history import History
+from ampyard.market.driver_price import Payer
 from ampyard.market.market import Market
 from ampyard.market.offers import Offer
 from ampyard.model.chargers.charger import Cable
 from ampyard.model.errors import InputError
+from ampyard.model.rate import Published, Rate
 from ampyard.model.sessions import Promise, Session
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, HOUR_S, SLOT_S, Floats, slot_of
@@ -242,7 +244,9 @@ class _Run:
         market.forget(now - self.site.admission.departure_buffer_s)
         if training := market.price_training(now):
             market.learn(training())
-        offer = market.quote(request, now, owed_kwh=planner.owed_kwh(now))
+        published = Published(self.site.timezone, planner.series.get("price", {}))
+        payer = Payer(Rate.of(self.site), published)
+        offer = market.quote(request, now, owed_kwh=planner.owed_kwh(now), payer=payer)
         market.observe(session, offer.charger_id if isinstance(offer, Offer) else None, now)
         if not isinstance(offer, Offer):
             return None

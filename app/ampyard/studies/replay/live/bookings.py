@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from ampyard.engine.decisions import Decisions
+from ampyard.market.driver_price import Payer
 from ampyard.market.market import Market
 from ampyard.market.offers import Offer
 from ampyard.market.reservations.draft import Draft
@@ -29,7 +30,9 @@ class Bookings:
             market.learn(training())
         car = world.controller.view(now).reservations.usual_car(driver_id)
         draft = self._draft()
-        offer = draft.quote(replace(session.request(), car=car), driver_id)
+        sessions = world.controller.view(now).sessions
+        payer = Payer(sessions.rate(None), sessions.published)
+        offer = draft.quote(replace(session.request(), car=car), driver_id, payer=payer)
         market.observe(session, offer.charger_id if isinstance(offer, Offer) else None, now)
         if not isinstance(offer, Offer):
             return
