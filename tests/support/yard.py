@@ -169,6 +169,10 @@ class Yard:
         await asyncio.sleep(after_s)
         await self.start()
 
+    async def reload(self, keys):
+        self.paths[0].write_text(yaml.safe_dump(keys))
+        assert await self.service.supervisor.reload(lambda: read_sites(self.paths))
+
     async def lot(self, wait=True, **options):
         clock = ampyard_sim.Clock(self.clock.now())
         lot = ampyard_sim.Lot(
@@ -199,8 +203,9 @@ class Yard:
     async def metrics(self):
         return (await self.api.get(f"http://127.0.0.1:{self.port}/metrics")).text
 
-    async def driver(self, name, *tags):
-        reply = await self.api.post("/drivers", json={"id": name, "tags": tags or [name.upper()]})
+    async def driver(self, name, *tags, **keys):
+        body = {"id": name, "tags": tags or [name.upper()], **keys}
+        reply = await self.api.post("/drivers", json=body)
         return bearer(reply.raise_for_status().json()["token"])
 
     def request(self, kwh=10, in_h=0, for_h=4, value=100, offer=None, **body):

@@ -8,6 +8,7 @@ from fastapi import APIRouter, FastAPI
 from ampyard.api import back_office, daily_prices, events, health
 from ampyard.api.auth import credentials, driver_data, drivers, sign_in
 from ampyard.api.battery import readings
+from ampyard.api.billing import closing, rate, statements
 from ampyard.api.chargers import actions, commissioning, ocpp
 from ampyard.api.cluster.forwarding import hand_over_requests
 from ampyard.api.context import changes_access
@@ -56,6 +57,9 @@ def create_app(service: Service) -> FastAPI:
         detail,
         history,
         bill,
+        rate,
+        statements,
+        closing,
         commissioning,
         back_office,
         supply,

@@ -1,12 +1,13 @@
 """The types that requests and responses are made of."""
 
+import re
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from typing import Annotated
 from urllib.parse import quote, urlencode
 from zoneinfo import ZoneInfo
 
-from fastapi import Query, Request
+from fastapi import Path, Query, Request
 from pydantic import AfterValidator, AwareDatetime, BaseModel, ConfigDict, Field
 
 from ampyard.model.slots import Period
@@ -24,6 +25,18 @@ def _addressable(text: str) -> str:
     return text
 
 
+def _a_month(text: str) -> str:
+    if not re.fullmatch(r"20[0-9]{2}-(0[1-9]|1[0-2])", text):
+        raise ValueError("give a month from 2000 to 2099 as YYYY-MM, such as 2027-01")
+    return text
+
+
+def _one_line(text: str) -> str:
+    if not text.strip() or re.search(r"[\x00-\x1f\x7f]", text):
+        raise ValueError("give the reason as one line of text")
+    return text
+
+
 Name = Annotated[
     str,
     Field(min_length=1, max_length=128, pattern=r"^[^\x00-\x1f\x7f/]+$"),
@@ -34,6 +47,9 @@ TagText = Annotated[
     Field(min_length=1, max_length=255, pattern=r"^[^\x00-\x1f\x7f]+$"),
     AfterValidator(_addressable),
 ]
+MonthName = Annotated[str, AfterValidator(_a_month), Field(examples=["2027-01"])]
+Reason = Annotated[str, Field(max_length=500), AfterValidator(_one_line)]
+RowId = Annotated[int, Path(ge=1, lt=2**63)]
 Limit = Annotated[int, Query(ge=1, le=1000)]
 Time = Annotated[AwareDatetime, AfterValidator(_in_range)]
 

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict
 from starlette.exceptions import HTTPException
 
 from ampyard.market.offers import Refusal
-from ampyard.model.errors import InputError
+from ampyard.model.errors import InputError, WrongState
 from ampyard.service.access import Throttled
 from ampyard.service.throttle import WINDOW_S
 from ampyard.store.database import StoreError
@@ -87,6 +87,10 @@ def answer_with_problems(app: FastAPI) -> None:
     @app.exception_handler(InputError)
     async def unusable(_: Request, error: InputError) -> JSONResponse:
         return problem(422, str(error))
+
+    @app.exception_handler(WrongState)
+    async def conflicting(_: Request, error: WrongState) -> JSONResponse:
+        return problem(409, str(error))
 
     @app.exception_handler(Throttled)
     async def throttled(*_: object) -> JSONResponse:

@@ -11,6 +11,7 @@ from ampyard.gateway.dialect import Dialect
 from ampyard.gateway.link import Socket
 from ampyard.model.events.site import QuarterHour
 from ampyard.model.site import Site
+from ampyard.service.billing.accounts import AllAccounts
 from ampyard.service.clock import LoopClock, QuarterHours
 from ampyard.service.gauges import Gauges
 from ampyard.service.registry import SiteRegistry
@@ -36,7 +37,7 @@ class Service(SiteRegistry):
         super().__init__(database, clock, operator_token)
         self.reservations = ReservationService(self.booking_lock)
         self.fleet: DispatchService | None = None
-        self.bills = Bills()
+        self.bills, self.accounts = Bills(), AllAccounts()
         self.refusals: RecentRejections[RefusedConnection] = RecentRejections()
         self.supervisor = Supervisor(self)
         thinning = Thinning(self.tasks)

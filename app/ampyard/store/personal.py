@@ -12,6 +12,7 @@ from ampyard.model.records.record import ERASED, JOINED
 from ampyard.model.slots import iso
 from ampyard.model.tag import fold
 from ampyard.store import drivers as known
+from ampyard.store import statements
 from ampyard.store.battery_bookings import NOBODYS
 from ampyard.store.database import Db
 from ampyard.store.sessions import Row
@@ -77,7 +78,7 @@ async def still_open(db: Db, names: Names) -> tuple[list[int], list[str]]:
 
 
 async def erase(db: Db, names: Names) -> None:
-    """Sessions and battery bookings stay, with their energy and money, and belong to nobody."""
+    """Sessions, statement lines and battery bookings keep their figures, and become nobody's."""
     theirs = await _sessions_of(db, names)
     ids = sa.select(sessions.c.id).where(theirs)
     await _erase_deliveries(db, names.driver_id)
@@ -111,8 +112,10 @@ async def erase(db: Db, names: Names) -> None:
     ):
         await db.execute(column.table.delete().where(column.in_(values)))
     await db.execute(tokens.delete().filter_by(role="driver", name=names.driver_id))
+    await statements.add_no_shows(db, driver_id=names.driver_id)
     for table in (dispatches, reservations, tags):
         await db.execute(table.delete().filter_by(driver_id=names.driver_id))
+    await statements.erase(db, names.driver_id)
     await db.execute(back_office_tags.delete().where(back_office_tags.c.folded.in_(names.tags)))
     await db.execute(drivers.delete().filter_by(id=names.driver_id))
 
@@ -133,7 +136,7 @@ async def details(db: Db, driver_id: str) -> dict[str, list[Row]]:
 async def page(db: Db, name: str, after: object, limit: int, **columns: object) -> list[Row]:
     """Returns a page of one table's rows, in order of id.
 
-    The table is `reservations`, `dispatches`, `battery_bookings`, `sessions` or `samples`.
+    It is a table of a driver's bookings, statement lines, sessions or samples.
     """
     table = metadata.tables[name]
     query = _shown(table).filter_by(**columns).order_by(table.c.id).limit(limit)

@@ -1,20 +1,18 @@
 """One session: why it gets what it gets, its plan, and what its driver asks for."""
 
-import re
 from collections.abc import Awaitable
 from datetime import datetime
 from decimal import Decimal
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Path, Request
-from pydantic import AfterValidator, BaseModel, Field
+from pydantic import BaseModel, Field
 
 from ampyard.api.context import Anyone, Operator, Staff, TheService, live_site
-from ampyard.api.fields import Body, PeriodView, Time, maybe_moment, moment, period_views
+from ampyard.api.fields import Body, PeriodView, Reason, Time, maybe_moment, moment, period_views
 from ampyard.api.problems import Problem
 from ampyard.api.sessions.listing import ReceiptView, SessionView, session_view
 from ampyard.engine.view.site import View
-from ampyard.model.errors import InputError, WrongState
 from ampyard.model.reason import Code
 from ampyard.model.records.receipt import exact
 from ampyard.model.records.record import Record, Unit
@@ -41,13 +39,6 @@ class Wishes(Body):
     energy_kwh: float | None = Field(None, gt=0, le=2000, description="For the whole session.")
 
 
-def _one_line(text: str) -> str:
-    if not text.strip() or re.search(r"[\x00-\x1f\x7f]", text):
-        raise ValueError("give the reason as one line of text")
-    return text
-
-
-Reason = Annotated[str, Field(max_length=500), AfterValidator(_one_line)]
 CorrectedKwh = Annotated[float, Field(strict=True, ge=0, le=MAX_CORRECTED_KWH)]
 
 
@@ -177,12 +168,7 @@ async def list_corrections(session_id: SessionId, caller: Staff, request: Reques
 
 
 async def _changed(service: Service, live: SiteRuntime, change: Awaitable[Record]) -> SessionDetail:
-    try:
-        record = await change
-    except WrongState as conflict:
-        raise Problem(409, str(conflict)) from None
-    except InputError as fault:
-        raise Problem(422, str(fault)) from None
+    record = await change
     await service.bills.forget(live.site.id)
     return session_detail(live, record)
 

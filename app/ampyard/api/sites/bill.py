@@ -57,8 +57,8 @@ class StatementView(BaseModel):
 async def read_bill(live: TheSite, service: TheService) -> StatementView:
     """For the billing month so far. It may be a minute old."""
     made, zone = await service.bills.of(live), live.site.timezone
-    actual, uncontrolled = _view(made.bill, zone), _view(made.uncontrolled, zone)
-    shared = _view(made.equal_shares, zone)
+    actual, uncontrolled = bill_view(made.bill, zone), bill_view(made.uncontrolled, zone)
+    shared = bill_view(made.equal_shares, zone)
     return StatementView(
         currency=live.site.currency,
         start=moment(made.start, zone),
@@ -75,7 +75,7 @@ async def read_bill(live: TheSite, service: TheService) -> StatementView:
     )
 
 
-def _view(bill: Bill, zone: ZoneInfo) -> BillView:
+def bill_view(bill: Bill, zone: ZoneInfo) -> BillView:
     """Each part is rounded first, so that the parts add up to the total."""
     demand = [
         DemandView(

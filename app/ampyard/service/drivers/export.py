@@ -14,9 +14,11 @@ AT_ONCE = 500
 async def export(database: Database, driver_id: str) -> AsyncIterator[str]:
     async with database.transaction() as db:
         details = await personal.details(db, driver_id)
-        was_member = bool(await personal.page(db, "battery_bookings", None, 1, driver_id=driver_id))
+        tables = ["reservations", "dispatches"]
+        for table in ("battery_bookings", "statement_lines"):
+            tables += [table] * len(await personal.page(db, table, None, 1, driver_id=driver_id))
     yield _json({**details, "driver": next(iter(details["driver"]), None)}).removesuffix("}")
-    for table in ["reservations", "dispatches"] + ["battery_bookings"] * was_member:
+    for table in tables:
         yield f',"{table}":'
         async for text in _array(_pages(database, table, driver_id=driver_id)):
             yield text

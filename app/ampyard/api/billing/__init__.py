@@ -1,0 +1,1 @@
+"""The routes for drivers' rates and monthly statements."""
