@@ -91,6 +91,9 @@ def _check_site(site: Path) -> None:
         "control": f"policy {policy}, pricing {pricing}",
         "access": f"chargers {found.access.chargers}, drivers {found.access.drivers}",
     }
+    if billing := found.billing:
+        groups = ", ".join(group.id for group in billing.groups) or "none"
+        parts["billing"] = f"{billing.tax_percent:g}% tax included; groups: {groups}"
     if battery := found.battery:
         route = "MQTT" if battery.mqtt else "Modbus" if battery.modbus else "REST"
         planner = found.control.battery_policy if found.control.policy == "mpc" else None
