@@ -28,4 +28,5 @@ def release(tmp_path, monkeypatch):
 
         monkeypatch.setattr(database, "alembic_config", later)
 
-    return release
+    yield release
+    schema.tables_at.cache_clear()  # the next test's "later" is another

@@ -1,6 +1,7 @@
 """The tables as they were at any revision, typed so that their values are plain JSON."""
 
 import base64
+import functools
 from datetime import UTC, datetime
 from typing import Any
 
@@ -58,6 +59,7 @@ def upgrade(db: sa.Connection, revision: str) -> None:
     command.upgrade(database.alembic_config(db), revision)
 
 
+@functools.cache
 def tables_at(revision: str) -> list[sa.Table]:
     """Returns a revision's tables, each after those that it refers to.
 
