@@ -12,6 +12,8 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.support.yard import Yard
 
+PROGRAMS = ["chromium-headless-shell", "chromium", "chromium-browser"]
+"""The first draws pages as the others do, but builds no window around each."""
 FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -81,7 +83,7 @@ def open_stage(tmp_path_factory):
 @pytest.fixture(scope="module")
 def browser():
     """No wider than a module: while it lives, no asynchronous test can run on this thread."""
-    if not (program := shutil.which("chromium") or shutil.which("chromium-browser")):
+    if not (program := next(filter(None, map(shutil.which, PROGRAMS)), None)):
         pytest.skip("chromium is not on PATH")
     expect.set_options(timeout=PATIENCE_S * 1000)
     with sync_playwright() as playwright:
