@@ -43,7 +43,7 @@ def create_app(service: Service) -> FastAPI:
     peers.relay.serve(dispatches.FLEET_SITE, partial(dispatches.fleet_site, service))
     erasure.answer_peers(service, peers)
     answer_with_problems(app)
-    v1 = APIRouter(prefix="/api/v1")
+    v1 = APIRouter()
     for module in (
         drivers,
         driver_data,
@@ -74,6 +74,8 @@ def create_app(service: Service) -> FastAPI:
     ):
         remembered = service.database.is_shared and module in (drivers, credentials)
         v1.include_router(module.router, dependencies=changes_access if remembered else None)
-    for router in (v1, health.router, pages.router, ocpp.router):
+    # Without a prefix here, FastAPI would analyse every route once more, to look for empty paths.
+    app.include_router(v1, prefix="/api/v1")
+    for router in (health.router, pages.router, ocpp.router):
         app.include_router(router)
     return app

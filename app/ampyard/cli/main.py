@@ -1,5 +1,7 @@
 """The `ampyard` command. Only the subcommand that runs is imported, so that it starts quickly."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Iterable
 from importlib import import_module
@@ -11,6 +13,8 @@ from ampyard.model.errors import InputError
 if TYPE_CHECKING:
     from typer import Typer
 
+YOUNG_OBJECTS = 50_000
+
 app: "Typer"
 """All the subcommands. It is built when first asked for."""
 
@@ -20,6 +24,9 @@ def main() -> None:
     if first in (None, "--help", "-h"):
         print(overview())
         sys.exit(0 if first else 2)
+    # Imports make many objects that last. Collections would walk them often, and again at exit.
+    gc.set_threshold(YOUNG_OBJECTS)
+    atexit.register(gc.freeze)
     try:
         # A misspelt name needs them all, to be told the nearest.
         _app_of([COMMANDS[first]] if first in COMMANDS else COMMANDS.values())(prog_name="ampyard")
