@@ -16,8 +16,9 @@ $(READY): pyproject.toml requirements.txt
 demo: $(READY)
 	$(BIN)/ampyard demo
 
+# Tests of real processes spend much of their time waiting, so even two cores take four workers.
 test: $(READY)
-	$(BIN)/pytest --numprocesses=auto --maxprocesses=4 --dist=loadgroup
+	$(BIN)/pytest --numprocesses=4 --dist=loadgroup
 
 # Tries the oldest versions that pyproject.toml allows.
 test-lowest: $(READY)
