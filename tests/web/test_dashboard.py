@@ -168,7 +168,7 @@ def test_a_name_or_tag_that_no_address_can_hold_is_refused(stage, page):
     visit(page, "Drivers")
     button(page, "Add driver").click()
     for name, tag, fault in (("..", "DOTS", "id: must not be"), ("dot", ".", "tags.0: must not")):
-        dialog.get_by_label("Name").fill(name)
+        dialog.get_by_label("Driver id").fill(name)
         dialog.get_by_label("Tag").fill(tag)
         button(dialog, "Add driver").click()
         expect(dialog.get_by_role("alert")).to_contain_text(fault)
@@ -204,7 +204,7 @@ def test_the_rarer_changes_reach_the_service(stage, page):
 
     visit(page, "Drivers")
     button(page, "Add driver").click()
-    dialog.get_by_label("Name").fill("tess")
+    dialog.get_by_label("Driver id").fill("tess")
     dialog.get_by_label("Tag").fill("LOST/1")
     page.keyboard.press("Enter")
     button(page, "LOST/1").click()

@@ -1,12 +1,13 @@
 """The ASGI application: every route, on one port."""
 
+import asyncio
 from functools import partial
 from importlib.metadata import version
 
 from fastapi import APIRouter, FastAPI
 
 from ampyard.api import back_office, daily_prices, events, health
-from ampyard.api.auth import credentials, driver_data, drivers, sign_in
+from ampyard.api.auth import credentials, driver_data, driver_files, driver_groups, drivers, sign_in
 from ampyard.api.battery import readings
 from ampyard.api.billing import closing, rate, statements
 from ampyard.api.chargers import actions, commissioning, ocpp
@@ -34,6 +35,7 @@ def create_app(service: Service) -> FastAPI:
         responses=DOCUMENTED,
     )
     app.state.service = service
+    app.state.importing = asyncio.Lock()
     app.state.monitor = health.Monitor(service)
     app.state.peers = peers = Peers(service)
     app.state.streams = events.Streams(service, peers)
@@ -47,6 +49,8 @@ def create_app(service: Service) -> FastAPI:
     for module in (
         drivers,
         driver_data,
+        driver_files,
+        driver_groups,
         quotes,
         booking,
         dispatches,
@@ -72,7 +76,7 @@ def create_app(service: Service) -> FastAPI:
         sign_in,
         events,
     ):
-        remembered = service.database.is_shared and module in (drivers, credentials)
+        remembered = service.database.is_shared and module in (drivers, driver_files, credentials)
         v1.include_router(module.router, dependencies=changes_access if remembered else None)
     # Without a prefix here, FastAPI would analyse every route once more, to look for empty paths.
     app.include_router(v1, prefix="/api/v1")

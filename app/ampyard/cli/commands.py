@@ -22,6 +22,7 @@ SECTIONS = {
         Command("simulate", "simulate:simulate", "Play chargers and cars against the service."),
         Command("password", "credentials:password", "Make and revoke chargers' passwords."),
         Command("token", "credentials:token", "Make, list and revoke tokens for the API."),
+        Command("drivers", "drivers:drivers", "Import and export drivers, tags and groups."),
     ),
     "See what it would save": (
         Command("sessions", "sessions:sessions", "Read an export of charging sessions."),

@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Callable
 
+from ampyard.model.events.sessions import PrioritySet
 from ampyard.model.site import Site
 from ampyard.service.access import Access
 from ampyard.service.chargers.handler import ChargerHandler
@@ -13,7 +14,10 @@ from ampyard.service.reservations.monitor import ReservationMonitor
 from ampyard.service.runtime import SiteRuntime
 from ampyard.service.site.running import RunningSite
 from ampyard.service.tasks import Tasks
+from ampyard.store import drivers
 from ampyard.store.database import Database
+
+PRIORITIES_AT_ONCE = 200
 
 
 class SiteRegistry:
@@ -60,3 +64,22 @@ class SiteRegistry:
             connection = handler.live.connections.get(name)
             if connection and handler.by_password and not self.access.has_password(name):
                 connection.link.close("its password was revoked")
+
+    async def review_priorities(self) -> None:
+        """Tells each site of the stored priorities that differ from those that it goes by."""
+        async with self.database.transaction() as db:
+            stored = await drivers.priorities(db)
+        stale = set[str]()
+        for live in self.sites.values():
+            held = live.view().sessions.priorities
+            stale.update(
+                name for name in {*stored, *held} if stored.get(name, 1) != held.get(name, 1)
+            )
+        names = list(stale)
+        for start in range(0, len(names), PRIORITIES_AT_ONCE):
+            # Read again, since a priority may be changed while the earlier ones are passed on.
+            async with self.database.transaction() as db:
+                fresh = await drivers.priorities(db, *names[start : start + PRIORITIES_AT_ONCE])
+            for live in self.sites.values():
+                for driver_id, priority in fresh.items():
+                    live.handle(PrioritySet(driver_id, priority))

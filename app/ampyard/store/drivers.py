@@ -1,5 +1,7 @@
 """Drivers and their tags. Tags are compared without regard to case."""
 
+import asyncio
+import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import asdict, dataclass
 
@@ -14,20 +16,33 @@ _TAGS = (
     .join_from(tags, drivers)
     .order_by(tags.c.folded)
 )
+READ_AT_ONCE = 1000
+"""The event loop has a turn after this many rows."""
 
 
 @dataclass(frozen=True, slots=True)
 class Driver:
     id: str
+    name: str | None
     priority: float
     group: str | None
     tags: list[Tag]
 
 
+def caseless(text: str) -> str:
+    """Returns one form for the spellings of an id or a name that differ only in letter case."""
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
 async def add_driver(
-    db: Db, driver_id: str, now: float, priority: float = 1.0, group: str | None = None
+    db: Db,
+    driver_id: str,
+    now: float,
+    priority: float = 1.0,
+    group: str | None = None,
+    name: str | None = None,
 ) -> bool:
-    row = {"id": driver_id, "priority": priority, "group": group, "created_at": now}
+    row = {"id": driver_id, "name": name, "priority": priority, "group": group, "created_at": now}
     return await insert_new(db, drivers, row)
 
 
@@ -41,31 +56,56 @@ async def group_of(db: Db, driver_id: str) -> str | None:
     return group
 
 
-async def priorities(db: Db, driver_id: str | None = None) -> dict[str, float]:
-    """Returns one driver's priority, or those of all who differ from the default."""
-    chosen = drivers.c.priority != 1 if driver_id is None else drivers.c.id == driver_id
-    return {row.id: row.priority for row in await db.execute(drivers.select().where(chosen))}
+async def priorities(db: Db, *driver_ids: str) -> dict[str, float]:
+    """Returns these drivers' priorities, or those of all who differ from the default."""
+    chosen = drivers.c.id.in_(driver_ids) if driver_ids else drivers.c.priority != 1
+    query = sa.select(drivers.c.id, drivers.c.priority).where(chosen)
+    return {row.id: row.priority for row in await db.execute(query)}
 
 
 async def has_driver(db: Db, driver_id: str) -> bool:
     return await db.scalar(sa.select(drivers.c.id).where(drivers.c.id == driver_id)) is not None
 
 
+async def find(db: Db, driver_id: str) -> Driver | None:
+    return next(iter(await _listed(db, [driver_id])), None)
+
+
 async def page(
-    db: Db, search: str, *, in_tags: bool, after: str | None, limit: int
+    db: Db, search: str, *, in_tags: bool, after: str | None, limit: int, whole_id: bool = False
 ) -> list[Driver]:
-    """Returns a page of the drivers that match a search, in order of id."""
-    query = sa.select(drivers.c.id, drivers.c.priority, drivers.c.group)
-    if search:
-        found = drivers.c.id.icontains(search, autoescape=True)
-        holders = sa.select(tags.c.driver_id).where(
-            tags.c.folded.contains(fold(search), autoescape=True)
-        )
-        query = query.where(found | drivers.c.id.in_(holders) if in_tags else found)
-    if after is not None:
-        query = query.where(drivers.c.id > after)
-    rows = await db.execute(query.order_by(drivers.c.id).limit(limit))
-    listed = {row.id: Driver(row.id, row.priority, row.group, []) for row in rows}
+    """Returns a page of the drivers that match a search, in order of id.
+
+    Ids and names are matched here, since SQLite, and PostgreSQL in some locales, know the letter
+    case of ASCII alone.
+    """
+    wanted, holders = caseless(search), set[str]()
+    if search and in_tags and not whole_id:
+        held = tags.c.folded.contains(fold(search), autoescape=True)
+        holders.update(await db.scalars(sa.select(tags.c.driver_id).where(held)))
+
+    def matches(driver_id: str, name: str | None) -> bool:
+        if whole_id:
+            return wanted == caseless(driver_id)
+        return driver_id in holders or wanted in caseless(f"{driver_id}\n{name or ''}")
+
+    step = READ_AT_ONCE if search or whole_id else limit
+    query = sa.select(drivers.c.id, drivers.c.name).order_by(drivers.c.id).limit(step)
+    found: list[str] = []
+    while len(found) < limit:
+        rest = query if after is None else query.where(drivers.c.id > after)
+        rows = (await db.execute(rest)).all()
+        found += [driver_id for driver_id, name in rows if matches(driver_id, name)]
+        if len(rows) < step:
+            break
+        after = rows[-1].id
+    return await _listed(db, found[:limit])
+
+
+async def _listed(db: Db, driver_ids: list[str]) -> list[Driver]:
+    query = drivers.select().where(drivers.c.id.in_(driver_ids)).order_by(drivers.c.id)
+    rows = await db.execute(query)
+    listed = {row.id: Driver(row.id, row.name, row.priority, row.group, []) for row in rows}
     for row in await db.execute(_TAGS.where(tags.c.driver_id.in_(listed))):
         listed[row.driver_id].tags.append(Tag(*row))
     return list(listed.values())
@@ -112,4 +152,9 @@ async def find_tags(db: Db, *, tag: str | None = None, driver_id: str | None = N
         query = query.where(tags.c.folded == fold(tag))
     if driver_id is not None:
         query = query.where(tags.c.driver_id == driver_id)
-    return [Tag(*row) for row in await db.execute(query)]
+    found: list[Tag] = []
+    for rows in (await db.execute(query)).partitions(READ_AT_ONCE):
+        if found:
+            await asyncio.sleep(0)
+        found += [Tag(*row) for row in rows]
+    return found

@@ -20,13 +20,18 @@ from ampyard.store.database import Db
 Priority = Annotated[
     float, Field(ge=0.1, le=10, description="How many times as much their energy is worth.")
 ]
-Group = Annotated[Name | None, Field(description="Sets their rate, and their shadow value.")]
+DisplayName = Annotated[
+    Annotated[str, Field(min_length=1, max_length=128, pattern=r"^[^\x00-\x1f\x7f]+$")] | None,
+    Field(description="What people call them. It need not be unique."),
+]
+Group = Annotated[Name | None, Field(description="Their value where a site is in shadow mode.")]
 
 router = APIRouter(prefix="/drivers", tags=["drivers"])
 
 
 class NewDriver(Body):
     id: Name
+    name: DisplayName = None
     tags: list[TagText] = Field([], max_length=100)
     priority: Priority = 1.0
     group: Group = None
@@ -35,12 +40,14 @@ class NewDriver(Body):
 class DriverChange(Body):
     """A key that is left out stays as it is."""
 
+    name: DisplayName = None
     priority: Priority = 1.0
     group: Group = None
 
 
 class DriverWithToken(BaseModel):
     id: str
+    name: str | None
     tags: list[str]
     priority: float
     group: str | None
@@ -60,6 +67,7 @@ class TagView(BaseModel):
 
 class DriverView(BaseModel):
     id: str
+    name: str | None
     tags: list[TagView]
     priority: float
     group: str | None
@@ -78,17 +86,15 @@ async def list_drivers(
     search: Annotated[str, Query(max_length=255, pattern=r"^[^\x00-\x1f]*$")] = "",
     limit: Limit = 100,
     after: Annotated[Name | None, Query(description="A driver's id.")] = None,
+    whole_id: Annotated[bool, Query(description="`search` is all of an id.")] = False,
 ) -> Drivers:
-    """By id. `search` is a part of an id or, for an operator, of a tag."""
+    """By id. `search` is a part of an id, a name or, for an operator, a tag, in any letter case."""
     in_tags = caller.role == "operator"  # or a viewer could spell a tag out by searching
     async with service.database.transaction() as db:
-        found = await drivers.page(db, search, in_tags=in_tags, after=after, limit=limit + 1)
-    items = [
-        DriverView(
-            id=d.id, priority=d.priority, group=d.group, tags=[_view(t, caller) for t in d.tags]
+        found = await drivers.page(
+            db, search, in_tags=in_tags, after=after, limit=limit + 1, whole_id=whole_id
         )
-        for d in found[:limit]
-    ]
+    items = [_driver_view(driver, caller) for driver in found[:limit]]
     more = len(found) > limit
     return Drivers(items=items, next=next_page(request, after=items[-1].id) if more else None)
 
@@ -98,12 +104,12 @@ async def add_driver(body: NewDriver, service: TheService, peers: ThePeers) -> D
     now = service.clock.now()
     _check_group(peers, body.group)
     async with service.database.transaction() as db:
-        if not await drivers.add_driver(db, body.id, now, body.priority, body.group):
+        if not await drivers.add_driver(db, body.id, now, body.priority, body.group, body.name):
             raise Problem(409, f"There is already a driver {body.id!r}.")
         for tag in body.tags:
             await _put(db, Tag(tag, body.id))
         _, token = await credentials.add_token(db, "driver", body.id, now)
-    service.access.remember_tags([Tag(tag, body.id) for tag in body.tags])
+    service.access.remember_tags([Tag(tag, body.id, group=body.group) for tag in body.tags])
     for live in service.sites.values():
         live.handle(PrioritySet(body.id, body.priority))
     return DriverWithToken(**body.model_dump(), token=token)
@@ -113,13 +119,10 @@ async def add_driver(body: NewDriver, service: TheService, peers: ThePeers) -> D
 async def read_driver(driver_id: Name, caller: Anyone, service: TheService) -> DriverView:
     """For that driver or an operator."""
     async with service.database.transaction() as db:
-        await must_exist(db, driver_id, caller.role != "driver" or caller.name == driver_id)
-        tags = await drivers.find_tags(db, driver_id=driver_id)
-        priority = (await drivers.priorities(db, driver_id))[driver_id]
-        group = await drivers.group_of(db, driver_id)
-    return DriverView(
-        id=driver_id, tags=[_view(tag, caller) for tag in tags], priority=priority, group=group
-    )
+        driver = await drivers.find(db, driver_id)
+    if driver is None or (caller.role == "driver" and caller.name != driver_id):
+        raise Problem(404, f"There is no driver {driver_id!r}.")
+    return _driver_view(driver, caller)
 
 
 @router.patch("/{driver_id}")
@@ -133,6 +136,8 @@ async def change_driver(
         await drivers.change(db, driver_id, **body.model_dump(exclude_unset=True))
     for live in service.sites.values() if "priority" in body.model_fields_set else ():
         live.handle(PrioritySet(driver_id, body.priority))
+    if "group" in body.model_fields_set:
+        await service.access.remember_all()
     return await read_driver(driver_id, caller, service)
 
 
@@ -147,7 +152,8 @@ async def put_tag(
     async with service.database.transaction() as db:
         await must_exist(db, driver_id)
         await _put(db, entry)
-    service.access.remember_tags([entry])
+        stored = await drivers.find_tags(db, tag=tag)  # with its driver's group
+    service.access.remember_tags(stored)
     return _view(entry, caller)
 
 
@@ -169,16 +175,25 @@ def shown_tag(tag: str, caller: Caller) -> str:
     return masked_tag(tag) if caller.role == "viewer" else tag
 
 
+def groups_of(peers: Peers) -> list[str]:
+    return sorted({group for card in peers.cards() for group in card.groups})
+
+
 def _check_group(peers: Peers, group: str | None) -> None:
-    if group is not None and not any(group in card.groups for card in peers.cards()):
-        raise Problem(
-            422, f"group: no site file has {group!r} in billing.groups or admission.shadow.groups"
-        )
+    if group is not None and group not in groups_of(peers):
+        raise Problem(422, f"group: no site file has {group!r} in admission.shadow.groups")
 
 
 async def _put(db: Db, tag: Tag) -> None:
     if not await drivers.put_tag(db, tag):
         raise Problem(409, f"The tag {tag.tag!r} belongs to another driver.")
+
+
+def _driver_view(driver: drivers.Driver, caller: Caller) -> DriverView:
+    tags = [_view(tag, caller) for tag in driver.tags]
+    return DriverView(
+        id=driver.id, name=driver.name, tags=tags, priority=driver.priority, group=driver.group
+    )
 
 
 def _view(tag: Tag, caller: Caller) -> TagView:

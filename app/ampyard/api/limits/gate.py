@@ -17,11 +17,14 @@ from ampyard.api.context import address_of
 from ampyard.api.limits.clients import client_of
 from ampyard.api.limits.lanes import LIMITS, SMALL_BODY_BYTES, Lane, OverLimit
 from ampyard.api.problems import Problem, problem
+from ampyard.readers import drivers_file
 from ampyard.service.access import Access, Credential
 from ampyard.store.credentials import Role
 from ampyard.store.database import giving_way
 
 MAX_BODY_BYTES = 2**20
+MAX_UPLOAD_BYTES = {"/api/v1/driver-imports": drivers_file.MAX_BYTES}
+"""What an operator may send to the routes that take a file."""
 REFUSAL_WAIT_S = 1.0
 """A 429 is held back for this long, or a client that retries at once would keep the loop busy."""
 
@@ -58,7 +61,8 @@ class RequestGate:
             # Strangers share an address, so one's slow bodies must not use up the other's limit.
             early = None if name in get_args(Role) else await _read(request, lane, held)
             account = await held.enter_async_context(lane.admitted(caller))
-            unread = [early or await _read(request, lane, held)]
+            upload = MAX_UPLOAD_BYTES.get(request.scope["path"]) if name == "operator" else None
+            unread = [early or await _read(request, lane, held, upload or MAX_BODY_BYTES)]
             await at_work.enter_async_context(lane.turn(account))
             if not client.is_open and cookies.only_reads(request):
                 return
@@ -102,13 +106,15 @@ def _credential(request: Request) -> Credential | None:
     return None
 
 
-async def _read(request: Request, lane: Lane, held: contextlib.AsyncExitStack) -> Message:
+async def _read(
+    request: Request, lane: Lane, held: contextlib.AsyncExitStack, max_bytes: int = MAX_BODY_BYTES
+) -> Message:
     """Returns the whole body as one message, so that a slow sender takes no turn at the routes."""
     body, counted = bytearray(), SMALL_BODY_BYTES
     async for part in request.stream():
         body += part
-        if len(body) > MAX_BODY_BYTES:
-            raise Problem(413, f"The body is larger than {MAX_BODY_BYTES} bytes.")
+        if len(body) > max_bytes:
+            raise Problem(413, f"The body is larger than {max_bytes} bytes.")
         if len(body) > counted:
             held.enter_context(lane.holding(more := len(body) - counted + SMALL_BODY_BYTES))
             counted += more

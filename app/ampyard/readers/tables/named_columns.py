@@ -1,6 +1,6 @@
 """A table whose columns have fixed names."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from ampyard.readers.tables.cells import quoted
@@ -8,17 +8,35 @@ from ampyard.readers.tables.table import Table, heading_key
 
 
 class NamedColumns:
-    """The columns `names` of a file. Its header is the first line with all of `required`."""
+    """The columns `names` of a file. Its header is the line with the most, `required` first."""
 
     def __init__(
-        self, path: Path, names: Sequence[str], required: Sequence[str], max_bytes: int
+        self,
+        path: Path,
+        names: Sequence[str],
+        required: Sequence[str],
+        max_bytes: int,
+        *,
+        aliases: Mapping[str, str] | None = None,
+        data: bytes | None = None,
+        encoding: str | None = None,
+        sheet: str | None = None,
     ) -> None:
         by_key = {heading_key(name): name for name in names}
+        by_key |= {heading_key(alias): name for alias, name in (aliases or {}).items()}
 
         def named(cells: list[str]) -> list[str | None]:
             return [by_key.get(heading_key(cell)) for cell in cells]
 
-        self._table = table = Table(path, max_bytes, lambda c: len({*named(c)} & {*required}))
+        def score(cells: list[str]) -> float:
+            """Counts the other names a little, so that a title such as `Driver` is no header."""
+            found = {*named(cells)} - {None}
+            points = len(found & {*required})
+            return points and points + len(found) / (len(names) + 1)
+
+        self._table = table = Table(
+            path, max_bytes, score, data=data, encoding=encoding, sheet=sheet
+        )
         self.path, self.separator, self.fault = path, table.separator, table.fault
         self.notes = [*table.assumptions, *table.warnings]
         found = named(table.headings)

@@ -33,7 +33,10 @@ def is_total(cells: list[str]) -> bool:
 
 
 class Table:
-    """A file's header and the rows below it. The header is the row that `score` rates best."""
+    """A file's header and the rows below it. The header is the row that `score` rates best.
+
+    With `data`, the path is only the file's name in messages.
+    """
 
     def __init__(
         self,
@@ -43,11 +46,12 @@ class Table:
         *,
         encoding: str | None = None,
         sheet: str | None = None,
+        data: bytes | None = None,
     ) -> None:
         self.path = path
         self.assumptions: list[str] = []
         self.warnings: list[str] = []
-        sheets = self._read(Source(path, max_bytes), max_bytes, encoding, score)
+        sheets = self._read(Source(path, max_bytes, data), max_bytes, encoding, score)
         if sheet is not None and "" not in sheets:
             named = {name: rows for name, rows in sheets.items() if name.lower() == sheet.lower()}
             if not named:

@@ -5,12 +5,10 @@ import contextlib
 from collections.abc import AsyncIterator, Callable, Collection
 from typing import Any, NamedTuple
 
-from ampyard.model.events.sessions import PrioritySet
 from ampyard.model.site import Site
 from ampyard.service.cluster.relay import Relay, Unreached
 from ampyard.service.registry import SiteRegistry
 from ampyard.service.runtime import SiteRuntime
-from ampyard.store import drivers
 from ampyard.store.database import StoreError
 from ampyard.store.notify import Line, Message, open_line, owners_of
 
@@ -192,15 +190,9 @@ class Peers:
             self._stale.clear()
             try:
                 await service.review_access()
-                async with service.database.transaction() as db:
-                    priorities = await drivers.priorities(db)
+                await service.review_priorities()
             except StoreError:
                 self._stale.set()
                 await asyncio.sleep(RETRY_S)
                 continue
-            for live in service.sites.values():
-                for driver_id, priority in (
-                    priorities.items() - live.view().sessions.priorities.items()
-                ):
-                    live.handle(PrioritySet(driver_id, priority))
             await asyncio.sleep(REFRESH_REST_S)

@@ -37,11 +37,13 @@ export const api = {
 
 async function request(method, route, body, headers = {}) {
   let reply;
+  const isFile = body instanceof Blob;
+  const type = isFile ? "application/octet-stream" : "application/json";
   try {
     reply = await fetch(route.startsWith("/api/") ? route : `/api/v1${route}`, {
       method,
-      headers: { "Content-Type": "application/json", "Ampyard-Page": PAGE, ...headers },
-      body: body === undefined ? undefined : JSON.stringify(body),
+      headers: { "Content-Type": type, "Ampyard-Page": PAGE, ...headers },
+      body: isFile || body === undefined ? body : JSON.stringify(body),
       signal: AbortSignal.timeout(PATIENCE_MS),
     });
   } catch {

@@ -4,7 +4,7 @@ import { PAGE, api, path, query } from "../../base/api.js";
 import { ask, field, notify } from "../../base/dialogs.js";
 import { h, render } from "../../base/dom.js";
 import { fromLocal, iso, toLocal } from "../../base/format.js";
-import { button } from "../parts.js";
+import { button, select } from "../parts.js";
 import { invite, showInvitation } from "./secrets.js";
 
 export const NAME = {
@@ -20,16 +20,49 @@ function change(page, { submit, ...question }) {
   return ask({ ...question, submit: (fields) => submit(fields).then(page.reload) });
 }
 
+/** The driver whose id is this one, or else differs from it only in letter case. */
+async function driverLike(id) {
+  const { items } = await api.get(`/drivers${query({ search: id, whole_id: true })}`);
+  return items.find((driver) => driver.id === id) ?? items[0];
+}
+
+/** Opens a dialog that has the fields for a driver's name and group. */
+function withDetails({ name, group }, open) {
+  const fields = ({ items }) => {
+    const groups = [...new Set([...items, group].filter(Boolean))];
+    const choice = select({ name: "group" }, [["", "No group"], ...groups.map((id) => [id, id])]);
+    choice.value = group ?? "";
+    return [
+      field("Name", { name: "name", maxlength: 128, value: name }, "Optional."),
+      groups.length > 0 && field("Group", choice),
+    ];
+  };
+  api.get("/driver-groups").then(
+    (groups) => open(fields(groups)),
+    ({ message }) => notify(message),
+  );
+}
+
+const details = ({ name, group }) => ({ name: name.trim() || null, group: group || null });
+
 export function addDriver(page) {
-  change(page, {
-    title: "Add a driver",
-    body: [
-      field("Name", NAME),
-      field("Tag", { name: "tag" }, "Optional. It can be assigned later."),
-    ],
-    verb: "Add driver",
-    submit: ({ id, tag }) => api.post("/drivers", { id: id.trim(), tags: tag ? [tag.trim()] : [] }),
-  });
+  withDetails({}, (more) =>
+    change(page, {
+      title: "Add a driver",
+      body: [
+        field("Driver id", NAME, "Such as a staff number. It cannot be changed."),
+        more,
+        field("Tag", { name: "tag" }, "Optional. It can be assigned later."),
+      ],
+      verb: "Add driver",
+      async submit({ tag, ...fields }) {
+        const id = fields.id.trim();
+        const known = id && (await driverLike(id));
+        if (known) throw new Error(`There is already a driver ${known.id}.`);
+        await api.post("/drivers", { id, ...details(fields), tags: tag ? [tag.trim()] : [] });
+      },
+    }),
+  );
 }
 
 export function assignTag(page, tag) {
@@ -39,24 +72,30 @@ export function assignTag(page, tag) {
       ({ items }) =>
         render(
           names,
-          items.map(({ id }) => h("option", { value: id })),
+          items.map(({ id, name }) => h("option", { value: id, label: name })),
         ),
       () => render(names),
     );
-  const input = { ...NAME, list: names.id, oninput: suggest, onfocus: suggest };
+  const props = { ...NAME, autocomplete: "off", list: names.id };
+  const input = h("input", { ...props, oninput: suggest, onfocus: suggest });
   change(page, {
     title: `Assign ${tag}`,
-    body: [field("Driver", input, "Choose a driver, or type a new name to add one."), names],
+    body: [field("Driver", input, "Choose a driver, or type a new id to add one."), names],
     verb: "Assign",
     async submit(fields) {
       const id = fields.id.trim();
-      try {
-        await api.put(tagPath(id, tag), {});
-        notify(`${id} can now charge with this tag.`);
-      } catch (problem) {
-        if (problem.status !== 404) throw problem;
+      const known = id && (await driverLike(id));
+      if (!known) {
         await api.post("/drivers", { id, tags: [tag] });
         notify(`${id} is a new driver, and can now charge.`);
+      } else if (known.id === id) {
+        await api.put(tagPath(id, tag), {});
+        notify(`${id} can now charge with this tag.`);
+      } else {
+        input.value = known.id;
+        throw new Error(
+          `There is already a driver ${known.id}. Assign the tag to them, or type another id.`,
+        );
       }
     },
   });
@@ -104,7 +143,8 @@ export function editTag(page, { id }, { tag, blocked, expires_at }) {
   });
 }
 
-export function editDriver(page, { id, priority }) {
+export function editDriver(page, driver) {
+  const { id, priority } = driver;
   const input = {
     name: "priority",
     type: "number",
@@ -114,12 +154,18 @@ export function editDriver(page, { id, priority }) {
     required: true,
   };
   const hint = "How many times as much their energy is worth when power is short. Normal is 1.";
-  change(page, {
-    title: `Priority of ${id}`,
-    body: field("Priority", { ...input, value: priority }, hint),
-    verb: "Save",
-    submit: (fields) => api.patch(path`/drivers/${id}`, { priority: Number(fields.priority) }),
-  });
+  withDetails(driver, (more) =>
+    change(page, {
+      title: `Driver ${id}`,
+      body: [more, field("Priority", { ...input, value: priority }, hint)],
+      verb: "Save",
+      submit(fields) {
+        const given = Object.entries({ ...details(fields), priority: Number(fields.priority) });
+        const changed = given.filter(([key, value]) => value !== driver[key]);
+        return api.patch(path`/drivers/${id}`, Object.fromEntries(changed));
+      },
+    }),
+  );
 }
 
 export function inviteDriver(_, { id }) {

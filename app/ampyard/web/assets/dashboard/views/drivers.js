@@ -14,6 +14,7 @@ import {
   exportOrErase,
   inviteDriver,
 } from "./driver-dialogs.js";
+import { exportDrivers, importDrivers } from "./driver-files.js";
 import { pager } from "./pager.js";
 
 export function drivers(page) {
@@ -26,7 +27,7 @@ export function drivers(page) {
   };
   const nobody = () =>
     search
-      ? empty("No driver matches", "Search by a part of a name or of a tag.")
+      ? empty("No driver matches", "Search by a part of an id, a name or a tag.")
       : empty("No drivers yet", "Present a tag at any charger, and it shows here to be assigned.");
 
   return () => [
@@ -38,6 +39,8 @@ export function drivers(page) {
         "aria-label": "Find a driver",
         oninput,
       }),
+      page.mayChange && button("Import", () => importDrivers(page)),
+      page.mayChange && button("Export", exportDrivers),
       page.mayChange && button("Add driver", () => addDriver(page), { class: "primary" }),
     ),
     unknown.value?.items.length > 0 &&
@@ -77,7 +80,7 @@ function known(page, items) {
     quiet(text, () => open(page, driver), { "aria-label": `${text}: ${driver.id}` });
   const tools = (driver) => [
     tool("Add tag", addTag, driver),
-    tool("Priority", editDriver, driver),
+    tool("Edit", editDriver, driver),
     tool("Invite", inviteDriver, driver),
     tool("Data", exportOrErase, driver),
   ];
@@ -87,7 +90,8 @@ function known(page, items) {
       driver.tags.map((tag) => chip(page, driver, tag)),
     );
   const columns = [
-    ["Driver", ({ id, group }) => [h("span.strong", id), group && h("small", group)], "lead"],
+    ["Driver", ({ id, name }) => [h("span.strong", name ?? id), name && h("small", id)], "lead"],
+    items.some(({ group }) => group) && ["Group", ({ group }) => group, "bare"],
     [
       "Priority",
       ({ priority }) => (priority === 1 ? h("span.muted", "Normal") : `× ${priority}`),
