@@ -45,6 +45,11 @@ class Charger:
         return self.station.firmware
 
     @property
+    def meter_keys(self) -> list[str]:
+        """Returns each cable's public key in hex, if its meters sign."""
+        return [meter.public_key.hex().upper() for meter in self.station.signing_meters.values()]
+
+    @property
     def profile_writes(self) -> int:
         """Counts the profiles stored so far, each of which would wear a real charger's flash."""
         return self.station.power.stack.writes

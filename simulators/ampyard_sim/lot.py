@@ -30,7 +30,8 @@ log = logging.getLogger(__name__)
 class Lot:
     """A site's simulated chargers and cars, connected to one server.
 
-    `reply_timeout_s` is in the loop's seconds: a sped-up clock makes no server faster.
+    `reply_timeout_s` is in the loop's seconds: a sped-up clock makes no server faster. With
+    `sign`, every meter signs its readings, which needs the package `cryptography`.
     """
 
     def __init__(
@@ -47,6 +48,7 @@ class Lot:
         ocpp: str = "1.6",
         ssl: SSLContext | Callable[[str], SSLContext] | None = None,
         flaws: Mapping[str, Iterable[str]] | None = None,
+        sign: bool = False,
     ) -> None:
         if ocpp not in VERSIONS:
             raise ValueError(f"ocpp must be {' or '.join(VERSIONS)}, not {ocpp!r}")
@@ -67,6 +69,10 @@ class Lot:
             station = Station(
                 each, site.voltage_v, self._timeline, self.meter, settings, tells_events
             )
+            if sign:
+                from ampyard_sim.signing import SigningMeter
+
+                station.signing_meters = {n: SigningMeter(each.id, n) for n in station.cables}
             target = Target(
                 charger_url(url, each.id),
                 basic_auth(each.id, (passwords or {}).get(each.id)),

@@ -4,6 +4,7 @@ import asyncio
 import uuid
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TYPE_CHECKING, Literal
 
 from ampyard_sim.cable import Cable
 from ampyard_sim.car import Car
@@ -29,6 +30,9 @@ from ampyard_sim.settings import Settings
 from ampyard_sim.site import Installation
 from ampyard_sim.timeline import Event, Timeline
 from ampyard_sim.transaction import StopReason, Transaction
+
+if TYPE_CHECKING:
+    from ampyard_sim.signing import SigningMeter
 
 _UNOCCUPIED = {Status.AVAILABLE, Status.RESERVED, *OUT_OF_SERVICE}
 _EXPIRY_ROUNDING_S = 1e-3
@@ -61,6 +65,7 @@ class Station:
         self.claims_phase_switching = installation.switches_phases
         self.takes_reservations = True
         self.takes_profiles = True
+        self.signing_meters: dict[int, SigningMeter] = {}
         self.has_start_button = False
         self.operative = True
         self.boot_reason = BootReason.POWER_UP
@@ -181,6 +186,7 @@ class Station:
             )
             self.transactions.append(transaction)
             self.hooks.started(cable, transaction)
+            self._sign(transaction, "B")
             mark = self._mark(transaction, Status.PREPARING)
             self.outbox.keep(Started(self.own_time(), transaction, mark))
             self._schedule_sample(cable)
@@ -256,6 +262,7 @@ class Station:
             last_sample = self.sample(cable.number, triggered=False)
             transaction.end, transaction.final_kwh = self.timeline.now(), transaction.energy_kwh
             cable.idle_register_wh = transaction.register_wh
+            self._sign(transaction, "E")
             cable.transaction, cable.finished = None, True
             self.power.stack.end_transaction(cable.number)
             self._schedule_sample(cable)
@@ -264,6 +271,11 @@ class Station:
             self.outbox.keep(Stopped(self.own_time(), transaction, reason, mark, last_sample))
             if self._when_idle:
                 self.timeline.schedule(self.timeline.now(), self._use_idleness)
+
+    def _sign(self, transaction: Transaction, mark: Literal["B", "E"]) -> None:
+        if meter := self.signing_meters.get(transaction.cable):
+            at, register_wh = self.own_time(), transaction.register_wh
+            transaction.signed.append((at, meter.sign(mark, at, register_wh, transaction.tag)))
 
     def _report_changes(self) -> None:
         for cable in self.cables.values():

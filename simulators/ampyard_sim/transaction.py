@@ -47,6 +47,8 @@ class Transaction:
     refused: bool = False
     end: float | None = None
     final_kwh: float | None = None
+    signed: list[tuple[float, str]] = field(default_factory=list, repr=False)
+    """If its meter signs, the time and the record of its begin, and then of its end."""
 
     @property
     def energy_kwh(self) -> float:

@@ -191,7 +191,7 @@ async def test_on_every_route_a_viewer_reads_as_an_operator_and_changes_nothing(
         url = root + re.sub(r"{(\w+)}", lambda found: real.get(found[1], "1"), path)
         for verb in verbs:
             reply = await yard.api.request(verb, url, headers=bearer(made["token"]))
-            may = verb == "get" and not path.endswith("/export")  # an export holds whole tags
+            may = verb == "get" and not path.endswith(("/export", ".xml"))  # they hold whole tags
             assert reply.status_code == (200 if may else 403), (verb, path)
             assert not re.search("KNOWN-TAG|STRANGE-TAG|amp_", reply.text, re.IGNORECASE), path
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 import sqlalchemy as sa
 
-from ampyard.model.chargers.messages import Reading, Stamp
+from ampyard.model.chargers.messages import Reading, SignedValue, Stamp
 from ampyard.model.records.record import CableSample, Record
 from ampyard.model.records.register import Register
 from ampyard.store import sessions, tables
@@ -24,12 +24,14 @@ async def db(database_url):
 
 
 async def test_samples_and_metered_sessions_are_stored_as_by_the_plain_path(db):
+    signed = (SignedValue("é"),)
     taken = [
-        CableSample("A", 1, None, Reading(Stamp(at, None, 5.5, True), 7.0, None, (6.0,), "é"))
+        CableSample("A", 1, None, Reading(Stamp(at, None, 5.5, True), 7.0, None, (6.0,), signed))
         for at in TIMES
     ]
     await sessions.save(db, [], [], taken)
     plain = {"charger_id": "A", "cable": 1, "received_at": 5.5, "register_wh": 7, "l1_a": 6}
+    plain["signed_parts"] = "[[1, null, null]]"
     await db.execute(tables.samples.insert(), [plain | {"at": at, "signed": "é"} for at in TIMES])
     stored = [row[1:] for row in await db.execute(sa.text("SELECT * FROM samples ORDER BY id"))]
     assert stored[: len(TIMES)] == stored[len(TIMES) :]

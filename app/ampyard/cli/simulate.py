@@ -1,6 +1,8 @@
 """`ampyard simulate`"""
 
 import difflib
+import importlib.util
+import json
 from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -59,6 +61,12 @@ def simulate(
             help="Also play the site file's back office, if that is on loopback.",
         ),
     ] = False,
+    sign: Annotated[
+        bool,
+        typer.Option(
+            "--sign", envvar="AMPYARD_SIGN", help="Sign meter readings, and print the keys to pin."
+        ),
+    ] = False,
     *,
     reading: ReadOptions,
 ) -> None:
@@ -81,6 +89,8 @@ def simulate(
         raise InputError("--sessions are the stays of one site; run one command for each --site")
     flaws = _flaws(flaw or [], {name for place in places for name in place.charger})
     _check_url(url)
+    if sign and not importlib.util.find_spec("cryptography"):
+        raise InputError("--sign needs the package cryptography: pip install 'ampyard[signed]'")
     offices = addresses_of(places) if back_office else set()
     if meter_token and not (meter_token.isascii() and meter_token.strip().isprintable()):
         raise InputError("--meter-token: give what `ampyard token create` printed")
@@ -107,7 +117,11 @@ def simulate(
     async def play(wiring: Site, visits: list[ampyard_sim.Visit]) -> None:
         label = f"{wiring.id}: " if len(wirings) > 1 else ""
         own = {each.id: flaws[each.id] for each in wiring.chargers if each.id in flaws}
-        async with ampyard_sim.Lot(wiring, url, passwords=secrets, ocpp=ocpp, flaws=own) as lot:
+        async with ampyard_sim.Lot(
+            wiring, url, passwords=secrets, ocpp=ocpp, flaws=own, sign=sign
+        ) as lot:
+            for charger in lot.chargers.values() if sign else ():
+                print(f"{label}{charger.id}: meter_keys: {json.dumps(charger.meter_keys)}")
             reporting = asyncio.create_task(_report(lot, label))
             battery = asyncio.create_task(_play_battery(lot, url, meter_token))
             try:

@@ -74,7 +74,8 @@ class Unstored:
     @property
     def due_at(self) -> float:
         records, leases = self._records, self._leases
-        if records.unstored or records.samples or leases.unstored or not leases.can_store:
+        samples = records.samples or records.signed_samples
+        if records.unstored or samples or leases.unstored or not leases.can_store:
             return -math.inf
         return self._taken_at + ENERGY_EVERY_S if self._demand.changed_slots else math.inf
 
@@ -85,9 +86,14 @@ class Unstored:
         slots, observed.changed = observed.changed, set()
         states = [state for name in names if (state := leases.chargers[name]).seen]
         self._taken_at, count = now, min(len(records.samples), SAMPLES_AT_ONCE)
+        samples = [records.samples.popleft() for _ in range(count)]
+        if records.signed_samples:
+            samples += records.signed_samples
+            samples.sort(key=lambda each: (each.reading.stamp.received_at, each.reading.stamp.at))
+            records.signed_samples.clear()
         return Changes(
             records=list(changed.values()),
-            samples=[records.samples.popleft() for _ in range(count)],
+            samples=samples,
             chargers=[(s, self._nameplates.get(s.charger.id, Nameplate())) for s in states],
             demand=self._demand.take_changes(),
             observed={slot: observed.slots[slot] for slot in slots if slot in observed.slots},
@@ -106,7 +112,9 @@ class Unstored:
     def not_stored(self, event: ChangesNotStored, now: float) -> None:
         changes, records = event.changes, self._records
         records.unstored = {record.id: record for record in changes.records} | records.unstored
-        records.samples.extendleft(reversed(changes.samples))
+        for sample in reversed(changes.samples):
+            waiting = records.signed_samples if sample.reading.signed else records.samples
+            waiting.appendleft(sample)
         self._leases.unstored.update(state.charger.id for state, _ in changes.chargers)
         self._demand.changed_slots.update(changes.demand.slot_kwh)
         self._demand.changed_peaks.update(changes.demand.peak_kw)

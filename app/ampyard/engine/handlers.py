@@ -6,6 +6,7 @@ from typing import Any
 from ampyard.engine import changes, restart
 from ampyard.engine.parts import Parts
 from ampyard.engine.saved import DEMAND_KEPT_S, SERIES_KEPT_S
+from ampyard.engine.sessions import signed
 from ampyard.engine.step import Stepper
 from ampyard.model.events import chargers, sessions, site
 from ampyard.model.slots import slot_of
@@ -71,6 +72,7 @@ def handlers(parts: Parts, stepper: Stepper, unstored: changes.Unstored) -> dict
         sessions.PrioritySet: parts.needs.priority_set,
         sessions.DriverErased: parts.needs.driver_erased,
         sessions.SessionCorrected: parts.corrections.corrected,
+        sessions.SignedChecked: lambda e, now: signed.checked(parts.records, alarms, e),
         site.MeterRead: parts.meters.read,
         site.BatteryRead: parts.meters.read_battery,
         site.BatterySetpointDue: lambda e, now: parts.battery.send(now) if parts.battery else 0.0,

@@ -4,12 +4,12 @@ import math
 from collections.abc import Sequence
 
 from ampyard.gateway import lenient
-from ampyard.gateway.frames import Payload
+from ampyard.gateway.frames import MAX_FRAME_BYTES, Payload
 from ampyard.model.chargers.charger import Charger
-from ampyard.model.chargers.messages import Reading, Stamp
+from ampyard.model.chargers.messages import Reading, SignedValue, Stamp
 
 ENERGY, POWER, CURRENT = "Energy.Active.Import.Register", "Power.Active.Import", "Current.Import"
-MAX_SIGNED_CHARS = 65_536
+MAX_KEY_CHARS = 2500
 MAX_KNOWN_MEANINGS = 4096
 SAME_MOMENT_S = 5.0
 """Some chargers stamp each value as they read it."""
@@ -59,8 +59,8 @@ def reading(sampled: object, stamp: Stamp, charger: Charger) -> Reading | None:
         if not isinstance(sample, dict):
             continue
         is_signed = sample.get("format") == "SignedData"
-        if (is_signed or "signedMeterValue" in sample) and (blob := _signed(sample)):
-            signed.append(blob)
+        if (is_signed or "signedMeterValue" in sample) and (kept := _signed(sample)):
+            signed.append(kept)
         meaning = None if is_signed else _meaning_of(sample)
         if meaning and (value := lenient.number(sample.get("value"))) is not None:
             measurand, source, line, factor = meaning
@@ -78,15 +78,20 @@ def reading(sampled: object, stamp: Stamp, charger: Charger) -> Reading | None:
         _total(found.get(ENERGY), quirks.energy_scale),
         power_w if power_w is None or power_w > 0.0 else 0.0,
         _by_terminal(found.get(CURRENT), charger),
-        "\n".join(signed) if signed else None,
+        tuple(signed),
     )
 
 
-def _signed(sample: Payload) -> str | None:
-    if sample.get("format") == "SignedData":
-        return lenient.text(sample.get("value"), MAX_SIGNED_CHARS)
-    signed = lenient.mapping(sample.get("signedMeterValue"))
-    return lenient.text(signed.get("signedMeterData"), MAX_SIGNED_CHARS)
+def _signed(sample: Payload) -> SignedValue | None:
+    """Returns a sample's signed value whole, however long it is."""
+    in_value = sample.get("value") if sample.get("format") == "SignedData" else None
+    sent = sample.get("signedMeterValue") or in_value
+    beside = lenient.mapping(sent)
+    data = beside.get("signedMeterData") or beside.get("signedMeterValue") if beside else sent
+    if not (text := lenient.text(data, MAX_FRAME_BYTES)):
+        return None
+    key = lenient.text(beside.get("publicKey"), MAX_KEY_CHARS)
+    return SignedValue(text, key, lenient.text(beside.get("encodingMethod")))
 
 
 def _meaning_of(sample: Payload) -> Meaning | None:

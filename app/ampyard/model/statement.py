@@ -123,7 +123,7 @@ def _whole(record: Record, currency: str) -> Line:
 def _doubt(record: Record) -> Doubt | None:
     if record.corrected:
         return None
-    if record.implausible:
+    if record.flagged:
         return "flagged"
     if record.stop_key is None and record.stop_reason != BY_OPERATOR:
         return "no_stop"

@@ -48,6 +48,8 @@ _INTERNAL = {"digest", "request_digest", "folded", "start_key", "stop_key", "seq
     "metered_at",
     "booked_from",
     "booked_kwh",
+    "signed_due",
+    "signed_parts",
 }
 
 
@@ -84,7 +86,7 @@ async def erase(db: Db, names: Names) -> None:
     await _erase_deliveries(db, names.driver_id)
     # A signed value names the tag, and cannot be changed.
     signed = samples.c.session_id.in_(ids), samples.c.signed.is_not(None)
-    await db.execute(samples.update().where(*signed).values(signed=None))
+    await db.execute(samples.update().where(*signed).values(signed=None, signed_parts=None))
     c = sessions.c
     changed = sa.select(c.id, c.corrections).where(theirs, c.corrections.is_not(None))
     for session_id, corrections in (await db.execute(changed)).all():  # a reason may name them

@@ -14,6 +14,8 @@ from ampyard.model.records.idle import IdleSpan
 from ampyard.model.records.receipt import ReceiptTerms
 from ampyard.model.records.record import CableSample, Correction, Implausible, Record
 from ampyard.model.records.register import Register
+from ampyard.model.records.signed import SignedCheck
+from ampyard.store import signed
 from ampyard.store.bulk import BulkStatement, Moments, json_text
 from ampyard.store.database import Db, columns_of, insert_new, upsert
 from ampyard.store.tables import orphan_stops, reservations, samples, sessions
@@ -57,6 +59,7 @@ def row_of(record: Record) -> Row:
     row["idle"] = [each._asdict() for each in record.idle] or None
     row["rate"] = record.rate and _rate_text(record.rate)
     row["listed"] = None
+    row["signed_check"] = record.signed_check and record.signed_check._asdict()
     return row
 
 
@@ -120,7 +123,7 @@ def _sample_values(sample: CableSample, moments: Moments) -> tuple[Any, ...]:
         l1_a,
         l2_a,
         l3_a,
-        reading.signed,
+        *signed.columns(reading.signed),
     )
 
 
@@ -284,5 +287,6 @@ async def _records(db: Db, query: sa.Select[Any]) -> list[Record]:
         row["idle"] = tuple(IdleSpan(**each) for each in row["idle"] or ())
         row["rate"] = row["rate"] and _rate(row["rate"])
         del row["listed"]
+        row["signed_check"] = row["signed_check"] and SignedCheck(**row["signed_check"])
         records.append(Record(**row))
     return records

@@ -255,6 +255,7 @@ dual_prices = Table(
 )
 
 _UNLISTED = sa.text("listed IS NULL")
+_SIGNED_DUE = sa.text("signed_due IS NOT NULL")
 sessions = Table(
     "sessions",
     metadata,
@@ -299,8 +300,11 @@ sessions = Table(
     Column("priced_cost", sa.Double),
     Column("idle", sa.JSON(none_as_null=True)),
     Column("listed", sa.Boolean),  # true while its statement lines are up to date
+    Column("signed_check", sa.JSON(none_as_null=True)),
+    Column("signed_due", sa.Integer),
     Index(None, "site_id", "id", sqlite_where=_UNLISTED, postgresql_where=_UNLISTED),
     UniqueConstraint("charger_id", "start_key"),
+    Index(None, "signed_due", sqlite_where=_SIGNED_DUE, postgresql_where=_SIGNED_DUE),
     Index(None, "charger_id", "ref"),
     Index(None, "charger_id", "stop_key"),
     Index(None, "site_id", "started_at", "id"),
@@ -394,6 +398,7 @@ samples = Table(
     Column("l2_a", sa.Double),
     Column("l3_a", sa.Double),
     Column("signed", sa.Text),
+    Column("signed_parts", sa.Text),
     Index(None, "charger_id", "received_at", sqlite_where=_STRAY, postgresql_where=_STRAY),
 )
 

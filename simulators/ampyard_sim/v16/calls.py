@@ -20,7 +20,7 @@ from ampyard_sim.ocppj.readings import readings
 from ampyard_sim.ocppj.times import from_text, to_text
 from ampyard_sim.ocppj.values import refusal
 from ampyard_sim.station import Station
-from ampyard_sim.transaction import StopReason
+from ampyard_sim.transaction import StopReason, Transaction
 from ampyard_sim.wire import Reply
 
 STATUSES = {
@@ -68,7 +68,7 @@ def to_call(message: Message, station: Station) -> Any:
             return call.MeterValues(cable, [reading], running.id if running else None)
         case Stopped(at, ended, reason):
             return call.StopTransaction(
-                ended.register_wh, to_text(at), ended.id, REASONS[reason], ended.tag
+                ended.register_wh, to_text(at), ended.id, REASONS[reason], ended.tag, _signed(ended)
             )
         case FirmwareProgress(progress):
             return call.FirmwareStatusNotification(progress)
@@ -91,6 +91,17 @@ def to_reply(request: Any, result: Any) -> Reply:
             return Reply(verdict, transaction_id=int(result.transaction_id))
         case _:
             return Reply()
+
+
+def _signed(ended: Transaction) -> list[dict[str, Any]] | None:
+    contexts = ("Transaction.Begin", "Transaction.End")
+    return [
+        {
+            "timestamp": to_text(at),
+            "sampled_value": [{"value": record, "context": context, "format": "SignedData"}],
+        }
+        for (at, record), context in zip(ended.signed, contexts, strict=False)
+    ] or None
 
 
 def _values(sample: Sample, station: Station) -> list[dict[str, str | None]]:

@@ -1,5 +1,6 @@
 """The charger's messages as 2.0.1 calls, and the server's results as replies."""
 
+from base64 import b64encode
 from typing import Any
 
 from ocpp.v201 import call
@@ -83,6 +84,7 @@ def to_call(message: Message, station: Station) -> Any:
             event.transaction_info["stopped_reason"] = reason
             taken = _at_rest(station, ended.register_wh, station.settings.end_measurands)
             event.meter_value = _meter_value(at, "Transaction.End", taken)
+            _add_signed(event, station, ended, is_end=True)
             return event
         case FirmwareProgress(progress, request_id):
             return call.FirmwareStatusNotification(progress, request_id)
@@ -119,7 +121,25 @@ def _started(message: Started, station: Station) -> Any:
     event.transaction_info["remote_start_id"] = started.remote_start_id
     taken = _at_rest(station, started.start_wh, station.settings.start_measurands)
     event.meter_value = _meter_value(message.at, "Transaction.Begin", taken)
+    _add_signed(event, station, started, is_end=False)
     return event
+
+
+def _add_signed(event: Any, station: Station, transaction: Transaction, is_end: bool) -> None:
+    if meter := station.signing_meters.get(transaction.cable):
+        at, record = transaction.signed[is_end]
+        value = {
+            "value": transaction.register_wh if is_end else transaction.start_wh,
+            "context": "Transaction.End" if is_end else "Transaction.Begin",
+            "signed_meter_value": {
+                "signed_meter_data": b64encode(record.encode()).decode(),
+                "signing_method": "ECDSA-secp256r1-SHA256",
+                "encoding_method": "OCMF",
+                "public_key": b64encode(meter.public_key).decode(),
+            },
+        }
+        entry = {"timestamp": to_text(at), "sampled_value": [value]}
+        event.meter_value = [*(event.meter_value or ()), entry]
 
 
 def _sampled(sample: Sample, station: Station) -> Any:

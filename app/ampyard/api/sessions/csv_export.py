@@ -16,7 +16,9 @@ AT_ONCE = 200
 """Each batch has a transaction of its own, so that a slow reader holds nothing up."""
 MARK_COLUMNS = ["flagged", "corrected", "joined"]
 """They come last, so that the other columns keep their places."""
-SESSION_COLUMNS = [n for n in SessionView.model_fields if n not in ("receipt", *MARK_COLUMNS)]
+SESSION_COLUMNS = [
+    n for n in SessionView.model_fields if n not in ("receipt", "signed_readings", *MARK_COLUMNS)
+]
 FEE_COLUMNS = ["surcharge", "session_fee", "idle_s", "idle_fee"]
 RECEIPT_COLUMNS = [name for name in ReceiptView.model_fields if name not in FEE_COLUMNS]
 
@@ -38,7 +40,7 @@ async def export_sessions(live: TheSite, chosen: TheFilter) -> StreamingResponse
 
     await live.journal.flush()
     first = await batch(None)  # while a failure can still be a 503
-    header = [*SESSION_COLUMNS, *RECEIPT_COLUMNS, *MARK_COLUMNS, *FEE_COLUMNS]
+    header = [*SESSION_COLUMNS, *RECEIPT_COLUMNS, *MARK_COLUMNS, *FEE_COLUMNS, "signed_readings"]
     return download("csv", "sessions", header, batches(first))
 
 
@@ -47,4 +49,5 @@ def _row(view: SessionView) -> list[object]:
     cells += [getattr(view.receipt, name, None) for name in RECEIPT_COLUMNS]
     cells += [getattr(view, name) for name in MARK_COLUMNS]
     cells += [getattr(view.receipt, name, None) for name in FEE_COLUMNS]
+    cells.append(view.signed_readings and view.signed_readings.status)
     return cells

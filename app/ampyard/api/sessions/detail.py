@@ -99,7 +99,7 @@ class SessionDetail(SessionView):
 @router.get("/{session_id}")
 async def read_session(session_id: SessionId, caller: Anyone, request: Request) -> SessionDetail:
     """For its driver or an operator."""
-    live, record = await _find(request, caller, session_id)
+    live, record = await find_session(request, caller, session_id)
     await live.journal.flush()  # whatever is shown survives a crash
     return session_detail(live, record)
 
@@ -109,7 +109,7 @@ async def change_session(
     session_id: SessionId, body: Wishes, caller: Anyone, request: Request
 ) -> SessionDetail:
     """Stated figures are evidence for the plan. Only a reservation is a promise."""
-    live, record = await _find(request, caller, session_id)
+    live, record = await find_session(request, caller, session_id)
     if record.ended_at is not None:
         raise Problem(409, "This session has ended.")
     now, departure = live.clock.now(), body.departure.timestamp() if body.departure else None
@@ -129,7 +129,7 @@ async def close_session(
     session_id: SessionId, body: Closing, caller: Operator, service: TheService, request: Request
 ) -> SessionDetail:
     """Ends an open session in the records. Nothing is sent to its charger."""
-    live, record = await _find(request, caller, session_id)
+    live, record = await find_session(request, caller, session_id)
     change = session_changes.correct(live, record, caller.name, body.reason, body.energy_kwh, True)
     return await _changed(service, live, change)
 
@@ -143,7 +143,7 @@ async def correct_session(
     request: Request,
 ) -> SessionDetail:
     """Sets an ended session's energy. Its receipt, the quarter hours and the peaks follow."""
-    live, record = await _find(request, caller, session_id)
+    live, record = await find_session(request, caller, session_id)
     change = session_changes.correct(live, record, caller.name, body.reason, body.energy_kwh, False)
     return await _changed(service, live, change)
 
@@ -151,7 +151,7 @@ async def correct_session(
 @router.get("/{session_id}/corrections")
 async def list_corrections(session_id: SessionId, caller: Staff, request: Request) -> Corrections:
     """Returns who changed a session and why, and the readings that were left out of it."""
-    live, record = await _find(request, caller, session_id)
+    live, record = await find_session(request, caller, session_id)
     await live.journal.flush()
     zone = live.site.timezone
     return Corrections(
@@ -173,7 +173,9 @@ async def _changed(service: Service, live: SiteRuntime, change: Awaitable[Record
     return session_detail(live, record)
 
 
-async def _find(request: Request, caller: Caller, session_id: int) -> tuple[SiteRuntime, Record]:
+async def find_session(
+    request: Request, caller: Caller, session_id: int
+) -> tuple[SiteRuntime, Record]:
     service: Service = request.app.state.service
     async with service.database.transaction() as db:
         stored = await sessions.by_id(db, session_id)

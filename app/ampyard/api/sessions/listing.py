@@ -12,6 +12,7 @@ from pydantic import BaseModel, Field
 from ampyard.api.context import Anyone, TheSite, staff_only
 from ampyard.api.fields import Limit, Name, Time, maybe_moment, moment, next_page
 from ampyard.api.problems import Problem
+from ampyard.api.sessions.signed_view import SignedView, signed_view
 from ampyard.model.records.record import Record
 from ampyard.store import sessions
 
@@ -51,9 +52,10 @@ class SessionView(BaseModel):
     stop_reason: str | None
     missing_events: int = Field(description="Gaps in a 2.0.1 charger's sequence numbers.")
     receipt: ReceiptView | None = Field(description="Once it has ended.")
-    flagged: bool = Field(description="An implausible reading was left out.")
+    flagged: bool = Field(description="It had an implausible reading, or bad signed readings.")
     corrected: bool = Field(description="Its energy is an operator's figure.")
     joined: bool = Field(description="It was already running when it became known.")
+    signed_readings: SignedView | None = Field(description="If its meter signs, or should.")
 
 
 class Sessions(BaseModel):
@@ -150,7 +152,8 @@ def session_view(record: Record, zone: ZoneInfo) -> SessionView:
         stop_reason=record.stop_reason,
         missing_events=sum(after[0] - run[1] - 1 for run, after in pairwise(record.seq_nos)),
         receipt=ReceiptView(**receipt._asdict()) if receipt else None,
-        flagged=bool(record.implausible),
+        flagged=record.flagged,
         corrected=record.corrected,
         joined=record.joined,
+        signed_readings=signed_view(record),
     )

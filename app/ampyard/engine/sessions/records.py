@@ -28,6 +28,8 @@ class Records:
         self._astray: dict[int, Record] = {}
         self.unstored: dict[int, Record] = {}
         self.samples: deque[CableSample] = deque(maxlen=MAX_WAITING_SAMPLES)
+        self.signed_samples: deque[CableSample] = deque(maxlen=MAX_WAITING_SAMPLES)
+        """They wait apart, so that other samples neither push them out nor hold them up."""
 
     def keep(self, record: Record) -> None:
         self.by_id[record.id] = record
@@ -43,7 +45,15 @@ class Records:
         self, charger_id: str, cable: int | None, session_id: int | None, got: tuple[Reading, ...]
     ) -> None:
         for reading in got:
-            self.samples.append(CableSample(charger_id, cable, session_id, reading))
+            waiting = self.signed_samples if reading.signed else self.samples
+            waiting.append(CableSample(charger_id, cable, session_id, reading))
+            if reading.signed and (record := self.by_id.get(session_id or 0)):
+                self.ask_for_check(record)
+
+    def ask_for_check(self, record: Record) -> None:
+        """Notes that a session's signed readings are to be checked, once it has ended."""
+        record.signed_due = (record.signed_due or 0) + 1
+        self.save(record)
 
     def current(self, stored: Record | None) -> Record | None:
         """Returns the record in memory that stands for one from the database, if there is one."""

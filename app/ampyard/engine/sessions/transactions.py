@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ampyard.engine.alarms import Alarms
+from ampyard.engine.sessions import signed
 from ampyard.engine.sessions.cars import BACKLOG_WAIT_S, Cars
 from ampyard.engine.sessions.energy import Energy, unplaced
 from ampyard.engine.sessions.joining import Joining
@@ -187,6 +188,7 @@ class Transactions:
 
     def _end(self, record: Record, stop: SessionMessage, now: float) -> Outcome:
         """Ends a session by the charger's own stop, unless that has come before."""
+        signed.stop_came(self._site, self._records, record, stop)
         if record.stop_key is not None:
             return Outcome.TAKEN
         if stop.seq_no is not None:

@@ -70,10 +70,10 @@ class SessionsView:
     def open_ids(self) -> list[int]:
         return [key for key, record in self._records.by_id.items() if record.ended_at is None]
 
-    def endings(self) -> dict[int, tuple[float, float, str | None]]:
-        """Returns the end, the energy and the stop reason of each session that ended lately."""
+    def endings(self) -> dict[int, tuple[object, ...]]:
+        """Returns what may yet change about each session that ended lately."""
         return {
-            record.id: (record.ended_at, record.energy_kwh, record.stop_reason)
+            record.id: (record.ended_at, record.energy_kwh, record.stop_reason, record.signed_check)
             for record in self._records.by_id.values()
             if record.ended_at is not None
         }

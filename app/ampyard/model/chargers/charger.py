@@ -62,6 +62,8 @@ class Charger(Section):
     """Its own identity, address or password at the back office, or false for none."""
     cable_pull_test: Literal["untested", "passed", "failed"] = "untested"
     """Whether it keeps to its profiles when its network link is cut."""
+    meter_keys: tuple[Annotated[str, Len(1, 2500)] | None, ...] = ()
+    """The public key of each cable's meter, in order. Signed readings are checked against it."""
     quirks: Quirks = Quirks()  # noqa: RUF009  (immutable)
     """What is known about its firmware."""
 
@@ -72,6 +74,8 @@ class Charger(Section):
             raise ValueError("a charger between two phases has one entry, such as [L1-L2]")
         if self.switches_phases and (self.dc or len(self.phases) < 3):
             raise ValueError("switches_phases is only for an AC charger with three phases")
+        if len(self.meter_keys) > self.cables:
+            raise ValueError("meter_keys has more entries than the charger has cables")
         if "/" in self.id or not self.id.isprintable():
             raise ValueError(f"id {self.id!r} must be printable and hold no slash")
 
@@ -107,6 +111,10 @@ class Charger(Section):
     @property
     def step_a(self) -> float:
         return 1.0 if self.quirks.whole_amps else 0.1
+
+    def meter_key(self, cable: int | None) -> str | None:
+        """Returns the key that is pinned for a cable's meter, if there is one."""
+        return dict(enumerate(self.meter_keys, 1)).get(cable or 0)
 
     def stage(self, cable: int) -> Cable:
         """Names the power stage that feeds a cable. Cables that take turns share one."""

@@ -51,6 +51,14 @@ class Stamp(NamedTuple):
     """It tells of the present, and is not from a backlog."""
 
 
+class SignedValue(NamedTuple):
+    """A signed meter value as its charger sent it, with what OCPP 2.0.1 sends beside it."""
+
+    data: str
+    key: str | None = None
+    format: str | None = None
+
+
 class Reading(NamedTuple):
     """One moment's samples. None means that there was no reading, which is not zero."""
 
@@ -59,7 +67,7 @@ class Reading(NamedTuple):
     power_w: float | None = None
     currents_a: tuple[float | None, ...] = ()
     """By the charger's own terminal."""
-    signed: str | None = None
+    signed: tuple[SignedValue, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

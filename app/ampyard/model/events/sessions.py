@@ -19,6 +19,7 @@ from ampyard.model.chargers.messages import (
 )
 from ampyard.model.events.base import AnswerT, ChargerEvent, Event, event
 from ampyard.model.records.record import Record
+from ampyard.model.records.signed import SignedCheck
 from ampyard.model.tag import Tag
 
 ECHO_S = 60.0
@@ -151,6 +152,16 @@ class DriverErased(Event[None]):
 
     driver_id: str
     tags: Collection[str]
+
+
+@event
+class SignedChecked(Event[Record]):
+    """A session's signed readings have been checked. The answer is its record as it now is."""
+
+    stored: Record
+    due: int | None
+    """Its `signed_due` when they were read. If that has moved on, the check is out of date."""
+    check: SignedCheck
 
 
 class StoredPast(NamedTuple):

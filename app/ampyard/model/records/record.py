@@ -8,6 +8,7 @@ from ampyard.model.rate import Rate
 from ampyard.model.records.idle import IdleSpan
 from ampyard.model.records.receipt import Receipt, ReceiptTerms
 from ampyard.model.records.register import Register
+from ampyard.model.records.signed import CHECKING, SignedCheck
 from ampyard.model.tag import fold
 
 MAX_RUNS = 1000
@@ -103,6 +104,23 @@ class Record:
     terms: ReceiptTerms | None = None
     implausible: tuple[Implausible, ...] = ()
     corrections: tuple[Correction, ...] = ()
+    signed_check: SignedCheck | None = None
+    """What the latest check of its signed readings found, before any comparison of energy."""
+    signed_due: int | None = None
+    """How often something has called for another check since then, or None if nothing has."""
+
+    @property
+    def signed_result(self) -> SignedCheck | None:
+        """How its signed readings bear out what is billed now. None if it has or needs none."""
+        if self.signed_check and self.ended_at is not None:
+            return self.signed_check.against(self.energy_kwh)
+        return CHECKING if self.signed_due or self.signed_check else None
+
+    @property
+    def flagged(self) -> bool:
+        """An implausible reading was left out, or its signed readings do not bear it out."""
+        signed = self.signed_result
+        return bool(self.implausible) or bool(signed and signed.is_bad)
 
     @property
     def receipt(self) -> Receipt | None:

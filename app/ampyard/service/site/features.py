@@ -2,7 +2,7 @@
 
 from collections.abc import Awaitable, Callable
 
-from ampyard.service import back_office, daily_prices, shared_battery, webhooks
+from ampyard.service import back_office, daily_prices, shared_battery, signed_readings, webhooks
 from ampyard.service.feature import Feature
 from ampyard.service.runtime import SiteRuntime
 
@@ -11,8 +11,9 @@ SET_UPS: dict[str, Callable[[SiteRuntime], Awaitable[Feature | None]]] = {
     daily_prices.NAME: daily_prices.set_up,
     webhooks.NAME: webhooks.set_up,
     back_office.NAME: back_office.set_up,
+    signed_readings.NAME: signed_readings.set_up,
 }
-FILE_CHECKS = (webhooks.check_file, back_office.check_file)
+FILE_CHECKS = (webhooks.check_file, back_office.check_file, signed_readings.check_file)
 """Each raises `InputError` for a site file that its feature could not run with."""
 
 

@@ -12,6 +12,7 @@ const GRAVE = [
   "profile_failed",
   "session_stopped",
   "implausible_reading",
+  "bad_signed_reading",
   "meter_stale",
   "meter_failed",
   "promise_at_risk",

@@ -5,6 +5,7 @@ import { day, duration, kwh, money, ms, number, time } from "../base/format.js";
 import { outcomeNote, unusedList } from "./outcomes.js";
 import { empty, note, place } from "./parts.js";
 import { loadPast, past } from "./past.js";
+import { signedNote } from "./signed-readings.js";
 import { enter } from "./state.js";
 
 export function receiptsScreen() {
@@ -59,5 +60,6 @@ export function receipt(session, open = false) {
       bill.walk_in_kwh > 0 && line(rest, exact(bill.walk_in_kwh) + rate, price(bill.walk_in_price)),
       line("Total", `${exact(session.energy_kwh)} · session ${session.id}`, price(bill.price)),
     ),
+    signedNote(session),
   );
 }

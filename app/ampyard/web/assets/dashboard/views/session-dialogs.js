@@ -5,6 +5,7 @@ import { ask, field, notify } from "../../base/dialogs.js";
 import { h } from "../../base/dom.js";
 import { kwh, when } from "../../base/format.js";
 import { facts } from "../parts.js";
+import { signedFacts } from "./signed-readings.js";
 
 export async function review(page, session) {
   const route = path`/sessions/${session.id}`;
@@ -22,6 +23,7 @@ export async function review(page, session) {
     ["By its meter", kwh(past.metered_kwh)],
     session.joined && ["Start", "It was already running when it became known."],
     ...past.implausible_readings.map((r) => ["Left out", `${r.value} ${r.unit}, ${when(r.at)}`]),
+    ...signedFacts(page, session),
     ...past.items.map(change),
   );
   const title = `Session ${session.id} at ${session.charger_id}`;

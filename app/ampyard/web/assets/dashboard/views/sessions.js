@@ -19,6 +19,7 @@ import { badge, byName, empty, facts, heading, loaded, quiet, select, table } fr
 import { outcomeFacts } from "./outcomes.js";
 import { pager } from "./pager.js";
 import { review } from "./session-dialogs.js";
+import { signedFacts } from "./signed-readings.js";
 
 const STATES = [
   ["", "Any"],
@@ -78,7 +79,7 @@ function list(page, items) {
     h("a.strong", { href: page.href("chargers", charger_id) }, charger_id);
   const price = (each) =>
     each.receipt &&
-    quiet(money(Number(each.receipt.price)), () => showReceipt(each), {
+    quiet(money(Number(each.receipt.price)), () => showReceipt(page, each), {
       title: "Show the receipt",
     });
   const columns = [
@@ -94,14 +95,16 @@ function list(page, items) {
   return table(columns, items, (each) => each.id);
 }
 
-function standing({ ended_at, authorization, flagged, corrected }) {
+function standing({ ended_at, authorization, flagged, corrected, signed_readings }) {
+  // A correction settles an implausible reading, but not a signature.
+  if (["invalid", "mismatch"].includes(signed_readings?.status)) return badge("warn", "Flagged");
   if (corrected) return badge("idle", "Corrected");
   if (flagged) return badge("warn", "Flagged");
   if (authorization !== "accepted") return badge("warn", `Tag ${authorization}`);
   return ended_at ? badge("idle", "Ended") : badge("good", "Open");
 }
 
-async function showReceipt({ id, receipt, ...session }) {
+async function showReceipt(page, { id, receipt, ...session }) {
   // The receipt stands without its reservation, if that cannot be read.
   const reservation =
     session.reservation_id &&
@@ -118,6 +121,7 @@ async function showReceipt({ id, receipt, ...session }) {
     ["Walk-in", part(receipt.walk_in_kwh, receipt.walk_in_price)],
     ["Total", h("strong", part(receipt.delivered_kwh, receipt.price))],
     ...(reservation ? outcomeFacts(reservation) : []),
+    ...signedFacts(page, { id, ...session }),
   );
   const askedTwice = document.querySelector("dialog[open]");
   if (!askedTwice) ask({ title: `Receipt for session ${id}`, body });
