@@ -16,7 +16,7 @@ from ampyard.api.context import changes_access
 from ampyard.api.fleet import dispatches
 from ampyard.api.problems import DOCUMENTED, answer_with_problems
 from ampyard.api.reservations import booking, prices, quotes
-from ampyard.api.sessions import csv_export, detail, listing, signed
+from ampyard.api.sessions import csv_export, detail, listing, signed, stopping
 from ampyard.api.shared_battery import bookings
 from ampyard.api.sites import bill, history, outlook, state, supply
 from ampyard.service.cluster.peers import Peers
@@ -60,6 +60,7 @@ def create_app(service: Service) -> FastAPI:
         csv_export,
         detail,
         signed,
+        stopping,
         history,
         bill,
         rate,
