@@ -9,6 +9,7 @@
 - `requests`, `pricing_states`: what prices learn from, and what they have learned.
 - `sessions`, `samples`, `orphan_stops`: what chargers reported, with their own time and ours; what
   drivers stated and asked for; which readings were left out, and what operators corrected.
+- `stretches`, `alarms`: what each car was offered and why, and each alarm from start to end.
 - `statement_lines`, `closings`: what each driver owes, by month, and which months are closed.
 - `quarter_hours`, `peaks`: the site's net energy, and each billing month's peak by demand window.
 - `series`, `observations`: pushed prices and forecasts; the building's load and solar as metered,
@@ -400,6 +401,33 @@ samples = Table(
     Column("signed", sa.Text),
     Column("signed_parts", sa.Text),
     Index(None, "charger_id", "received_at", sqlite_where=_STRAY, postgresql_where=_STRAY),
+)
+
+stretches = Table(
+    "stretches",
+    metadata,
+    Column("session_id", sa.Integer, primary_key=True),
+    Column("number", sa.Integer, primary_key=True),
+    Column("start", Moment, nullable=False),
+    Column("end", Moment, nullable=False),
+    Column("offered_kw", sa.Double),
+    Column("reason_code", sa.Text, nullable=False),
+    Column("reason", sa.Text, nullable=False),
+)
+
+alarms = Table(
+    "alarms",
+    metadata,
+    Column("id", sa.Text, primary_key=True),
+    Column("site_id", sa.Text, nullable=False),
+    Column("kind", sa.Text, nullable=False),
+    Column("subject", sa.Text, nullable=False),
+    Column("message", sa.Text, nullable=False),
+    Column("since", Moment, nullable=False),
+    Column("ended_at", Moment),
+    Column("interrupted", sa.Boolean, nullable=False),
+    Index(None, "site_id", "since", "id"),
+    Index(None, "site_id", "ended_at"),
 )
 
 thinning = Table(
