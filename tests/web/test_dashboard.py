@@ -167,7 +167,7 @@ def test_a_name_or_tag_that_no_address_can_hold_is_refused(stage, page):
     dialog = page.get_by_role("dialog")
     visit(page, "Drivers")
     button(page, "Add driver").click()
-    for name, tag, fault in (("..", "DOTS", "id: must not be"), ("dot", ".", "tags.0: must not")):
+    for name, tag, fault in (("..", "DOTS", "not be '..'"), ("dot", ".", "not be '.'")):
         dialog.get_by_label("Driver id").fill(name)
         dialog.get_by_label("Tag").fill(tag)
         button(dialog, "Add driver").click()

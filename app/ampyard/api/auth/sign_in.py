@@ -33,6 +33,9 @@ router = APIRouter(tags=["sign-in"])
 class Proof(Body):
     token: Secret | None = None
     invitation: Secret | None = Field(None, description="From the fragment of a one-time link.")
+    replace: bool = Field(
+        True, description="If false, a browser that is signed in as someone else gets 409."
+    )
 
     @model_validator(mode="after")
     def check(self) -> Self:
@@ -74,6 +77,9 @@ async def sign_in(
     caller = await access.caller(Credential(body.token), address) if body.token else None
     if body.token and caller is None:
         raise Problem(401, UNKNOWN_TOKEN)
+    earlier, present = cookies.read(request, page), None
+    if earlier and not body.replace:
+        present = await access.caller(Credential(earlier, is_cookie=True), address)
     async with service.database.transaction() as db:
         caller = caller or await access.invited(db, body.invitation or "", address)
         if caller is None:
@@ -81,9 +87,12 @@ async def sign_in(
         if caller.role not in cookies.ROLES[page]:  # which also gives an invitation back
             roles = " or ".join(cookies.ROLES[page])
             raise Problem(403, f"This page is for the role {roles}, not {caller.role}.")
+        if present and _who(present) != _who(caller):
+            detail = f"This browser is signed in as {present.name}."
+            raise Problem(409, detail, signed_in=_who(present), invited=_who(caller))
         seal = None if caller.token_id else access.seal(secret)
         await sign_ins.add(db, secret, expires_at, caller.token_id, seal)
-        if earlier := cookies.read(request, page):
+        if earlier:
             await access.sign_out(db, earlier)
     await access.remember_sign_in(secret)
     cookies.write(request, response, page, secret, LIFE_S[page])
@@ -125,6 +134,10 @@ async def invite(body: NewInvitation, request: Request, service: TheService) -> 
         qr_svg=svg.getvalue().decode(),
         expires_at=moment(expires_at),
     )
+
+
+def _who(caller: Caller) -> dict[str, str]:
+    return {"role": caller.role, "name": caller.name}
 
 
 def _in_real_time(service: Service, life_s: float) -> float:

@@ -1,9 +1,17 @@
 // Questions and notices. They live outside the page's own tree, so no update can disturb them.
 
 import { h } from "./dom.js";
+import { sortFaults } from "./faults.js";
 
 const NOTICE_MS = 5_000;
 const notices = document.body.appendChild(h(".notices", { role: "status" }));
+
+export function closeDialogs() {
+  document.querySelectorAll("dialog").forEach((dialog) => dialog.close());
+}
+
+// A dialog is about what was on the screen when it opened.
+addEventListener("hashchange", closeDialogs);
 
 export function notify(text) {
   const notice = notices.appendChild(h(".notice", text));
@@ -13,9 +21,10 @@ export function notify(text) {
 /**
  * A modal form. `submit(fields)` gets the named inputs; if it throws, the dialog stays open and
  * shows why. Resolves with what `submit` returned, or with undefined if it was dismissed.
- * Without `submit` it only informs.
+ * Without `submit` it only informs. A fault is shown beside the input that has its field's name,
+ * or the name that `fields` gives for it, as in `{ end: "until" }`.
  */
-export function ask({ title, body, verb, dismissal = "Cancel", danger = false, submit }) {
+export function ask({ title, body, verb, dismissal = "Cancel", danger = false, fields, submit }) {
   return new Promise((resolve) => {
     const fault = h("p.fault", { role: "alert" });
     const go = submit && h("button", { class: danger ? "danger" : "primary" }, verb);
@@ -33,7 +42,7 @@ export function ask({ title, body, verb, dismissal = "Cancel", danger = false, s
         resolve(await submit(Object.fromEntries(new FormData(form))));
         dialog.close();
       } catch (problem) {
-        fault.textContent = problem.message;
+        fault.textContent = markFaults(form, problem, fields);
         if (!dialog.open) notify(problem.message);
       }
       form.ariaBusy = null;
@@ -46,8 +55,30 @@ export function ask({ title, body, verb, dismissal = "Cancel", danger = false, s
   });
 }
 
-/** A labelled input: `field("Name", { name: "id", required: true })`, or give it an element. */
-export function field(label, control, hint) {
+/** Puts each fault beside its input, focuses the first such input, and returns the other faults. */
+function markFaults(form, problem, aliases = {}) {
+  const inputs = [...form.querySelectorAll(".field [name]")];
+  const names = inputs.map(({ name }) => name);
+  const pairs = [...names.map((name) => [name, name]), ...Object.entries(aliases)];
+  const fields = Object.fromEntries(pairs.filter(([, name]) => names.includes(name)));
+  const { beside, rest } = sortFaults(problem, fields);
+  form.querySelectorAll(".field > .fault").forEach((old) => old.remove());
+  for (const input of inputs) {
+    input.ariaInvalid = beside[input.name] ? "true" : null;
+    if (beside[input.name]) input.closest(".field").append(fieldFault(beside[input.name]));
+  }
+  inputs.find((input) => input.ariaInvalid)?.focus();
+  return rest;
+}
+
+const fieldFault = (text) => h("small.fault", { key: "fault", role: "alert" }, text);
+
+/**
+ * A labelled input: `field("Name", { name: "id", required: true })`, or give it an element.
+ * A form outside a dialog gives `fault` itself, from `sortFaults`.
+ */
+export function field(label, control, hint, fault) {
   const input = control instanceof Node ? control : h("input", { autocomplete: "off", ...control });
-  return h("label.field", h("span", label), input, hint && h("small", hint));
+  const notes = [hint && h("small", hint), fault && fieldFault(fault)];
+  return h("label.field", h("span", label), input, notes);
 }

@@ -2,19 +2,56 @@
 
 import { api } from "./api.js";
 import { setClock } from "./clock.js";
+import { ask } from "./dialogs.js";
+import { h } from "./dom.js";
 
-/** Signs in with the link's invitation, or else by the cookie. Null if there is neither. */
+/**
+ * Signs in with the link's invitation, or else by the cookie. Null if there is neither.
+ * The invitation stays in the address until the service has judged it, so it can be tried again.
+ */
 export async function whoIsHere() {
-  const invitation = new URLSearchParams(location.hash.slice(1)).get("invitation");
+  const invitation = invitationHere();
   if (!invitation) return known();
-  history.replaceState(null, "", location.pathname);
   try {
-    return await signIn({ invitation });
+    const me = await accept(invitation);
+    forgetInvitation();
+    return me;
   } catch (problem) {
+    if (!mayPass(problem)) forgetInvitation();
     // People open the same link again, and are still signed in from the first time.
     const me = problem.status === 401 && (await known());
     if (me) return me;
     throw problem;
+  }
+}
+
+/** Tells whether the same request may succeed later. */
+export const mayPass = ({ status }) => [0, 408, 429].includes(status) || status >= 500;
+
+const invitationHere = () => new URLSearchParams(location.hash.slice(1)).get("invitation");
+
+function forgetInvitation() {
+  if (invitationHere()) history.replaceState(null, "", location.pathname + location.search);
+}
+
+/** Asks before a link makes someone who is signed in another person. Declining leaves it unused. */
+async function accept(invitation) {
+  try {
+    return await signIn({ invitation, replace: false });
+  } catch (problem) {
+    const { signed_in, invited } = problem.document ?? {};
+    if (!invited) throw problem;
+    const who = ({ name, role }) => `${name} (${role})`;
+    const text = `You are signed in as ${who(signed_in)}. This link is for ${who(invited)}. `;
+    const other = await ask({
+      title: `Sign in as ${invited.name}?`,
+      body: h("p", text, "It works once, and using it signs you out."),
+      verb: "Use the link",
+      dismissal: "Stay signed in",
+      danger: true,
+      submit: () => signIn({ invitation }),
+    });
+    return other ?? known();
   }
 }
 

@@ -1,8 +1,9 @@
 // Starts the dashboard: finds out who is here, and goes between signed in and signed out.
 
 import { api } from "../base/api.js";
+import { closeDialogs } from "../base/dialogs.js";
 import { render } from "../base/dom.js";
-import { whoIsHere } from "../base/sign-in.js";
+import { mayPass, whoIsHere } from "../base/sign-in.js";
 import { openDashboard } from "./dashboard.js";
 import { signInForm } from "./sign-in-form.js";
 
@@ -19,7 +20,7 @@ async function enter(me) {
 function leave(why) {
   close?.();
   close = null;
-  document.querySelectorAll("dialog").forEach((dialog) => dialog.close());
+  closeDialogs();
   document.title = "Sign in · Ampyard";
   render(root, signInForm(why, enter));
   root.querySelector("input").focus();
@@ -31,7 +32,7 @@ async function start() {
     await (me ? enter(me) : leave());
   } catch (problem) {
     leave(problem.message);
-    if (problem.status === 0 || problem.status >= 500) setTimeout(() => close || start(), RETRY_MS);
+    if (mayPass(problem)) setTimeout(() => close || start(), RETRY_MS);
   }
 }
 

@@ -2,7 +2,7 @@
 
 import { ask, field } from "../base/dialogs.js";
 import { h } from "../base/dom.js";
-import { signIn } from "../base/sign-in.js";
+import { mayPass, signIn } from "../base/sign-in.js";
 
 export function welcome(problem, start) {
   const withToken = () =>
@@ -18,7 +18,7 @@ export function welcome(problem, start) {
     h("h1", "Charge with Ampyard"),
     h("p.muted", "To sign in, open the link or scan the QR code that your site gave you."),
     problem && h("p.note.bad", { role: "alert" }, problem.message),
-    problem?.status === 0 && h("button.primary", { onclick: start }, "Try again"),
+    problem && mayPass(problem) && h("button.primary", { onclick: start }, "Try again"),
     h("button.quiet", { onclick: withToken }, "I have a token"),
   );
 }

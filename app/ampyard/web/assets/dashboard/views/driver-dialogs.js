@@ -3,6 +3,7 @@
 import { PAGE, api, path, query } from "../../base/api.js";
 import { ask, field, notify } from "../../base/dialogs.js";
 import { h, render } from "../../base/dom.js";
+import { FieldFault } from "../../base/faults.js";
 import { fromLocal, iso, toLocal } from "../../base/format.js";
 import { button, select } from "../parts.js";
 import { invite, showInvitation } from "./secrets.js";
@@ -55,10 +56,11 @@ export function addDriver(page) {
         field("Tag", { name: "tag" }, "Optional. It can be assigned later."),
       ],
       verb: "Add driver",
+      fields: { tags: "tag" },
       async submit({ tag, ...fields }) {
         const id = fields.id.trim();
         const known = id && (await driverLike(id));
-        if (known) throw new Error(`There is already a driver ${known.id}.`);
+        if (known) throw new FieldFault("id", `There is already a driver ${known.id}.`);
         await api.post("/drivers", { id, ...details(fields), tags: tag ? [tag.trim()] : [] });
       },
     }),
@@ -82,6 +84,7 @@ export function assignTag(page, tag) {
     title: `Assign ${tag}`,
     body: [field("Driver", input, "Choose a driver, or type a new id to add one."), names],
     verb: "Assign",
+    fields: { search: "id" },
     async submit(fields) {
       const id = fields.id.trim();
       const known = id && (await driverLike(id));
@@ -93,7 +96,8 @@ export function assignTag(page, tag) {
         notify(`${id} can now charge with this tag.`);
       } else {
         input.value = known.id;
-        throw new Error(
+        throw new FieldFault(
+          "id",
           `There is already a driver ${known.id}. Assign the tag to them, or type another id.`,
         );
       }

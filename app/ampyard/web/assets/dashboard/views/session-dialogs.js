@@ -41,6 +41,7 @@ export async function review(page, session) {
     ],
     verb: open ? "Close session" : "Correct energy",
     danger: open,
+    fields: { energy_kwh: "energy" },
     submit: (fields) =>
       api
         .post(`${route}/${open ? "close" : "corrections"}`, {
