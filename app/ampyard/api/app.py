@@ -14,6 +14,7 @@ from ampyard.api.chargers import actions, commissioning, ocpp
 from ampyard.api.cluster.forwarding import hand_over_requests
 from ampyard.api.context import changes_access
 from ampyard.api.fleet import dispatches
+from ampyard.api.ignored_parameters import NameIgnoredParameters
 from ampyard.api.problems import DOCUMENTED, answer_with_problems
 from ampyard.api.reservations import booking, prices, quotes
 from ampyard.api.sessions import csv_export, detail, listing, signed, stopping
@@ -45,6 +46,7 @@ def create_app(service: Service) -> FastAPI:
     peers.relay.serve(dispatches.FLEET_SITE, partial(dispatches.fleet_site, service))
     erasure.answer_peers(service, peers)
     answer_with_problems(app)
+    app.add_middleware(NameIgnoredParameters)
     v1 = APIRouter()
     for module in (
         drivers,

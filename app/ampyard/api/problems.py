@@ -11,6 +11,7 @@ from fastapi.responses import JSONResponse
 from pydantic import BaseModel, ConfigDict
 from starlette.exceptions import HTTPException
 
+from ampyard.api.field_errors import FieldError, explained, named_in
 from ampyard.market.offers import Refusal
 from ampyard.model.errors import InputError, WrongState
 from ampyard.service.access import Throttled
@@ -34,11 +35,13 @@ class ProblemDocument(BaseModel):
 
 
 class Problem(HTTPException):
+    """A 422 whose detail reads `field: what is wrong` lists that field in `errors`."""
+
     def __init__(self, status: int, detail: str, **members: Any) -> None:
         headers = {"WWW-Authenticate": "Bearer"} if status == 401 else None
         headers = {"Retry-After": "5"} if status in (429, 503) else headers
         super().__init__(status, detail, headers)
-        self.members = members
+        self.members = {"errors": named_in(detail), **members} if status == 422 else members
 
 
 def refused(refusal: Refusal) -> Problem:
@@ -61,6 +64,8 @@ def problem(
     status: int, detail: str, headers: Mapping[str, str] | None = None, **members: Any
 ) -> JSONResponse:
     title = HTTPStatus(status).phrase
+    if status == 422:
+        members.setdefault("errors", [FieldError(field=None, message=detail)])
     document = ProblemDocument(title=title, status=status, detail=detail, **members)
     return JSONResponse(document.model_dump(mode="json"), status, headers, MEDIA_TYPE)
 
@@ -73,16 +78,12 @@ def answer_with_problems(app: FastAPI) -> None:
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> JSONResponse:
-        faults = (
-            f"{'.'.join(map(str, fault['loc'][1:])) or fault['loc'][0]}: {fault['msg']}"
-            for fault in error.errors()[:MAX_FAULTS_SHOWN]
-        )
-        if error.errors()[0]["type"] == "json_invalid":
-            return problem(
-                422, f"The body is not valid JSON, at character {error.errors()[0]['loc'][-1]}."
-            )
-        detail = "; ".join(faults).replace("Value error, ", "")
-        return problem(422, detail.encode(errors="replace").decode())
+        faults = error.errors()[:MAX_FAULTS_SHOWN]
+        if faults[0]["type"] == "json_invalid":
+            at = faults[0]["loc"][-1]
+            return problem(422, f"The body is not valid JSON, at character {at}.")
+        detail, errors = explained(faults, error.body)
+        return problem(422, detail, errors=errors)
 
     @app.exception_handler(InputError)
     async def unusable(_: Request, error: InputError) -> JSONResponse:

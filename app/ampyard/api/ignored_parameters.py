@@ -1,0 +1,76 @@
+"""Names in each answer the query parameters that its route does not take."""
+
+import json
+from urllib.parse import quote
+
+from fastapi import params
+from fastapi.dependencies.utils import get_flat_params
+from fastapi.routing import APIRoute
+from starlette.datastructures import MutableHeaders, QueryParams
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from ampyard.api import cookies
+from ampyard.api.context import HANDED
+
+HEADER = "Ampyard-Ignored-Parameters"
+KEY = "ignored_parameters"
+MAX_NAMED, MAX_NAME_CHARS = 10, 32
+"""These keep the header within what a proxy takes."""
+
+
+class NameIgnoredParameters:
+    """Adds a header to any answer, and a key to one that is a JSON object.
+
+    A request that another instance hands over is left to that instance.
+    """
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http" or not scope["query_string"] or HANDED in scope:
+            await self._app(scope, receive, send)
+            return
+        start: Message | None = None
+        names: list[str] = []
+        body = bytearray()
+
+        async def answer(message: Message) -> None:
+            nonlocal start, names
+            if message["type"] == "http.response.start" and (names := _ignored(scope)):
+                headers = MutableHeaders(scope=message)
+                headers[HEADER] = ", ".join(quote(name, safe="") for name in names)
+                is_json = headers.get("content-type", "").endswith("json")
+                if is_json and "content-length" in headers and scope["path"].startswith("/api/"):
+                    start = message
+                    return
+            elif start:
+                body.extend(message.get("body", b""))
+                if message.get("more_body"):
+                    return
+                message = {**message, "body": _with_names(bytes(body), names)}
+                MutableHeaders(scope=start)["content-length"] = str(len(message["body"]))
+                await send(start)
+            await send(message)
+
+        await self._app(scope, receive, answer)
+
+
+def _ignored(scope: Scope) -> list[str]:
+    route, given = scope.get("route"), QueryParams(scope["query_string"])
+    if not (isinstance(route, APIRoute) and route.include_in_schema):
+        return []
+    taken = {
+        field.alias
+        for field in get_flat_params(route.dependant)
+        if not isinstance(field.field_info, params.Path | params.Header | params.Cookie)
+    }
+    if given.get("page") in cookies.ROLES:
+        taken.add("page")
+    return [name[:MAX_NAME_CHARS] for name in given if name not in taken][:MAX_NAMED]
+
+
+def _with_names(body: bytes, names: list[str]) -> bytes:
+    if not body.startswith(b'{"'):
+        return body
+    return f'{{"{KEY}":{json.dumps(names)},'.encode() + body[1:]
