@@ -25,6 +25,9 @@ class Token:
     """Whose it is: an operator's label, or a driver's id."""
     created_at: float
     revoked_at: float | None = None
+    expires_at: float | None = None
+    site_ids: list[str] | None = None
+    """The only sites that it works at, or None for all."""
 
 
 async def add_token(db: Db, role: Role, name: str, now: float) -> tuple[Token, str]:

@@ -98,6 +98,8 @@ tokens = Table(
     Column("name", sa.Text, nullable=False),
     Column("created_at", Moment, nullable=False),
     Column("revoked_at", Moment),
+    Column("expires_at", Moment),
+    Column("site_ids", sa.JSON(none_as_null=True)),
 )
 
 sign_ins = Table(
