@@ -2,6 +2,7 @@
 
 - `drivers`, `tags`, `tokens`, `passwords`, `sign_ins`, `invitations`: who may do what, and drivers'
   priorities; secrets as hashes.
+- `one_time_tags`: what stands in for a card in a start from a phone, and the message that used it.
 - `reservations`, `allocations`, `dual_prices`: promises, their kWh by quarter hour, and the prices
   after each booking.
 - `dispatches`: what a fleet's cars reported and were told; the counts against its caps are rebuilt
@@ -87,6 +88,18 @@ tags = Table(
     Column("driver_id", sa.Text, ForeignKey("drivers.id"), nullable=False, index=True),
     Column("expires_at", Moment),
     Column("blocked", sa.Boolean, nullable=False),
+)
+
+one_time_tags = Table(
+    "one_time_tags",
+    metadata,
+    Column("tag", sa.Text, primary_key=True),
+    Column("driver_id", sa.Text, ForeignKey("drivers.id"), nullable=False),
+    Column("charger_id", sa.Text, nullable=False, index=True),
+    Column("cable", sa.Integer, nullable=False),
+    Column("start_id", sa.Integer, nullable=False),
+    Column("expires_at", Moment, nullable=False),
+    Column("start_key", sa.Text),
 )
 
 tokens = Table(
