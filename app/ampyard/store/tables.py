@@ -15,6 +15,8 @@
 - `quarter_hours`, `peaks`: the site's net energy, and each billing month's peak by demand window.
 - `series`, `observations`: pushed prices and forecasts; the building's load and solar as metered,
   by quarter hour.
+- `notices`, `push_subscriptions`, `push_queue`, `push_keys`: what drivers have been told, their
+  browsers, what waits to be pushed to those, and the key that signs it.
 - `deliveries`: webhooks that have yet to be taken.
 - `back_office_queue`, `back_office_links`, `back_office_tags`: messages that wait for a back
   office, what it has asked of each charger, and what it last said of each tag.
@@ -531,6 +533,54 @@ deliveries = Table(
     Column("due_at", Moment),
     Column("attempts", sa.Integer, nullable=False),
     Index(None, "site_id", "webhook_id", "due_at"),
+)
+
+notices = Table(
+    "notices",
+    metadata,
+    Column("id", sa.Text, primary_key=True),
+    Column("site_id", sa.Text, nullable=False),
+    Column("driver_id", sa.Text, nullable=False),
+    Column("kind", sa.Text, nullable=False),
+    Column("session_id", sa.Integer),
+    Column("reservation_id", sa.Text),
+    Column("mark", sa.Text, nullable=False),
+    Column("title", sa.Text, nullable=False),
+    Column("text", sa.Text, nullable=False),
+    Column("created_at", Moment, nullable=False),
+    Column("read_at", Moment),
+    Index(None, "driver_id", "created_at"),
+    Index(None, "site_id", "created_at"),
+)
+
+push_subscriptions = Table(
+    "push_subscriptions",
+    metadata,
+    Column("id", sa.Text, primary_key=True),
+    Column("driver_id", sa.Text, ForeignKey("drivers.id"), nullable=False, index=True),
+    Column("digest", sa.Text, nullable=False, index=True),
+    Column("endpoint", sa.Text, nullable=False),
+    Column("p256dh", sa.Text, nullable=False),
+    Column("auth", sa.Text, nullable=False),
+    Column("page_origin", sa.Text, nullable=False),
+    Column("created_at", Moment, nullable=False),
+)
+
+push_queue = Table(
+    "push_queue",
+    metadata,
+    Column("notice_id", sa.Text, primary_key=True),
+    Column("subscription_id", sa.Text, primary_key=True),
+    Column("site_id", sa.Text, nullable=False),
+    Column("due_at", Moment, nullable=False),
+    Column("attempts", sa.Integer, nullable=False),
+)
+
+push_keys = Table(
+    "push_keys",
+    metadata,
+    Column("name", sa.Text, primary_key=True),
+    Column("private_key", sa.Text, nullable=False),
 )
 
 battery_bookings = Table(
