@@ -9,7 +9,7 @@ from fastapi import APIRouter, FastAPI
 from ampyard.api import back_office, daily_prices, events, health
 from ampyard.api.auth import credentials, driver_data, driver_files, driver_groups, drivers, sign_in
 from ampyard.api.battery import readings
-from ampyard.api.billing import closing, rate, statements
+from ampyard.api.billing import closing, exports, printing, rate, statements
 from ampyard.api.chargers import actions, commissioning, ocpp
 from ampyard.api.cluster.forwarding import hand_over_requests
 from ampyard.api.context import changes_access
@@ -68,6 +68,8 @@ def create_app(service: Service) -> FastAPI:
         rate,
         statements,
         closing,
+        exports,
+        printing,
         commissioning,
         back_office,
         supply,

@@ -1,5 +1,7 @@
 import asyncio
 import json
+from io import BytesIO
+from zipfile import ZipFile
 
 import pytest
 import sqlalchemy as sa
@@ -69,6 +71,12 @@ async def test_long_bodies_travel_both_ways(pair, monkeypatch, sent):
     path = "/sites/north/sessions.csv"
     assert (await south.api.get(path)).content == (await north.api.get(path)).content
     assert sum(message["op"] == "part" for message in sent) > 1
+    month = f"/sites/north/statements/{(await south.get('/sites/north'))['now'][:7]}"
+    assert (await south.api.get(f"{month}/lines.csv")).text.count('"session"') == 3
+    book = ZipFile(BytesIO((await south.api.get(f"{month}/lines.xlsx")).content))
+    assert book.testzip() is None
+    printed = await south.api.get(f"{month}/print")
+    assert printed.text.endswith("</html>") and "content-security-policy" in printed.headers
     assert await south.get("/sites/north/prices?hours=168") == await north.get(
         "/sites/north/prices?hours=168"
     )

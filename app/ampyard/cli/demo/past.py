@@ -22,6 +22,8 @@ from ampyard.studies.replay.quick import replay
 from ampyard_sim import Visit
 
 DAYS = 21
+GROUP = "staff"
+"""Every third driver is in this group of the site file."""
 
 
 async def store_past(database: Database, site: Site, visits: Sequence[Visit], now: float) -> None:
@@ -53,12 +55,15 @@ async def store_past(database: Database, site: Site, visits: Sequence[Visit], no
 
     await database.migrate()
     async with database.transaction() as db:
-        for tag in sorted({visit.tag for visit in visits}):
-            await drivers.add_driver(db, tag.lower(), now - DAYS * DAY_S)
+        groups: dict[str | None, str | None] = {}
+        for number, tag in enumerate(sorted({visit.tag for visit in visits})):
+            group = groups[tag.lower()] = None if number % 3 else GROUP
+            await drivers.add_driver(db, tag.lower(), now - DAYS * DAY_S, group=group)
             await drivers.put_tag(db, Tag(tag, tag.lower()))
         for stay in stays:
             if charger_id := outcome.parked_at.get(stay.session_id):
-                await sessions.add(db, _record(site, stay, charger_id, got_kwh[stay.session_id]))
+                rate, kwh = Rate.of(site, groups[stay.driver_id]), got_kwh[stay.session_id]
+                await sessions.add(db, _record(site, rate, stay, charger_id, kwh))
         await series.save_observed(db, site.id, other)
         await demand.save(db, {site.id: StoredDemand(net_kwh, battery_kwh, {})})
 
@@ -73,8 +78,7 @@ def _stay(visit: Visit) -> Session:
     )
 
 
-def _record(site: Site, stay: Session, charger_id: str, kwh: float) -> Record:
-    rate = Rate.of(site)
+def _record(site: Site, rate: Rate, stay: Session, charger_id: str, kwh: float) -> Record:
     per_kwh = unit_price(rate.mean_per_kwh(stay.arrival, stay.departure, Published(site.timezone)))
     return Record(
         site_id=site.id,

@@ -32,3 +32,10 @@ battery:
   timeout_s: 600
   stale_s: 1800
 solar: {peak_kw: 20, latitude: 52.5, longitude: 13.4}
+billing:
+  per_kwh: 0.32
+  groups:
+    - {id: staff, per_kwh: 0.25}
+  tax_percent: 19
+  tax_name: VAT
+  issuer: Ampyard demo garage

@@ -14,6 +14,7 @@ import { chargers } from "./views/chargers.js";
 import { drivers } from "./views/drivers.js";
 import { reservations } from "./views/reservations.js";
 import { sessions } from "./views/sessions.js";
+import { statements } from "./views/statements.js";
 
 const REDRAW_MS = 500;
 const CLOCK_MS = 5_000;
@@ -23,13 +24,15 @@ const VIEWS = {
   "back-office": backOffice,
   reservations,
   sessions,
+  statements,
   drivers,
   access,
 };
 
 /**
  * A view is a function of `page` that returns a function that draws it. Addresses are
- * `#/SITE/VIEW` and `#/SITE/VIEW/ID`. Returns the function that closes the dashboard.
+ * `#/SITE/VIEW` and `#/SITE/VIEW/ID`, and any further parts are `page.rest`. Returns the function
+ * that closes the dashboard.
  */
 export function openDashboard({ root, me, sites, leave }) {
   const names = Object.keys(VIEWS).filter((name) => name !== "access" || me.role === "operator");
@@ -60,7 +63,7 @@ export function openDashboard({ root, me, sites, leave }) {
   };
 
   function follow() {
-    const [siteId, name, id] = location.hash.split("/").slice(1).map(decoded);
+    const [siteId, name, id, ...rest] = location.hash.split("/").slice(1).map(decoded);
     const site = sites.find((each) => each.id === siteId) ?? sites[0];
     const knownLinks = site === page.site ? page.links.value : null;
     if (site !== page.site) {
@@ -69,7 +72,7 @@ export function openDashboard({ root, me, sites, leave }) {
       useSite(site);
     }
     leaveView();
-    Object.assign(page, { site, name: names.includes(name) ? name : "overview", id });
+    Object.assign(page, { site, name: names.includes(name) ? name : "overview", id, rest });
     const view = page.name === "chargers" && id ? charger : VIEWS[page.name];
     // Every view reads the links, since the menu offers a back office only where there is one.
     const seconds = view === charger || view === backOffice ? 5 : 120;

@@ -5,7 +5,7 @@ import { h } from "../base/dom.js";
 import { kwh, money, ms, when } from "../base/format.js";
 import { isEnergy } from "./pickers.js";
 import { capital, span } from "./parts.js";
-import { isPaid } from "./state.js";
+import { isPaid, isShadow } from "./state.js";
 
 const UNCHANGED = "Nothing changes unless you accept it.";
 const TITLES = { undecided: "That may not fit", too_many_no_shows: "You cannot book here for now" };
@@ -34,7 +34,7 @@ export function actionBar({ line, fault, label, ready, primary = true }) {
 /** The bar only leads here, and a double tap counts once, so no slip accepts a dearer offer. */
 export function refused(refusal, asked, verb, take, fault) {
   const { reason, detail, alternatives = [] } = refusal;
-  const dearer = reason === "price" && alternatives.some(isPaid);
+  const dearer = reason === "price" && alternatives.some((other) => !isShadow(other));
   const busy = reason === "price" && "The site is too busy then.";
   const title = dearer ? "The price is higher" : (TITLES[reason] ?? "That does not fit");
   const choice = (other) =>

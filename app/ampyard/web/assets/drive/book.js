@@ -9,6 +9,7 @@ import { actionBar, faultIn, refused, showRefusal } from "./answers.js";
 import { carKeys, carOf, carPicker, faultInCar } from "./car.js";
 import { note, span } from "./parts.js";
 import { energyPicker, nextQuarter, sitePicker, timePicker, zoneHint } from "./pickers.js";
+import { bookingTerms, loadRates } from "./rate.js";
 import { reservations, enter, isPaid, learn, sessions, state } from "./state.js";
 
 const SETTLE_MS = 250;
@@ -133,13 +134,13 @@ export function bookScreen() {
       !booking &&
         reservations().some(clashes) &&
         note("info", "You already have a reservation then.", "This would be a second one."),
-      answer.quote &&
-        isPaid(answer.quote) &&
-        h("small.hint", "You pay only for energy that your car gets. Cancelling is free."),
+      (answer.quote || answer.refusal?.alternatives?.length > 0) &&
+        bookingTerms(form.siteId, answer.quote && isPaid(answer.quote)),
       outcome(),
     );
   }
 
+  loadRates();
   set({}, 0);
   const reconnected = () => answer.fault && !answer.quote && !answer.refusal && change({});
   return { title: "Book a charge", view, reconnected };

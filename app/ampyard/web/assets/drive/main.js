@@ -9,10 +9,12 @@ import { openStream } from "../base/stream.js";
 import { bookScreen } from "./book.js";
 import { changeScreen, leavingScreen } from "./change.js";
 import { chargingScreen } from "./charging.js";
-import { loadPast } from "./past.js";
-import { pricesScreen } from "./prices.js";
+import { loadPast, past } from "./past.js";
+import { postsPrices, pricesScreen } from "./prices.js";
+import { costsAnything, hasLimits, loadRates } from "./rate.js";
 import { receiptsScreen } from "./receipts.js";
 import { reservations, sessions, state } from "./state.js";
+import { statementScreen, statementsScreen } from "./statements.js";
 import { welcome } from "./welcome.js";
 
 /** Each makes `{ title, view(), reconnected?() }`, or null if what it is about has ended. */
@@ -21,6 +23,7 @@ const SCREENS = new Map([
   ["book", bookScreen],
   ["prices", pricesScreen],
   ["receipts", receiptsScreen],
+  ["statements", (id) => (id ? statementScreen(id) : statementsScreen())],
   ["change", changeScreen],
   ["leaving", leavingScreen],
 ]);
@@ -29,6 +32,7 @@ const TABS = [
   ["book", "Book", "M4 5h16v16H4zM8 3v4m8-4v4M12 10.5v6m-3-3h6"],
   ["prices", "Prices", "M3 3h9l9 9-9 9-9-9zM8 8h.01"],
   ["receipts", "Receipts", "M5 3h14v18l-3.5-2-3.5 2-3.5-2L5 21zM9 8h6m-6 4h6"],
+  ["statements", "Statements", "M5 3h10l4 4v14H5zM9 11h6m-6 3h6m-3 3h3"],
 ];
 
 const root = document.getElementById("page");
@@ -54,6 +58,7 @@ async function loadSites() {
 function onChange({ type, data }) {
   const hasEnded = data?.ended_at || (data?.outcome && data.status !== "active");
   if (type === "ready" || hasEnded) loadPast();
+  if (type === "ready" || type === "daily_prices") loadRates();
   if (type === "ready" && !screen) return navigate();
   if (type === "ready") {
     loadSites().then(state.redraw, () => {}); // a restart may have brought a new site
@@ -102,12 +107,16 @@ state.redraw = () => {
 };
 
 function isUsed([name]) {
-  return name !== "prices" || [...state.sites.values()].some((site) => site.daily_prices);
+  const rates = [...state.rates.values()];
+  const pays = rates.some(costsAnything);
+  if (name === "statements") return pays || past.sessions?.some((each) => each.receipt?.price > 0);
+  return name !== "prices" || pays || rates.some(hasLimits) || postsPrices();
 }
 
 function tabLink([name, label, d]) {
   const icon = svg("svg", { viewBox: "0 0 24 24", "aria-hidden": true }, svg("path", { d }));
-  return h("a", { href: `#${name}`, "aria-current": name === tab ? "page" : null }, icon, label);
+  const text = name === "prices" && !postsPrices() ? "Rate" : label;
+  return h("a", { href: `#${name}`, "aria-current": name === tab ? "page" : null }, icon, text);
 }
 
 function leave() {

@@ -58,6 +58,8 @@ export function receipt(session, open = false) {
       bill.surcharge > 0 &&
         line("Charge now", "In hours dearer than the booked price", price(bill.surcharge)),
       bill.walk_in_kwh > 0 && line(rest, exact(bill.walk_in_kwh) + rate, price(bill.walk_in_price)),
+      bill.session_fee > 0 && line("Session fee", null, price(bill.session_fee)),
+      bill.idle_fee > 0 && line("Idle fee", duration(bill.idle_s * 1000), price(bill.idle_fee)),
       line("Total", `${exact(session.energy_kwh)} · session ${session.id}`, price(bill.price)),
     ),
     signedNote(session),

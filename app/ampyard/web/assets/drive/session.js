@@ -29,6 +29,7 @@ export function sessionCard(session) {
     "section.card.session",
     { key: session.id, "aria-label": "Your car" },
     h(".top", h("h2", place(session)), h(".badge", { class: tone, role: "status" }, status)),
+    session.idle && idleWarning(session),
     reservation && warnings(reservation),
     outcomeNote(reservation),
     h(
@@ -44,6 +45,7 @@ export function sessionCard(session) {
       finish && ["Ready about", capital(when(finish))],
       ["Leave", departure ? capital(when(departure)) : "Not set"],
       reservation && isPaid(reservation) && ["Booked price", money(reservation.price)],
+      session.so_far?.price > 0 && ["Cost so far", cost(session.so_far)],
     ),
     planChart(session.plan, departure),
     h(
@@ -71,6 +73,22 @@ export function warnings(reservation) {
     at_risk && note("bad", "You may not get all of your energy.", at_risk),
     heading && note(...heading, notice),
   ];
+}
+
+function cost({ price, currency }) {
+  return money(price, undefined, currency);
+}
+
+function idleWarning({ idle, so_far }) {
+  const priced = (price) => cost({ price, currency: so_far?.currency });
+  const fee = `${priced(idle.per_hour)} an hour`;
+  const why = `Your car has taken no energy since ${when(idle.since)}.`;
+  if (now() < ms(idle.fee_from)) {
+    const title = `Unplug by ${when(idle.fee_from)} to avoid an idle fee.`;
+    return note("warn", title, `${why} The fee is ${fee}.`);
+  }
+  const sum = so_far?.idle_fee > 0 ? ` So far it comes to ${priced(so_far.idle_fee)}.` : "";
+  return note("bad", "Please unplug: an idle fee applies.", `${why} The fee is ${fee}.${sum}`);
 }
 
 function statusOf({ reason_code, power_kw }, done) {

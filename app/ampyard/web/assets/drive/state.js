@@ -5,6 +5,7 @@ import { useSite } from "../base/format.js";
 export const state = {
   me: null,
   sites: new Map(),
+  rates: new Map(),
   stream: null,
   redraw: () => {},
 };
@@ -20,8 +21,11 @@ export function enter(siteId) {
 /** The site's name, where there is more than one to tell apart. */
 export const siteName = (siteId) => (state.sites.size > 1 ? siteId : null);
 
-/** At a site in shadow mode nobody pays, so no money is shown. */
-export const isPaid = (quoteOrReservation) => quoteOrReservation.shadow_price == null;
+/** Takes a quote or a reservation. In shadow mode its price decides nothing. */
+export const isShadow = ({ shadow_price }) => shadow_price != null;
+
+/** In shadow mode drivers pay only where they have a rate. Otherwise no money is shown. */
+export const isPaid = (offer) => !isShadow(offer) || offer.price > 0;
 
 /** Shows a reply at once, rather than when the stream repeats it. */
 export function learn(type, thing) {

@@ -119,6 +119,8 @@ async function showReceipt(page, { id, receipt, ...session }) {
     session.reservation_id && ["Reserved", part(receipt.reserved_kwh, receipt.reserved_price)],
     receipt.surcharge > 0 && ["Surcharge for charging now", money(Number(receipt.surcharge))],
     ["Walk-in", part(receipt.walk_in_kwh, receipt.walk_in_price)],
+    receipt.session_fee > 0 && ["Session fee", money(Number(receipt.session_fee))],
+    receipt.idle_fee > 0 && [`Idle fee, ${duration(receipt.idle_s * 1000)}`, money(receipt.idle_fee)],
     ["Total", h("strong", part(receipt.delivered_kwh, receipt.price))],
     ...(reservation ? outcomeFacts(reservation) : []),
     ...signedFacts(page, { id, ...session }),
