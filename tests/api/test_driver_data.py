@@ -11,12 +11,19 @@ from ampyard.store import imported
 from ampyard_sim import Car
 from tests.support.peer import sample
 from tests.support.receiver import SECRET, Receiver
+from tests.support.reusing import ReusingDatabase
 from tests.support.rows import everything
 from tests.support.virtual import standing_still
 from tests.support.yard import START, bearer, site
 
 NAME, TAGS = "Zoë Quist", ["FIRST-CARD", "LOST-CARD"]
 PATH = f"/drivers/{NAME}"
+
+
+@pytest.fixture(autouse=True)
+def own_compiled_statements(monkeypatch):
+    """A compiled statement keeps the values of its first use, so these tests must be the first."""
+    monkeypatch.setattr(ReusingDatabase, "compiled", None)
 
 
 def traces(texts):

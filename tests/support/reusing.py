@@ -22,15 +22,18 @@ class _ByDialect(dict):
         super().__setitem__((key[0].name, *key[1:]), compiled)
 
 
-_compiled = _ByDialect()
 _migrations = {}
 """The statements that the first migration of an empty database ran."""
 
 
 class ReusingDatabase(WatchedDatabase):
+    compiled = _ByDialect()
+    """None leaves each engine its own cache, which erasing a driver has to clear."""
+
     def __init__(self, url):
         super().__init__(url)
-        self._engine.update_execution_options(compiled_cache=_compiled)
+        if self.compiled is not None:
+            self._engine.update_execution_options(compiled_cache=self.compiled)
         if not self.is_shared:
             sa.event.listen(self._engine.sync_engine, "connect", _without_fsync)
 
