@@ -283,3 +283,11 @@ async def test_a_car_on_too_few_phases_for_its_promise_is_told_at_once(open_yard
     await lot.plug("A", Car(50, phases=1), "D")
     await asyncio.sleep(300)
     assert "no longer" in (await yard.get(path))["at_risk"]
+
+
+async def test_an_arrival_cannot_be_moved_into_the_past(open_yard):
+    yard = await open_yard()
+    driver = await yard.driver("ann")
+    path = await yard.reserve(driver, in_h=3)
+    past = {"arrival": yard.request(in_h=-21)["arrival"]}
+    assert (await yard.api.patch(path, json=past, headers=driver)).json()["reason"] == "in_the_past"

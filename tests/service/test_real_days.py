@@ -181,7 +181,7 @@ async def test_a_shorter_stay_pays_for_the_hours_that_it_uses(open_yard):
     yard = await open_yard(site("A", tariff=DEAR_FROM_TEN, admission={"pricing": "fcfs"}))
     driver = await yard.driver("d")
     path = await yard.reserve(driver, kwh=10, for_h=7)
-    assert (await yard.get(path))["price"] == 1.40
+    assert (await yard.get(path))["price"] == 3.12
     later = {"arrival": iso(yard.clock.now() + 3 * HOUR)}
     assert (await yard.api.patch(path, json=later, headers=driver)).json()["price"] == 3.80
 

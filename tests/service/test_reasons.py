@@ -102,4 +102,79 @@ async def test_a_plan_that_holds_back_says_when_more_comes(open_yard, monkeypatc
     assert (session["reason_code"], session["setpoint_a"]) == (code, 10)
     assert session["reason"].endswith("more is planned from 08:15.")
     assert [period["kw"] for period in session["plan"]] == [2.3, 7, 0]
-    assert session["expected_finish"] == "2030-05-01T08:30:00Z"
+    assert session["driver_reason"].endswith("More is planned from 08:15.")
+    assert session["expected_finish"] is None  # since nobody has said what it needs
+
+
+async def test_a_circuit_that_is_all_but_full_is_the_reason(open_yard):
+    circuits = [{"id": "main", "max_a": 125, "meter": {"other_load_a": 120}}]
+    yard = await open_yard(site("A", circuits=circuits, control={"policy": "mpc"}))
+    lot = await parked(yard)
+    for _ in range(12):
+        amps = 117.9 + lot.chargers["A"].draw_a(1)
+        await yard.api.post("/sites/yard/circuits/main/meter", json={"currents_a": [amps, 0, 0]})
+        await asyncio.sleep(10)
+    assert (await reason(yard)).startswith("circuit_full: Charging at ")
+    assert "circuit" not in (await yard.get("/sessions/1"))["driver_reason"]
+
+
+async def test_room_that_is_kept_for_an_absent_charger_is_no_full_circuit(open_yard):
+    yard = await open_yard(site())
+    await (await yard.peer("A")).start()
+    await asyncio.sleep(50)
+    assert (await reason(yard)).startswith("suspect_chargers: ")
+
+
+async def test_a_charger_that_refuses_its_limits_is_not_said_to_obey_a_cap(open_yard):
+    yard = await open_yard(site("A"))
+    peer = await yard.peer("A")
+    await peer.start()
+    await asyncio.sleep(10)
+    peer.answers["SetChargingProfile"] = {"status": "Rejected"}
+    await yard.api.post("/sites/yard/caps", json={"max_kw": 2, "end": iso(START + 3600)})
+    for _ in range(6):
+        await asyncio.sleep(5)
+        assert (await reason(yard)).startswith("uncontrolled: ")
+
+
+async def test_under_a_cap_every_held_car_names_it_and_the_days_plan_stays(open_yard):
+    yard = await open_yard(site(*"ABCDEF", max_a=200, control={"policy": "mpc"}))
+    lot = await yard.lot(validate=False)
+    for name in "ABCD":
+        await yard.reserve(await yard.driver(name.lower()), at=name, kwh=20, for_h=6)
+    for name in "ABCDEF":
+        await lot.plug(name, Car(100), name)
+    await asyncio.sleep(400)
+    await yard.api.post("/sites/yard/caps", json={"max_kw": 4, "end": iso(START + 1800)})
+    await asyncio.sleep(60)
+    sessions = [await yard.get(f"/sessions/{number}") for number in range(1, 7)]
+    assert {each["reason_code"] for each in sessions} == {"external_cap"}
+    assert not any(each["falls_short"] for each in sessions)
+    assert (await yard.get("/sites/yard/plan"))["until"] > iso(START + 6 * 3600)
+
+
+@pytest.mark.parametrize("policy", ["mpc", "fair-share"])
+async def test_a_car_that_will_fall_short_is_told_how_much_there_will_be(open_yard, policy):
+    yard = await open_yard(site("A", control={"policy": policy}))
+    await parked(yard)
+
+    async def after_stating(kwh):
+        await yard.api.patch("/sessions/1", json={"energy_kwh": kwh, "departure": leaves})
+        await asyncio.sleep(30)
+        return await yard.get("/sessions/1")
+
+    leaves = iso(START + 2 * 3600)
+    short, fine = await after_stating(30), await after_stating(10)
+    assert (short["falls_short"], short["expected_finish"]) == (True, None)
+    assert short["expected_kwh"] == pytest.approx(14.7, abs=0.2)
+    assert (fine["falls_short"], fine["expected_kwh"]) == (False, 10)
+    assert fine["expected_finish"] <= leaves
+
+
+async def test_a_fault_of_the_whole_charger_shows_on_each_cable(open_yard):
+    yard = await open_yard(site({"id": "A", "cables": 2}))
+    peer = await yard.peer("A")
+    await peer.status("Available", cable=1)
+    for said, shown in (("Faulted", ["faulted"] * 2), ("Available", ["available", None])):
+        await peer.status(said, cable=0)
+        assert [each["status"] for each in (await yard.get("/chargers/A"))["cables"]] == shown

@@ -137,3 +137,15 @@ async def test_the_old_file_is_put_back_if_the_new_one_cannot_start(open_yard, m
     assert not await reload(yard, site("A", max_a=10))
     await peer.start()
     await until(lambda: (peer.limit() or 0) > 10)
+
+
+async def test_the_log_tells_of_no_charger_leaving_that_stays(open_yard, caplog):
+    yard = await open_yard()
+    peer = await yard.peer()
+    with caplog.at_level("INFO"):
+        await yard.reload(site(max_a=20))
+        await asyncio.sleep(5)
+        assert not [each for each in caplog.messages if "connected" in each]
+        await peer.close()
+        await asyncio.sleep(1)
+    assert "charger disconnected" in caplog.messages

@@ -114,6 +114,8 @@ class Plan:
     """How far this quarter hour's mean may pass the plan without adding to a demand charge."""
     drawn_kw: Floats | None = None
     """What all its cars are likely to draw in each period, where that is less than their `kw`."""
+    staying_kw: Floats | None = None
+    """What each car gets if it stays, where `kw` allows for the chance that it has left."""
 
 
 def steady_plan(situation: Situation, kw: ArrayLike) -> Plan:

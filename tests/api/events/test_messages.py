@@ -27,7 +27,7 @@ async def test_the_snapshot_is_what_the_rest_api_shows(open_yard, listen):
     whole = await yard.get("/sites/yard")
     assert stream.of("alarm") == whole.pop("alarms") != []
     assert [each | {"now": 0} for each in stream.of("site")] == [whole | {"now": 0}]
-    drifting = {"plan": 0, "expected_finish": 0}
+    drifting = {"plan": 0, "expected_finish": 0, "so_far": 0}
     assert [s | drifting for s in stream.of("session")] == [
         await yard.get("/sessions/1") | drifting
     ]

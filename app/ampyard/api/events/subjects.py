@@ -26,6 +26,7 @@ DRIFTING: dict[str, Any] = {
     "site": {"now": True},
     "session": {
         "expected_finish": True,
+        "expected_kwh": True,
         "plan": {0: {"start": True}},
         "so_far": {"idle_s", "walk_in_per_kwh", "walk_in_price", "price"},
     },

@@ -91,7 +91,14 @@ class SessionDetail(SessionView):
     reason_code: Code | None = None
     reason: str | None = None
     plan: list[PeriodView] = Field(default_factory=list)
-    expected_finish: datetime | None = None
+    driver_reason: str | None = Field(None, description="The reason, in terms of time and energy.")
+    expected_finish: datetime | None = Field(
+        None, description="When it should have what was stated or promised, if that is in time."
+    )
+    expected_kwh: float | None = Field(
+        None, description="What it should have by its departure, up to what it needs."
+    )
+    falls_short: bool = Field(False, description="That is less than was stated or promised.")
     so_far: ReceiptView | None = Field(None, description="What it would cost if it ended now.")
     idle: IdleView | None = Field(None, description="A warning, while the car is idle at a fee.")
 
@@ -198,7 +205,9 @@ def session_detail(live: SiteRuntime, record: Record, view: View | None = None) 
     if (car := parked.charging(record.id)) and (reason := parked.reason(record.id)):
         detail.setpoint_a, detail.power_kw = car.setpoint_a, car.power_kw
         detail.plan, (detail.reason_code, detail.reason) = period_views(car.plan, zone), reason
-        finish = car.expected_finish
+        detail.driver_reason = parked.driver_reason(record.id, reason.code)
+        finish, kwh, detail.falls_short = car.prospect
+        detail.expected_kwh = None if kwh is None else round(kwh, 1)
         detail.expected_finish = maybe_moment(finish and round(finish), zone)
     if receipt := parked.receipt_so_far(record.id):
         detail.so_far = ReceiptView(**receipt._asdict())

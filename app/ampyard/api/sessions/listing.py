@@ -35,7 +35,7 @@ class ReceiptView(BaseModel):
         description="For promised energy that was asked for in dearer hours."
     )
     session_fee: Decimal
-    idle_s: int = Field(description="The idle time that is charged for.")
+    idle_s: Decimal = Field(description="The idle time that is charged for.")
     idle_fee: Decimal
 
 

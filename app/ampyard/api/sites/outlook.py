@@ -66,6 +66,9 @@ class OutlookView(BaseModel):
 class SitePlan(BaseModel):
     peak_kw: float | None = Field(description="What the site is held to now, for a demand charge.")
     periods: list[PeriodView] = Field(description="Power into the cars that are parked now.")
+    until: datetime | None = Field(
+        description="How far `periods` reach. Beyond that, and with no car, nothing is planned."
+    )
     battery: list[PeriodView] = Field(description="Power into the battery, negative out of it.")
     peak_guard: PeakGuardView | None = Field(description="Null unless the site has it on.")
 
@@ -130,6 +133,7 @@ async def read_plan(live: TheSite) -> SitePlan:
     return SitePlan(
         peak_kw=plan.peak_kw,
         periods=period_views(plan.cars, zone),
+        until=moment(plan.cars[-1].end, zone) if plan.cars else None,
         battery=period_views(plan.battery, zone),
         peak_guard=peak_guard_view(live),
     )

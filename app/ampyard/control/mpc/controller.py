@@ -40,13 +40,14 @@ class Mpc:
         cars = slice(len(situation.cars))
         drawn_kw = (kw[cars] * problem.expected_h[cars]).sum(axis=0) / periods.hours
         drawn_kw[0] = expected_kw[cars, 0].sum()
+        plan = Plan(edges, expected_kw[cars], drawn_kw=drawn_kw, staying_kw=kw[cars])
         if problem.storage:
             cars_kwh = (kw[:-1] * problem.expected_h).sum(axis=0)
             level_kw = _level_kw(situation, periods, problem, cars_kwh, kw[-1])
-            return Plan(edges, expected_kw[cars], level_kw, kw[-1], drawn_kw=drawn_kw)
+            return replace(plan, peak_kw=level_kw, battery_kw=kw[-1])
         held_kw = _held_peak_kw(situation, periods, problem, expected_kw)
         spare_kw = _spare_kw(periods, problem, expected_kw)
-        return Plan(edges, expected_kw[cars], held_kw, spare_kw=spare_kw, drawn_kw=drawn_kw)
+        return replace(plan, peak_kw=held_kw, spare_kw=spare_kw)
 
     def problem(self, situation: Situation, periods: Horizon) -> Problem:
         wanting = loads(situation, periods, self._stays, self._arrivals(situation))

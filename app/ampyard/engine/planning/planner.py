@@ -251,7 +251,7 @@ class Planner:
         if plan and not promises_fit(situation, setpoints):
             # Raised to their minimums they overfill a circuit. The envelope would pause one and
             # waste its room, whereas a fair share knows the minimums.
-            self.planned = Planned(situation, FairShare().plan(situation))
+            self.planned = Planned(situation, FairShare().plan(situation), overruled=plan)
             planned_kw = self.planned.plan.kw[:, 0]
             setpoints = whole_setpoints(situation, planned_kw)
         setpoints = self._with_headroom(situation, setpoints)

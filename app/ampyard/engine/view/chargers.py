@@ -161,7 +161,11 @@ class ChargersView:
 
     def _shown_status(self, place: Cable) -> Status | None:
         links = self._parts.links
-        if (said := links.statuses.get(place)) is None:
+        said, whole = links.statuses.get(place), links.statuses.get(Cable(place.charger_id, 0))
+        if whole and whole.status in (Status.FAULTED, Status.UNAVAILABLE):
+            is_worse = whole.status == Status.FAULTED or place not in self._parts.records.open_at
+            said = whole if is_worse else said
+        if said is None:
             return None
         if links.is_offline_for(place.charger_id, OFFLINE_S, self._now):
             return Status.UNKNOWN

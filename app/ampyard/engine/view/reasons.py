@@ -4,11 +4,12 @@ from datetime import datetime
 
 import numpy as np
 
-from ampyard.control.leases.draws import larger
+from ampyard.control.leases.draws import NOTHING, larger
 from ampyard.control.leases.survey import FEARED, FLOOR, Survey
 from ampyard.engine.chargers.leases import Leases
 from ampyard.engine.planning.parked import Parked
 from ampyard.engine.supply.supply import CAP_LEAD_S, Supply
+from ampyard.engine.view.driver_reasons import driver_sentence
 from ampyard.model.reason import Code, Reason
 from ampyard.model.slots import DAY_S, Period, slot_of, slots_between
 
@@ -23,16 +24,26 @@ class Reasons:
         self._leases, self._planner, self._supply, self._now = leases, leases.planner, supply, now
         self._room = supply.headroom(now)
         self._caution = survey.totals[FEARED] - survey.totals[FLOOR]
-        self._left = self._room.now.copy()
+        self._left, self._unused = self._room.now.copy(), self._room.now.copy()
+        """What no charger counts for, and what no car is offered or draws."""
         for stage in survey.stages:
-            draw = stage.floor
+            used = stage.drawing if stage.has_car else NOTHING
             for cable in stage.cables:
                 if (car := leases.car_at(cable)) and not car.full:
-                    draw = larger(draw, stage.setpoint_draw(cable, car.offered_a))
-            self._left -= stage.load_of(draw)
+                    used = larger(used, stage.setpoint_draw(cable, car.offered_a))
+            self._left -= stage.load_of(larger(stage.floor, used))
+            if stage.has_car:
+                self._unused -= stage.load_of(used)
+        caps = [cap for cap in supply.caps.values() if cap.start - CAP_LEAD_S <= now < cap.end]
+        self._cap = min(caps, key=lambda cap: cap.max_kw, default=None)
+        self._limits, grid = self._planner.wiring.limits.copy(), self._planner.wiring.grid_row
+        self._limits[grid] = min(self._limits[grid], self._cap.max_kw if self._cap else np.inf)
 
     def of(self, car: Parked) -> Reason:
-        found = self._of_itself(car) or self._of_rest(car) or self._of_supply(car)
+        if (found := self._of_itself(car)) is None:
+            supply = self._of_supply(car)
+            is_capped = supply and supply[0] == Code.EXTERNAL_CAP
+            found = supply if is_capped else self._of_rest(car) or supply
         code, why = found or self._of_plan(car)
         if code in (Code.CHARGER_OFFLINE, Code.UNCONTROLLED, Code.FULL, Code.TAG_REFUSED):
             return Reason(code, f"{why}.")
@@ -40,6 +51,15 @@ class Reasons:
         if car.offered_a and self._leases.cable(car.place).switch.shown:
             doing += " on one phase"
         return Reason(code, f"{doing} {why}.")
+
+    def for_driver(self, car: Parked, code: Code) -> str:
+        """Returns a reason as its driver is told it."""
+        periods, owed = self._periods(car), car.owed(self._now)
+        rise = self._cheaper(periods) if code == Code.CHEAPER_LATER else None
+        rise = rise or next(iter(_rises(periods)), None)
+        promised = (owed.energy_kwh, self._clock(owed.departure)) if owed else None
+        more_from = self._clock(rise.start) if rise else None
+        return driver_sentence(code, car.offered_a > 0, more_from, promised)
 
     def _of_itself(self, car: Parked) -> tuple[Code, str] | None:
         charger, state = car.charger, self._leases.chargers[car.charger.id]
@@ -61,6 +81,10 @@ class Reasons:
             return Code.UNCONTROLLED, (
                 f"The charger ignores its limit of {car.offered_a:g} A, "
                 f"and the car draws {drawn_a:.0f} A"
+            )
+        if cable.failed_at > -np.inf or (state.is_stuck(self._now) and not state.spared(cable)):
+            return Code.UNCONTROLLED, (
+                "The charger has not accepted its latest limit, so the car may draw more or less"
             )
         if car.full:
             return Code.FULL, "The car has stopped drawing, and gets power again if it asks"
@@ -92,14 +116,14 @@ class Reasons:
         wiring, now = self._planner.wiring, self._now
         per_amp = wiring.per_amp(car.charger, self._leases.cable(car.place).drawn_phases)
         more_a = max(1.0, (1 - NEAR) * car.offered_a) if car.offered_a else car.min_a
-        needed, on = more_a * per_amp, per_amp > 0
-        full = on & (self._left < needed)
+        # Whole amps, minimums and a meter's swings keep a plan somewhat below a limit that binds.
+        needed, on = more_a * per_amp + (1 - NEAR) * self._limits, per_amp > 0
+        full = on & (self._unused < needed)
         for row in np.flatnonzero(full | (on & self._room.blind)).tolist():
             name = wiring.rows[row].circuit_id
             if (other := self._supply.others.get(name)) and other.is_stale(now):
                 return Code.METER_STALE, f"until the meter on circuit {name} reports again"
-        caps = [c for c in self._supply.caps.values() if c.start - CAP_LEAD_S <= now < c.end]
-        cap = min(caps, key=lambda cap: cap.max_kw, default=None)
+        cap = self._cap
         if cap and full[wiring.grid_row] and cap.max_kw < wiring.limits[wiring.grid_row]:
             until = self._clock(cap.end)
             return (
@@ -109,8 +133,8 @@ class Reasons:
         if full.any():
             name = wiring.rows[int(full.argmax())].circuit_id
             return Code.CIRCUIT_FULL, f"because circuit {name} is full; {self._next(car)}"
-        if (on & (self._left - self._caution < needed)).any():
-            why = "because room is set aside for chargers that are out of reach, until they connect"
+        if (on & (self._left - self._caution < more_a * per_amp)).any():
+            why = "because room is set aside for chargers that may not heed a lower limit yet"
             return Code.SUSPECT_CHARGERS, why
         return None
 

@@ -6,11 +6,11 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 from ampyard.engine.parts import Parts
-from ampyard.engine.planning.planned import expected_finish
+from ampyard.engine.view.prospects import Prospect, prospect
 from ampyard.engine.view.reasons import Reasons
 from ampyard.model.chargers.charger import Cable
 from ampyard.model.rate import Published, Rate
-from ampyard.model.reason import Reason
+from ampyard.model.reason import Code, Reason
 from ampyard.model.records.idle import IdleSpan
 from ampyard.model.records.receipt import Receipt
 from ampyard.model.records.record import Record
@@ -23,7 +23,7 @@ class Charging(NamedTuple):
     setpoint_a: float
     power_kw: float | None
     plan: list[Period]
-    expected_finish: float | None
+    prospect: Prospect
 
 
 class SessionsView:
@@ -85,13 +85,20 @@ class SessionsView:
             return None
         periods = planner.planned.of_car(car, self._now) if planner.planned else []
         sample = self._parts.metering.samples.get(car.place)
-        finish = expected_finish(car, periods, self._now)
-        return Charging(car.offered_a, sample.kw if sample else None, periods, finish)
+        most_kw = car.takes_a * planner.site.kw_per_a(car.charger, car.phases)
+        planned = planner.planned if car.stated_kwh else None
+        staying = planned.of_car(car, self._now, if_it_stays=True) if planned else []
+        ahead = prospect(car, staying, most_kw if car.may_charge else 0.0, self._now)
+        return Charging(car.offered_a, sample.kw if sample else None, periods, ahead)
 
     def reason(self, session_id: int | None) -> Reason | None:
         """Returns why a session's car gets what it gets, or None unless it is plugged in."""
         car = self._parts.planner.parked.get(str(session_id))
         return self._reasons.of(car) if car else None
+
+    def driver_reason(self, session_id: int, code: Code) -> str:
+        """Returns a parked car's reason as its driver is told it."""
+        return self._reasons.for_driver(self._parts.planner.parked[str(session_id)], code)
 
     @property
     def published(self) -> Published:

@@ -49,6 +49,8 @@ class ChargerHandler:
         self._one_socket = asyncio.Lock()
         self._newest: Connection | None = None
         self.by_password = False
+        self.stays = False
+        """Its socket is being handed to the rebuilt site, and so stays open."""
         self.transcript = Transcript(live.clock)
 
     def go_on_from(self, earlier: "ChargerHandler") -> None:
@@ -78,9 +80,10 @@ class ChargerHandler:
                 )
         self._newest, self.by_password = connection, by_password
         async with self._one_socket:
-            live.connections[name] = connection
+            live.connections[name], self.stays = connection, False
             live.handle(Connected(name, dialect.version, held))
-            log.info("charger connected", extra={"charger": name, "ocpp": dialect.version})
+            if held is None:
+                log.info("charger connected", extra={"charger": name, "ocpp": dialect.version})
             self.setup.connected(connection, may_boot=held is None)
             for feature in live.features.values():
                 feature.charger_connected(connection, self.transcript)
@@ -94,7 +97,8 @@ class ChargerHandler:
                     feature.charger_disconnected(connection)
                 if self._newest is connection:
                     self._newest = None
-                log.info("charger disconnected", extra={"charger": name, "cause": why})
+                if not self.stays:
+                    log.info("charger disconnected", extra={"charger": name, "cause": why})
                 await self.setup.disconnected()
 
     async def booted(self, event: Nameplate) -> None:

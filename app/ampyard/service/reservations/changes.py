@@ -22,6 +22,9 @@ from ampyard.service.reservations.service import SEARCH_S, Quoted, Refused, pric
 from ampyard.service.reservations.unit_of_work import UnitOfWork
 from ampyard.service.runtime import SiteRuntime
 
+LATELY_S = 900.0
+"""An arrival this recent means now."""
+
 
 async def change(
     booking_lock: BookingLock,
@@ -46,6 +49,9 @@ async def change(
         )
         if ask.departure <= ask.arrival:
             raise InputError("departure must be after arrival")
+        if ask.arrival < min(old.arrival, live.clock.now() - LATELY_S):
+            detail = "That arrival has already passed. Choose now, or a later time."
+            return _no(live, Refusal("in_the_past", detail))
         stated = new.get("car_max_a", old.car_max_a), new.get("car_phases", old.car_phases)
         same_car = stated == (old.car_max_a, old.car_phases)
         if _stay(ask) == _stay(old) and same_car:

@@ -92,6 +92,7 @@ class RunningSite:
                 for name, connection in self.live.connections.items():
                     if connection.link.is_quiet or loop.time() >= patient_until:
                         self._held[name] = self.live.view().chargers.held_profiles(name)
+                        self.handlers[name].stays = reloaded is not None
                         connection.link.close(why)
                 await asyncio.sleep(0.01)
         finally:
