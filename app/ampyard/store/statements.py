@@ -155,6 +155,8 @@ async def page(
     db: Db, span: Span, chosen: Chosen, after: tuple[float, int] | None, limit: int
 ) -> list[Line]:
     """Returns some of a month's lines in order of time, after the one with this time and id."""
+    if after and span.start is not None and after[0] >= span.start:
+        span = span._replace(start=None)  # or SQLite scans from the month's start for each page
     query = _LINES.where(span.condition, *chosen.conditions)
     if after:
         query = query.where(sa.tuple_(_c.at, _c.id) > after)
