@@ -6,18 +6,18 @@ from importlib.metadata import version
 
 from fastapi import APIRouter, FastAPI
 
-from ampyard.api import back_office, daily_prices, events, health
+from ampyard.api import availability, back_office, daily_prices, events, health
 from ampyard.api.auth import credentials, driver_data, driver_files, driver_groups, drivers, sign_in
 from ampyard.api.battery import readings
 from ampyard.api.billing import closing, exports, printing, rate, statements
-from ampyard.api.chargers import actions, commissioning, ocpp
+from ampyard.api.chargers import actions, commissioning, labels, ocpp
 from ampyard.api.cluster.forwarding import hand_over_requests
 from ampyard.api.context import changes_access
 from ampyard.api.fleet import dispatches
 from ampyard.api.ignored_parameters import NameIgnoredParameters
 from ampyard.api.problems import DOCUMENTED, answer_with_problems
 from ampyard.api.reservations import booking, prices, quotes
-from ampyard.api.sessions import csv_export, detail, listing, signed, stopping
+from ampyard.api.sessions import csv_export, detail, listing, signed, starting, stopping
 from ampyard.api.shared_battery import bookings
 from ampyard.api.sites import bill, history, outlook, state, supply
 from ampyard.service.cluster.peers import Peers
@@ -62,7 +62,10 @@ def create_app(service: Service) -> FastAPI:
         csv_export,
         detail,
         signed,
+        starting,
         stopping,
+        availability,
+        labels,
         history,
         bill,
         rate,

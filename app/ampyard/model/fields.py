@@ -7,6 +7,7 @@ from annotated_types import Ge, Gt, Le, Len
 MAX_ID_LENGTH = 48
 
 Id = Annotated[str, Len(1, MAX_ID_LENGTH)]
+DisplayName = Annotated[str, Len(1, 80)]
 Positive = Annotated[float, Gt(0), Le(1e6)]
 NonNegative = Annotated[float, Ge(0), Le(1e6)]
 Price = Annotated[float, Ge(-1e6), Le(1e6)]

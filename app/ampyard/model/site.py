@@ -1,6 +1,6 @@
 """A site: a tree of circuits, the chargers on them, and what their energy costs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
@@ -10,7 +10,7 @@ from annotated_types import Ge, Le, Len
 
 from ampyard.model.battery import Battery
 from ampyard.model.chargers.charger import Cable, Charger
-from ampyard.model.fields import Id, Positive, Section
+from ampyard.model.fields import DisplayName, Id, Positive, Section
 from ampyard.model.meter import Meter
 from ampyard.model.options.admission import Admission
 from ampyard.model.options.back_office import BackOffice, ChargerBackOffice
@@ -46,6 +46,8 @@ class Circuit(Section):
 class Site(Section):
     id: Id
     """The site's name in the API."""
+    name: DisplayName | None = None
+    """What people call it."""
     timezone: ZoneInfo = ZoneInfo("UTC")  # noqa: RUF009  (immutable)
     """An IANA zone, such as Europe/Berlin. The tariff follows its wall clock."""
     currency: Annotated[str, Len(3, 3)] = "EUR"
@@ -92,6 +94,16 @@ class Site(Section):
     @cached_property
     def circuit(self) -> dict[str, Circuit]:
         return {circuit.id: circuit for circuit in self.circuits}
+
+    @cached_property
+    def names(self) -> dict[str, tuple[str | None, Sequence[str]]]:
+        """By id, the name and the cables' names of each charger that has any."""
+        return {c.id: (c.name, c.cable_names) for c in self.chargers if c.name or c.cable_names}
+
+    def called(self, charger_id: str) -> str:
+        """Returns a charger's name, or its id if it has none or has left the site file."""
+        charger = self.charger.get(charger_id)
+        return (charger and charger.name) or charger_id
 
     def group(self, group_id: str | None) -> BillingGroup | None:
         """Returns the billing group of that name, or None if the site has none."""

@@ -1,5 +1,6 @@
 """A driver's tag, and whether it may charge."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from ampyard.model.chargers.charger import Charger
@@ -19,6 +20,19 @@ class Tag:
     blocked: bool = False
     group: str | None = None
     """Its driver's."""
+
+    def is_usable(self, at: float) -> bool:
+        return not self.blocked and (self.expires_at is None or at < self.expires_at)
+
+
+def shut_out(tags: Collection[Tag], at: float) -> str | None:
+    """Says why the holder of these tags may not charge then. One with no tag at all may."""
+    if not tags or any(tag.is_usable(at) for tag in tags):
+        return None
+    blocked = {tag.blocked for tag in tags}
+    how = "blocked or expired" if len(blocked) > 1 else "blocked" if True in blocked else "expired"
+    whose = "Your tag is" if len(tags) == 1 else "All of your tags are"
+    return f"{whose} {how}. Ask the site's operator."
 
 
 def fold(tag: str) -> str:

@@ -100,8 +100,8 @@ class Access:
         self._tags |= {fold(tag.tag): tag for tag in tags}
 
     def usable_tags(self, driver_id: str, now: float) -> list[str]:
-        own = (tag for tag in self._tags.values() if tag.driver_id == driver_id and not tag.blocked)
-        return [tag.tag for tag in own if tag.expires_at is None or now < tag.expires_at]
+        own = (tag for tag in self._tags.values() if tag.driver_id == driver_id)
+        return [tag.tag for tag in own if tag.is_usable(now)]
 
     def knows_tag(self, tag: str) -> bool:
         return fold(tag) in self._tags

@@ -13,6 +13,7 @@ from ampyard.market.market import Market
 from ampyard.model.alarm import Alarm
 from ampyard.model.events.base import Event
 from ampyard.model.events.site import FeatureAlarms, Reported, Withdrawn
+from ampyard.model.one_time_tag import is_one_time
 from ampyard.model.reservation import Reservation
 from ampyard.model.site import Site
 from ampyard.model.tag import fold
@@ -47,6 +48,8 @@ class SiteRuntime:
     """The optional features that the site has, by name."""
     connections: dict[str, Connection] = field(default_factory=dict)
     unknown_tags: RecentRejections[UnknownTag] = field(default_factory=RecentRejections)
+    starting: dict[tuple[str, int | None], float] = field(default_factory=dict)
+    """By charger and cable, until when a driver's start from a phone is awaited."""
     review_due: asyncio.Event = field(default_factory=asyncio.Event)
     """Set when something has happened that may bear on a reservation."""
     on_reservation: list[Callable[[Reservation], None]] = field(default_factory=list)
@@ -84,7 +87,8 @@ class SiteRuntime:
         self.handle(Withdrawn(kind, subject))
 
     def note_unknown_tag(self, tag: str, charger_id: str) -> None:
-        self.unknown_tags.note(fold(tag), UnknownTag(tag, charger_id), self.clock.now())
+        if not is_one_time(tag):  # nobody is to be given a spent one
+            self.unknown_tags.note(fold(tag), UnknownTag(tag, charger_id), self.clock.now())
 
     def follow_controller(self) -> None:
         """Wakes the control loop and the journal, if the controller now wants them sooner."""

@@ -27,6 +27,7 @@ from ampyard.store.tables import (
     imported_sessions,
     invitations,
     metadata,
+    one_time_tags,
     orphan_stops,
     reservations,
     samples,
@@ -115,7 +116,7 @@ async def erase(db: Db, names: Names) -> None:
         await db.execute(column.table.delete().where(column.in_(values)))
     await db.execute(tokens.delete().filter_by(role="driver", name=names.driver_id))
     await statements.add_no_shows(db, driver_id=names.driver_id)
-    for table in (dispatches, reservations, tags):
+    for table in (dispatches, reservations, one_time_tags, tags):
         await db.execute(table.delete().filter_by(driver_id=names.driver_id))
     await statements.erase(db, names.driver_id)
     await db.execute(back_office_tags.delete().where(back_office_tags.c.folded.in_(names.tags)))
@@ -129,6 +130,7 @@ async def details(db: Db, driver_id: str) -> dict[str, list[Row]]:
     queries = {
         "driver": _shown(drivers).filter_by(id=driver_id),
         "tags": _shown(tags).filter_by(driver_id=driver_id),
+        "one_time_tags": _shown(one_time_tags).filter_by(driver_id=driver_id),
         "tokens": _shown(tokens).filter_by(role="driver", name=driver_id),
         "imported_sessions": _shown(imported_sessions).where(earlier),
     }

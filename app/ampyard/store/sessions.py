@@ -179,6 +179,11 @@ async def still_open(db: Db, site_id: str) -> list[Record]:
     return await _records(db, query.order_by(sessions.c.id))
 
 
+async def open_of(db: Db, driver_id: str) -> list[Record]:
+    query = sessions.select().filter_by(driver_id=driver_id, ended_at=None)
+    return await _records(db, query.order_by(sessions.c.id))
+
+
 async def under_reservations(db: Db, site_id: str) -> list[Record]:
     """Returns the ended sessions of the site's current reservations."""
     current = sa.select(reservations.c.id).filter_by(site_id=site_id, released_at=None)

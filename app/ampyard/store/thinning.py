@@ -17,6 +17,7 @@ from ampyard.store.tables import (
     dispatches,
     dual_prices,
     metered_loads,
+    one_time_tags,
     requests,
     reservations,
     samples,
@@ -106,6 +107,11 @@ async def _dispatches(db: Db, site: Site, now: float) -> bool:
     return await _delete(db, dispatches, dispatches.c.ends_at < now - DISPATCHES_KEPT_S)
 
 
+async def _one_time_tags(db: Db, site: Site, now: float) -> bool:
+    """Deletes old one-time tags of any site. A charger may report a start days after it began."""
+    return await _delete(db, one_time_tags, one_time_tags.c.expires_at < now - WORKINGS_KEPT_S)
+
+
 async def _actions(db: Db, site: Site, now: float) -> bool:
     c = actions.c
     busy = sa.select(c.charger_id).where(c.charger_id.in_(site.charger)).group_by(c.charger_id)
@@ -128,6 +134,7 @@ STEPS: tuple[Step, ...] = (
     _forecasts,
     _caps,
     _dispatches,
+    _one_time_tags,
     _actions,
 )
 

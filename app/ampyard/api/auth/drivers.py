@@ -11,10 +11,10 @@ from ampyard.api.fields import Body, Limit, Name, TagText, Time, maybe_moment, n
 from ampyard.api.problems import Problem
 from ampyard.gateway.masks import masked_tag
 from ampyard.model.events.sessions import PrioritySet
-from ampyard.model.tag import Tag
+from ampyard.model.tag import Tag, fold, shut_out
 from ampyard.service.access import Caller
 from ampyard.service.cluster.peers import Peers
-from ampyard.store import credentials, drivers
+from ampyard.store import credentials, drivers, sessions
 from ampyard.store.database import Db
 
 Priority = Annotated[
@@ -63,6 +63,23 @@ class TagView(BaseModel):
     tag: str
     expires_at: datetime | None
     blocked: bool
+
+
+class OpenSession(BaseModel):
+    id: int
+    site_id: str
+    charger_id: str
+    cable: int | None
+
+
+class ChangedTag(TagView):
+    open_sessions: list[OpenSession] = Field(
+        description="Those that could not begin again now, and go on until they are stopped."
+    )
+
+
+class NewTag(Body):
+    tag: TagText
 
 
 class DriverView(BaseModel):
@@ -141,11 +158,27 @@ async def change_driver(
     return await read_driver(driver_id, caller, service)
 
 
+@router.post("/{driver_id}/tags", status_code=201)
+async def add_tag(driver_id: Name, body: NewTag, caller: Operator, service: TheService) -> TagView:
+    """Gives the driver a new tag. One that they already have stays as it is, with a 409."""
+    new = Tag(body.tag, driver_id)
+    async with service.database.transaction() as db:
+        await must_exist(db, driver_id)
+        for held in await drivers.find_tags(db, tag=new.tag, driver_id=driver_id):
+            terms = "is blocked" if held.blocked else "has an expiry" if held.expires_at else None
+            kept = f" It {terms}, which stays until you edit it." if terms else ""
+            raise Problem(409, f"{driver_id} already has the tag {held.tag}.{kept}")
+        await _put(db, new)
+        stored = await drivers.find_tags(db, tag=new.tag)  # with its driver's group
+    service.access.remember_tags(stored)
+    return _view(new, caller)
+
+
 @router.put("/{driver_id}/tags/{tag:path}")
 async def put_tag(
     driver_id: Name, tag: TagText, body: TagTerms, caller: Operator, service: TheService
-) -> TagView:
-    """Give the driver a tag, or block one, or set when it expires."""
+) -> ChangedTag:
+    """Sets whether a tag is blocked and when it expires, and adds it if the driver lacks it."""
     entry = Tag(
         tag, driver_id, body.expires_at.timestamp() if body.expires_at else None, body.blocked
     )
@@ -153,8 +186,9 @@ async def put_tag(
         await must_exist(db, driver_id)
         await _put(db, entry)
         stored = await drivers.find_tags(db, tag=tag)  # with its driver's group
+        running = await _no_longer_allowed(db, entry, service.clock.now())
     service.access.remember_tags(stored)
-    return _view(entry, caller)
+    return ChangedTag(**dict(_view(entry, caller)), open_sessions=running)
 
 
 @router.delete("/{driver_id}/tags/{tag:path}", status_code=204, dependencies=operators_only)
@@ -182,6 +216,18 @@ def groups_of(peers: Peers) -> list[str]:
 def _check_group(peers: Peers, group: str | None) -> None:
     if group is not None and group not in groups_of(peers):
         raise Problem(422, f"group: no site file has {group!r} in admission.shadow.groups")
+
+
+async def _no_longer_allowed(db: Db, tag: Tag, now: float) -> list[OpenSession]:
+    """Returns an unusable tag's open sessions, and all of its driver's if it was their last."""
+    if tag.is_usable(now):
+        return []
+    was_last = shut_out(await drivers.find_tags(db, driver_id=tag.driver_id), now)
+    return [
+        OpenSession(id=each.id, site_id=each.site_id, charger_id=each.charger_id, cable=each.cable)
+        for each in await sessions.open_of(db, tag.driver_id)
+        if was_last or fold(each.tag or "") == fold(tag.tag)
+    ]
 
 
 async def _put(db: Db, tag: Tag) -> None:

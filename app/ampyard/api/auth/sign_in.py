@@ -1,10 +1,8 @@
 """Signing a browser in and out, and the links that invite one."""
 
-import io
 from datetime import datetime
 from typing import Annotated, Literal, Self
 
-import segno
 from fastapi import APIRouter, Header, Request, Response
 from pydantic import BaseModel, Field, model_validator
 
@@ -13,6 +11,7 @@ from ampyard.api.auth.drivers import must_exist
 from ampyard.api.context import UNKNOWN_TOKEN, Identified, TheService, address_of, operators_only
 from ampyard.api.cookies import Page
 from ampyard.api.fields import Body, Name, maybe_moment, moment
+from ampyard.api.links import base_url, qr_svg
 from ampyard.api.problems import Problem
 from ampyard.model.slots import DAY_S
 from ampyard.service.access import Caller, Credential
@@ -22,7 +21,6 @@ from ampyard.store.credentials import Role
 
 LIFE_S: dict[Page, int] = {"dashboard": 30 * DAY_S, "drive": 365 * DAY_S}
 MAX_LIFE_S = 50 * 365 * DAY_S
-MAX_URL_CHARS = 400
 
 Secret = Annotated[str, Field(min_length=1, max_length=4096)]
 ThePage = Annotated[Page, Header(alias=cookies.PAGE_HEADER)]
@@ -118,20 +116,18 @@ async def read_me(caller: Identified, service: TheService) -> Me:
 @router.post("/invitations", status_code=201, dependencies=operators_only)
 async def invite(body: NewInvitation, request: Request, service: TheService) -> Invitation:
     """The link has the address by which this request came."""
-    if len(base_url := str(request.base_url)) > MAX_URL_CHARS:
-        raise Problem(400, "The Host header is too long for a link.")
+    base = base_url(request)
     now, expires_at = service.clock.now(), _in_real_time(service, sign_ins.INVITATION_S)
     async with service.database.transaction() as db:
         if body.role == "driver":
             await must_exist(db, body.name)
         token, secret = await sign_ins.invite(db, body.role, body.name, now, expires_at)
-    url, svg = sign_ins.invitation_url(base_url, body.role, secret), io.BytesIO()
-    segno.make_qr(url, error="m").save(svg, kind="svg", light="white", scale=6, xmldecl=False)
+    url = sign_ins.invitation_url(base, body.role, secret)
     return Invitation(
         **body.model_dump(),
         token_id=token.id,
         url=url,
-        qr_svg=svg.getvalue().decode(),
+        qr_svg=qr_svg(url),
         expires_at=moment(expires_at),
     )
 

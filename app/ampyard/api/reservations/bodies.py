@@ -115,6 +115,8 @@ class ReservationChange(Body):
 class Quote(BaseModel):
     site_id: str
     charger_id: str
+    site_name: str | None = None
+    charger_name: str | None = None
     arrival: datetime
     departure: datetime
     energy_kwh: float
@@ -129,6 +131,8 @@ def quote_view(quoted: Quoted) -> Quote:
     return Quote(
         site_id=site.id,
         charger_id=quoted.offer.charger_id,
+        site_name=site.name,
+        charger_name=site.charger[quoted.offer.charger_id].name,
         arrival=moment(request.arrival, site.timezone),
         departure=moment(request.departure, site.timezone),
         energy_kwh=round(request.energy_kwh, 6),

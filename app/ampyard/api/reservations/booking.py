@@ -15,6 +15,7 @@ from ampyard.api.reservations.bodies import NewReservation, ReservationChange, g
 from ampyard.api.reservations.offers import Split, part_of
 from ampyard.model.reservation import Cause, Outcome, Reservation, Status, falls_short
 from ampyard.service.access import Caller
+from ampyard.service.cluster.peers import Card
 from ampyard.service.reservations import changes
 from ampyard.service.reservations.service import Refused, Retry
 from ampyard.service.runtime import SiteRuntime
@@ -39,6 +40,9 @@ class ReservationView(BaseModel):
     site_id: str
     charger_id: str
     cable: int | None = Field(description="The one kept for it. Any at its charger serves as well.")
+    site_name: str | None = None
+    charger_name: str | None = None
+    cable_name: str | None = None
     driver_id: str
     arrival: datetime
     departure: datetime
@@ -170,7 +174,7 @@ async def cancel(
 def view(reservation: Reservation, live: SiteRuntime) -> ReservationView:
     """For a current reservation, or one that `on_reservation` is telling of."""
     return _view(
-        reservation, live.view().reservations.delivered_kwh(reservation.id), live.site.timezone
+        reservation, live.view().reservations.delivered_kwh(reservation.id), Card.of(live.site)
     )
 
 
@@ -224,15 +228,16 @@ async def views(
     if ended := [each.id for each in found if each.id not in current]:
         async with service.database.transaction() as db:
             had_kwh = await reservations.delivered_kwh(db, ended)
-    cards = map(peers_of(request).card, {each.site_id for each in found})
-    zones = {card.id: ZoneInfo(card.timezone) for card in cards if card}
+    cards = {key: peers_of(request).card(key) for key in {each.site_id for each in found}}
     return [
-        current.get(each.id) or _view(each, had_kwh.get(each.id, 0.0), zones.get(each.site_id))
+        current.get(each.id) or _view(each, had_kwh.get(each.id, 0.0), cards[each.site_id])
         for each in found
     ]
 
 
-def _view(reservation: Reservation, delivered_kwh: float, zone: ZoneInfo | None) -> ReservationView:
+def _view(reservation: Reservation, delivered_kwh: float, card: Card | None) -> ReservationView:
+    zone = ZoneInfo(card.timezone) if card else None
+    names = card.names_at(reservation.charger_id, reservation.cable) if card else {}
     shadow_price, sure_kwh = reservation.shadow_price, reservation.expected_kwh
     outcome, lacking_kwh = _outcome(reservation, delivered_kwh)
     is_blocked = reservation.at_risk and reservation.cause in ("no_cable", "charger_fault")
@@ -243,6 +248,9 @@ def _view(reservation: Reservation, delivered_kwh: float, zone: ZoneInfo | None)
         id=reservation.id,
         site_id=reservation.site_id,
         charger_id=reservation.charger_id,
+        site_name=names.get("site_name"),
+        charger_name=names.get("charger_name"),
+        cable_name=names.get("cable_name"),
         driver_id=reservation.driver_id,
         arrival=moment(reservation.arrival, zone),
         departure=moment(reservation.departure, zone),

@@ -83,6 +83,9 @@ class IdleView(BaseModel):
 
 class SessionDetail(SessionView):
     site_id: str
+    site_name: str | None = None
+    charger_name: str | None = None
+    cable_name: str | None = None
     charge_now: bool
     stated_departure: datetime | None
     stated_kwh: float | None
@@ -195,9 +198,13 @@ async def find_session(
 
 def session_detail(live: SiteRuntime, record: Record, view: View | None = None) -> SessionDetail:
     zone, parked = live.site.timezone, (view or live.view()).sessions
+    charger = live.site.charger.get(record.charger_id)
     detail = SessionDetail(
         **session_view(record, zone).model_dump(),
         site_id=live.site.id,
+        site_name=live.site.name,
+        charger_name=charger.name if charger else None,
+        cable_name=charger.cable_name(record.cable) if charger else None,
         charge_now=record.charge_now,
         stated_departure=maybe_moment(record.stated_departure, zone),
         stated_kwh=record.stated_kwh,

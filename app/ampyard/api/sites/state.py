@@ -20,12 +20,22 @@ from ampyard.service.runtime import SiteRuntime
 router = APIRouter(tags=["sites"])
 
 
+class ChargerName(BaseModel):
+    id: str
+    name: str | None
+    cable_names: list[str]
+
+
 class SiteName(BaseModel):
     id: str
+    name: str | None = None
     timezone: str
     currency: str
     shared_battery: bool = Field(False, exclude_if=not_, description="Left out unless it has one.")
     daily_prices: bool = Field(False, exclude_if=not_, description="Left out unless it posts them.")
+    named_chargers: list[ChargerName] = Field(
+        [], exclude_if=not_, description="Only in the list of sites, and left out if it has none."
+    )
 
 
 class Sites(BaseModel):
@@ -82,6 +92,7 @@ class SiteView(SiteState):
 
 class CableView(BaseModel):
     cable: int
+    name: str | None
     status: str | None = Field(description="`unknown` once its charger is a minute offline.")
     session_id: int | None
     reservation_id: str | None
@@ -109,6 +120,7 @@ class ForeignProfileView(BaseModel):
 
 class ChargerView(BaseModel):
     id: str
+    name: str | None
     site_id: str
     circuit_id: str
     max_a: float = Field(description="For each cable and phase; of a DC charger, its input.")
@@ -135,7 +147,7 @@ class Chargers(BaseModel):
 
 @router.get("/sites")
 async def list_sites(request: Request, _: Anyone) -> Sites:
-    return Sites(items=[SiteName(**card._asdict()) for card in peers_of(request).cards()])
+    return Sites(items=[_listed(card) for card in peers_of(request).cards()])
 
 
 @router.get("/sites/{site}", dependencies=staff_only)
@@ -207,6 +219,14 @@ def alarm_view(live: SiteRuntime, standing: Standing) -> AlarmView:
     return AlarmView(**standing.alarm._asdict(), since=moment(standing.since, live.site.timezone))
 
 
+def _listed(card: Card) -> SiteName:
+    named = [
+        ChargerName(id=key, name=name, cable_names=list(cables))
+        for key, (name, cables) in card.names.items()
+    ]
+    return SiteName(**card._asdict(), named_chargers=named)
+
+
 def _name(live: SiteRuntime) -> SiteName:
     return SiteName(**Card.of(live.site)._asdict())
 
@@ -216,6 +236,7 @@ def charger_view(live: SiteRuntime, charger_id: str, view: View) -> ChargerView:
     charger = live.site.charger[charger_id]
     return ChargerView(
         id=charger_id,
+        name=charger.name,
         site_id=live.site.id,
         circuit_id=charger.circuit,
         max_a=round(charger.max_a, 3),
@@ -230,15 +251,18 @@ def charger_view(live: SiteRuntime, charger_id: str, view: View) -> ChargerView:
         purpose=state.capabilities.purpose,
         clock_offset_s=round(state.clock_offset_s),
         foreign_profiles=[ForeignProfileView(**each._asdict()) for each in state.foreign],
-        cables=[_cable(view, place) for place in charger.all_cables],
+        cables=[
+            _cable(view, place, charger.cable_name(place.number)) for place in charger.all_cables
+        ],
     )
 
 
-def _cable(view: View, place: Cable) -> CableView:
+def _cable(view: View, place: Cable, name: str | None) -> CableView:
     use = view.chargers.use(place)
     code, sentence = view.sessions.reason(use.session_id) or (None, None)
     return CableView(
         cable=place.number,
+        name=name,
         status=use.status,
         session_id=use.session_id,
         reservation_id=use.reservation_id,

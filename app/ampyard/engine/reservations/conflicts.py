@@ -36,7 +36,7 @@ class Conflicts:
         return found
 
     def _found(self, now: float) -> dict[str, Conflict]:
-        out, found = self._cables.outages(now), {}
+        out, found, called = self._cables.outages(now), {}, self._planner.site.called
         due: dict[str, list[Reservation]] = defaultdict(list)
         for reservation in sorted(self._promises.book.near.values(), key=lambda r: r.booked_from):
             key, name = reservation.id, reservation.charger_id
@@ -55,11 +55,11 @@ class Conflicts:
                 and not self._is_for_another(other, reservation, now)
             ):
                 found[key] = Conflict(
-                    f"The car is plugged in at {other.charger.id}", car_at=other.place
+                    f"The car is plugged in at {called(other.charger.id)}", car_at=other.place
                 )
             elif car:
                 found[key] = Conflict(
-                    f"Charger {name} {out[car.place].cause}", "charger_fault", stuck=True
+                    f"Charger {called(name)} {out[car.place].cause}", "charger_fault", stuck=True
                 )
             elif name not in self._planner.site.charger:
                 found[key] = Conflict(f"Charger {name} has been removed", "charger_fault")
@@ -87,20 +87,23 @@ class Conflicts:
     ) -> Iterator[tuple[str, Conflict]]:
         """Yields the stays that find no cable at a charger. Earlier ones have the first call."""
         places, placed = self._planner.site.charger[name].all_cables, list[Reservation]()
+        called = self._planner.site.called(name)
         for reservation in due:
             start, causes, in_use = max(reservation.booked_from, now), [], 0
             for place in places:
                 record = self._records.open_at.get(place)
                 promise = self._planner.parked[str(record.id)].promise if record else None
                 if place in out and start < out[place].until:
-                    causes.append(Conflict(f"Charger {name} {out[place].cause}", "charger_fault"))
+                    causes.append(Conflict(f"Charger {called} {out[place].cause}", "charger_fault"))
                 elif promise and now < promise.departure and promise.arrival <= start:
                     in_use += start < promise.departure
                 elif record and start <= now + NEAR_S and reservation.status == "admitted":
                     own = record.driver_id == reservation.driver_id
                     whose = "An earlier session of this driver" if own else "Another car"
                     causes.append(
-                        Conflict(f"{whose} is on the cable at {name}", None if own else "no_cable")
+                        Conflict(
+                            f"{whose} is on the cable at {called}", None if own else "no_cable"
+                        )
                     )
             in_use += sum(other.departure > start for other in placed)
             if causes and len(causes) + in_use >= len(places):

@@ -29,7 +29,8 @@ def book_whole(draft: Draft, old: Reservation, offer: Offer, why: str) -> None:
     booked_from = max(old.booked_from, draft.now)
     new = replace(old, booked_from=booked_from, expected_kwh=None, changed_at=draft.now)
     if offer.charger_id != old.charger_id:
-        moved = f"has moved from {old.charger_id} to {offer.charger_id}"
+        called = draft.market.site.called
+        moved = f"has moved from {called(old.charger_id)} to {called(offer.charger_id)}"
         notice = f"{why}, so this reservation {moved}."
         new = replace(new, status="admitted", at_risk=None, cause=None, notice=notice)
     draft.book(new, offer)

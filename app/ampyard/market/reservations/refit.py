@@ -104,7 +104,7 @@ def _settle(draft: Draft, key: str) -> None:
         allowed = [may_use(market.site, old.group, name) for name in market.capacity.index]
         free = market.free_cables(placing, taken)[1] * allowed
         if other := placing.place(np.flatnonzero(free > 0), may_solve=False):
-            why = f"Charger {old.charger_id} no longer has room"
+            why = f"Charger {market.site.called(old.charger_id)} no longer has room"
             book_whole(draft, old, market.offer_of(placing, other), why)
             return
     _book(draft, standing, placing, placed, booking)

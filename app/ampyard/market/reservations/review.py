@@ -88,16 +88,18 @@ class Review:
             or known.conflict != conflict
             or draft.now >= known.retry_at
         ]
+        called = draft.market.site.called
         for key in due[:MOVES_AT_ONCE]:
             reservation, conflict = draft.current(key), conflicts[key]
             if conflict.stuck:
                 other = moving.room_elsewhere(draft, reservation)
-                then = f"; plug in at {other} and the promise follows" if other else NOWHERE
+                then = f"; plug in at {called(other)} and the promise follows" if other else NOWHERE
             elif moved := moving.move(draft, reservation, conflict):
                 unmoved.pop(key, None)
                 return moved, unmoved, moved.current(key).charger_id != reservation.charger_id
             elif conflict.car_at:
-                then = f", where the promise does not fit; move it to {reservation.charger_id}"
+                own = called(reservation.charger_id)
+                then = f", where the promise does not fit; move it to {own}"
             else:
                 then = NOWHERE
             unmoved[key] = _Unmoved(conflict, draft.now + RETRY_S, f"{conflict.why}{then}.")

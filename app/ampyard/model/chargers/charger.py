@@ -2,13 +2,13 @@
 
 import re
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Literal, NamedTuple
 
 from annotated_types import Ge, Le, Len
 
 from ampyard.model.chargers.quirks import Quirks
-from ampyard.model.fields import MAX_ID_LENGTH, Id, Section
+from ampyard.model.fields import MAX_ID_LENGTH, DisplayName, Id, Section
 from ampyard.model.options.back_office import ChargerBackOffice
 
 MIN_A = 6.0
@@ -36,6 +36,8 @@ class Cable(NamedTuple):
 class Charger(Section):
     id: Id
     """Its OCPP identity, unique across sites."""
+    name: DisplayName | None = field(default=None, compare=False)
+    """What drivers are told to look for, such as "Level 2, by the lift"."""
     circuit: Id
     """The id of the circuit that feeds it."""
     max_a: Annotated[float, Ge(MIN_A), Le(1000)] = 32.0
@@ -50,6 +52,8 @@ class Charger(Section):
     """It can move a car between three phases and its first one, and may be asked to."""
     cables: Annotated[int, Ge(1), Le(64)] = 1
     """How many cars can be plugged in."""
+    cable_names: tuple[DisplayName, ...] = field(default=(), compare=False)
+    """What each cable is called, in order, such as "Bay 14"."""
     one_at_a_time: bool = False
     """Its cables take turns."""
     ocpp: Literal["1.6", "2.0.1"] | None = None
@@ -76,6 +80,8 @@ class Charger(Section):
             raise ValueError("switches_phases is only for an AC charger with three phases")
         if len(self.meter_keys) > self.cables:
             raise ValueError("meter_keys has more entries than the charger has cables")
+        if len(self.cable_names) > self.cables:
+            raise ValueError("cable_names has more entries than the charger has cables")
         if "/" in self.id or not self.id.isprintable():
             raise ValueError(f"id {self.id!r} must be printable and hold no slash")
 
@@ -115,6 +121,9 @@ class Charger(Section):
     def meter_key(self, cable: int | None) -> str | None:
         """Returns the key that is pinned for a cable's meter, if there is one."""
         return dict(enumerate(self.meter_keys, 1)).get(cable or 0)
+
+    def cable_name(self, cable: int | None) -> str | None:
+        return dict(enumerate(self.cable_names, 1)).get(cable or 0)
 
     def stage(self, cable: int) -> Cable:
         """Names the power stage that feeds a cable. Cables that take turns share one."""

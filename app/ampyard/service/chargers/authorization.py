@@ -4,8 +4,10 @@ import math
 
 from ampyard.model.chargers.charger import Charger
 from ampyard.model.chargers.messages import Admitted, SessionMessage, TagInfo, Token, Verdict
+from ampyard.model.one_time_tag import is_one_time
 from ampyard.model.tag import fold, judge
 from ampyard.service.access import Access
+from ampyard.service.chargers.one_time_tags import OneTimeTags
 from ampyard.service.chargers.remote_starts import RemoteStarts
 from ampyard.service.runtime import SiteRuntime
 
@@ -16,6 +18,7 @@ class Authorization:
     def __init__(self, live: SiteRuntime, charger: Charger, access: Access) -> None:
         self._live, self._charger, self._access = live, charger, access
         self.remote_starts = RemoteStarts()
+        self.one_time_tags = OneTimeTags(live, charger)
         self._by_button: list[str | None] = []
         """The latest transactions that a start button began."""
 
@@ -25,6 +28,8 @@ class Authorization:
             return TagInfo(self._judge_button())
         if token.tag is None:
             return TagInfo(Verdict.INVALID)
+        if self._is_one_time(token.tag):
+            return await self.one_time_tags.authorize(token.tag)
         verdict = await self._access.authorize(self._live.site, self._charger.id, token.tag)
         if not self._access.knows_tag(token.tag):
             self._live.note_unknown_tag(token.tag, self._charger.id)
@@ -34,6 +39,8 @@ class Authorization:
 
     async def status_of(self, token: Token) -> TagInfo:
         """Returns a token's status now, whichever session it was shown in."""
+        if token.tag and self._is_one_time(token.tag):
+            return self.one_time_tags.status_of(token.tag)
         found = await self._access.find_tag(token.tag) if token.tag else None
         verdict = judge(self._live.site, self._charger, found, self._live.clock.now())
         return TagInfo(verdict, found.expires_at if found else None)
@@ -54,7 +61,12 @@ class Authorization:
 
     async def identified(self, event: SessionMessage) -> SessionMessage:
         """Returns the event with the tag that may name its session's driver, or with none."""
-        token, remote_tag = event.token, self.remote_starts.claim(event)
+        remote_tag = self.remote_starts.claim(event)
+        if not (remote_tag or event.verdict or self._access.knows_tag(event.tag or "")):
+            event = await self.one_time_tags.claimed(event)
+            if is_one_time(event.tag) and not event.verdict:
+                return event
+        token = event.token
         if token and self._is_button(token) and not remote_tag:
             if self._judge_button() == Verdict.ACCEPTED and event.ref not in self._by_button:
                 self._by_button = [*self._by_button[-2 * self._charger.cables :], event.ref]
@@ -75,6 +87,9 @@ class Authorization:
         if record.energy_kwh <= 0:
             return False
         return (await self.status_of(Token(event.tag))).verdict != Verdict.ACCEPTED
+
+    def _is_one_time(self, tag: str) -> bool:
+        return is_one_time(tag) and not self._access.knows_tag(tag)
 
     def _is_button(self, token: Token) -> bool:
         """Tells a start button from a tag. A button's fixed text may be a driver's tag."""

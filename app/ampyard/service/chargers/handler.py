@@ -22,6 +22,7 @@ from ampyard.model.chargers.messages import (
 from ampyard.model.chargers.profiles import HeldProfiles
 from ampyard.model.events.chargers import Booted, Connected, Disconnected, Heard
 from ampyard.model.events.sessions import CarStated, StatusChanged
+from ampyard.model.one_time_tag import is_one_time
 from ampyard.service.access import Access
 from ampyard.service.chargers.authorization import Authorization
 from ampyard.service.chargers.repeats import Repeats
@@ -41,6 +42,7 @@ class ChargerHandler:
     def __init__(self, live: SiteRuntime, charger: Charger, access: Access) -> None:
         self.live, self.charger = live, charger
         self.authorization = Authorization(live, charger, access)
+        self.one_time_tags = self.authorization.one_time_tags
         self.connectors: dict[int, int] = {}
         """By EVSE, the connector that is in use, or was last."""
         self._transactions = Transactions(live, charger.id)
@@ -114,6 +116,8 @@ class ChargerHandler:
     async def started(self, event: SessionMessage) -> tuple[int, TagInfo]:
         self._note_connector(event.cable, event.connector)
         admitted = await self._transactions.started(await self.authorization.identified(event))
+        if event.tag:
+            self.live.starting.pop((self.charger.id, event.cable), None)
         if event.token is None:
             return admitted.session_id, TagInfo(admitted.verdict)
         return admitted.session_id, await self.authorization.status_at_start(event.token, admitted)
@@ -123,6 +127,8 @@ class ChargerHandler:
         await self._transactions.updated(await self.authorization.identified(event))
 
     async def stopped(self, event: SessionMessage) -> None:
+        if event.seq_no is not None and is_one_time(event.tag):
+            event = event._replace(tag=None)  # its start may yet come, and name the driver
         await self._transactions.stopped(event)
 
     async def car_stated(self, needs: CarNeeds) -> NeedsStatus:

@@ -26,6 +26,7 @@ from ampyard.model.events.sessions import (
 )
 from ampyard.model.records.record import Record
 from ampyard.model.tag import Tag, fold
+from ampyard.service.chargers.one_time_tags import holder
 from ampyard.service.runtime import SiteRuntime
 from ampyard.store import drivers, sessions
 from ampyard.store.database import Db
@@ -65,7 +66,8 @@ class Transactions:
     async def _update(self, event: Updated) -> None:
         live, message = self._live, event.message
         async with live.database.transaction() as db:
-            found = Found(named=await self._named(db, message.ref), tag=await _tag(db, message))
+            tag = await _tag(db, message) or await holder(db, self._name, message)
+            found = Found(named=await self._named(db, message.ref), tag=tag)
         await _handle(live, event, found)
         if message.tag and not found.tag:
             live.note_unknown_tag(message.tag, self._name)
@@ -154,7 +156,7 @@ async def _start_all(starts: Sequence[tuple[SiteRuntime, Started]]) -> list[Admi
         tags = await drivers.tags_among(db, [e.message.tag for e in events if e.message.tag])
         for event in events:
             name, start = event.charger_id, event.message
-            found = Found(tag=tags.get(fold(start.tag or "")))
+            found = Found(tag=tags.get(fold(start.tag or "")) or await holder(db, name, start))
             if name in doubtful:
                 repeated = await sessions.find(db, name, start_key=start.key)
                 named = await sessions.find(db, name, ref=start.ref) if start.ref else None

@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Callable, Collection
+from collections.abc import AsyncIterator, Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from ampyard.model.site import Site
@@ -31,6 +31,15 @@ class Card(NamedTuple):
     groups: Collection[str]
     shared_battery: bool = False
     daily_prices: bool = False
+    name: str | None = None
+    names: Mapping[str, tuple[str | None, Sequence[str]]] = {}
+    """As in `Site.names`."""
+
+    def names_at(self, charger_id: str, cable: int | None) -> dict[str, str | None]:
+        """Returns the display names of the site, a charger and a cable, under their API keys."""
+        name, cables = self.names.get(charger_id, (None, ()))
+        cable_name = dict(enumerate(cables, 1)).get(cable or 0)
+        return {"site_name": self.name, "charger_name": name, "cable_name": cable_name}
 
     def plain(self) -> "Card":
         return self._replace(charger_ids=list(self.charger_ids))
@@ -40,7 +49,8 @@ class Card(NamedTuple):
         lists = (each.groups for each in (site.billing, site.admission.shadow) if each)
         groups = sorted({group.id for own in lists for group in own})
         uses = bool(site.battery and site.battery.shared), bool(site.daily_prices)
-        return cls(site.id, str(site.timezone), site.currency, site.charger.keys(), groups, *uses)
+        facts = site.id, str(site.timezone), site.currency, site.charger.keys(), groups
+        return cls(*facts, *uses, site.name, site.names)
 
 
 class Peers:

@@ -11,8 +11,9 @@ from ampyard.model.reservation import Reservation
 from ampyard.model.sessions import Request
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S
+from ampyard.model.tag import shut_out
 from ampyard.service.runtime import SiteRuntime
-from ampyard.store import reservations
+from ampyard.store import drivers, reservations
 
 USUAL_VALUE_OF_TARIFF = 2.0
 """A kWh's worth to a driver who names none. The price paid would teach ever lower prices."""
@@ -88,6 +89,17 @@ async def barred(live: SiteRuntime, driver_id: str) -> Refusal | None:
         f"Booking here is closed to drivers with {most} or more no-shows in {NO_SHOW_DAYS} days."
     )
     return Refusal("too_many_no_shows", detail) if count >= most else None
+
+
+async def without_a_tag(live: SiteRuntime, ask: Ask) -> Refusal | None:
+    """Refuses a driver whose tags are all blocked or expired, or will be when they arrive."""
+    async with live.database.transaction() as db:
+        tags = await drivers.find_tags(db, driver_id=ask.driver_id)
+    if why := shut_out(tags, live.clock.now()):
+        return Refusal("no_usable_tag", why)
+    if shut_out(tags, ask.arrival):
+        return Refusal("no_usable_tag", "Your tag expires before then. Ask the site's operator.")
+    return None
 
 
 def car_of(

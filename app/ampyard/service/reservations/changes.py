@@ -15,7 +15,7 @@ from ampyard.model.rate import unit_price
 from ampyard.model.records.receipt import NOTHING, cents, whole_wh
 from ampyard.model.reservation import Reservation
 from ampyard.service.reservations import less
-from ampyard.service.reservations.asks import Ask
+from ampyard.service.reservations.asks import Ask, without_a_tag
 from ampyard.service.reservations.lock import BookingLock
 from ampyard.service.reservations.quoting import Quoter, payer_at
 from ampyard.service.reservations.service import SEARCH_S, Quoted, Refused, prices
@@ -56,6 +56,8 @@ async def change(
         same_car = stated == (old.car_max_a, old.car_phases)
         if _stay(ask) == _stay(old) and same_car:
             return old  # so a retry is not priced again
+        if not less.is_less(old, ask) and (refusal := await without_a_tag(live, ask)):
+            return _no(live, refusal)
         work = UnitOfWork(live)
         if refused := await _requote(work, old, ask, same_car):
             return refused

@@ -87,6 +87,8 @@ class Holds:
     def _update(self, place: Cable, hold: Hold | None, sent: Sent, now: float) -> None:
         last, sent_at = sent.holds.get(place.number, (None, 0.0))
         astray = (self._status(place) == Status.RESERVED) != bool(hold) and now >= sent_at + RETRY_S
+        if now < self._live.starting.get(place, 0.0):
+            return  # a hold would refuse the tag that stands in for the driver's card
         if hold != last or astray:
             sent.holds[place.number] = hold, now
             if not self._live.view().sessions.is_open_at(

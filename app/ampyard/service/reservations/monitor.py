@@ -110,7 +110,8 @@ class ReservationMonitor:
                 if (old := live.reservations.get(key)) and (other := sites.get(driver_id)):
                     notice = (
                         f"The car is plugged in at site {other}, where it has no reservation. "
-                        f"This one is for charger {old.charger_id} at site {old.site_id}."
+                        f"This one is for charger {live.site.called(old.charger_id)} "
+                        f"at site {live.site.name or old.site_id}."
                     )
                     if notice != old.notice:
                         work.draft.note(replace(old, notice=notice))

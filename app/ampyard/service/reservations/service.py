@@ -12,7 +12,7 @@ from ampyard.model.records.receipt import cents, exact
 from ampyard.model.reservation import EARLY_S, Reservation
 from ampyard.model.sessions import Request, Session
 from ampyard.model.site import Site
-from ampyard.service.reservations.asks import Ask, barred
+from ampyard.service.reservations.asks import Ask, barred, without_a_tag
 from ampyard.service.reservations.lock import BookingLock
 from ampyard.service.reservations.quoting import Quoter
 from ampyard.service.reservations.unit_of_work import UnitOfWork
@@ -146,6 +146,7 @@ async def _best(
     for live, ask in asks.items():
         request = ask.request(live.site)
         found: Offer | Refusal | None = await barred(live, ask.driver_id)
+        found = found or await without_a_tag(live, ask)
         quoter = Quoter(live, ask.driver_id, ask.group)
         found = found or quoter.over_limit(ask)
         found = found or await quoter.offer(
