@@ -17,9 +17,19 @@ from ampyard.api.fleet import dispatches
 from ampyard.api.ignored_parameters import NameIgnoredParameters
 from ampyard.api.problems import DOCUMENTED, answer_with_problems
 from ampyard.api.reservations import booking, prices, quotes
-from ampyard.api.sessions import csv_export, detail, listing, signed, starting, stopping
+from ampyard.api.reservations import totals as reservation_totals
+from ampyard.api.sessions import (
+    csv_export,
+    detail,
+    listing,
+    past,
+    signed,
+    starting,
+    stopping,
+    totals,
+)
 from ampyard.api.shared_battery import bookings
-from ampyard.api.sites import bill, history, outlook, state, supply
+from ampyard.api.sites import alarms, bill, history, outlook, state, supply
 from ampyard.service.cluster.peers import Peers
 from ampyard.service.drivers import erasure
 from ampyard.service.service import Service
@@ -54,6 +64,7 @@ def create_app(service: Service) -> FastAPI:
         driver_files,
         driver_groups,
         quotes,
+        reservation_totals,
         booking,
         dispatches,
         prices,
@@ -63,6 +74,9 @@ def create_app(service: Service) -> FastAPI:
         detail,
         signed,
         starting,
+        past,
+        totals,
+        alarms,
         stopping,
         availability,
         labels,

@@ -18,3 +18,17 @@ class Standing:
 
     alarm: Alarm
     since: float
+
+
+class LoggedAlarm(NamedTuple):
+    """One alarm from its start to its end, as it is stored."""
+
+    id: str
+    site_id: str
+    kind: str
+    subject: str
+    message: str
+    since: float
+    ended_at: float | None = None
+    interrupted: bool = False
+    """A restart or a reload lost track of it, and `ended_at` is when the site ran again."""

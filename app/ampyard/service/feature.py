@@ -41,6 +41,9 @@ class Feature:
     def alarm_changed(self, standing: Standing, stands: bool) -> None:
         """Hears of each of the site's alarms that begins or ends."""
 
+    def stepped(self) -> None:
+        """Hears that a control step has been carried out."""
+
     def charger_connected(self, connection: Connection, transcript: Transcript) -> None:
         """Hears of a connection before its first frame is read, and may take over its calls."""
 

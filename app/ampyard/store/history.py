@@ -35,12 +35,13 @@ async def metered(db: Db, site: Site, slots: range) -> Metered:
     )
 
 
-async def stays_since(db: Db, site_id: str, start: float) -> list[Stay]:
+async def stays_between(db: Db, site_id: str, start: float, end: float) -> list[Stay]:
+    """Returns the stays that overlap a span."""
     c = sessions.c
     full_kw = sa.case((c.full_kw > c.peak_kw, c.full_kw), else_=c.peak_kw)
     kwh = c.energy_wh / 1000
     own = sa.select(c.charger_id, c.started_at, c.ended_at, kwh, full_kw, c.car_phases)
-    own = own.where(c.site_id == site_id)
+    own = own.where(c.site_id == site_id, c.started_at < end)
     rows = await db.execute(
         own.where(c.ended_at > start).union_all(own.where(c.ended_at.is_(None)))
     )

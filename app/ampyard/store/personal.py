@@ -18,6 +18,7 @@ from ampyard.store.database import Db
 from ampyard.store.sessions import Row
 from ampyard.store.tables import (
     Moment,
+    alarms,
     allocations,
     back_office_tags,
     battery_bookings,
@@ -110,6 +111,7 @@ async def erase(db: Db, names: Names) -> None:
     issued = sa.select(tokens.c.id).filter_by(role="driver", name=names.driver_id)
     for column, values in (
         (allocations.c.reservation_id, booked),
+        (alarms.c.subject, booked),
         (sign_ins.c.token_id, issued),
         (invitations.c.token_id, issued),
     ):
@@ -127,7 +129,9 @@ async def details(db: Db, driver_id: str) -> dict[str, list[Row]]:
     """Returns what is stored of a driver beside reservations and sessions, without hashes."""
     held = await db.scalars(sa.select(tags.c.folded).filter_by(driver_id=driver_id))
     earlier = await _imported_of(db, Names(driver_id, list(held)))
+    booked = sa.select(reservations.c.id).filter_by(driver_id=driver_id)
     queries = {
+        "alarms": _shown(alarms).where(alarms.c.subject.in_(booked)),
         "driver": _shown(drivers).filter_by(id=driver_id),
         "tags": _shown(tags).filter_by(driver_id=driver_id),
         "one_time_tags": _shown(one_time_tags).filter_by(driver_id=driver_id),

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -56,6 +57,14 @@ async def with_ids(db: Db, ids: Collection[str]) -> list[Reservation]:
     return [Reservation(**row) for row in rows.mappings()]
 
 
+def matching(columns: Mapping[str, str], start: float | None, end: float | None) -> sa.Select[Any]:
+    """Returns the query for the reservations with these values whose stays overlap the span."""
+    c, query = reservations.c, reservations.select().filter_by(**columns)
+    if start is not None:
+        query = query.where(c.departure > start)
+    return query if end is None else query.where(c.arrival < end)
+
+
 async def page(
     db: Db,
     columns: Mapping[str, str],
@@ -66,20 +75,8 @@ async def page(
     limit: int,
 ) -> list[Reservation]:
     """Returns a page of the matching reservations whose stays overlap the span, newest first."""
-    c, query = reservations.c, reservations.select().filter_by(**columns)
-    if start is not None:
-        query = query.where(c.departure > start)
-    if end is not None:
-        query = query.where(c.arrival < end)
-    rows = await db.execute(newest_first(query, before).limit(limit))
+    rows = await db.execute(newest_first(matching(columns, start, end), before).limit(limit))
     return [Reservation(**row) for row in rows.mappings()]
-
-
-async def delivered_kwh(db: Db, ids: Collection[str]) -> dict[str, float]:
-    """Returns the energy delivered under each of these reservations that has had a session."""
-    key, promised_wh = sessions.c.reservation_id, sessions.c.energy_wh - sessions.c.unpromised_wh
-    query = sa.select(key, sa.func.sum(promised_wh)).where(key.in_(ids)).group_by(key)
-    return {name: wh / 1000 for name, wh in await db.execute(query)}
 
 
 async def holding(db: Db, site_id: str, since: float) -> list[tuple[Reservation, dict[int, float]]]:

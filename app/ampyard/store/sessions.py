@@ -1,7 +1,8 @@
 """Charging sessions, their meter samples, and stops that match no session."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import lru_cache
 from operator import attrgetter
 from typing import Any, Literal
@@ -21,7 +22,7 @@ from ampyard.store.database import Db, columns_of, insert_new, upsert
 from ampyard.store.tables import orphan_stops, reservations, samples, sessions
 
 Row = dict[str, Any]
-_TERMS, _RATE = TypeAdapter(ReceiptTerms), TypeAdapter(Rate)
+TERMS, _RATE = TypeAdapter(ReceiptTerms), TypeAdapter(Rate)
 _SEQUENCE = "pg_get_serial_sequence('sessions', 'id')"
 
 
@@ -46,6 +47,7 @@ class Filter:
     end: float | None = None
     charger_id: str | None = None
     driver_id: str | None = None
+    reservation_id: str | None = None
     state: Literal["open", "ended"] | None = None
 
 
@@ -53,7 +55,7 @@ def row_of(record: Record) -> Row:
     """Returns all of a session's columns."""
     row = columns_of(record)
     row["energy_wh"], row["register"] = _energy_and_register(record)
-    row["terms"] = record.terms and _TERMS.dump_python(record.terms, mode="json")
+    row["terms"] = record.terms and TERMS.dump_python(record.terms, mode="json")
     row["implausible"] = [each._asdict() for each in record.implausible] or None
     row["corrections"] = [each._asdict() for each in record.corrections] or None
     row["idle"] = [each._asdict() for each in record.idle] or None
@@ -209,23 +211,36 @@ async def latest_ended(db: Db, site_id: str, limit: int) -> list[Record]:
     return (await _records(db, query.order_by(sessions.c.ended_at.desc()).limit(limit)))[::-1]
 
 
-async def page(
-    db: Db, site_id: str, chosen: Filter, *, before: int | None, limit: int
-) -> list[Record]:
-    """Returns a page of sessions, the latest first. Each filter has an index in that order."""
+async def of_reservations(db: Db, ids: Collection[str]) -> dict[str | None, list[Record]]:
+    """Returns the sessions of each of these reservations."""
+    found = defaultdict(list)
+    for record in await _records(db, sessions.select().where(sessions.c.reservation_id.in_(ids))):
+        found[record.reservation_id].append(record)
+    return found
+
+
+def matching(site_id: str, chosen: Filter) -> sa.Select[Any]:
+    """Returns the query for a site's sessions that pass a filter."""
     c, query = sessions.c, sessions.select().filter_by(site_id=site_id)
-    if chosen.charger_id is not None:
-        query = query.filter_by(charger_id=chosen.charger_id)
-    if chosen.driver_id is not None:
-        query = query.filter_by(driver_id=chosen.driver_id)
+    for name in ("charger_id", "driver_id", "reservation_id"):
+        if (value := getattr(chosen, name)) is not None:
+            query = query.where(c[name] == value)
     if chosen.state:
         query = query.where(
             c.ended_at.is_(None) if chosen.state == "open" else c.ended_at.is_not(None)
         )
-    if chosen.state == "open":  # only so does PostgreSQL see that their index is in order
-        query = query.order_by(c.ended_at.desc())
     if chosen.start is not None:
         query = query.where(c.started_at >= chosen.start)
+    return query if chosen.end is None else query.where(c.started_at < chosen.end)
+
+
+async def page(
+    db: Db, site_id: str, chosen: Filter, *, before: int | None, limit: int
+) -> list[Record]:
+    """Returns a page of sessions, the latest first. Each filter has an index in that order."""
+    c, query = sessions.c, matching(site_id, replace(chosen, end=None))
+    if chosen.state == "open":  # only so does PostgreSQL see that their index is in order
+        query = query.order_by(c.ended_at.desc())
     ends = [] if chosen.end is None else [(chosen.end, 0)]
     if before is not None:
         if (started_at := await db.scalar(sa.select(c.started_at).filter_by(id=before))) is None:
@@ -288,7 +303,7 @@ async def _records(db: Db, query: sa.Select[Any]) -> list[Record]:
         row["register"] = Register(**{"energy_wh": row.pop("energy_wh"), **row["register"]})
         row["implausible"] = tuple(Implausible(**each) for each in row["implausible"] or ())
         row["corrections"] = tuple(Correction(**each) for each in row["corrections"] or ())
-        row["terms"] = row["terms"] and _TERMS.validate_python(row["terms"])
+        row["terms"] = row["terms"] and TERMS.validate_python(row["terms"])
         row["idle"] = tuple(IdleSpan(**each) for each in row["idle"] or ())
         row["rate"] = row["rate"] and _rate(row["rate"])
         del row["listed"]

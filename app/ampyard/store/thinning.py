@@ -11,6 +11,7 @@ from ampyard.model.slots import DAY_S, slot_of
 from ampyard.store.database import Db, upsert
 from ampyard.store.tables import (
     actions,
+    alarms,
     allocations,
     battery_prices,
     caps,
@@ -23,6 +24,7 @@ from ampyard.store.tables import (
     samples,
     series,
     sessions,
+    stretches,
     thinning,
 )
 
@@ -31,6 +33,8 @@ SESSIONS_AT_ONCE = 10
 WORKINGS_KEPT_S = 14 * DAY_S
 """Of schedules, prices, metered loads and forecasts. A restart reads back a week at most."""
 CAPS_KEPT_S = 400 * DAY_S
+ALARMS_KEPT_S = 400 * DAY_S
+KEPT_ALARMS = 50_000
 DISPATCHES_KEPT_S = 90 * DAY_S
 KEPT_ACTIONS = 1000
 """For each charger: as many as the API lists."""
@@ -39,7 +43,7 @@ Step = Callable[[Db, Site, float], Awaitable[bool]]
 
 
 async def _samples_of_ended(db: Db, site: Site, now: float) -> bool:
-    """Thins the samples of some old sessions, and marks how far it has come."""
+    """Thins some old sessions' samples, deletes their stretches, and marks how far it has come."""
     ended_at = sessions.c.ended_at
     due = sa.select(sessions.c.id, ended_at).filter_by(site_id=site.id)
     due = due.where(ended_at < _samples_since(site, now))
@@ -48,7 +52,8 @@ async def _samples_of_ended(db: Db, site: Site, now: float) -> bool:
     if not (first := (await db.execute(due.order_by(ended_at).limit(SESSIONS_AT_ONCE))).all()):
         return False
     mark = first[-1].ended_at
-    if not await _thin(db, list(await db.scalars(due.where(ended_at <= mark)))):
+    ids = list(await db.scalars(due.where(ended_at <= mark)))
+    if not (await _thin(db, ids) or await _delete(db, stretches, stretches.c.session_id.in_(ids))):
         await upsert(db, thinning, [{"site_id": site.id, "ended_at": mark}])
     return True
 
@@ -102,6 +107,14 @@ async def _caps(db: Db, site: Site, now: float) -> bool:
     return await _delete(db, caps, caps.c.site_id == site.id, caps.c.end < now - CAPS_KEPT_S)
 
 
+async def _alarms(db: Db, site: Site, now: float) -> bool:
+    c = alarms.c
+    latest = sa.select(c.ended_at).filter_by(site_id=site.id).where(c.ended_at.is_not(None))
+    last = await db.scalar(latest.order_by(c.ended_at.desc()).offset(KEPT_ALARMS).limit(1))
+    old = c.ended_at <= max(last or 0, now - ALARMS_KEPT_S)
+    return await _delete(db, alarms, c.site_id == site.id, old)
+
+
 async def _dispatches(db: Db, site: Site, now: float) -> bool:
     """Deletes old dispatches. They belong to no site, so any site's turn takes them."""
     return await _delete(db, dispatches, dispatches.c.ends_at < now - DISPATCHES_KEPT_S)
@@ -133,6 +146,7 @@ STEPS: tuple[Step, ...] = (
     _by_slot,
     _forecasts,
     _caps,
+    _alarms,
     _dispatches,
     _one_time_tags,
     _actions,

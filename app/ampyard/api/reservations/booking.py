@@ -9,10 +9,12 @@ from fastapi import APIRouter, Header, Query, Request, Response
 from pydantic import BaseModel, Field
 
 from ampyard.api.context import Anyone, Driver, TheService, live_site, peers_of
+from ampyard.api.driver_filter import spelled
 from ampyard.api.fields import Limit, Name, Time, moment, next_page
 from ampyard.api.problems import Problem
 from ampyard.api.reservations.bodies import NewReservation, ReservationChange, group_of, refusal
 from ampyard.api.reservations.offers import Split, part_of
+from ampyard.model.records.record import Record
 from ampyard.model.reservation import Cause, Outcome, Reservation, Status, falls_short
 from ampyard.service.access import Caller
 from ampyard.service.cluster.peers import Card
@@ -20,7 +22,7 @@ from ampyard.service.reservations import changes
 from ampyard.service.reservations.service import Refused, Retry
 from ampyard.service.runtime import SiteRuntime
 from ampyard.service.service import Service
-from ampyard.store import dispatches, reservations
+from ampyard.store import dispatches, reservations, sessions
 
 router = APIRouter(prefix="/reservations", tags=["reservations"])
 
@@ -60,6 +62,11 @@ class ReservationView(BaseModel):
     outcome: Outcome | None = Field(description="How the promise has ended, once it has.")
     lacking_kwh: float | None = Field(description="What it did not get, once it has an outcome.")
     cause: Cause | None = Field(description="Why it is at risk, or was not kept.")
+    session_ids: list[int] = Field(description="The sessions that it has had, oldest first.")
+    charged: float | None = Field(
+        description="What its ended sessions paid for promised energy, or its no-show fee. "
+        "Null until one has ended, or it is over without any."
+    )
 
 
 class Reservations(BaseModel):
@@ -108,7 +115,7 @@ async def list_reservations(
     """The latest booked first. A driver sees only their own."""
     if caller.role == "driver" and driver_id not in (None, caller.name):
         return Reservations(items=[], next=None)
-    own = caller.name if caller.role == "driver" else driver_id
+    own = caller.name if caller.role == "driver" else await spelled(service, driver_id)
     columns = {"site_id": site_id, "status": status, "driver_id": own}
     last = await _find(service, caller, before) if before else None
     await catch_up_everywhere(request, service, site_id)
@@ -173,9 +180,7 @@ async def cancel(
 
 def view(reservation: Reservation, live: SiteRuntime) -> ReservationView:
     """For a current reservation, or one that `on_reservation` is telling of."""
-    return _view(
-        reservation, live.view().reservations.delivered_kwh(reservation.id), Card.of(live.site)
-    )
+    return _view(reservation, live.view().sessions.under(reservation.id), Card.of(live.site))
 
 
 async def _find(service: Service, caller: Caller, reservation_id: str) -> Reservation:
@@ -224,18 +229,19 @@ async def views(
         for each in found
         if each.site_id in sites and each.id in sites[each.site_id].reservations
     }
-    had_kwh: dict[str, float] = {}
+    had: dict[str | None, list[Record]] = {}
     if ended := [each.id for each in found if each.id not in current]:
         async with service.database.transaction() as db:
-            had_kwh = await reservations.delivered_kwh(db, ended)
+            had = await sessions.of_reservations(db, ended)
     cards = {key: peers_of(request).card(key) for key in {each.site_id for each in found}}
     return [
-        current.get(each.id) or _view(each, had_kwh.get(each.id, 0.0), cards[each.site_id])
+        current.get(each.id) or _view(each, had.get(each.id, []), cards[each.site_id])
         for each in found
     ]
 
 
-def _view(reservation: Reservation, delivered_kwh: float, card: Card | None) -> ReservationView:
+def _view(reservation: Reservation, had: list[Record], card: Card | None) -> ReservationView:
+    delivered_kwh = sum(each.energy_kwh - each.unpromised_wh / 1000 for each in had)
     zone = ZoneInfo(card.timezone) if card else None
     names = card.names_at(reservation.charger_id, reservation.cable) if card else {}
     shadow_price, sure_kwh = reservation.shadow_price, reservation.expected_kwh
@@ -269,7 +275,17 @@ def _view(reservation: Reservation, delivered_kwh: float, card: Card | None) -> 
         outcome=outcome,
         lacking_kwh=lacking_kwh,
         cause=reservation.cause if outcome or reservation.at_risk else None,
+        session_ids=sorted(each.id for each in had),
+        charged=_charged(reservation, had),
     )
+
+
+def _charged(of: Reservation, had: list[Record]) -> float | None:
+    if paid := [receipt.for_promise for each in had if (receipt := each.receipt)]:
+        return float(sum(paid))
+    if had or of.status in ("admitted", "active"):
+        return None
+    return float(of.no_show_fee or 0) if of.outcome == "missed" else 0.0
 
 
 def _outcome(of: Reservation, delivered_kwh: float) -> tuple[Outcome | None, float | None]:

@@ -9,7 +9,8 @@ from zoneinfo import ZoneInfo
 from fastapi import APIRouter, Depends, Query, Request
 from pydantic import BaseModel, Field
 
-from ampyard.api.context import Anyone, TheSite, staff_only
+from ampyard.api.context import Anyone, TheService, TheSite, staff_only
+from ampyard.api.driver_filter import spelled
 from ampyard.api.fields import Limit, Name, Time, maybe_moment, moment, next_page
 from ampyard.api.problems import Problem
 from ampyard.api.sessions.signed_view import SignedView, signed_view
@@ -76,13 +77,16 @@ class OrphanStops(BaseModel):
 
 
 async def _filter(
+    *,
     caller: Anyone,
+    service: TheService,
     start: Annotated[
         Time | None, Query(description="Only those that started from then on.")
     ] = None,
     end: Annotated[Time | None, Query(description="Only those that started before then.")] = None,
     charger_id: Name | None = None,
     driver_id: Name | None = None,
+    reservation_id: Name | None = None,
     state: Literal["open", "ended"] | None = None,
 ) -> sessions.Filter:
     if caller.role == "driver" and driver_id not in (None, caller.name):
@@ -91,7 +95,8 @@ async def _filter(
         start=start.timestamp() if start else None,
         end=end.timestamp() if end else None,
         charger_id=charger_id,
-        driver_id=caller.name if caller.role == "driver" else driver_id,
+        driver_id=caller.name if caller.role == "driver" else await spelled(service, driver_id),
+        reservation_id=reservation_id,
         state=state,
     )
 

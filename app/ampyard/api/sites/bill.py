@@ -1,15 +1,18 @@
-"""The month's bill so far, beside what equal shares and uncontrolled charging would have cost."""
+"""A month's bill, beside what equal shares and uncontrolled charging would have cost."""
 
 from datetime import datetime
+from typing import Annotated
 from zoneinfo import ZoneInfo
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from ampyard.api.context import TheService, TheSite, staff_only
-from ampyard.api.fields import maybe_moment, moment
+from ampyard.api.fields import MonthName, maybe_moment, moment
+from ampyard.api.problems import Problem
 from ampyard.api.sites.history import DemandWindow
 from ampyard.engine.bill import Bill
+from ampyard.model.month import Month
 
 router = APIRouter(prefix="/sites/{site}", tags=["bill"], dependencies=staff_only)
 
@@ -54,9 +57,19 @@ class StatementView(BaseModel):
 
 
 @router.get("/bill")
-async def read_bill(live: TheSite, service: TheService) -> StatementView:
-    """For the billing month so far. It may be a minute old."""
-    made, zone = await service.bills.of(live), live.site.timezone
+async def read_bill(
+    live: TheSite,
+    service: TheService,
+    month: Annotated[
+        MonthName | None, Query(description="The billing month that begins in this month.")
+    ] = None,
+) -> StatementView:
+    """By default, for the billing month so far. It uses today's tariff, and may be a minute old."""
+    zone = live.site.timezone
+    start = Month.named(month).start(zone, live.site.tariff.billing_day) if month else None
+    if start and start > live.clock.now():
+        raise Problem(422, f"month: the billing month {month} has not begun")
+    made = await service.bills.of(live, start)
     actual, uncontrolled = bill_view(made.bill, zone), bill_view(made.uncontrolled, zone)
     shared = bill_view(made.equal_shares, zone)
     return StatementView(

@@ -1,20 +1,22 @@
-"""One day of a site's power and prices, by quarter hour."""
+"""A site's power and prices by quarter hour, for a day or another span."""
 
 from datetime import date, datetime, time, timedelta
 from typing import Annotated
+from zoneinfo import ZoneInfo
 
 from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from ampyard.api.context import TheSite, staff_only
-from ampyard.api.fields import moment
+from ampyard.api.fields import Time, moment
 from ampyard.api.problems import Problem
 from ampyard.engine.bill import demand_rates
-from ampyard.model.slots import HOUR_S, SLOT_S, slots_between
+from ampyard.model.slots import DAY_S, HOUR_S, SLOT_S, slots_between
 from ampyard.store import history
 
 MIN_ELAPSED_S = 60.0
 """Chargers report some seconds late, so a mean over less than this says little."""
+MAX_DAYS = 32
 
 router = APIRouter(prefix="/sites/{site}", tags=["bill"], dependencies=staff_only)
 
@@ -39,7 +41,7 @@ class QuarterHour(BaseModel):
 
 
 class History(BaseModel):
-    day: date
+    day: date = Field(description="The day on which it begins.")
     currency: str
     limit_kw: float
     demand_windows: list[DemandWindow]
@@ -48,15 +50,19 @@ class History(BaseModel):
 
 @router.get("/history")
 async def read_history(
-    live: TheSite, day: Annotated[date | None, Query(description="By default, today.")] = None
+    live: TheSite,
+    day: Annotated[date | None, Query(description="By default, today.")] = None,
+    start: Annotated[Time | None, Query(description="With `end`, in place of `day`.")] = None,
+    end: Annotated[Time | None, Query(description=f"Within {MAX_DAYS} days of `start`.")] = None,
 ) -> History:
-    """The whole local day, which has 92 or 100 quarter hours when the clocks change."""
+    """Each quarter hour that the span touches. A day has 92 or 100 when the clocks change."""
     site, zone, now = live.site, live.site.timezone, live.clock.now()
-    day = day or moment(now, zone).date()
-    if not 2000 <= day.year < 2100:
-        raise Problem(422, "day: the year must be from 2000 to 2099")
-    midnights = (datetime.combine(day + timedelta(n), time(), zone).timestamp() for n in (0, 1))
-    slots = slots_between(*midnights)
+    if day and (start or end):
+        raise Problem(422, "day: give it, or start and end, but not both")
+    if start or end:
+        slots = _slots_of_span(start, end)
+    else:
+        slots = _slots_of_day(day or moment(now, zone).date(), zone)
     await live.journal.flush()
     async with live.database.transaction() as db:
         metered = await history.metered(db, site, slots)
@@ -80,9 +86,24 @@ async def read_history(
                 item.net_kw = round(item.net_kw + item.load_kw - item.solar_kw, 3)
         items.append(item)
     return History(
-        day=day,
+        day=items[0].start.date(),
         currency=site.currency,
         limit_kw=live.view().supply.limit_kw,
         demand_windows=[DemandWindow(window=r.window, per_kw=r.per_kw) for r in site.tariff.demand],
         items=items,
     )
+
+
+def _slots_of_day(day: date, zone: ZoneInfo) -> range:
+    if not 2000 <= day.year < 2100:
+        raise Problem(422, "day: the year must be from 2000 to 2099")
+    midnights = (datetime.combine(day + timedelta(n), time(), zone).timestamp() for n in (0, 1))
+    return slots_between(*midnights)
+
+
+def _slots_of_span(start: datetime | None, end: datetime | None) -> range:
+    if not (start and end):
+        raise Problem(422, "end: needed with start" if start else "start: needed with end")
+    if not 0 < end.timestamp() - start.timestamp() <= MAX_DAYS * DAY_S:
+        raise Problem(422, f"end: must be after start, and within {MAX_DAYS} days of it")
+    return slots_between(start.timestamp(), end.timestamp())

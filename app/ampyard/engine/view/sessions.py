@@ -26,6 +26,14 @@ class Charging(NamedTuple):
     prospect: Prospect
 
 
+class Offer(NamedTuple):
+    """What a parked car is offered, with what else may change its reason and is cheap to read."""
+
+    kw: float | None
+    """None while its charger is offline or takes no limits."""
+    circumstances: tuple[object, ...]
+
+
 class SessionsView:
     """Reads a site's sessions. Each record is a copy, and memory is ahead of the database."""
 
@@ -99,6 +107,35 @@ class SessionsView:
     def driver_reason(self, session_id: int, code: Code) -> str:
         """Returns a parked car's reason as its driver is told it."""
         return self._reasons.for_driver(self._parts.planner.parked[str(session_id)], code)
+
+    def offer(self, session_id: int) -> Offer | None:
+        """Returns what a session's car is offered, or None unless it is plugged in."""
+        parts = self._parts
+        if (car := parts.planner.parked.get(str(session_id))) is None:
+            return None
+        state, kw = parts.leases.chargers[car.charger.id], None
+        if state.ready and state.writable:
+            phases = 1 if car.offered_one else car.phases
+            kw = car.offered_a * parts.site.kw_per_a(car.charger, phases)
+        ignored = parts.leases.cable(car.place).watch.excess_a > 0
+        return Offer(kw, (car.full, car.allowed, car.charge_now, ignored, self._caps))
+
+    def offers(self) -> dict[int, Offer]:
+        """Returns the offer of each car that is plugged in, by its session."""
+        ids = map(int, self._parts.planner.parked)
+        return {key: offer for key in ids if (offer := self.offer(key))}
+
+    def is_in_memory(self, session_id: int) -> bool:
+        return session_id in self._records.by_id
+
+    def under(self, reservation_id: str) -> list[Record]:
+        """Returns the sessions of a reservation that is current, or has only just ended."""
+        return [each.copy() for each in self._records.served.get(reservation_id, {}).values()]
+
+    @cached_property
+    def _caps(self) -> tuple[float, ...]:
+        caps = self._parts.supply.caps.values()
+        return tuple(cap.max_kw for cap in caps if cap.start <= self._now < cap.end)
 
     @property
     def published(self) -> Published:

@@ -54,6 +54,11 @@ class Receipt(NamedTuple):
     idle_s: int = 0
     idle_fee: Decimal = NOTHING
 
+    @property
+    def for_promise(self) -> Decimal:
+        """The part of the price that is for the energy that a reservation promised."""
+        return self.reserved_price + self.surcharge
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class ReceiptTerms:

@@ -4,7 +4,7 @@ import json
 from collections.abc import AsyncIterator
 
 from ampyard.model.slots import iso
-from ampyard.store import personal, sessions
+from ampyard.store import personal, sessions, stretches
 from ampyard.store.database import Database
 from ampyard.store.sessions import Row
 
@@ -28,6 +28,11 @@ async def export(database: Database, driver_id: str) -> AsyncIterator[str]:
         for row in rows:
             async with database.transaction() as db:
                 record = await sessions.by_id(db, row["id"])
+                offered = await stretches.of_session(db, row["id"])
+            row["stretches"] = [
+                each._asdict() | {"start": iso(each.start), "end": iso(each.end)}
+                for each in offered
+            ]
             row["receipt"] = record.receipt._asdict() if record and record.receipt else None
             for name in ("implausible", "corrections"):
                 row[name] = [each | {"at": iso(each["at"])} for each in row[name] or ()]

@@ -1,10 +1,10 @@
-"""Each site's bill for the month so far, worked out on a thread and shared by all who ask."""
+"""Each site's bill for a month, worked out on a thread and shared by all who ask."""
 
 import asyncio
 from collections import defaultdict
 from typing import NamedTuple
 
-from ampyard.engine.bill import Bill, bill, uncontrolled_kwh
+from ampyard.engine.bill import Bill, Stay, bill, uncontrolled_kwh
 from ampyard.engine.equal_shares import equal_shares
 from ampyard.model.month import Month
 from ampyard.model.slots import slot_of, slots_between
@@ -28,33 +28,40 @@ class MonthsBill(NamedTuple):
 
 class Bills:
     def __init__(self) -> None:
-        self._latest: dict[str, MonthsBill] = {}
+        self._kept: dict[tuple[str, bool], tuple[float, MonthsBill]] = {}
+        """By site, when its running month and the last past one asked for were worked out."""
         self._locks: dict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
 
     async def forget(self, site_id: str) -> None:
         """Drops the site's bill, after a correction has changed its past."""
         async with self._locks[site_id]:
-            self._latest.pop(site_id, None)
+            for is_past in (False, True):
+                self._kept.pop((site_id, is_past), None)
 
-    async def of(self, live: SiteRuntime) -> MonthsBill:
-        name, clock = live.site.id, live.clock
+    async def of(self, live: SiteRuntime, at: float | None = None) -> MonthsBill:
+        """Returns the bill of the billing month that holds this time, or of the running one."""
+        site, clock = live.site, live.clock
         fresh_s = clock.patience_s(FRESH_S) * clock.speed
-        async with self._locks[name]:
-            kept = self._latest.get(name)
-            if kept is None or not kept.as_of <= clock.now() < min(kept.as_of + fresh_s, kept.end):
-                self._latest[name] = await _work_out(live)
-            return self._latest[name]
+        async with self._locks[site.id]:
+            now = clock.now()
+            start, end = site.tariff.billing_month(now if at is None else at, site.timezone)
+            made_at, made = self._kept.get(key := (site.id, end <= now), (now, None))
+            if made is None or made.start != start or not made_at <= now < made_at + fresh_s:
+                made = await _work_out(live, start, end)
+                self._kept[key] = now, made
+            return made
 
 
-async def _work_out(live: SiteRuntime) -> MonthsBill:
+async def _work_out(live: SiteRuntime, start: float, end: float) -> MonthsBill:
     await live.journal.flush()
-    site, now = live.site, live.clock.now()
-    start, end = site.tariff.billing_month(now, site.timezone)
+    site, present = live.site, live.clock.now()
+    now, slots = min(present, end), range(slot_of(start), min(slot_of(present) + 1, slot_of(end)))
     async with live.database.transaction() as db:
-        metered = await history.metered(db, site, range(slot_of(start), slot_of(now) + 1))
-        stays = await history.stays_since(db, site.id, start)
+        metered = await history.metered(db, site, slots)
+        whole = await history.stays_between(db, site.id, start, end)
 
     def worked_out() -> MonthsBill:
+        stays = [_before(end, stay, present) for stay in whole]
         shared = equal_shares(site, metered, stays, now)
         return MonthsBill(
             start=start,
@@ -69,6 +76,14 @@ async def _work_out(live: SiteRuntime) -> MonthsBill:
         )
 
     return await asyncio.to_thread(worked_out)
+
+
+def _before(end: float, stay: Stay, now: float) -> Stay:
+    """Returns the part of a stay before a month's end, with its energy in proportion to time."""
+    if (left_at := stay.ended_at or now) <= end:
+        return stay
+    share = (end - stay.started_at) / (left_at - stay.started_at)
+    return stay._replace(ended_at=end, energy_kwh=share * stay.energy_kwh)
 
 
 async def bill_of(live: SiteRuntime, month: Month) -> Bill:

@@ -44,6 +44,8 @@ class ControlLoop:
             self._live.review_due.set()
         for standing, stands in decided.alarms:
             self._announce(standing, stands)
+        for feature in self._live.features.values():
+            feature.stepped()
 
     def _announce(self, standing: Standing, stands: bool) -> None:
         kind, subject, message = standing.alarm

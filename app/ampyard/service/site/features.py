@@ -4,6 +4,7 @@ from collections.abc import Awaitable, Callable
 
 from ampyard.service import back_office, daily_prices, shared_battery, signed_readings, webhooks
 from ampyard.service.feature import Feature
+from ampyard.service.past import alarm_log, offer_log
 from ampyard.service.runtime import SiteRuntime
 
 SET_UPS: dict[str, Callable[[SiteRuntime], Awaitable[Feature | None]]] = {
@@ -12,6 +13,8 @@ SET_UPS: dict[str, Callable[[SiteRuntime], Awaitable[Feature | None]]] = {
     webhooks.NAME: webhooks.set_up,
     back_office.NAME: back_office.set_up,
     signed_readings.NAME: signed_readings.set_up,
+    offer_log.NAME: offer_log.set_up,
+    alarm_log.NAME: alarm_log.set_up,
 }
 FILE_CHECKS = (webhooks.check_file, back_office.check_file, signed_readings.check_file)
 """Each raises `InputError` for a site file that its feature could not run with."""

@@ -1,0 +1,54 @@
+"""The sums under the list of reservations."""
+
+from decimal import Decimal
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request
+from pydantic import BaseModel, Field
+
+from ampyard.api.context import TheService, staff_only
+from ampyard.api.driver_filter import spelled
+from ampyard.api.fields import Name, Time
+from ampyard.api.reservations.booking import catch_up_everywhere
+from ampyard.model.reservation import Status
+from ampyard.store import totals
+
+router = APIRouter(prefix="/reservations", tags=["reservations"], dependencies=staff_only)
+
+
+class ReservationTotals(BaseModel):
+    reservations: int
+    energy_kwh: float
+    delivered_kwh: float
+    price: dict[str, Decimal] = Field(description="What was booked, by currency.")
+    charged: dict[str, Decimal] = Field(description="What has been charged, by currency.")
+
+
+@router.get("/totals")
+async def total_reservations(
+    *,
+    service: TheService,
+    request: Request,
+    site_id: Name | None = None,
+    driver_id: Name | None = None,
+    status: Status | None = None,
+    start: Annotated[Time | None, Query(description="Only stays that end after this.")] = None,
+    end: Annotated[Time | None, Query(description="Only stays that begin before this.")] = None,
+) -> ReservationTotals:
+    """Sums all that the list has with the same filters, on every page."""
+    columns = {"site_id": site_id, "status": status, "driver_id": await spelled(service, driver_id)}
+    await catch_up_everywhere(request, service, site_id)
+    async with service.database.transaction() as db:
+        found = await totals.of_reservations(
+            db,
+            {key: value for key, value in columns.items() if value is not None},
+            start.timestamp() if start else None,
+            end.timestamp() if end else None,
+        )
+    return ReservationTotals(
+        reservations=found.reservations,
+        energy_kwh=round(found.energy_kwh, 6),
+        delivered_kwh=round(found.delivered_kwh, 6),
+        price=found.price,
+        charged=await totals.charged(found),
+    )
