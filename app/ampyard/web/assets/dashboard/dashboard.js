@@ -3,6 +3,7 @@
 import { api, path } from "../base/api.js";
 import { h, render } from "../base/dom.js";
 import { useSite } from "../base/format.js";
+import { useNames } from "../base/names.js";
 import { openStream } from "../base/stream.js";
 import { overview } from "./overview/overview.js";
 import { poll } from "./poll.js";
@@ -12,6 +13,7 @@ import { backOffice } from "./views/back-office.js";
 import { charger } from "./views/charger.js";
 import { chargers } from "./views/chargers.js";
 import { drivers } from "./views/drivers.js";
+import { labels } from "./views/labels.js";
 import { reservations } from "./views/reservations.js";
 import { sessions } from "./views/sessions.js";
 import { statements } from "./views/statements.js";
@@ -27,6 +29,7 @@ const VIEWS = {
   statements,
   drivers,
   access,
+  labels,
 };
 
 /**
@@ -36,6 +39,7 @@ const VIEWS = {
  */
 export function openDashboard({ root, me, sites, leave }) {
   const names = Object.keys(VIEWS).filter((name) => name !== "access" || me.role === "operator");
+  useNames(sites);
   let stream, draw, pending;
   let polls = [];
   let endings = [];

@@ -15,7 +15,7 @@ const LINK = {
 
 export function shell(page, content) {
   const { site, status } = page;
-  document.title = `${page.id ?? words(page.name)} · ${site.id} · Ampyard`;
+  document.title = `${page.id ?? words(page.name)} · ${site.name ?? site.id} · Ampyard`;
   const skip = () => document.querySelector("main").focus();
   return [
     h("button.skip", { onclick: skip }, "Skip to content"),
@@ -42,15 +42,16 @@ export function shell(page, content) {
 }
 
 function tab(page, name) {
+  if (name === "labels") return null;
   if (name === "back-office" && !page.links.value?.items.length) return null;
   const current = name === page.name ? "page" : null;
   return h("a", { key: name, href: page.href(name), "aria-current": current }, words(name));
 }
 
 function siteSwitch({ sites, site, name }) {
-  if (sites.length === 1) return h("span.site", site.id);
+  if (sites.length === 1) return h("span.site", site.name ?? site.id);
   const onchange = ({ target }) => (location.hash = `/${encodeURIComponent(target.value)}/${name}`);
-  const options = sites.map(({ id }) => h("option", { value: id }, id));
+  const options = sites.map((each) => h("option", { value: each.id }, each.name ?? each.id));
   return h("select", { "aria-label": "Site", value: site.id, onchange }, options);
 }
 

@@ -8,7 +8,11 @@ import { capital, span } from "./parts.js";
 import { isPaid, isShadow } from "./state.js";
 
 const UNCHANGED = "Nothing changes unless you accept it.";
-const TITLES = { undecided: "That may not fit", too_many_no_shows: "You cannot book here for now" };
+const TITLES = {
+  undecided: "That may not fit",
+  too_many_no_shows: "You cannot book here for now",
+  no_usable_tag: "You cannot book for now",
+};
 const CAUSES = {
   no_cable: "No charger is free for all of that stay.",
   no_energy: "There is not enough power left for that much by then.",

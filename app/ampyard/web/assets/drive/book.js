@@ -5,6 +5,7 @@ import { HOUR, now } from "../base/clock.js";
 import { notify } from "../base/dialogs.js";
 import { h } from "../base/dom.js";
 import { iso, kwh, money, ms } from "../base/format.js";
+import { chargerCalled } from "../base/names.js";
 import { actionBar, faultIn, refused, showRefusal } from "./answers.js";
 import { carKeys, carOf, carPicker, faultInCar } from "./car.js";
 import { note, span } from "./parts.js";
@@ -69,7 +70,7 @@ export function bookScreen() {
     try {
       const booked = await api.post("/reservations", ...requests.get(offer));
       remember(form);
-      notify(`Booked. Park at ${booked.charger_id}.`);
+      notify(`Booked. Park at ${chargerCalled(booked.charger_id)}.`);
       location.hash = "charging";
       return learn("reservation", booked);
     } catch (problem) {
@@ -108,7 +109,7 @@ export function bookScreen() {
     }
     const stay = span(quote.arrival, quote.departure);
     return actionBar({
-      line: `${kwh(quote.energy_kwh)} at ${quote.charger_id}, ${stay}`,
+      line: `${kwh(quote.energy_kwh)} at ${chargerCalled(quote.charger_id)}, ${stay}`,
       fault,
       label: booking ? "Booking…" : isPaid(quote) ? `Book for ${money(quote.price)}` : "Book",
       ready: !booking,

@@ -5,6 +5,7 @@ import { HOUR, now } from "../base/clock.js";
 import { notify } from "../base/dialogs.js";
 import { h } from "../base/dom.js";
 import { iso, money, ms } from "../base/format.js";
+import { chargerCalled } from "../base/names.js";
 import { actionBar, faultIn, refused, showRefusal } from "./answers.js";
 import { carKeys, carOf, carPicker, faultInCar } from "./car.js";
 import { energyPicker, nextQuarter, timePicker, zoneHint } from "./pickers.js";
@@ -32,7 +33,8 @@ export function changeScreen(id) {
       ...carKeys(form.car, carOf(old)),
     });
     enter(old.site_id);
-    const moved = changed.charger_id === old.charger_id ? "" : ` Park at ${changed.charger_id}.`;
+    const charger = chargerCalled(changed.charger_id);
+    const moved = changed.charger_id === old.charger_id ? "" : ` Park at ${charger}.`;
     notify(`Changed.${isPaid(changed) ? ` The price is ${money(changed.price)}.` : ""}${moved}`);
     learn("reservation", changed);
   }

@@ -5,12 +5,15 @@ import { HOUR, now } from "../base/clock.js";
 import { ask, notify } from "../base/dialogs.js";
 import { h } from "../base/dom.js";
 import { kwh, money, ms, when } from "../base/format.js";
+import { cableCalled, chargerCalled } from "../base/names.js";
 import { expected, noticeKind } from "../base/reservations.js";
+import { startLink } from "./cables.js";
 import { lapsedNote } from "./outcomes.js";
 import { capital, empty, facts, span } from "./parts.js";
 import { past } from "./past.js";
 import { warnings, sessionCard } from "./session.js";
 import { receipt } from "./receipts.js";
+import { mayBegin } from "./start.js";
 import { reservations, enter, isPaid, learn, sessions, siteName } from "./state.js";
 
 const LATELY_MS = 12 * HOUR;
@@ -40,8 +43,9 @@ function view() {
     !cards.length &&
       empty(
         "Nothing booked",
-        "Book to be sure of a charger and your energy, or just plug in and show your tag.",
+        "Book to be sure of a charger and your energy, or just plug in, and scan the charger’s label or show your tag.",
         h("a.button.primary", { href: "#book" }, "Book a charge"),
+        h("a.button", { href: "#cables" }, "See free cables"),
       ),
   ];
 }
@@ -51,10 +55,12 @@ function reservationCard(reservation) {
   const due = ms(reservation.arrival) <= now();
   const next = reservation.delivered_kwh
     ? `Your car has had ${kwh(reservation.delivered_kwh)}. Plug in again for the rest, or cancel.`
-    : "Plug in and show your tag to start.";
-  const cable = reservation.cable && h("span.cable", `cable\u00a0${reservation.cable}`);
-  const where = siteName(reservation.site_id) && h("small", reservation.site_id);
-  const spot = [h("span.big", reservation.charger_id), " ", cable, where];
+    : "Plug in, and then start here or show your tag.";
+  const charger = chargerCalled(reservation.charger_id);
+  const which = reservation.cable && cableCalled(reservation.charger_id, reservation.cable);
+  const cable = which && h("span.cable", which.replace(/ (?=\d+$)/, "\u00a0"));
+  const where = siteName(reservation.site_id) && h("small", siteName(reservation.site_id));
+  const spot = [h("span.big", { class: charger.length > 10 && "long" }, charger), " ", cable, where];
   return h(
     "section.card.reservation",
     { key: reservation.id, "aria-label": "Reservation" },
@@ -72,6 +78,7 @@ function reservationCard(reservation) {
       expected(reservation) && ["Expect", expected(reservation)],
       isPaid(reservation) && ["Price", money(reservation.price)],
     ),
+    mayBegin(reservation) && h("a.button.primary", { href: startLink(reservation) }, "Start charging"),
     h(
       ".buttons",
       h("a.button", { href: `#change/${reservation.id}` }, "Change"),
@@ -82,7 +89,8 @@ function reservationCard(reservation) {
 
 function cancel(reservation) {
   enter(reservation.site_id);
-  const stay = `${reservation.charger_id}, ${span(reservation.arrival, reservation.departure)}`;
+  const charger = chargerCalled(reservation.charger_id);
+  const stay = `${charger}, ${span(reservation.arrival, reservation.departure)}`;
   ask({
     title: "Cancel this reservation?",
     body: h("p", `${stay}. Someone else may then take your place.`),

@@ -1,18 +1,21 @@
 // The driver's page: signs in, follows the stream, and shows the screen that the address names.
 
-import { api } from "../base/api.js";
+import { api, path } from "../base/api.js";
 import { MINUTE } from "../base/clock.js";
 import { ask } from "../base/dialogs.js";
 import { h, render, svg } from "../base/dom.js";
+import { useNames } from "../base/names.js";
 import { signOut, whoIsHere } from "../base/sign-in.js";
 import { openStream } from "../base/stream.js";
 import { bookScreen } from "./book.js";
+import { cablesScreen } from "./cables.js";
 import { changeScreen, leavingScreen } from "./change.js";
 import { chargingScreen } from "./charging.js";
 import { loadPast, past } from "./past.js";
 import { postsPrices, pricesScreen } from "./prices.js";
 import { costsAnything, hasLimits, loadRates } from "./rate.js";
 import { receiptsScreen } from "./receipts.js";
+import { startScreen } from "./start.js";
 import { reservations, sessions, state } from "./state.js";
 import { statementScreen, statementsScreen } from "./statements.js";
 import { welcome } from "./welcome.js";
@@ -20,6 +23,8 @@ import { welcome } from "./welcome.js";
 /** Each makes `{ title, view(), reconnected?() }`, or null if what it is about has ended. */
 const SCREENS = new Map([
   ["charging", chargingScreen],
+  ["cables", cablesScreen],
+  ["start", startScreen],
   ["book", bookScreen],
   ["prices", pricesScreen],
   ["receipts", receiptsScreen],
@@ -29,6 +34,7 @@ const SCREENS = new Map([
 ]);
 const TABS = [
   ["charging", "Charging", "M13 2 4.5 13.5H11L10 22l9-12h-6.5z"],
+  ["cables", "Cables", "M9 2v5m6-5v5M6 7h12v4a6 6 0 0 1-12 0zM12 17v5"],
   ["book", "Book", "M4 5h16v16H4zM8 3v4m8-4v4M12 10.5v6m-3-3h6"],
   ["prices", "Prices", "M3 3h9l9 9-9 9-9-9zM8 8h.01"],
   ["receipts", "Receipts", "M5 3h14v18l-3.5-2-3.5 2-3.5-2L5 21zM9 8h6m-6 4h6"],
@@ -52,7 +58,13 @@ async function start() {
 }
 
 async function loadSites() {
-  state.sites = new Map((await api.get("/sites")).items.map((site) => [site.id, site]));
+  const [{ items }, driver] = await Promise.all([
+    api.get("/sites"),
+    api.get(path`/drivers/${state.me.name}`),
+  ]);
+  state.sites = new Map(items.map((site) => [site.id, site]));
+  state.ownName = driver.name;
+  useNames(items);
 }
 
 function onChange({ type, data }) {
@@ -97,8 +109,8 @@ state.redraw = () => {
       h("h1", { tabindex: -1 }, screen?.title ?? "Ampyard"),
       h(
         "button.quiet.who",
-        { onclick: leave, "aria-label": `Sign out ${state.me.name}` },
-        h("span", state.me.name),
+        { onclick: leave, "aria-label": `Sign out ${state.ownName ?? state.me.name}` },
+        h("span", state.ownName ? `Hello, ${state.ownName}` : state.me.name),
       ),
     ),
     h("main", { key: screen?.title }, screen?.view() ?? h("p.empty", "Connecting…")),

@@ -2,6 +2,7 @@
 
 import { h } from "../base/dom.js";
 import { localDate, time, when } from "../base/format.js";
+import { cableCalled, cableName, chargerCalled } from "../base/names.js";
 import { siteName } from "./state.js";
 
 export const capital = (text) => text.replace(/^./, (first) => first.toUpperCase());
@@ -13,7 +14,8 @@ export function span(start, end) {
 }
 
 export function place({ site_id, charger_id, cable }) {
-  return [charger_id, cable > 1 && `cable ${cable}`, siteName(site_id)].filter(Boolean).join(" · ");
+  const which = (cable > 1 || cableName(charger_id, cable)) && cableCalled(charger_id, cable);
+  return [chargerCalled(charger_id), which, siteName(site_id)].filter(Boolean).join(" · ");
 }
 
 /** Pairs of a name and a value. One that is false is left out. */

@@ -4,7 +4,7 @@
 import { DAY, MINUTE, now } from "../base/clock.js";
 import { h } from "../base/dom.js";
 import { day, fromLocal, localDate, midnight, toLocal } from "../base/format.js";
-import { state } from "./state.js";
+import { siteName, state } from "./state.js";
 
 export const QUARTER = 15 * MINUTE;
 const STEP_KWH = 5;
@@ -66,7 +66,7 @@ export function energyPicker(label, value, onChange) {
 }
 
 export function sitePicker(value, onChange) {
-  const sites = [...state.sites.keys()].map((id) => [id, id]);
+  const sites = [...state.sites.keys()].map((id) => [id, siteName(id)]);
   return sites.length > 1 && row("Site", select("Site", value, sites, onChange));
 }
 

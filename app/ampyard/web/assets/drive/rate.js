@@ -4,6 +4,7 @@ import { api, path } from "../base/api.js";
 import { now } from "../base/clock.js";
 import { h } from "../base/dom.js";
 import { duration, money, ms, when } from "../base/format.js";
+import { chargerCalled } from "../base/names.js";
 import { capital } from "./parts.js";
 import { enter, siteName, state } from "./state.js";
 
@@ -74,7 +75,7 @@ function terms(rate) {
     ...feeSentences(rate),
     idles && max_idle_fee && `Idling costs at most ${money(max_idle_fee)} a session.`,
     idles && idle_free.length > 0 && `Idling is free: ${hours(idle_free)}.`,
-    chargers.length > 0 && `You may use only ${chargers.join(", ")}.`,
+    chargers.length > 0 && `You may use only ${chargers.map(chargerCalled).join(", ")}.`,
     times.length > 0 && `You may start only: ${hours(times)}.`,
     tax_percent > 0 && `Every amount includes ${tax_percent}% tax.`,
   ];

@@ -5,9 +5,11 @@ import { now } from "../base/clock.js";
 import { notify } from "../base/dialogs.js";
 import { h, svg } from "../base/dom.js";
 import { kw, kwh, money, ms, number, when } from "../base/format.js";
+import { chargerCalled } from "../base/names.js";
 import { expected, noticeKind } from "../base/reservations.js";
 import { outcomeNote } from "./outcomes.js";
 import { capital, facts, note, place } from "./parts.js";
+import { askToStop } from "./start.js";
 import { reservations, enter, isPaid, learn } from "./state.js";
 
 const DRAWING_KW = 0.1;
@@ -58,13 +60,14 @@ export function sessionCard(session) {
       ),
     ),
     mayCostMore && h("small.dearer", "Charging now may cost more than the booked price."),
+    h("button.quiet", { onclick: () => askToStop(session) }, "Stop charging"),
   );
 }
 
 export function warnings(reservation) {
   const { at_risk, notice, charger_id } = reservation;
   const heading = {
-    moved: ["info", `Moved to ${charger_id}.`],
+    moved: ["info", `Moved to ${chargerCalled(charger_id)}.`],
     overstay: ["warn", "Your booked time is over."],
     wrong_site: ["warn", "Your car is at another site."],
     other: ["info", "About your reservation."],

@@ -1,9 +1,11 @@
 // What the page knows. Whoever changes it calls `redraw`.
 
 import { useSite } from "../base/format.js";
+import { siteCalled } from "../base/names.js";
 
 export const state = {
   me: null,
+  ownName: null,
   sites: new Map(),
   rates: new Map(),
   stream: null,
@@ -19,7 +21,7 @@ export function enter(siteId) {
 }
 
 /** The site's name, where there is more than one to tell apart. */
-export const siteName = (siteId) => (state.sites.size > 1 ? siteId : null);
+export const siteName = (siteId) => (state.sites.size > 1 ? siteCalled(siteId) : null);
 
 /** Takes a quote or a reservation. In shadow mode its price decides nothing. */
 export const isShadow = ({ shadow_price }) => shadow_price != null;

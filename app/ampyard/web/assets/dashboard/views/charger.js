@@ -3,6 +3,7 @@
 import { path } from "../../base/api.js";
 import { h } from "../../base/dom.js";
 import { amps, kw, when, words } from "../../base/format.js";
+import { chargerWithId } from "../../base/names.js";
 import { alarmList, sortedAlarms } from "../alarms.js";
 import { carOf, leaves, progress, why } from "../cars.js";
 import { badge, card, empty, facts, heading, loaded, shortened, table } from "../parts.js";
@@ -37,7 +38,7 @@ export function charger(page) {
     const link = page.links.value?.items.find((each) => each.charger_id === found.id);
     const presence = found.online ? badge("good", "Online") : badge("warn", "Offline");
     return [
-      heading([found.id, presence], page.mayChange && chargerButtons(page, found, link)),
+      heading([chargerWithId(found.id), presence], page.mayChange && chargerButtons(page, found, link)),
       h(
         ".columns",
         h(
@@ -78,7 +79,7 @@ function cable(page, charger, each) {
     { key: each.cable, "aria-label": `Cable ${each.cable}` },
     h(
       "header",
-      h("h2", `Cable ${each.cable}`, badge(...standing)),
+      h("h2", `Cable ${each.cable}`, each.name && ` · ${each.name}`, badge(...standing)),
       page.mayChange && charger.online && h(".buttons", cableButtons(page, charger, each, session)),
     ),
     car && [

@@ -2,6 +2,7 @@
 
 import { h } from "../../base/dom.js";
 import { count, kw, when, words } from "../../base/format.js";
+import { chargerWithId } from "../../base/names.js";
 import { byName, card, empty, heading, loaded, select, sum, table } from "../parts.js";
 
 const STATES = {
@@ -46,7 +47,7 @@ export function chargers(page) {
       .map(([name, [, text]]) => [name, `${text} (${tally(name)})`]);
     const found = all.filter(
       (each) =>
-        each.id.toLowerCase().includes(filter.search.toLowerCase()) &&
+        chargerWithId(each.id).toLowerCase().includes(filter.search.toLowerCase()) &&
         (!filter.state || chargerState(each) === filter.state),
     );
     const circuits = [...new Set(found.map((each) => each.circuit_id))].sort(byName);
@@ -57,6 +58,7 @@ export function chargers(page) {
     return [
       heading(
         "Chargers",
+        h("a.button", { href: page.href("labels") }, "Print labels"),
         h("input", { ...search, "aria-label": search.placeholder }),
         select({ name: "state", "aria-label": "State", value: filter.state, oninput }, [
           ["", `All (${all.length})`],
@@ -103,7 +105,7 @@ function detailedTile(page, charger) {
   };
   const [tone] = STATES[chargerState(charger)];
   const props = { key: charger.id, class: tone, href: page.href("chargers", charger.id) };
-  return h("a.tile", props, h("strong", charger.id), charger.cables.map(line));
+  return h("a.tile", props, h("strong", chargerWithId(charger.id)), charger.cables.map(line));
 }
 
 function tile(page, charger) {
@@ -113,7 +115,7 @@ function tile(page, charger) {
   return h(
     "a.tile",
     { key: charger.id, class: tone, href: page.href("chargers", charger.id) },
-    h("strong", charger.id),
+    h("strong", charger.name ?? charger.id),
     charger.cables.length > 1 && h("small", `${used} of ${charger.cables.length}`),
     h("span", text, state === "charging" && h("span", kw(powerOf(charger)))),
   );

@@ -6,6 +6,7 @@ import { h, render } from "../../base/dom.js";
 import { FieldFault } from "../../base/faults.js";
 import { fromLocal, iso, toLocal } from "../../base/format.js";
 import { button, select } from "../parts.js";
+import { offerToStop } from "./running-sessions.js";
 import { invite, showInvitation } from "./secrets.js";
 
 export const NAME = {
@@ -16,6 +17,12 @@ export const NAME = {
   title: "No slashes",
 };
 const tagPath = (id, tag) => path`/drivers/${id}/tags/${tag}`;
+const giveTag = (id, tag) => api.post(path`/drivers/${id}/tags`, { tag });
+
+/** Sets a tag's terms, and offers to stop the sessions that they no longer allow. */
+async function putTag(id, tag, terms) {
+  offerToStop(id, await api.put(tagPath(id, tag), terms));
+}
 
 function change(page, { submit, ...question }) {
   return ask({ ...question, submit: (fields) => submit(fields).then(page.reload) });
@@ -92,7 +99,7 @@ export function assignTag(page, tag) {
         await api.post("/drivers", { id, tags: [tag] });
         notify(`${id} is a new driver, and can now charge.`);
       } else if (known.id === id) {
-        await api.put(tagPath(id, tag), {});
+        await giveTag(id, tag);
         notify(`${id} can now charge with this tag.`);
       } else {
         input.value = known.id;
@@ -110,7 +117,7 @@ export function addTag(page, { id }) {
     title: `Add a tag for ${id}`,
     body: field("Tag", { name: "tag", required: true }),
     verb: "Add tag",
-    submit: ({ tag }) => api.put(tagPath(id, tag.trim()), {}),
+    submit: ({ tag }) => giveTag(id, tag.trim()),
   });
 }
 
@@ -119,7 +126,10 @@ export function editTag(page, { id }, { tag, blocked, expires_at }) {
     currentTarget.closest("dialog").close();
     change(page, {
       title: `Remove ${tag}?`,
-      body: h("p", `${id} can no longer charge with it.`),
+      body: [
+        h("p", `${id} can no longer charge with it. A session that has begun goes on.`),
+        h("p", "A driver with no tag can still book, and start from their phone. Blocking ends that."),
+      ],
       verb: "Remove tag",
       danger: true,
       submit: () => api.delete(tagPath(id, tag)),
@@ -140,7 +150,7 @@ export function editTag(page, { id }, { tag, blocked, expires_at }) {
     ],
     verb: "Save",
     submit: ({ block, until }) =>
-      api.put(tagPath(id, tag), {
+      putTag(id, tag, {
         blocked: Boolean(block),
         expires_at: until ? iso(fromLocal(until)) : null,
       }),

@@ -13,19 +13,24 @@ const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
 
 export const invite = (role, name) => api.post("/invitations", { role, name });
 
+export function qrImage(svg, alt) {
+  return h("img.qr", { src: `data:image/svg+xml,${encodeURIComponent(svg)}`, alt });
+}
+
+export function loopbackWarning(url) {
+  const text =
+    "This address works only on this computer. For a link that a phone can open, " +
+    "open the dashboard by the server’s network name.";
+  return LOOPBACK.test(new URL(url).hostname) && h("p.muted", text);
+}
+
 export function showInvitation({ name, url, qr_svg }) {
-  const src = `data:image/svg+xml,${encodeURIComponent(qr_svg)}`;
   return ask({
     title: `Invitation for ${name}`,
     body: [
-      h("img.qr", { src, alt: "The link as a QR code" }),
+      qrImage(qr_svg, "The link as a QR code"),
       secret("Link", url, "It signs in one browser, once, within 7 days."),
-      LOOPBACK.test(new URL(url).hostname) &&
-        h(
-          "p.muted",
-          "This address works only on this computer. For a link that a phone can open, " +
-            "open the dashboard by the server’s network name.",
-        ),
+      loopbackWarning(url),
     ],
   });
 }
