@@ -41,7 +41,7 @@ async def test_each_faulty_field_is_listed_in_plain_words(open_yard):
     reply = await yard.api.get("/reservations?limit=5000&start=today")
     assert errors_of(reply) == {
         "limit": "Must be at most 1,000.",
-        "start": "Must be a time with its offset, such as 2030-05-01T08:00:00+02:00.",
+        "start": "Must be a time with its timezone offset, such as 2030-05-01T08:00:00+02:00.",
     }
 
 
@@ -52,6 +52,7 @@ async def test_every_route_names_a_parameter_that_it_does_not_take(open_yard):
         url = root + re.sub(r"{\w+}", "1", path.replace("{site}", "yard"))
         for verb, operation in verbs.items():
             taken = {p["name"]: "" for p in operation.get("parameters", ()) if p["in"] == "query"}
+            taken.pop("driver_id", None)  # some take it only from an app
             reply = await yard.api.request(verb, url, params=taken | {"colour": "red"})
             assert reply.headers[HEADER] == "colour", (verb, path)
 

@@ -177,7 +177,7 @@ async def test_a_missing_or_weak_secret_stops_the_start(receiver, open_yard, mon
         ({"url": "127.0.0.1/hook"}, r"\.url: must be http"),
         ({"url": "http://127.0.0.1:port/"}, r"\.url: must be http"),
         ({"secret_env": SECRET}, r"\.secret_env: must name an environment variable"),
-        ({"events": ["session.started"]}, r"\.events\[0\]"),
+        ({"events": ["session.paused"]}, r"\.events\[0\]"),
         ({"id": "first"}, r"\.id: duplicate id"),
     ],
 )

@@ -94,10 +94,18 @@ class CuttableLocks(WatchedLocks):
 
 class Yard:
     def __init__(
-        self, folder, *sites, database_url=None, start=START, tls=None, lease_s=240, fleet=None
+        self,
+        folder,
+        *sites,
+        database_url=None,
+        start=START,
+        tls=None,
+        lease_s=240,
+        fleet=None,
+        origins=(),
     ):
         """The long lease on sites spares hours of virtual time most of their heartbeats."""
-        self.lease_s = lease_s
+        self.lease_s, self.origins = lease_s, origins
         self.paths = []
         for index, keys in enumerate(sites or [site()]):
             self.paths.append(folder / f"site-{index}.yaml")
@@ -146,7 +154,7 @@ class Yard:
             )
         )
         with sharing_routes():
-            await stack.enter_async_context(serving(self.service, listener, self.tls))
+            await stack.enter_async_context(serving(self.service, listener, self.tls, self.origins))
         self.live = next(iter(self.service.sites.values()), None)
 
     @property

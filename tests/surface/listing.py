@@ -73,6 +73,7 @@ def routes(description):
     for path, methods in description["paths"].items():
         for method, operation in methods.items():
             yield (route := f"route {method.upper()} {path}")
+            yield f"{route} is called {operation['operationId']}"
             yield from (f"{route} {each['name']}" for each in operation.get("parameters", ()))
     for name, schema in description["components"]["schemas"].items():
         is_answer = schema.get("additionalProperties") is not False

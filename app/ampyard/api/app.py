@@ -13,6 +13,7 @@ from ampyard.api.billing import closing, exports, printing, rate, statements
 from ampyard.api.chargers import actions, commissioning, labels, ocpp
 from ampyard.api.cluster.forwarding import hand_over_requests
 from ampyard.api.context import changes_access
+from ampyard.api.description import describe
 from ampyard.api.fleet import dispatches
 from ampyard.api.ignored_parameters import NameIgnoredParameters
 from ampyard.api.problems import DOCUMENTED, answer_with_problems
@@ -56,6 +57,7 @@ def create_app(service: Service) -> FastAPI:
     peers.relay.serve(dispatches.FLEET_SITE, partial(dispatches.fleet_site, service))
     erasure.answer_peers(service, peers)
     answer_with_problems(app)
+    describe(app)
     app.add_middleware(NameIgnoredParameters)
     v1 = APIRouter()
     for module in (

@@ -1,26 +1,31 @@
 """What routes depend on: the service, the caller, and the site or charger in the path."""
 
 from collections.abc import AsyncIterator, Awaitable, Callable
+from dataclasses import replace
 from typing import Annotated
 
 from fastapi import Depends, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from starlette.requests import HTTPConnection
 
-from ampyard.api import cookies
+from ampyard.api import cookies, permissions
+from ampyard.api.permissions import BROAD_ROLES, DRIVER_PARAMETER, Acting, check_site
 from ampyard.api.problems import Problem
 from ampyard.service.access import Caller, Credential
 from ampyard.service.chargers.handler import ChargerHandler
 from ampyard.service.cluster.peers import Peers
 from ampyard.service.runtime import SiteRuntime
 from ampyard.service.service import Service
+from ampyard.store import drivers
 from ampyard.store.credentials import Role
 
 SIGNED_OUT = "You are not signed in."
-UNKNOWN_TOKEN = "This token is unknown or has been revoked."
+UNKNOWN_TOKEN = "This token is unknown, has expired or has been revoked."
 CALLER = "ampyard.caller"
 HANDED = "ampyard.handed"
 """Keys of a request's scope. The second is there if another instance has handed it over."""
+FOR_A_DRIVER = "ampyard.for_a_driver"
+"""This key is there if the query has named the driver for whom an app acts."""
 
 _bearer = HTTPBearer(auto_error=False)
 
@@ -59,6 +64,7 @@ ThePeers = Annotated[Peers, Depends(_peers)]
 def live_site(request: Request, site_id: str) -> SiteRuntime | None:
     """None if no instance knows the site. If another may own it, the request goes there."""
     service: Service = request.app.state.service
+    check_site(request.scope[CALLER], site_id)
     live = service.sites.get(site_id)
     if live.ownership.silenced if live else peers_of(request).card(site_id):
         raise Elsewhere(site_id)
@@ -87,13 +93,28 @@ async def _caller(
         raise Problem(401, "Send a token in the header `Authorization: Bearer TOKEN`.")
     if caller.role == "viewer" and not cookies.only_reads(request):
         raise Problem(403, "A viewer can change nothing.")
+    if permissions.check_route(permissions.route_of(request), caller) == Acting.FOR_A_DRIVER:
+        request.scope[FOR_A_DRIVER] = True
+        caller = await named_driver(request, caller)
     request.scope[CALLER] = caller
     return caller
 
 
+async def named_driver(connection: HTTPConnection, app: Caller) -> Caller:
+    """Returns the driver for whom an app acts, with the limits of the app's token."""
+    names = connection.query_params.getlist(DRIVER_PARAMETER)
+    if len(names) != 1 or not names[0] or "\0" in names[0]:
+        raise Problem(422, f"{DRIVER_PARAMETER}: an app must name one driver in the query")
+    async with connection.app.state.service.database.transaction() as db:
+        if not await drivers.has_driver(db, names[0]):
+            raise Problem(404, f"There is no driver {names[0]!r}.")
+    return replace(app, role="driver", name=names[0])
+
+
 def _only(*roles: Role) -> Callable[[Caller], Awaitable[Caller]]:
     async def check(caller: Annotated[Caller, Depends(_caller)]) -> Caller:
-        if caller.role not in roles:
+        # Any other role has come this far only if the route is granted to it.
+        if caller.role in BROAD_ROLES and caller.role not in roles:
             raise Problem(403, f"This needs a token with the role {' or '.join(roles)}.")
         return caller
 
@@ -115,7 +136,7 @@ async def _spread_access(request: Request) -> AsyncIterator[None]:
         yield
     finally:  # a commit that failed may have gone through
         caller = request.scope.get(CALLER)
-        if caller and caller.role == "operator" and not cookies.only_reads(request):
+        if caller and caller.role in ("operator", "app") and not cookies.only_reads(request):
             peers_of(request).spread_access()
 
 
@@ -132,6 +153,7 @@ async def _site(site: str, request: Request, _: Identified) -> SiteRuntime:
 def site_of_charger(request: Request, charger_id: str) -> str:
     if (site_id := peers_of(request).site_of(charger_id)) is None:
         raise Problem(404, f"No site file has a charger {charger_id!r}.")
+    check_site(request.scope[CALLER], site_id)
     return site_id
 
 
@@ -141,6 +163,7 @@ async def _charger(
     handler = service.handlers.get(charger_id)
     if handler is None or handler.live.ownership.silenced:
         raise Elsewhere(site_of_charger(request, charger_id))
+    check_site(request.scope[CALLER], handler.live.site.id)
     return handler
 
 

@@ -171,7 +171,7 @@ def _in_full(live: SiteRuntime, posted: PostedDay) -> DayInFull:
 
 
 def _shown(live: SiteRuntime, posted: PostedDay, caller: Caller) -> DayInFull | DayPrices:
-    return day_prices(live, posted) if caller.role == "driver" else _in_full(live, posted)
+    return _in_full(live, posted) if caller.is_staff else day_prices(live, posted)
 
 
 def _publisher(live: SiteRuntime) -> "PricePublisher":

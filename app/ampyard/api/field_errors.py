@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 _NUMBER = "must be a number"
 _WHOLE = "must be a whole number"
-_TIME = "must be a time with its offset, such as 2030-05-01T08:00:00+02:00"
+_TIME = "must be a time with its timezone offset, such as 2030-05-01T08:00:00+02:00"
 _DATE = "must be a date such as 2030-05-01"
 _OBJECT = "must be a JSON object"
 _BY_TYPE = {
@@ -24,6 +24,7 @@ _BY_TYPE = {
     "string_type": "must be text",
     "too_short": "must have at least {min_length} entries",
     "too_long": "must have at most {max_length} entries",
+    "multiple_of": "must be a multiple of {multiple_of}",
     "literal_error": "must be {expected}",
     "enum": "must be {expected}",
     "union_tag_invalid": "must be one of {expected_tags}",

@@ -10,7 +10,8 @@ from starlette.datastructures import MutableHeaders, QueryParams
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ampyard.api import cookies
-from ampyard.api.context import HANDED
+from ampyard.api.context import FOR_A_DRIVER, HANDED
+from ampyard.api.permissions import DRIVER_PARAMETER
 
 HEADER = "Ampyard-Ignored-Parameters"
 KEY = "ignored_parameters"
@@ -67,6 +68,8 @@ def _ignored(scope: Scope) -> list[str]:
     }
     if given.get("page") in cookies.ROLES:
         taken.add("page")
+    if FOR_A_DRIVER in scope:
+        taken.add(DRIVER_PARAMETER)
     return [name[:MAX_NAME_CHARS] for name in given if name not in taken][:MAX_NAMED]
 
 

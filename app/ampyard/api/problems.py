@@ -8,7 +8,7 @@ from typing import Any
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 from starlette.exceptions import HTTPException
 
 from ampyard.api.field_errors import FieldError, explained, named_in
@@ -32,6 +32,9 @@ class ProblemDocument(BaseModel):
     title: str
     status: int
     detail: str
+    reason: str | None = Field(None, description="A stable code, where a route gives one.")
+    errors: list[FieldError] = Field(default_factory=list, description="Of a 422.")
+    in_doubt: bool | None = Field(None, description="Of a 503: it may have been carried out.")
 
 
 class Problem(HTTPException):
@@ -54,7 +57,7 @@ def refused(refusal: Refusal) -> Problem:
 DOCUMENTED: dict[int | str, dict[str, Any]] = {
     kind: {
         "description": "A problem document",
-        "content": {MEDIA_TYPE: {"schema": ProblemDocument.model_json_schema()}},
+        "content": {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/ProblemDocument"}}},
     }
     for kind in ("4XX", "5XX")
 }
@@ -66,8 +69,11 @@ def problem(
     title = HTTPStatus(status).phrase
     if status == 422:
         members.setdefault("errors", [FieldError(field=None, message=detail)])
-    document = ProblemDocument(title=title, status=status, detail=detail, **members)
-    return JSONResponse(document.model_dump(mode="json"), status, headers, MEDIA_TYPE)
+    document = ProblemDocument(
+        type="about:blank", title=title, status=status, detail=detail, **members
+    )
+    given = document.model_dump(mode="json", exclude_unset=True)
+    return JSONResponse(given, status, headers, MEDIA_TYPE)
 
 
 def answer_with_problems(app: FastAPI) -> None:

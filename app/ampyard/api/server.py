@@ -7,12 +7,13 @@ import logging
 import socket
 import ssl
 import sys
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Collection, Iterator
 
 import uvicorn
 
 from ampyard.api.app import create_app
 from ampyard.api.chargers.ocpp import ahead_of
+from ampyard.api.cors import allowing
 from ampyard.api.limits.acceptor import Acceptor
 from ampyard.api.limits.clients import KEY, Client, Clients, sockets_to_spare
 from ampyard.api.limits.deadlines import TimedHttp
@@ -81,12 +82,15 @@ def _favour_replies() -> None:
 
 @contextlib.asynccontextmanager
 async def serving(
-    service: Service, listener: socket.socket, tls: ssl.SSLContext | None = None
+    service: Service,
+    listener: socket.socket,
+    tls: ssl.SSLContext | None = None,
+    origins: Collection[str] = (),
 ) -> AsyncIterator[None]:
     _favour_replies()
     app = create_app(service)
     config = uvicorn.Config(
-        RequestGate(ahead_of(app), service.access),
+        allowing(origins, RequestGate(ahead_of(app), service.access)),
         lifespan="off",
         log_config=None,
         access_log=False,

@@ -13,7 +13,17 @@ from ampyard.cli.options import DEFAULT_DATABASE_URL, DEFAULT_PORT, DatabaseUrl
 from ampyard.model.errors import InputError
 
 if TYPE_CHECKING:
+    from ampyard.store.credentials import TokenLimits
     from ampyard.store.database import Db
+
+ExpiresIn = Annotated[
+    str | None, typer.Option(metavar="TIME", help="How long it works, such as 30m, 12h or 90d.")
+]
+SiteIds = Annotated[
+    list[str] | None,
+    typer.Option("--site-id", help="Make it work only at this site. Repeat it for more."),
+]
+UNITS_S = {"m": 60, "h": 3600, "d": 86400}
 
 token = typer.Typer(no_args_is_help=True, help="Make, list and revoke tokens for the API.")
 password = typer.Typer(no_args_is_help=True, help="Make and revoke chargers' passwords.")
@@ -23,19 +33,24 @@ password = typer.Typer(no_args_is_help=True, help="Make and revoke chargers' pas
 def create_token(
     name: Annotated[str, typer.Argument(help="Whose it is, for the log.", metavar="NAME")],
     role: Annotated[
-        Literal["operator", "viewer", "driver", "meter"],
+        Literal["operator", "viewer", "driver", "meter", "app"],
         typer.Option(
-            help="For a driver, NAME is their id. A viewer only reads; a meter only posts."
+            help="For a driver, NAME is their id. A viewer only reads; a meter only posts; "
+            "an app books for drivers."
         ),
     ] = "operator",
     database_url: DatabaseUrl = DEFAULT_DATABASE_URL,
+    expires_in: ExpiresIn = None,
+    site_ids: SiteIds = None,
 ) -> None:
     """Print a new token. It cannot be shown again."""
     from ampyard.store import credentials
 
+    limits = _limits(expires_in, site_ids)
+
     async def work(db: "Db") -> str:
         await _check_holder(db, role, name)
-        return (await credentials.add_token(db, role, name, time.time()))[1]
+        return (await credentials.add_token(db, role, name, time.time(), limits))[1]
 
     print(in_database(database_url, work))
 
@@ -48,29 +63,36 @@ def invite(
         str, typer.Option(help="Where their browser reaches the service.")
     ] = f"http://127.0.0.1:{DEFAULT_PORT}",
     database_url: DatabaseUrl = DEFAULT_DATABASE_URL,
+    expires_in: ExpiresIn = None,
+    site_ids: SiteIds = None,
 ) -> None:
     """Print a link that signs one browser in, within 7 days."""
     from ampyard.store import sign_ins
 
     if not re.fullmatch(r"https?://[^\s/?#]+/?", url):
         raise InputError("--url must be http://HOST:PORT or https://HOST, with no path")
+    limits = _limits(expires_in, site_ids)
 
     async def work(db: "Db") -> str:
         await _check_holder(db, role, name)
         now = time.time()
-        return (await sign_ins.invite(db, role, name, now, now + sign_ins.INVITATION_S))[1]
+        return (await sign_ins.invite(db, role, name, now, now + sign_ins.INVITATION_S, limits))[1]
 
     print(sign_ins.invitation_url(url, role, in_database(database_url, work)))
 
 
 @token.command("list")
 def list_tokens(database_url: DatabaseUrl = DEFAULT_DATABASE_URL) -> None:
-    """Show the id, role, date and name of each token in force."""
+    """Show the id, role, date, name and limits of each token in force."""
     from ampyard.model.slots import iso
     from ampyard.store import credentials
 
     for each in in_database(database_url, credentials.live_tokens):
-        print(f"{each.id}  {each.role:<8}  {iso(each.created_at)[:10]}  {each.name}")
+        if not each.has_expired(time.time()):
+            until = f"  until {iso(int(each.expires_at))}" if each.expires_at else ""
+            only = f"  only at {', '.join(each.site_ids)}" if each.site_ids else ""
+            made = iso(each.created_at)[:10]
+            print(f"{each.id}  {each.role:<8}  {made}  {each.name}{until}{only}")
 
 
 @token.command("revoke")
@@ -143,6 +165,20 @@ def revoke_password(
 
     if not in_database(database_url, lambda db: credentials.revoke_password(db, charger)):
         raise InputError(f"charger {charger!r} has no password")
+
+
+def _limits(expires_in: str | None, site_ids: list[str] | None) -> "TokenLimits":
+    from ampyard.store.credentials import TokenLimits
+
+    expires_at = None
+    if expires_in is not None:
+        if not (given := re.fullmatch(r"([1-9][0-9]{0,3})([mhd])", expires_in)):
+            raise InputError("--expires-in must be 1 to 9999 and then m, h or d, such as 90d")
+        expires_at = time.time() + int(given[1]) * UNITS_S[given[2]]
+    for site_id in site_ids or ():
+        if not (site_id and site_id.isprintable()) or re.search(r"[/,]|\.ya?ml$", site_id):
+            raise InputError(f"--site-id takes the id in one site file, not {site_id!r}")
+    return TokenLimits(expires_at, sorted(set(site_ids)) if site_ids else None)
 
 
 async def _check_holder(db: "Db", role: str, name: str) -> None:

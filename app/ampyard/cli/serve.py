@@ -41,6 +41,13 @@ def serve(
     log_level: Annotated[
         Literal["debug", "info", "warning", "error"], typer.Option(envvar="AMPYARD_LOG_LEVEL")
     ] = "info",
+    allow_origin: Annotated[
+        list[str] | None,
+        typer.Option(
+            envvar="AMPYARD_ALLOW_ORIGIN",
+            help="Let pages at this origin call the API with a token. Repeat it for more.",
+        ),
+    ] = None,
 ) -> None:
     """Run the service. AMPYARD_OPERATOR_TOKEN, if set, is an operator's token for the API.
 
@@ -52,6 +59,7 @@ def serve(
 
     import logging
 
+    from ampyard.api.cors import read_origin
     from ampyard.api.limits.clients import allow_all_files
     from ampyard.api.server import bind, serving
     from ampyard.api.tls import server_context
@@ -69,6 +77,7 @@ def serve(
 
     if not tls_cert and (tls_key or tls_client_ca):
         raise InputError("--tls-key and --tls-client-ca need --tls-cert")
+    origins = [read_origin(each) for each in allow_origin or ()]
     sites = read()
     cars = _read_fleet(fleet, sites) if fleet else None
     tls = server_context(tls_cert, tls_key, tls_client_ca) if tls_cert else None
@@ -84,7 +93,7 @@ def serve(
             address = {"host": host, "port": listener.getsockname()[1]}
             async with (
                 running(sites, Database(database_url), operator_token=token, fleet=cars) as service,
-                serving(service, listener, tls),
+                serving(service, listener, tls, origins),
             ):
                 if service.access.operator_is_revoked:
                     log.warning("AMPYARD_OPERATOR_TOKEN has been revoked, and gives no access")

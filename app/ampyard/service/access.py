@@ -40,6 +40,24 @@ class Caller:
     """Of a stored token that was presented, or that an invitation stood for."""
     expires_at: float | None = None
     """Of a browser's sign-in."""
+    token_expires_at: float | None = None
+    site_ids: list[str] | None = None
+    """The only sites that the caller may see or change, or None for all."""
+
+    @classmethod
+    def holding(cls, token: Token) -> "Caller":
+        return cls(token.role, token.name, token.id, None, token.expires_at, token.site_ids)
+
+    @property
+    def is_staff(self) -> bool:
+        return self.role in ("operator", "viewer")
+
+    def reaches(self, site_id: str | None) -> bool:
+        return self.site_ids is None or site_id in self.site_ids
+
+    def sees(self, driver_id: str | None) -> bool:
+        """Tells whether the caller may see what belongs to this driver, or to none."""
+        return self.is_staff or (self.role == "driver" and self.name == driver_id)
 
 
 class Credential(NamedTuple):
@@ -76,7 +94,8 @@ class Access:
     @property
     def has_operator(self) -> bool:
         return bool(self._operator_digest and not self.operator_is_revoked) or any(
-            t.role == "operator" for t in self._tokens.values()
+            t.role == "operator" and not t.has_expired(self._clock.now())
+            for t in self._tokens.values()
         )
 
     async def remember_all(self) -> None:
@@ -114,13 +133,25 @@ class Access:
         digest = given.digest
         if not given.is_cookie:
             token = self._tokens.get(digest)
+            if token and token.has_expired(self._clock.now()):
+                return None
+            # A token keeps its limits even if it is also the environment's.
+            if token and (token.expires_at or token.site_ids):
+                return Caller.holding(token)
             if not hmac.compare_digest(digest, self._operator_digest):
-                return Caller(token.role, token.name, token.id) if token else None
+                return Caller.holding(token) if token else None
             name = token.name if token else "operator"
             return None if self.operator_is_revoked else Caller("operator", name)
         if (found := self._sign_ins.get(digest)) and self._clock.now() < found.expires_at:
             if found.role and found.name:
-                return Caller(found.role, found.name, expires_at=found.expires_at)
+                return Caller(
+                    found.role,
+                    found.name,
+                    None,
+                    found.expires_at,
+                    found.token_expires_at,
+                    found.site_ids,
+                )
             if found.seal == self.seal(given.secret) and not self.operator_is_revoked:
                 return Caller("operator", "operator", expires_at=found.expires_at)
         return None
@@ -153,7 +184,7 @@ class Access:
         if self._throttle.bars(key):
             raise Throttled
         if token := await sign_ins.use_invitation(db, secret, self._clock.now()):
-            return Caller(token.role, token.name, token.id)
+            return Caller.holding(token)
         self._throttle.failed(key)
         return None
 

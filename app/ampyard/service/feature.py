@@ -2,18 +2,29 @@
 
 import contextlib
 from collections.abc import Awaitable, Callable, Collection, Iterable, Sequence
-from typing import Self
+from typing import Protocol, Self
 
 from ampyard.gateway.connection import Connection
 from ampyard.gateway.transcript import Transcript
 from ampyard.model.alarm import Alarm, Standing
 from ampyard.model.records.record import Record
+from ampyard.model.reservation import Reservation
 from ampyard.model.site import Site
 from ampyard.store.database import Db
 
 GaugeValue = tuple[str, float, *tuple[str, ...]]
 """A gauge's name, its value, and its labels after `site`."""
 Writer = Callable[[Db], Awaitable[None]]
+ReservationChange = tuple[Reservation | None, Reservation]
+"""A reservation as it was, unless it is new, and as it is to be."""
+
+
+class Companion(Protocol):
+    """What a feature stores in one transaction with changed reservations."""
+
+    async def write(self, db: Db) -> None: ...
+    def apply(self) -> None: ...
+    async def unwrite(self, db: Db) -> None: ...
 
 
 class Feature:
@@ -55,6 +66,10 @@ class Feature:
 
     def forget_driver(self, driver_id: str, tags: Collection[str]) -> None:
         """Drops what it holds in memory of a driver who is being erased."""
+
+    def with_reservations(self, changes: Sequence[ReservationChange]) -> Companion | None:
+        """Returns what to store with these changes, which are about to be written."""
+        return None
 
     def has_unstored(self) -> bool:
         """Tells whether `take_unstored` has something even if no session has changed."""

@@ -3,7 +3,7 @@
 import uuid
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import sqlalchemy as sa
 
@@ -13,7 +13,7 @@ from ampyard.store.tables import passwords, tokens
 
 MAX_NAMED = 1000
 
-Role = Literal["operator", "viewer", "driver", "meter"]
+Role = Literal["operator", "viewer", "driver", "meter", "app"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,16 +29,32 @@ class Token:
     site_ids: list[str] | None = None
     """The only sites that it works at, or None for all."""
 
+    def has_expired(self, now: float) -> bool:
+        return self.expires_at is not None and self.expires_at <= now
 
-async def add_token(db: Db, role: Role, name: str, now: float) -> tuple[Token, str]:
+
+class TokenLimits(NamedTuple):
+    expires_at: float | None = None
+    site_ids: list[str] | None = None
+
+
+UNLIMITED = TokenLimits()
+
+
+async def add_token(
+    db: Db, role: Role, name: str, now: float, limits: TokenLimits = UNLIMITED
+) -> tuple[Token, str]:
     """Stores a new token's hash, and returns the token itself this once."""
     secret = secrets.new_token()
-    token = Token(uuid.uuid4().hex[:12], secrets.token_digest(secret), role, name, now)
+    token = Token(
+        uuid.uuid4().hex[:12], secrets.token_digest(secret), role, name, now, None, *limits
+    )
     await db.execute(tokens.insert(), {c.name: getattr(token, c.name) for c in tokens.c})
     return token, secret
 
 
 async def live_tokens(db: Db) -> list[Token]:
+    """Returns the tokens that have not been revoked, expired ones too."""
     query = tokens.select().where(tokens.c.revoked_at.is_(None)).order_by(tokens.c.created_at)
     return [Token(**row) for row in (await db.execute(query)).mappings()]
 
@@ -47,6 +63,11 @@ async def tokens_with(db: Db, digests: Collection[str]) -> list[Token]:
     """Returns the tokens that have these digests, revoked ones too."""
     query = tokens.select().where(tokens.c.digest.in_(digests))
     return [Token(**row) for row in (await db.execute(query)).mappings()] if digests else []
+
+
+async def find_token(db: Db, token_id: str) -> Token | None:
+    rows = await db.execute(tokens.select().filter_by(id=token_id))
+    return next((Token(**row) for row in rows.mappings()), None)
 
 
 async def revoke_token(db: Db, token_id: str, now: float) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from ampyard.model.options.webhook import ENDED, RAISED
+from ampyard.model.options.webhook import CLEARED, RAISED
 from ampyard.store.database import Db, columns_of, insert_new
 from ampyard.store.tables import deliveries
 
@@ -33,6 +33,10 @@ async def add(db: Db, new: Iterable[Delivery]) -> None:
         await insert_new(db, deliveries, columns_of(delivery))
 
 
+async def remove(db: Db, ids: Collection[str]) -> None:
+    await db.execute(deliveries.delete().where(_c.id.in_(ids)))
+
+
 async def attempted(db: Db, delivery: Delivery, due_at: float | None) -> None:
     change = deliveries.update().values(attempts=delivery.attempts + 1, due_at=due_at)
     await db.execute(change.filter_by(id=delivery.id))
@@ -55,7 +59,7 @@ class Queue:
         return [Delivery(**row) for row in (await db.execute(query.limit(limit))).mappings()]
 
     async def drop_oldest_alarms(self, db: Db, keep: int) -> int:
-        alarms = sa.select(_c.position).where(self._waiting, _c.type != ENDED)
+        alarms = sa.select(_c.position).where(self._waiting, _c.type.in_([RAISED, CLEARED]))
         oldest = alarms.order_by(_c.position.desc()).offset(keep)
         return (await db.execute(deliveries.delete().where(_c.position.in_(oldest)))).rowcount
 

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
-from ampyard.model.options.webhook import ENDED
 from ampyard.model.records.record import ERASED, JOINED
 from ampyard.model.slots import iso
 from ampyard.model.tag import fold
@@ -192,12 +191,16 @@ async def _spellings(
 async def _erase_deliveries(db: Db, driver_id: str) -> None:
     """Takes a driver out of webhook deliveries, so that one that waits is sent without them.
 
-    Each gets a new id, since its id was a hash of what it said.
+    Each gets a new id, since its id was a hash of what it said. Those of a reservation go with it.
     """
     naming = deliveries.c.body.contains(f'"driver_id":{json.dumps(driver_id)}', autoescape=True)
-    for row in (await db.execute(deliveries.select().filter_by(type=ENDED).where(naming))).all():
+    for row in (await db.execute(deliveries.select().where(naming))).all():
         body = json.loads(row.body)
-        if body["data"]["driver_id"] == driver_id:  # SQLite's LIKE ignores case
+        if body["data"].get("driver_id") != driver_id:  # SQLite's LIKE ignores case
+            continue
+        if row.type.startswith("reservation."):
+            await db.execute(deliveries.delete().filter_by(id=row.id))
+        else:
             body["data"] |= {"driver_id": None, "reservation_id": None}
             text, new_id = json.dumps(body, separators=(",", ":")), f"msg_{uuid.uuid4().hex}"
             await db.execute(deliveries.update().filter_by(id=row.id).values(body=text, id=new_id))

@@ -57,9 +57,16 @@ async def with_ids(db: Db, ids: Collection[str]) -> list[Reservation]:
     return [Reservation(**row) for row in rows.mappings()]
 
 
-def matching(columns: Mapping[str, str], start: float | None, end: float | None) -> sa.Select[Any]:
+def matching(
+    columns: Mapping[str, str],
+    start: float | None,
+    end: float | None,
+    site_ids: Collection[str] | None,
+) -> sa.Select[Any]:
     """Returns the query for the reservations with these values whose stays overlap the span."""
     c, query = reservations.c, reservations.select().filter_by(**columns)
+    if site_ids is not None:
+        query = query.where(c.site_id.in_(site_ids))
     if start is not None:
         query = query.where(c.departure > start)
     return query if end is None else query.where(c.arrival < end)
@@ -73,9 +80,11 @@ async def page(
     end: float | None,
     before: Reservation | None,
     limit: int,
+    site_ids: Collection[str] | None = None,
 ) -> list[Reservation]:
     """Returns a page of the matching reservations whose stays overlap the span, newest first."""
-    rows = await db.execute(newest_first(matching(columns, start, end), before).limit(limit))
+    query = matching(columns, start, end, site_ids)
+    rows = await db.execute(newest_first(query, before).limit(limit))
     return [Reservation(**row) for row in rows.mappings()]
 
 

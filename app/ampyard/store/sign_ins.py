@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from ampyard.model.slots import DAY_S
 from ampyard.store import credentials, secrets
-from ampyard.store.credentials import Role, Token
+from ampyard.store.credentials import UNLIMITED, Role, Token, TokenLimits
 from ampyard.store.database import Db
 from ampyard.store.tables import invitations, sign_ins, tokens
 
@@ -23,6 +23,8 @@ class SignIn:
     expires_at: float
     role: Role | None
     name: str | None
+    token_expires_at: float | None
+    site_ids: list[str] | None
 
 
 async def add(
@@ -42,6 +44,7 @@ async def find(db: Db, now: float, digests: Collection[str] | None = None) -> li
     mine = sign_ins.c
     query = (
         sa.select(mine.digest, mine.seal, mine.expires_at, tokens.c.role, tokens.c.name)
+        .add_columns(tokens.c.expires_at.label("token_expires_at"), tokens.c.site_ids)
         .select_from(sign_ins.outerjoin(tokens))
         .where(mine.expires_at > now, tokens.c.revoked_at.is_(None))
     )
@@ -54,9 +57,12 @@ async def remove(db: Db, digest: str) -> None:
     await db.execute(sign_ins.delete().filter_by(digest=digest))
 
 
-async def invite(db: Db, role: Role, name: str, now: float, expires_at: float) -> tuple[Token, str]:
+async def invite(
+    db: Db, role: Role, name: str, now: float, expires_at: float, limits: TokenLimits = UNLIMITED
+) -> tuple[Token, str]:
     """Makes a token that nobody is shown, so that there is one way to list and revoke access."""
-    token, _ = await credentials.add_token(db, role, name, now)
+    token, _ = await credentials.add_token(db, role, name, now, limits)
+    expires_at = min(expires_at, limits.expires_at or expires_at)
     secret = secrets.new_token()
     row = {"digest": secrets.token_digest(secret), "token_id": token.id, "expires_at": expires_at}
     await db.execute(invitations.insert(), row)

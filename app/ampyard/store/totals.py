@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -46,9 +46,13 @@ async def of_sessions(db: Db, site_id: str, chosen: Filter) -> OfSessions:
 
 
 async def of_reservations(
-    db: Db, columns: Mapping[str, str], start: float | None, end: float | None
+    db: Db,
+    columns: Mapping[str, str],
+    start: float | None,
+    end: float | None,
+    site_ids: Collection[str] | None,
 ) -> OfReservations:
-    c, s, query = reservations.c, sessions.c, reservations_matching(columns, start, end)
+    c, s, query = reservations.c, sessions.c, reservations_matching(columns, start, end, site_ids)
     sums = query.with_only_columns(sa.func.count(), _sum(c.energy_kwh))
     count, kwh = (await db.execute(sums)).one()
     theirs = s.reservation_id.in_(query.with_only_columns(c.id))

@@ -7,8 +7,9 @@ from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 
 from ampyard.api.auth.drivers import must_exist
-from ampyard.api.context import TheService, operators_only, site_of_charger, staff_only
-from ampyard.api.fields import Body, Name, moment
+from ampyard.api.auth.token_limits import LimitedToken, covers
+from ampyard.api.context import Operator, Staff, TheService, operators_only, site_of_charger
+from ampyard.api.fields import Body, Name, maybe_moment, moment
 from ampyard.api.problems import Problem
 from ampyard.store import credentials, secrets
 from ampyard.store.credentials import Role, Token
@@ -16,7 +17,7 @@ from ampyard.store.credentials import Role, Token
 router = APIRouter(tags=["credentials"])
 
 
-class NewToken(Body):
+class NewToken(LimitedToken):
     role: Role
     name: Name = Field(description="A label, or a driver's id.")
 
@@ -26,6 +27,8 @@ class TokenView(BaseModel):
     role: Role
     name: str
     created_at: datetime
+    expires_at: datetime | None
+    site_ids: list[str] | None = Field(description="Null if it works at every site.")
 
 
 class TokenWithSecret(TokenView):
@@ -50,26 +53,35 @@ class Password(BaseModel):
     password: str = Field(description="Shown this once. Only its hash is kept.")
 
 
-@router.post("/tokens", status_code=201, dependencies=operators_only)
-async def add_token(body: NewToken, service: TheService) -> TokenWithSecret:
+@router.post("/tokens", status_code=201)
+async def add_token(
+    body: NewToken, caller: Operator, request: Request, service: TheService
+) -> TokenWithSecret:
+    now = service.clock.now()
+    limits = body.limits(caller, request, now)
     async with service.database.transaction() as db:
         if body.role == "driver":
             await must_exist(db, body.name)
-        token, secret = await credentials.add_token(db, body.role, body.name, service.clock.now())
+        token, secret = await credentials.add_token(db, body.role, body.name, now, limits)
     service.access.remember_token(token)
     return TokenWithSecret(**_view(token).model_dump(), token=secret)
 
 
-@router.get("/tokens", dependencies=staff_only)
-async def list_tokens(service: TheService) -> Tokens:
+@router.get("/tokens")
+async def list_tokens(caller: Staff, service: TheService) -> Tokens:
+    """Those in force. A caller who is limited to sites sees those that work nowhere else."""
     async with service.database.transaction() as db:
-        return Tokens(items=[_view(token) for token in await credentials.live_tokens(db)])
+        found, now = await credentials.live_tokens(db), service.clock.now()
+    seen = (each for each in found if covers(caller, each.site_ids) and not each.has_expired(now))
+    return Tokens(items=[_view(token) for token in seen])
 
 
-@router.delete("/tokens/{token_id}", status_code=204, dependencies=operators_only)
-async def revoke_token(token_id: Name, service: TheService) -> None:
+@router.delete("/tokens/{token_id}", status_code=204)
+async def revoke_token(token_id: Name, caller: Operator, service: TheService) -> None:
     async with service.database.transaction() as db:
-        if not await credentials.revoke_token(db, token_id, service.clock.now()):
+        token = await credentials.find_token(db, token_id)
+        may = token and covers(caller, token.site_ids)
+        if not (may and await credentials.revoke_token(db, token_id, service.clock.now())):
             raise Problem(404, f"There is no token {token_id!r}.")
     await service.access.remember_all()
 
@@ -100,5 +112,10 @@ async def revoke_password(charger_id: str, request: Request, service: TheService
 
 def _view(token: Token) -> TokenView:
     return TokenView(
-        id=token.id, role=token.role, name=token.name, created_at=moment(token.created_at)
+        id=token.id,
+        role=token.role,
+        name=token.name,
+        created_at=moment(token.created_at),
+        expires_at=maybe_moment(token.expires_at),
+        site_ids=token.site_ids,
     )

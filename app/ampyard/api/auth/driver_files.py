@@ -16,7 +16,7 @@ from ampyard.api.fields import Name, maybe_moment
 from ampyard.api.problems import Problem
 from ampyard.model.errors import WrongState
 from ampyard.readers.drivers_file import COLUMNS, DateOrder, read_drivers
-from ampyard.readers.tables.writing import MEDIA_TYPES, Format
+from ampyard.readers.tables.writing import Format
 from ampyard.service.cluster.peers import Peers
 from ampyard.service.drivers import bulk
 from ampyard.service.drivers.comparison import Change, Comparison, Kind
@@ -71,7 +71,7 @@ async def export_drivers_as_xlsx(service: TheService) -> StreamingResponse:
 
 @router.post(
     "/driver-imports",
-    openapi_extra={"requestBody": {"content": dict.fromkeys(MEDIA_TYPES.values(), _FILE)}},
+    openapi_extra={"requestBody": {"content": {"application/octet-stream": _FILE}}},
 )
 async def import_drivers(
     request: Request,

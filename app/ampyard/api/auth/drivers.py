@@ -15,6 +15,7 @@ from ampyard.model.tag import Tag, fold, shut_out
 from ampyard.service.access import Caller
 from ampyard.service.cluster.peers import Peers
 from ampyard.store import credentials, drivers, sessions
+from ampyard.store.credentials import TokenLimits
 from ampyard.store.database import Db
 
 Priority = Annotated[
@@ -45,12 +46,15 @@ class DriverChange(Body):
     group: Group = None
 
 
-class DriverWithToken(BaseModel):
+class AddedDriver(BaseModel):
     id: str
     name: str | None
     tags: list[str]
     priority: float
     group: str | None
+
+
+class DriverWithToken(AddedDriver):
     token: str = Field(description="Shown this once. Only its hash is kept.")
 
 
@@ -106,7 +110,7 @@ async def list_drivers(
     whole_id: Annotated[bool, Query(description="`search` is all of an id.")] = False,
 ) -> Drivers:
     """By id. `search` is a part of an id, a name or, for an operator, a tag, in any letter case."""
-    in_tags = caller.role == "operator"  # or a viewer could spell a tag out by searching
+    in_tags = _sees_tags(caller)  # or a tag could be spelled out by searching
     async with service.database.transaction() as db:
         found = await drivers.page(
             db, search, in_tags=in_tags, after=after, limit=limit + 1, whole_id=whole_id
@@ -116,28 +120,35 @@ async def list_drivers(
     return Drivers(items=items, next=next_page(request, after=items[-1].id) if more else None)
 
 
-@router.post("", status_code=201, dependencies=operators_only)
-async def add_driver(body: NewDriver, service: TheService, peers: ThePeers) -> DriverWithToken:
-    now = service.clock.now()
+@router.post("", status_code=201)
+async def add_driver(
+    body: NewDriver, caller: Operator, service: TheService, peers: ThePeers
+) -> DriverWithToken | AddedDriver:
+    """An operator also gets a token for them, with the caller's limits. An app gets none."""
+    now, token = service.clock.now(), None
+    _check_rights(body, caller)
     _check_group(peers, body.group)
     async with service.database.transaction() as db:
         if not await drivers.add_driver(db, body.id, now, body.priority, body.group, body.name):
             raise Problem(409, f"There is already a driver {body.id!r}.")
         for tag in body.tags:
             await _put(db, Tag(tag, body.id))
-        _, token = await credentials.add_token(db, "driver", body.id, now)
+        if caller.role == "operator":
+            limits = TokenLimits(caller.token_expires_at, caller.site_ids)
+            _, token = await credentials.add_token(db, "driver", body.id, now, limits)
     service.access.remember_tags([Tag(tag, body.id, group=body.group) for tag in body.tags])
     for live in service.sites.values():
         live.handle(PrioritySet(body.id, body.priority))
-    return DriverWithToken(**body.model_dump(), token=token)
+    added = body.model_dump()
+    return DriverWithToken(**added, token=token) if token else AddedDriver(**added)
 
 
 @router.get("/{driver_id}")
 async def read_driver(driver_id: Name, caller: Anyone, service: TheService) -> DriverView:
-    """For that driver or an operator."""
+    """For that driver, an operator or an app."""
     async with service.database.transaction() as db:
         driver = await drivers.find(db, driver_id)
-    if driver is None or (caller.role == "driver" and caller.name != driver_id):
+    if driver is None or not (caller.role == "app" or caller.sees(driver_id)):
         raise Problem(404, f"There is no driver {driver_id!r}.")
     return _driver_view(driver, caller)
 
@@ -206,7 +217,19 @@ async def must_exist(db: Db, driver_id: str, visible: bool = True) -> None:
 
 def shown_tag(tag: str, caller: Caller) -> str:
     """A whole tag can be copied to a card, and so is a key."""
-    return masked_tag(tag) if caller.role == "viewer" else tag
+    return tag if caller.role == "driver" or _sees_tags(caller) else masked_tag(tag)
+
+
+def _sees_tags(caller: Caller) -> bool:
+    return caller.role == "operator" and caller.site_ids is None
+
+
+def _check_rights(body: NewDriver, caller: Caller) -> None:
+    if caller.site_ids is not None and body.tags:
+        raise Problem(403, "A tag works at every site, and this token is limited to some.")
+    is_unlimited = caller.role == "operator" and caller.site_ids is None
+    if not is_unlimited and (body.priority != 1 or body.group):
+        raise Problem(403, "Only an operator of every site can give a priority or a group.")
 
 
 def groups_of(peers: Peers) -> list[str]:

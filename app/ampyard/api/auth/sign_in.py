@@ -8,7 +8,8 @@ from pydantic import BaseModel, Field, model_validator
 
 from ampyard.api import cookies
 from ampyard.api.auth.drivers import must_exist
-from ampyard.api.context import UNKNOWN_TOKEN, Identified, TheService, address_of, operators_only
+from ampyard.api.auth.token_limits import LimitedToken
+from ampyard.api.context import UNKNOWN_TOKEN, Identified, Operator, TheService, address_of
 from ampyard.api.cookies import Page
 from ampyard.api.fields import Body, Name, maybe_moment, moment
 from ampyard.api.links import base_url, qr_svg
@@ -46,11 +47,15 @@ class Me(BaseModel):
     role: Role
     name: str
     expires_at: datetime | None = Field(description="When the sign-in ends. Null for a token.")
+    token_expires_at: datetime | None = Field(description="When the token ends, if it does.")
+    site_ids: list[str] | None = Field(description="Null if it works at every site.")
     now: datetime
     speed: float = Field(description="Of the service's clock. It is 1 except in a demo.")
 
 
-class NewInvitation(Body):
+class NewInvitation(LimitedToken):
+    """The limits are those of the sign-in that the link gives."""
+
     role: Literal["operator", "viewer", "driver"]
     name: Name = Field(description="A label, or a driver's id.")
 
@@ -88,6 +93,7 @@ async def sign_in(
         if present and _who(present) != _who(caller):
             detail = f"This browser is signed in as {present.name}."
             raise Problem(409, detail, signed_in=_who(present), invited=_who(caller))
+        expires_at = min(expires_at, caller.token_expires_at or expires_at)
         seal = None if caller.token_id else access.seal(secret)
         await sign_ins.add(db, secret, expires_at, caller.token_id, seal)
         if earlier:
@@ -113,22 +119,26 @@ async def read_me(caller: Identified, service: TheService) -> Me:
     return _me(service, caller, caller.expires_at)
 
 
-@router.post("/invitations", status_code=201, dependencies=operators_only)
-async def invite(body: NewInvitation, request: Request, service: TheService) -> Invitation:
+@router.post("/invitations", status_code=201)
+async def invite(
+    body: NewInvitation, caller: Operator, request: Request, service: TheService
+) -> Invitation:
     """The link has the address by which this request came."""
     base = base_url(request)
     now, expires_at = service.clock.now(), _in_real_time(service, sign_ins.INVITATION_S)
+    limits = body.limits(caller, request, now)
     async with service.database.transaction() as db:
         if body.role == "driver":
             await must_exist(db, body.name)
-        token, secret = await sign_ins.invite(db, body.role, body.name, now, expires_at)
+        token, secret = await sign_ins.invite(db, body.role, body.name, now, expires_at, limits)
     url = sign_ins.invitation_url(base, body.role, secret)
     return Invitation(
-        **body.model_dump(),
+        role=body.role,
+        name=body.name,
         token_id=token.id,
         url=url,
         qr_svg=qr_svg(url),
-        expires_at=moment(expires_at),
+        expires_at=moment(min(expires_at, limits.expires_at or expires_at)),
     )
 
 
@@ -146,6 +156,8 @@ def _me(service: Service, caller: Caller, expires_at: float | None) -> Me:
         role=caller.role,
         name=caller.name,
         expires_at=maybe_moment(expires_at),
+        token_expires_at=maybe_moment(caller.token_expires_at),
+        site_ids=caller.site_ids,
         now=moment(service.clock.now()),
         speed=service.clock.speed,
     )

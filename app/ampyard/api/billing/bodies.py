@@ -75,7 +75,7 @@ async def _chosen(
     driver_id: Name | None = None,
     no_driver: Annotated[bool, Query(description="Only those of unknown drivers.")] = False,
 ) -> Chosen:
-    if caller.role != "driver":
+    if caller.is_staff:
         if driver_id and no_driver:
             raise Problem(422, "Give driver_id or no_driver, and not both.")
         return Chosen(driver_id, no_driver)

@@ -95,7 +95,7 @@ async def read_statement(
     live: TheSite, month: TheMonth, driver_id: Name, caller: Anyone, service: TheService
 ) -> MonthStatements:
     """One driver's sums, for that driver or an operator."""
-    if caller.role == "driver" and caller.name != driver_id:
+    if not caller.sees(driver_id):
         raise Problem(403, "A driver sees only their own statements.")
     async with service.accounts.held(live) as accounts:
         return await month_statements(accounts, live.site, month, Chosen(driver_id))

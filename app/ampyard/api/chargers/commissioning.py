@@ -99,11 +99,15 @@ async def list_unknown_tags(live: TheSite, caller: Staff) -> UnknownTags:
 
 
 @router.get("/refused-chargers")
-async def list_refused_chargers(request: Request, service: TheService) -> RefusedChargers:
+async def list_refused_chargers(
+    caller: Staff, request: Request, service: TheService
+) -> RefusedChargers:
     """Those that have not connected since, newest first."""
     peers = peers_of(request)
     lists = [await refused_here(service, peers), *await peers.gather("refusals")]
-    items = [RefusedCharger(**item) for each in lists for item in each]
+    items = [
+        RefusedCharger(**item) for each in lists for item in each if caller.reaches(item["site_id"])
+    ]
     latest: dict[str, RefusedCharger] = {}
     for item in sorted(items, key=lambda item: item.last_at, reverse=True):
         latest.setdefault(item.charger_id, item)

@@ -87,7 +87,8 @@ async def pack(request: Request) -> Packed:
         "query": scope["query_string"].decode(_TEXT),
         "headers": [pair for pair in request.headers.items() if pair[0] in HEADERS],
         "body": (await request.body()).decode(_TEXT),
-        "caller": asdict(scope[CALLER]),
+        # Without the empty keys, an instance of an earlier release takes any unlimited caller.
+        "caller": {k: v for k, v in asdict(scope[CALLER]).items() if v is not None},
         "note": scope.get(HANDED),
     }
 

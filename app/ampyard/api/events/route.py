@@ -9,11 +9,12 @@ from fastapi import APIRouter, WebSocket, WebSocketDisconnect
 from pydantic import BaseModel, Field, ValidationError
 
 from ampyard.api import cookies
-from ampyard.api.context import SIGNED_OUT, address_of, peers_of
+from ampyard.api.context import SIGNED_OUT, address_of, named_driver, peers_of
 from ampyard.api.events.hub import Ended, Listener, too_slow
 from ampyard.api.events.streams import Streams, refusal_of
 from ampyard.api.fields import moment
 from ampyard.api.limits.clients import client_of
+from ampyard.api.permissions import DRIVER_PARAMETER, check_site
 from ampyard.api.problems import NO_DATABASE, Problem, problem
 from ampyard.api.sockets import drop_if_backed_up
 from ampyard.service.access import Caller, Credential, Throttled
@@ -64,8 +65,9 @@ async def events(websocket: WebSocket) -> None:
 
 
 def _check_query(websocket: WebSocket) -> None:
-    if websocket.query_params.keys() - {"site", "page"}:
-        raise Problem(400, "The parameters are `site` and `page`. A token never goes in the URL.")
+    if websocket.query_params.keys() - {"site", "page", DRIVER_PARAMETER}:
+        detail = "The parameters are `site`, `driver_id` and `page`. A token never goes in the URL."
+        raise Problem(400, detail)
 
 
 async def _from_browser(websocket: WebSocket) -> Credential:
@@ -89,23 +91,38 @@ async def _caller(websocket: WebSocket, service: Service, token: Credential) -> 
         raise Problem(503, NO_DATABASE) from None
     if caller is None:
         raise Problem(401, refusal_of(token))
-    if caller.role == "meter":
-        raise Problem(403, "This needs a token with the role operator, viewer or driver.")
+    if not (caller.is_staff or caller.role in ("driver", "app")):
+        raise Problem(403, "This needs a token with the role operator, viewer, driver or app.")
     return caller
+
+
+async def _audience(websocket: WebSocket, caller: Caller) -> str | None:
+    """Returns the driver whose events are sent, or None for all that staff see."""
+    if caller.role == "app":
+        try:
+            return (await named_driver(websocket, caller)).name
+        except StoreError:
+            raise Problem(503, NO_DATABASE) from None
+    if DRIVER_PARAMETER in websocket.query_params:
+        raise Problem(400, f"Only an app's token can name a `{DRIVER_PARAMETER}`.")
+    return None if caller.is_staff else caller.name
 
 
 async def _stream(websocket: WebSocket, token: Credential, accepted: bool) -> Ended:
     service: Service = websocket.app.state.service
     streams: Streams = websocket.app.state.streams
     caller = await _caller(websocket, service, token)
-    known = peers_of(websocket).site_ids()
-    sites = list(dict.fromkeys(websocket.query_params.getlist("site") or known))
+    driver_id, known = await _audience(websocket, caller), peers_of(websocket).site_ids()
+    asked = websocket.query_params.getlist("site")
+    sites = list(dict.fromkeys(asked or filter(caller.reaches, known)))
+    for name in sites:
+        check_site(caller, name)
     if unknown := [name for name in sites if name not in known]:
         raise Problem(404, f"There is no site {unknown[0]!r}.")
     if not (owners := await streams.owners(sites)):
         raise Problem(503, "No instance answers for these sites just now.")
     client = client_of(websocket.scope)
-    with streams.listening(token, caller, sites, owners) as listener, client.kept():
+    with streams.listening(token, caller, driver_id, sites, owners) as listener, client.kept():
         if not accepted:
             await websocket.accept()
         hello = _timed(service, "hello", role=caller.role, name=caller.name, site_ids=list(owners))

@@ -19,6 +19,8 @@ from ampyard.service.service import Service
 from ampyard.store.database import StoreError
 
 MAX_PER_TOKEN = 16
+MAX_PER_APP_TOKEN = 1000
+"""An app has a stream for each driver whom it follows."""
 MAX_PER_DRIVER = 64
 MAX_STREAMS = 5000
 REVIEW_S = 2.0
@@ -57,15 +59,20 @@ class Streams:
 
     @contextlib.contextmanager
     def listening(
-        self, token: Credential, caller: Caller, sites: Collection[str], owners: Mapping[str, str]
+        self,
+        token: Credential,
+        caller: Caller,
+        driver_id: str | None,
+        sites: Collection[str],
+        owners: Mapping[str, str],
     ) -> Iterator[Listener]:
         """The listener gets the present, then `ready`, and then changes."""
-        if len(self._by_token.get(token, ())) >= MAX_PER_TOKEN:
-            raise Problem(429, f"This token already has {MAX_PER_TOKEN} streams open.")
+        most = MAX_PER_APP_TOKEN if caller.role == "app" else MAX_PER_TOKEN
+        if len(self._by_token.get(token, ())) >= most:
+            raise Problem(429, f"This token already has {most} streams open.")
         if self.count >= min(MAX_STREAMS, sockets_to_spare(self._service) // 3):
             raise Problem(503, f"The service already has {self.count} streams open.")
         # Each sign-in has its own secret, and a driver can make any number of those.
-        driver_id = caller.name if caller.role == "driver" else None
         if driver_id and self._by_driver[driver_id] >= MAX_PER_DRIVER:
             raise Problem(429, f"This driver already has {MAX_PER_DRIVER} streams open.")
         self._by_driver[driver_id] += 1

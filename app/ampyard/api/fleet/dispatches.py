@@ -167,7 +167,7 @@ async def _dispatcher(request: Request, service: Service) -> "DispatchService":
 async def _find(service: Service, caller: Caller, dispatch_id: str) -> StoredDispatch:
     async with service.database.transaction() as db:
         found = await dispatches.find(db, id=dispatch_id)
-    if found is None or (caller.role == "driver" and caller.name != found.driver_id):
+    if found is None or not caller.sees(found.driver_id):
         raise Problem(404, "There is no such dispatch.")
     return found
 

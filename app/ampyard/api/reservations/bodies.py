@@ -7,7 +7,9 @@ from typing import Annotated, Self
 from pydantic import BaseModel, Field, model_validator
 
 from ampyard.api.fields import Body, Name, Time, moment
+from ampyard.api.permissions import check_site
 from ampyard.api.problems import Problem
+from ampyard.service.access import Caller
 from ampyard.service.cluster.peers import Peers
 from ampyard.service.reservations.asks import Ask, car_of
 from ampyard.service.reservations.service import Quoted, Refused, prices
@@ -63,9 +65,10 @@ class NewReservation(Body):
     def is_local(self, service: Service) -> bool:
         return all(offer.site_id in service.sites for offer in self.offers)
 
-    def check_sites(self, peers: Peers) -> None:
+    def check_sites(self, peers: Peers, caller: Caller) -> None:
         currencies = set()
         for offer in self.offers:
+            check_site(caller, offer.site_id)
             if (card := peers.card(offer.site_id)) is None:
                 raise Problem(422, f"offers: there is no site {offer.site_id!r}")
             currencies.add(card.currency)
@@ -123,6 +126,20 @@ class Quote(BaseModel):
     price: float = Field(description="What the driver pays, rounded to cents.")
     shadow_price: float | None = Field(description="In shadow mode, the price that allocates.")
     currency: str
+
+
+class SiteRefusal(BaseModel):
+    site_id: str
+    reason: str = Field(description="A stable code, such as `price`.")
+    detail: str
+    price: float | None = Field(description="What it would cost, if it was refused as too dear.")
+
+
+class SiteQuotes(BaseModel):
+    items: list[Quote] = Field(description="The offer that a booking would take comes first.")
+    refusals: list[SiteRefusal]
+    alternatives: list[Quote] = Field(description="Other stays at the sites that refuse.")
+    unavailable: list[str] = Field(description="The sites that could not be asked just now.")
 
 
 def quote_view(quoted: Quoted) -> Quote:

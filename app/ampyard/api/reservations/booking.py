@@ -12,7 +12,13 @@ from ampyard.api.context import Anyone, Driver, TheService, live_site, peers_of
 from ampyard.api.driver_filter import spelled
 from ampyard.api.fields import Limit, Name, Time, moment, next_page
 from ampyard.api.problems import Problem
-from ampyard.api.reservations.bodies import NewReservation, ReservationChange, group_of, refusal
+from ampyard.api.reservations.bodies import (
+    NewReservation,
+    Quote,
+    ReservationChange,
+    group_of,
+    refusal,
+)
 from ampyard.api.reservations.offers import Split, part_of
 from ampyard.model.records.record import Record
 from ampyard.model.reservation import Cause, Outcome, Reservation, Status, falls_short
@@ -85,7 +91,7 @@ async def book(
     idempotency_key: IdempotencyKey = None,
 ) -> ReservationView | Response:
     """Admitted and priced at once, or refused with 409, a `reason` and `alternatives`."""
-    body.check_sites(peers_of(request))
+    body.check_sites(peers_of(request), driver)
     retry = Retry(idempotency_key, part_of(request) or body.digest()) if idempotency_key else None
     if not body.is_local(service):
         return await Split(request, body).book(driver.name, retry)
@@ -125,6 +131,7 @@ async def list_reservations(
             {key: value for key, value in columns.items() if value is not None},
             start=start.timestamp() if start else None,
             end=end.timestamp() if end else None,
+            site_ids=caller.site_ids,
             before=last,
             limit=limit + 1,
         )
@@ -153,6 +160,32 @@ async def change(
     service: TheService,
 ) -> ReservationView:
     """For its owner. After a 409, the reservation stands as it was."""
+    changed = await _changed(request, service, driver, reservation_id, body, dry_run=False)
+    return await _shown(request, service, driver, changed)
+
+
+@router.post("/{reservation_id}/quote")
+async def quote_change(
+    reservation_id: Name,
+    body: ReservationChange,
+    driver: Driver,
+    request: Request,
+    service: TheService,
+) -> Quote:
+    """Answers as `PATCH` would, with the price of the whole stay, and changes nothing."""
+    changed = await _changed(request, service, driver, reservation_id, body, dry_run=True)
+    shown = _view(changed, [], peers_of(request).card(changed.site_id))
+    return Quote(**shown.model_dump())
+
+
+async def _changed(
+    request: Request,
+    service: Service,
+    driver: Caller,
+    reservation_id: str,
+    body: ReservationChange,
+    dry_run: bool,
+) -> Reservation:
     found = await _find(service, driver, reservation_id)
     async with service.database.transaction() as db:
         if dispatch := await dispatches.find(db, reservation_id=found.id):
@@ -160,11 +193,11 @@ async def change(
             raise Problem(409, detail, reason="dispatched", dispatch_id=dispatch.id)
     group = await group_of(service, driver.name)
     outcome = await changes.change(
-        service.booking_lock, _site_of(request, found), found.id, group, body.numbers()
+        service.booking_lock, _site_of(request, found), found.id, group, body.numbers(), dry_run
     )
     if isinstance(outcome, Refused):
         raise refusal(outcome)
-    return await _shown(request, service, driver, found)
+    return outcome
 
 
 @router.delete("/{reservation_id}")
@@ -186,7 +219,7 @@ def view(reservation: Reservation, live: SiteRuntime) -> ReservationView:
 async def _find(service: Service, caller: Caller, reservation_id: str) -> Reservation:
     async with service.database.transaction() as db:
         found = await reservations.find(db, id=reservation_id)
-    if found is None or (caller.role == "driver" and caller.name != found.driver_id):
+    if found is None or not (caller.sees(found.driver_id) and caller.reaches(found.site_id)):
         raise Problem(404, "There is no such reservation.")
     return found
 

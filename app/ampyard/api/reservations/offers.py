@@ -14,7 +14,7 @@ from fastapi import Request, Response
 from ampyard.api.cluster import forwarding
 from ampyard.api.context import HANDED, Elsewhere
 from ampyard.api.problems import problem
-from ampyard.api.reservations.bodies import NewReservation, SiteOffer
+from ampyard.api.reservations.bodies import NewReservation, SiteOffer, SiteQuotes
 from ampyard.service.cluster.peers import Peers
 from ampyard.service.cluster.relay import Unanswered, Unreached
 from ampyard.service.reservations.service import Retry, earlier, gain
@@ -48,6 +48,30 @@ class Split:
         answers = await asyncio.gather(*(self._ask(share, "quotes") for share in shares))
         best = max(answers, key=self._rank)
         return _fault(answers) or (best if best.status_code == 200 else self._refusal(answers))
+
+    async def quote_each(self) -> Response:
+        """Asks each site alone. Instances work side by side, each on one site at a time."""
+
+        async def ask(share: Share) -> list[tuple[str, Response]]:
+            alone = (Share(share.owner, [offer]) for offer in share.offers)
+            return [(one.offers[0].site_id, await self._ask(one, "quotes")) for one in alone]
+
+        groups = await asyncio.gather(*map(ask, await self._shares(self._body.offers)))
+        found = dict(pair for group in groups for pair in group)
+        answers = {offer.site_id: found[offer.site_id] for offer in self._body.offers}
+        if fault := _fault(list(answers.values())):
+            return fault
+        ranked = sorted(answers.values(), key=self._rank, reverse=True)
+        refused = [_document(each) for each in answers.values() if each.status_code == 409]
+        quotes = SiteQuotes.model_validate(
+            {
+                "items": [_document(each) for each in ranked if each.status_code == 200],
+                "refusals": [one for each in refused for one in each["refusals"]],
+                "alternatives": [one for each in refused for one in each["alternatives"]],
+                "unavailable": [site for site, each in answers.items() if each.status_code == 503],
+            }
+        )
+        return Response(quotes.model_dump_json(), media_type="application/json")
 
     async def book(self, driver_id: str, retry: Retry | None) -> Response:
         if repeated := await self._repeated(driver_id, retry):

@@ -6,14 +6,14 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel, Field
 
-from ampyard.api.context import TheService, staff_only
+from ampyard.api.context import Staff, TheService
 from ampyard.api.driver_filter import spelled
 from ampyard.api.fields import Name, Time
 from ampyard.api.reservations.booking import catch_up_everywhere
 from ampyard.model.reservation import Status
 from ampyard.store import totals
 
-router = APIRouter(prefix="/reservations", tags=["reservations"], dependencies=staff_only)
+router = APIRouter(prefix="/reservations", tags=["reservations"])
 
 
 class ReservationTotals(BaseModel):
@@ -27,6 +27,7 @@ class ReservationTotals(BaseModel):
 @router.get("/totals")
 async def total_reservations(
     *,
+    caller: Staff,
     service: TheService,
     request: Request,
     site_id: Name | None = None,
@@ -44,6 +45,7 @@ async def total_reservations(
             {key: value for key, value in columns.items() if value is not None},
             start.timestamp() if start else None,
             end.timestamp() if end else None,
+            caller.site_ids,
         )
     return ReservationTotals(
         reservations=found.reservations,

@@ -191,7 +191,7 @@ async def find_session(
         stored = await sessions.by_id(db, session_id)
     if stored and (live := live_site(request, stored.site_id)):
         record = live.view().sessions.get(session_id) or stored  # memory is ahead
-        if caller.role != "driver" or caller.name == record.driver_id:
+        if caller.sees(record.driver_id):
             return live, record
     raise Problem(404, f"There is no session {session_id}.")
 

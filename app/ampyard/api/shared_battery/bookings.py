@@ -168,6 +168,6 @@ def _check_member(live: SiteRuntime, caller: Caller, *other_roles: str) -> None:
 async def _find(live: SiteRuntime, caller: Caller, booking_id: str) -> BatteryBooking:
     async with live.database.transaction() as db:
         found = await battery_bookings.find(db, id=booking_id, site_id=live.site.id)
-    if found is None or (caller.role == "driver" and caller.name != found.driver_id):
+    if found is None or not caller.sees(found.driver_id):
         raise Problem(404, "There is no such battery booking.")
     return found

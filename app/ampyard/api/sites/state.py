@@ -146,8 +146,9 @@ class Chargers(BaseModel):
 
 
 @router.get("/sites")
-async def list_sites(request: Request, _: Anyone) -> Sites:
-    return Sites(items=[_listed(card) for card in peers_of(request).cards()])
+async def list_sites(request: Request, caller: Anyone) -> Sites:
+    cards = peers_of(request).cards()
+    return Sites(items=[_listed(card) for card in cards if caller.reaches(card.id)])
 
 
 @router.get("/sites/{site}", dependencies=staff_only)

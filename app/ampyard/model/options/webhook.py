@@ -1,4 +1,4 @@
-"""A receiver that is told of alarms and finished sessions."""
+"""A receiver that is told of alarms, sessions and reservations."""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -8,7 +8,16 @@ from annotated_types import Len
 
 from ampyard.model.fields import Id, Section
 
-EventType = Literal["alarm.raised", "alarm.cleared", "session.ended"]
+EventType = Literal[
+    "alarm.raised",
+    "alarm.cleared",
+    "session.started",
+    "session.idle",
+    "session.ended",
+    "reservation.booked",
+    "reservation.changed",
+    "reservation.ended",
+]
 RAISED: EventType = "alarm.raised"
 CLEARED: EventType = "alarm.cleared"
 ENDED: EventType = "session.ended"
@@ -22,7 +31,7 @@ class Webhook(Section):
     """Where events are posted."""
     secret_env: Annotated[str, Len(1, 255)]
     """The environment variable that holds the signing secret."""
-    events: Annotated[tuple[EventType, ...], Len(1, 3)] = (RAISED, CLEARED, ENDED)
+    events: Annotated[tuple[EventType, ...], Len(1, 8)] = (RAISED, CLEARED, ENDED)
     """The kinds of event that it is sent."""
 
     def __post_init__(self) -> None:

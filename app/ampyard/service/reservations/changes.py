@@ -32,8 +32,12 @@ async def change(
     reservation_id: str,
     group: str | None,
     new: Mapping[str, float],
+    dry_run: bool = False,
 ) -> Reservation | Refused:
-    """Changes a reservation. `new` has any of the fields of `Ask`, and of its car's limits."""
+    """Changes a reservation. `new` has any of the fields of `Ask`, and of its car's limits.
+
+    A dry run returns the reservation as it would be, and leaves it as it is.
+    """
     async with booking_lock.held(live):
         if (old := live.reservations.get(reservation_id)) is None:
             return _no(live, Refusal("ended", "This reservation has ended."))
@@ -61,7 +65,8 @@ async def change(
         work = UnitOfWork(live)
         if refused := await _requote(work, old, ask, same_car):
             return refused
-        await booking_lock.commit(work)
+        if not dry_run:
+            await booking_lock.commit(work)
         return work.draft.changed[old.id]
 
 

@@ -7,6 +7,7 @@ from ampyard.market.reservations.draft import Draft
 from ampyard.model.reservation import Reservation
 from ampyard.model.sessions import Session
 from ampyard.model.slots import slots_between
+from ampyard.service.feature import Companion
 from ampyard.service.runtime import SiteRuntime
 from ampyard.store import learning, reservations
 from ampyard.store.database import Db
@@ -22,6 +23,7 @@ class UnitOfWork:
         self.draft = Draft(live.market, live.view().reservations.snapshot())
         self.requests: list[tuple[Session, str]] = []
         """Each with its outcome."""
+        self._companions: list[Companion] = []
 
     @property
     def is_empty(self) -> bool:
@@ -38,6 +40,11 @@ class UnitOfWork:
         if self._has_learned:
             await learning.save_state(db, site_id, draft.market.name, draft.market.state)
         await self._write_prices(db, draft.market)
+        changes = [(draft.snapshot.reservations.get(key), to) for key, to in draft.changed.items()]
+        offered = (feature.with_reservations(changes) for feature in self.live.features.values())
+        self._companions = list(filter(None, offered))
+        for companion in self._companions:
+            await companion.write(db)
 
     async def unwrite(self, db: Db) -> None:
         """Stores again what memory holds, after a commit that failed but may have gone through."""
@@ -49,6 +56,8 @@ class UnitOfWork:
             {key: stored[key] for key in draft.schedules if key in stored},
         )
         await self._write_prices(db, live.market)
+        for companion in self._companions:
+            await companion.unwrite(db)
 
     def apply(self) -> None:
         live, draft = self.live, self.draft
@@ -57,6 +66,8 @@ class UnitOfWork:
             live.handle(draft.stored())
         for reservation in draft.changed.values():
             self._announce(reservation)
+        for companion in self._companions:
+            companion.apply()
 
     def _announce(self, reservation: Reservation) -> None:
         fields = {"site": reservation.site_id, "reservation": reservation.id}

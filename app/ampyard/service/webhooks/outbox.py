@@ -4,22 +4,40 @@ import asyncio
 import contextlib
 import hashlib
 import json
+import uuid
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Any
 
 from ampyard.model.alarm import Alarm, Standing
 from ampyard.model.events.site import AlarmsRecalled
 from ampyard.model.options.webhook import CLEARED, ENDED, RAISED, EventType
 from ampyard.model.records.record import Record
 from ampyard.model.slots import iso
-from ampyard.service.feature import Feature, Writer
+from ampyard.service.feature import Companion, Feature, ReservationChange, Writer
 from ampyard.service.runtime import SiteRuntime
+from ampyard.service.webhooks import payloads
+from ampyard.service.webhooks.payloads import Data
 from ampyard.service.webhooks.sender import MAX_WAITING_ALARMS, Sender
 from ampyard.store import deliveries
 from ampyard.store.database import Db
 from ampyard.store.deliveries import Delivery
+
+
+@dataclass(frozen=True, slots=True)
+class _WithReservations:
+    made: Sequence[Delivery]
+    wake: Callable[[Sequence[Delivery]], None]
+
+    async def write(self, db: Db) -> None:
+        await deliveries.add(db, self.made)
+
+    def apply(self) -> None:
+        self.wake(self.made)
+
+    async def unwrite(self, db: Db) -> None:
+        await deliveries.remove(db, [delivery.id for delivery in self.made])
 
 
 class Outbox(Feature):
@@ -30,6 +48,8 @@ class Outbox(Feature):
         self._senders = {webhook.id: Sender(live, webhook) for webhook in live.site.webhooks}
         self._alarms: deque[Delivery] = deque(maxlen=MAX_WAITING_ALARMS)
         self._taken: list[Delivery] = []
+        self._told: dict[int, list[tuple[EventType, Data]]] = {}
+        """By open session, what is stored already. It spares a query for each meter value."""
 
     async def recall_alarms(self, db: Db) -> None:
         """Lets alarms stand that a receiver last heard to be raised, so that it hears their end."""
@@ -59,35 +79,44 @@ class Outbox(Feature):
         alarms = list(self._alarms)
         self._alarms.clear()
         undo.callback(self._alarms.extendleft, reversed(alarms))
+        undo.callback(self._told.clear)
         self._taken = taken = alarms + [
             delivery
             for record in records
-            if record.ended_at is not None
-            for delivery in self._deliveries(ENDED, f"session/{record.id}", self._session(record))
+            for type_, data in self._session_events(record)
+            for delivery in self._deliveries(type_, f"session/{record.id}", data)
         ]
         return lambda db: deliveries.add(db, taken)
 
     def committed(self) -> None:
-        for delivery in self._taken:
+        self._wake(self._taken)
+
+    def with_reservations(self, changes: Sequence[ReservationChange]) -> Companion | None:
+        # Each has an id of its own, since a reservation may be changed back to what it was.
+        made = [
+            replace(delivery, id=f"msg_{uuid.uuid4().hex}")
+            for before, after in changes
+            if (event := payloads.reservation_event(before, after, self._site.timezone))
+            for delivery in self._deliveries(event[0], f"reservation/{after.id}", event[1])
+        ]
+        return _WithReservations(made, self._wake) if made else None
+
+    def _wake(self, stored: Sequence[Delivery]) -> None:
+        for delivery in stored:
             self._senders[delivery.webhook_id].wake_up.set()
 
-    def _session(self, record: Record) -> dict[str, Any]:
-        zone, receipt = self._site.timezone, record.receipt
-        return {
-            "id": record.id,
-            "charger_id": record.charger_id,
-            "cable": record.cable,
-            "driver_id": record.driver_id,
-            "reservation_id": record.reservation_id,
-            "authorization": record.verdict.lower(),
-            "started_at": iso(record.started_at, zone),
-            "ended_at": record.ended_at and iso(record.ended_at, zone),
-            "energy_kwh": round(record.energy_kwh, 6),
-            "stop_reason": record.stop_reason,
-            "receipt": receipt and {key: str(value) for key, value in receipt._asdict().items()},
-        }
+    def _session_events(self, record: Record) -> list[tuple[EventType, Data]]:
+        zone = self._site.timezone
+        if record.ended_at is not None:
+            self._told.pop(record.id, None)
+            return [(ENDED, payloads.ended(record, zone))]
+        events: list[tuple[EventType, Data]] = [("session.started", payloads.started(record, zone))]
+        if record.idle and (span := self._live.view().sessions.idle(record.id)):
+            events.append(("session.idle", payloads.idle(record, span, zone)))
+        told, self._told[record.id] = self._told.get(record.id, []), events
+        return [event for event in events if event not in told]
 
-    def _deliveries(self, type_: EventType, subject: str, data: dict[str, Any]) -> list[Delivery]:
+    def _deliveries(self, type_: EventType, subject: str, data: Data) -> list[Delivery]:
         """An id follows from what is said, so saying it again adds nothing."""
         site, now = self._site, self._clock.now()
         event = {"type": type_, "site_id": site.id, "data": data}

@@ -24,7 +24,7 @@ PAUSE_S = 1.0
 """After any failure, so that a long queue does not hammer a receiver that is in trouble."""
 BATCH = 50
 MAX_WAITING_ALARMS = 10_000
-"""A charger can raise alarms without end. A session's delivery is never dropped to make room."""
+"""A charger can raise alarms without end. Any other delivery is never dropped to make room."""
 
 log = logging.getLogger(__name__)
 

@@ -1,9 +1,9 @@
-// Who can sign in or call the API: invite a colleague, or revoke a token.
+// Who can sign in or call the API: invite a colleague, and make or revoke a token.
 
 import { api, path } from "../../base/api.js";
 import { ask, field } from "../../base/dialogs.js";
 import { h } from "../../base/dom.js";
-import { when, words } from "../../base/format.js";
+import { toLocal, when, words } from "../../base/format.js";
 import {
   button,
   byName,
@@ -16,15 +16,25 @@ import {
   table,
 } from "../parts.js";
 import { NAME } from "./driver-dialogs.js";
-import { invite, showInvitation } from "./secrets.js";
+import { invite, secret, showInvitation } from "./secrets.js";
+import { limitFields, limitsOf } from "./token-limits.js";
 
 const ROLES = [
   ["viewer", "Viewer: sees all, changes nothing"],
   ["operator", "Operator: changes anything"],
 ];
+const PROGRAM_ROLES = [
+  ["app", "App: adds drivers, and books for them"],
+  ["meter", "Meter: posts readings"],
+  ...ROLES,
+];
+
+const expiry = ({ expires_at: at }) => (at ? toLocal(at).replace("T", " ") : "Never");
 
 export function access(page) {
   const tokens = page.poll(() => "/tokens", 30);
+  const sites = page.poll(() => "/sites", 300);
+  const limits = () => limitFields(sites.value?.items ?? []);
   const few = shortened(page, 50);
 
   async function inviteColleague() {
@@ -33,11 +43,31 @@ export function access(page) {
       body: [
         field("Name", { ...NAME, name: "name" }),
         field("Role", select({ name: "role" }, ROLES)),
+        limits(),
       ],
       verb: "Make link",
-      submit: ({ role, name }) => invite(role, name.trim()).finally(page.reload),
+      submit: (form) => invite(form.role, form.name.trim(), limitsOf(form)).finally(page.reload),
     });
     if (invitation) showInvitation(invitation);
+  }
+
+  async function makeToken() {
+    const made = await ask({
+      title: "Make a token for a program",
+      body: [
+        field("Name", { ...NAME, name: "name" }),
+        field("Role", select({ name: "role" }, PROGRAM_ROLES)),
+        limits(),
+      ],
+      verb: "Make token",
+      submit: (form) =>
+        api
+          .post("/tokens", { role: form.role, name: form.name.trim(), ...limitsOf(form) })
+          .finally(page.reload),
+    });
+    if (!made) return;
+    const body = secret("Token", made.token, "Copy it now. It cannot be shown again.");
+    ask({ title: `Token for ${made.name}`, body });
   }
 
   const revoke = ({ id, name }) =>
@@ -57,6 +87,8 @@ export function access(page) {
     const columns = [
       ["Name", (token) => h("span.strong", token.name), "lead"],
       ["Role", (token) => words(token.role), "bare"],
+      ["Sites", (token) => token.site_ids?.join(", ") ?? "All", "tight"],
+      ["Expires", (token) => expiry(token), "tight"],
       ["Made", (token) => when(token.created_at), "tight"],
       [
         "",
@@ -68,7 +100,11 @@ export function access(page) {
   }
 
   return () => [
-    heading("Access", button("Invite a colleague", inviteColleague, { class: "primary" })),
+    heading(
+      "Access",
+      button("Make a token", makeToken),
+      button("Invite a colleague", inviteColleague, { class: "primary" }),
+    ),
     h("section.card", { "aria-label": "Tokens" }, loaded(tokens, list)),
   ];
 }

@@ -11,7 +11,7 @@ export function secret(label, value, hint) {
 
 const LOOPBACK = /^(localhost|127(\.\d+){3}|\[::1\])$/;
 
-export const invite = (role, name) => api.post("/invitations", { role, name });
+export const invite = (role, name, limits) => api.post("/invitations", { role, name, ...limits });
 
 export function qrImage(svg, alt) {
   return h("img.qr", { src: `data:image/svg+xml,${encodeURIComponent(svg)}`, alt });
