@@ -168,3 +168,29 @@ async def test_the_local_list_goes_in_parts_that_the_charger_takes(
     assert reply.json()["result"] == {"status": status, "tags": sum(parts), "too_long": 0}
     assert [len(part) for part in taken] == parts
     assert len({str(entry) for part in taken for entry in part}) == sum(parts)
+
+
+async def test_an_action_is_not_sent_unless_the_expected_sessions_are_running(open_yard):
+    yard = await open_yard(site({"id": "A", "cables": 2}))
+    peer = await yard.peer(answers={"RemoteStopTransaction": {"status": "Accepted"}})
+    await peer.stop(await peer.start(), 0)
+    await peer.start(tag="NEXT")
+    old, new = (session["id"] for session in await yard.sessions())
+
+    async def act(expected, **body):
+        return await yard.api.post(
+            "/chargers/A/actions", json={"expected_sessions": expected, **body}
+        )
+
+    for expected, body in (
+        ([old], {"action": "remote-stop"}),
+        ([], {"action": "unlock"}),
+        ([], {"action": "reset"}),
+        ([], {"action": "availability", "operative": False}),
+        ([new], {"action": "unlock", "cable": 2}),
+    ):
+        reply = await act(expected, **body)
+        assert (reply.status_code, reply.json()["reason"]) == (409, "sessions_changed")
+    sent = {action for action, _ in peer.calls}
+    assert not sent & {"RemoteStopTransaction", "UnlockConnector", "Reset", "ChangeAvailability"}
+    assert (await act([new], action="remote-stop")).json()["status"] == "Accepted"

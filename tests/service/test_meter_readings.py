@@ -134,6 +134,17 @@ async def test_an_impossible_reading_leaves_the_meter_stale_and_names_the_cause(
     assert (await yard.get("/sites/yard"))["peak_kw"] < 1
 
 
+async def test_a_meters_alarm_ends_once_it_is_mended_but_not_while_it_flickers(open_yard):
+    yard = await open_yard(by_power())
+    for power_w in (5e6, 1000) * 3 + (1000,):
+        await yard.api.post(METER, json={"power_w": power_w})
+        await asyncio.sleep(25)
+        assert await alarms(yard, "meter_failed")
+    await yard.api.post(METER, json={"power_w": 1000})
+    await asyncio.sleep(2)
+    assert not await alarms(yard, "meter_failed")
+
+
 @pytest.mark.parametrize(
     ("body", "status"),
     [

@@ -106,6 +106,21 @@ async def test_a_plan_that_holds_back_says_when_more_comes(open_yard, monkeypatc
     assert session["expected_finish"] is None  # since nobody has said what it needs
 
 
+async def test_a_reason_never_gives_a_lower_peak_than_the_month_has(open_yard, monkeypatch):
+    class Holding:
+        def plan(self, situation):
+            edges = np.array([situation.now, (slot_of(situation.now) + 1) * 900.0])
+            return Plan(edges, np.full((len(situation.cars), 1), 2.3), 2.3)
+
+    monkeypatch.setitem(POLICIES, "fair-share", Holding)
+    yard = await open_yard(site("A"))
+    await parked(yard)
+    assert "the month's peak to 2.3 kW" in await reason(yard)
+    yard.parts.planner.demand.add_to_slot(slot_of(yard.clock.now()), 1.0)
+    assert (await yard.get("/sites/yard"))["peak_kw"] >= 4
+    assert "to keep the demand charge from rising" in await reason(yard)
+
+
 async def test_a_circuit_that_is_all_but_full_is_the_reason(open_yard):
     circuits = [{"id": "main", "max_a": 125, "meter": {"other_load_a": 120}}]
     yard = await open_yard(site("A", circuits=circuits, control={"policy": "mpc"}))

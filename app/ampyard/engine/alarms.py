@@ -27,6 +27,10 @@ class Alarms:
         """Lets a reported alarm end at the next review."""
         self._reported_at.pop((kind, subject), None)
 
+    def is_reported_before(self, kind: str, subject: str, at: float) -> bool:
+        """Tells whether a report stands that was last made before that time."""
+        return self._reported_at.get((kind, subject), at) < at
+
     def recall(self, alarms: Iterable[Standing]) -> None:
         """Lets alarms from before a restart stand again, so that their end is listed."""
         self.standing.update(((each.alarm.kind, each.alarm.subject), each) for each in alarms)

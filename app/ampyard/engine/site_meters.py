@@ -18,6 +18,9 @@ from ampyard.model.meter import Meter
 from ampyard.model.site import Circuit
 from ampyard.model.slots import Floats
 
+MENDED_AFTER_S = 60.0
+"""A meter is mended once it has not failed for this long, so one that flickers keeps its alarm."""
+
 
 class SiteMeters:
     """Tells the building's load apart from the chargers' and the battery's."""
@@ -59,6 +62,8 @@ class SiteMeters:
             self.grid.read(grid_kw, event.solar_w / 1000, own_kw, at)
         if impossible := f"Its meter's {'; '.join(causes)}." if causes else None:
             self._alarms.report("meter_failed", circuit.id, impossible)
+        elif reading.is_whole:
+            self._note_sound(circuit.id, reading, now)
         return MeterVerdict(impossible, grid_kw)
 
     def read_battery(self, event: BatteryRead, now: float) -> None:
@@ -88,6 +93,14 @@ class SiteMeters:
                 yield Alarm("meter_stale", name, f"Its meter has no fresh reading. {then}.")
             elif (other.present(now) > self._wiring.limits).any():
                 yield Alarm("circuit_overloaded", name, "Its other loads alone are over its limit.")
+
+    def _note_sound(self, circuit_id: str, reading: MeterSample, now: float) -> None:
+        """Ends the alarm of a meter that had failed, unless its currents are still in doubt."""
+        trusted = self._supply.others[circuit_id].trusts_signs or reading.power_w is not None
+        key = "meter_failed", circuit_id
+        if trusted and self._alarms.is_reported_before(*key, now - MENDED_AFTER_S):
+            self._alarms.withdraw(*key)
+            self.calls_for_step = True
 
     def _directed(self, circuit: Circuit, reading: MeterSample) -> list[float]:
         """Returns the currents with export negative, and holds export to the breaker's limit."""

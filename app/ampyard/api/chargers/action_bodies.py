@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from ampyard.api.chargers.action_base import Action, CableNumber
+from ampyard.api.chargers.action_base import Action, CableNumber, Interrupting
 from ampyard.api.chargers.profile_actions import ClearProfiles, Probe, ReadProfiles
 from ampyard.api.fields import TagText, Time
 from ampyard.api.problems import Problem
@@ -25,7 +25,7 @@ Url = Annotated[str, Field(max_length=512, pattern=r"^(https?|s?ftps?)://[!#-;=?
 Key = Annotated[str, Field(min_length=1, max_length=160, pattern=r"^[ -~]+$")]
 
 
-class RemoteStart(Action):
+class RemoteStart(Interrupting):
     action: Literal["remote-start"]
     cable: CableNumber = 1
     tag: TagText
@@ -41,7 +41,7 @@ class RemoteStart(Action):
         return reply
 
 
-class RemoteStop(Action):
+class RemoteStop(Interrupting):
     action: Literal["remote-stop"]
     cable: CableNumber = 1
 
@@ -53,7 +53,7 @@ class RemoteStop(Action):
         return await to.ask(to.commands.remote_stop(record.transaction_id))
 
 
-class Reset(Action):
+class Reset(Interrupting):
     action: Literal["reset"]
     hard: bool = False
 
@@ -61,7 +61,7 @@ class Reset(Action):
         return await to.ask(to.commands.reset(self.hard))
 
 
-class Unlock(Action):
+class Unlock(Interrupting):
     action: Literal["unlock"]
     cable: CableNumber = 1
     connector: CableNumber | None = Field(
@@ -73,7 +73,7 @@ class Unlock(Action):
         return await to.ask(to.commands.unlock(self.cable, connector))
 
 
-class Availability(Action):
+class Availability(Interrupting):
     action: Literal["availability"]
     cable: CableNumber | None = Field(None, description="By default, the whole charger.")
     operative: bool
@@ -142,7 +142,7 @@ class LocalList(Action):
         return {"status": status, "tags": taken, "too_long": len(known) - len(tags)}
 
 
-class UpdateFirmware(Action):
+class UpdateFirmware(Interrupting):
     action: Literal["update-firmware"]
     url: Url = Field(description="The charger fetches it. Ampyard does not.")
     at: Time | None = Field(None, description="By default, now.")

@@ -3,16 +3,17 @@
 import json
 from dataclasses import asdict
 from datetime import datetime
-from functools import partial
 from typing import Any
 
 from fastapi import APIRouter
 from pydantic import BaseModel, Field
 
+from ampyard.api.chargers.action_base import Interrupting
 from ampyard.api.chargers.action_bodies import AnyAction
 from ampyard.api.context import Operator, TheCharger
 from ampyard.api.fields import Limit, moment
 from ampyard.api.problems import Problem
+from ampyard.gateway.frames import Payload
 from ampyard.gateway.link import CallFailed
 from ampyard.service.chargers.actions import perform
 from ampyard.service.runtime import SiteRuntime
@@ -48,7 +49,12 @@ async def act(handler: TheCharger, body: AnyAction, caller: Operator) -> ActionR
     if (connection := live.connections.get(charger.id)) is None:
         raise Problem(409, "The charger is offline.")
     arguments = body.model_dump(mode="json", exclude=body.unlogged)
-    work = partial(body.send, connection, handler)
+
+    async def work() -> Payload:
+        if isinstance(body, Interrupting):  # as late as can be, since logging the action waits
+            body.check_sessions(handler)
+        return await body.send(connection, handler)
+
     try:
         entry, reply = await perform(live, connection, body.action, arguments, caller.name, work)
     except CallFailed as failure:

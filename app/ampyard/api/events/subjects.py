@@ -48,6 +48,9 @@ class Subjects:
 
     def __init__(self, live: SiteRuntime) -> None:
         self._live, self._view = live, live.view()
+        self._cap = self._view.supply.cap
+        self._troubled = {subject for _, subject in self._view.alarms}
+        """These two are in each session's mark, as they change its reason and nothing else."""
         self.charging: set[str | None] = set()
         """The reservations of the sessions that `present` has yielded."""
 
@@ -77,6 +80,8 @@ class Subjects:
             record.energy_kwh,
             record.stated_departure,
             record.stated_kwh,
+            self._cap,
+            record.charger_id in self._troubled,
             (span := self._view.sessions.idle(record.id)) and span.start,
             place and self._view.chargers.use(place),
         )

@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 from ampyard.api.battery.readings import BatteryView, battery_view
 from ampyard.api.context import Anyone, TheCharger, TheSite, peers_of, staff_only
 from ampyard.api.fields import moment
+from ampyard.api.sites.supply import CapView, cap_view
 from ampyard.engine.view.site import View
 from ampyard.model.alarm import Standing
 from ampyard.model.chargers.charger import Cable
@@ -81,7 +82,11 @@ class SiteState(SiteName):
     load_kw: float | None
     solar_kw: float | None
     battery: BatteryView | None
-    limit_kw: float
+    limit_kw: float = Field(description="What the grid connection carries on the chargers' phases.")
+    connection_kw: float = Field(description="The same, with the meters' and the battery's phases.")
+    grid_circuit_id: str = Field(description="Its `kW` row in `limits` is the whole site's.")
+    cap: CapView | None = Field(description="The lowest external cap in force.")
+    all_cars_heard: bool = Field(description="If false, `power_kw` lacks a car that may draw.")
     peak_kw: float = Field(description="The billing month's highest quarter-hour mean.")
     limits: list[LimitView]
 
@@ -200,6 +205,10 @@ def site_state(live: SiteRuntime) -> SiteState:
         solar_kw=round(grid.solar_kw, 3) if grid else None,
         battery=battery_view(live.site.battery, supply.battery()),
         limit_kw=supply.limit_kw,
+        connection_kw=supply.connection_kw,
+        grid_circuit_id=supply.grid_circuit_id,
+        cap=cap_view(live, supply.cap) if supply.cap else None,
+        all_cars_heard=supply.all_cars_are_heard(),
         peak_kw=round(supply.peak_kw, 3),
         limits=[
             LimitView(

@@ -71,14 +71,14 @@ async def add_cap(live: TheSite, body: NewCap, caller: Operator) -> CapView:
         await caps.add(db, live.site.id, cap, caller.name, now)
     live.handle(CapSet(cap))
     _log(live, "cap set", cap, caller.name)
-    return _view(live, cap)
+    return cap_view(live, cap)
 
 
 @router.get("/caps", dependencies=staff_only)
 async def list_caps(live: TheSite) -> Caps:
     """Those that have not ended."""
     current = live.view().supply.caps
-    return Caps(items=[_view(live, cap) for cap in sorted(current, key=lambda cap: cap.start)])
+    return Caps(items=[cap_view(live, cap) for cap in sorted(current, key=lambda cap: cap.start)])
 
 
 @router.delete("/caps/{cap_id}", status_code=204)
@@ -95,7 +95,7 @@ def _log(live: SiteRuntime, message: str, cap: Cap, by: str) -> None:
     log.info(message, extra={"site": live.site.id, "cap": cap.id, "max_kw": cap.max_kw, "by": by})
 
 
-def _view(live: SiteRuntime, cap: Cap) -> CapView:
+def cap_view(live: SiteRuntime, cap: Cap) -> CapView:
     zone = live.site.timezone
     return CapView(
         id=cap.id, max_kw=cap.max_kw, start=moment(cap.start, zone), end=moment(cap.end, zone)

@@ -160,7 +160,10 @@ class Reasons:
                 else f"for a cheaper price until {at}"
             )
         if planned and (peak_kw := planned.plan.peak_kw) is not None:
-            why = f"to hold the month's peak to {peak_kw:.0f} kW"
+            why = f"to hold the month's peak to {peak_kw:.1f} kW"
+            # The plan may keep a margin, or hold the peak of some hours only.
+            if round(peak_kw, 1) < round(max(self._planner.demand.peaks_kw(self._now).values()), 1):
+                why = "to keep the demand charge from rising"
             return Code.HOLDING_PEAK, f"{why}; {self._next(car)}"
         return Code.PLANNED, f"because the plan spreads its energy over the stay; {self._next(car)}"
 

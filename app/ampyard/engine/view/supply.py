@@ -1,5 +1,6 @@
 """What flows through a site's circuits, and what limits it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -57,14 +58,37 @@ class SupplyView:
         return self._parts.planner.wiring.limit_kw
 
     @property
+    def connection_kw(self) -> float:
+        """The most that the site may draw, on the phases that it is known to use.
+
+        `limit_kw` counts only the chargers' phases. A building or a battery may be on the others.
+        """
+        wiring = self._parts.planner.wiring
+        site, root = wiring.site, wiring.site.circuit[self.grid_circuit_id]
+        phases = [circuit.meter.phases for circuit in site.circuits if circuit.meter]
+        phases.append(len(site.battery.phases) if site.battery else 0)
+        by_current = root.max_a * site.voltage_v * max(phases) / 1000 if root.max_a else math.inf
+        return max(self.limit_kw, min(root.max_kw or math.inf, by_current))
+
+    @property
+    def grid_circuit_id(self) -> str:
+        wiring = self._parts.planner.wiring
+        return wiring.rows[wiring.grid_row].circuit_id
+
+    @property
     def caps(self) -> tuple[Cap, ...]:
         """Those that have not ended."""
         return tuple(cap for cap in self._parts.planner.caps.values() if cap.end > self._now)
 
     @property
-    def cap_kw(self) -> float | None:
+    def cap(self) -> Cap | None:
         """The lowest cap in force."""
-        return min((cap.max_kw for cap in self.caps if cap.start <= self._now), default=None)
+        begun = (cap for cap in self.caps if cap.start <= self._now)
+        return min(begun, key=lambda cap: (cap.max_kw, -cap.end), default=None)
+
+    @property
+    def cap_kw(self) -> float | None:
+        return cap.max_kw if (cap := self.cap) else None
 
     @property
     def peak_kw(self) -> float:

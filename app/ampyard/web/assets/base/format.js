@@ -17,8 +17,8 @@ function cached(Format, locale, options) {
   return formats.get(key);
 }
 
-const dated = (options) =>
-  cached(Intl.DateTimeFormat, LOCALE, { timeZone: site.timezone, hourCycle: "h23", ...options });
+const dated = (options, timeZone = site.timezone) =>
+  cached(Intl.DateTimeFormat, LOCALE, { timeZone, hourCycle: "h23", ...options });
 const shown =
   (format) =>
   (value, ...rest) =>
@@ -43,19 +43,19 @@ export const when = shown((at) => {
 });
 
 /** "2030-05-01T14:05" on the site's wall clock, as a datetime-local input takes it. */
-export function toLocal(at) {
+export function toLocal(at, zone) {
   const two = "2-digit";
-  const parts = dated({ year: "numeric", month: two, day: two, hour: two, minute: two });
+  const parts = dated({ year: "numeric", month: two, day: two, hour: two, minute: two }, zone);
   const p = Object.fromEntries(parts.formatToParts(ms(at)).map((each) => [each.type, each.value]));
   return `${p.year}-${p.month}-${p.day}T${p.hour}:${p.minute}`;
 }
 
 /** The reverse, in milliseconds. A time that summer time skips comes out after the gap. */
-export function fromLocal(text) {
+export function fromLocal(text, zone) {
   const wall = Date.parse(`${text}Z`);
-  const offset = (at) => Date.parse(`${toLocal(at)}Z`) - at;
+  const offset = (at) => Date.parse(`${toLocal(at, zone)}Z`) - at;
   const [early, late] = [wall - offset(wall - DAY), wall - offset(wall + DAY)];
-  return toLocal(early) !== text && toLocal(late) === text ? late : early;
+  return toLocal(early, zone) !== text && toLocal(late, zone) === text ? late : early;
 }
 
 /** "2030-05-01" */

@@ -36,6 +36,8 @@ const TITLES = {
 const OF_A_RESERVATION = ["promise_at_risk", "overstay", "wrong_site"];
 
 const isGrave = (alarm) => GRAVE.includes(alarm.kind);
+export const toneOf = (alarms) => (alarms.some(isGrave) ? "bad" : "warn");
+export const titleOf = ({ kind }) => TITLES[kind] ?? words(kind);
 export const isOfTheBackOffice = (alarm) => alarm.kind.startsWith("back_office_");
 
 export function sortedAlarms(things) {
@@ -49,8 +51,8 @@ export function alarmList(page, alarms) {
     h(
       "li",
       { key: `${alarm.kind} ${alarm.subject}` },
-      mark(isGrave(alarm) ? "bad" : "warn"),
-      h("p", h("strong", TITLES[alarm.kind] ?? words(alarm.kind)), " · ", subject(page, alarm)),
+      mark(toneOf([alarm])),
+      h("p", h("strong", titleOf(alarm)), " · ", subject(page, alarm)),
       h("small", when(alarm.since)),
       h("p.muted", alarm.message),
     );

@@ -1,18 +1,15 @@
 // Each parked car: what it is after, how it stands, and the table that shows it.
 
-import { HOUR, now } from "../base/clock.js";
 import { h } from "../base/dom.js";
 import { kw, kwh, ms, number, when } from "../base/format.js";
-import { badge, bar, byName, sum, table } from "./parts.js";
+import { badge, bar, byName, isTrouble, table } from "./parts.js";
 
 const DRAWING_KW = 0.1;
-const SLACK_KWH = 0.5;
 const TROUBLES = {
   charger_offline: "Offline",
   tag_refused: "Refused",
   uncontrolled: "Uncontrolled",
 };
-const SCARCE = ["circuit_full", "external_cap", "meter_stale", "suspect_chargers", "other_cable"];
 const TONES = ["bad", "warn", "good", "info", "idle"];
 
 /** Those at risk come first, then those that leave soonest. Power is no key, so rows hold still. */
@@ -31,7 +28,7 @@ export function carOf(session, things) {
     session,
     promise,
     place: session.charger_id + (charger?.cables.length > 1 ? ` · ${session.cable ?? "?"}` : ""),
-    drawing: session.power_kw > DRAWING_KW,
+    activity: activityOf(session),
     got_kwh: Math.max(session.energy_kwh, promise?.delivered_kwh ?? 0),
     goal_kwh: promise?.energy_kwh ?? session.stated_kwh,
     departure: promise?.departure ?? session.stated_departure,
@@ -40,30 +37,22 @@ export function carOf(session, things) {
   return { ...car, tone, label };
 }
 
-function standing(car, charger) {
-  const { reason_code } = car.session;
-  if (car.promise?.at_risk) return ["bad", "At risk"];
-  if (TROUBLES[reason_code]) return ["warn", TROUBLES[reason_code]];
-  if (reason_code === "full") return ["idle", "Full"];
-  // The service judges each promise alone, and so misses several that do not fit under one cap.
-  const unwatched = !car.promise || reason_code === "external_cap";
-  if (unwatched && fallsShort(car, charger)) return ["warn", "May fall short"];
-  return car.drawing ? ["good", "Charging"] : ["info", "Waiting"];
+/** A car that is offered power and has no fresh sample may be drawing anything up to that. */
+function activityOf({ reason_code, power_kw, setpoint_a }) {
+  if (reason_code === "full") return "full";
+  if (power_kw == null && (setpoint_a || reason_code === "charger_offline")) return "not heard";
+  return power_kw > DRAWING_KW ? "charging" : "waiting";
 }
 
-/** The page's own estimate, from the plan and the charger's rating. */
-function fallsShort({ session, got_kwh, goal_kwh, departure }, charger) {
-  if (!goal_kwh || !departure || ms(departure) < now()) return false;
-  const hours = (start, end) =>
-    Math.max(0, Math.min(ms(end), ms(departure)) - Math.max(ms(start), now())) / HOUR;
-  const left_h = hours(now(), departure);
-  const planned_kwh = sum(
-    session.plan.map((period) => period.kw * hours(period.start, period.end)),
-  );
-  const coming_kwh = SCARCE.includes(session.reason_code)
-    ? Math.max(planned_kwh, session.power_kw * left_h)
-    : charger?.max_kw * left_h;
-  return got_kwh + coming_kwh < goal_kwh - SLACK_KWH;
+function standing({ promise, session, activity }, charger) {
+  const cable = charger?.cables.find((each) => each.session_id === session.id);
+  if (promise?.at_risk) return ["bad", "At risk"];
+  if (charger?.online && cable?.status === "faulted") return ["warn", "Faulted"];
+  if (TROUBLES[session.reason_code]) return ["warn", TROUBLES[session.reason_code]];
+  if (activity === "full") return ["idle", "Full"];
+  if (session.falls_short) return ["warn", "May fall short"];
+  if (activity === "not heard") return ["info", "No reading"];
+  return activity === "charging" ? ["good", "Charging"] : ["info", "Waiting"];
 }
 
 export function carTable(page, cars) {
@@ -82,10 +71,14 @@ export function carTable(page, cars) {
   return table(columns, cars, (car) => car.session.id);
 }
 
-export function progress({ got_kwh, goal_kwh, tone }) {
+export function progress({ got_kwh, goal_kwh, tone, session }) {
   if (!goal_kwh) return kwh(got_kwh);
   const text = [number(got_kwh), h("span.muted", ` of ${kwh(goal_kwh)}`)];
-  return [text, bar(got_kwh / goal_kwh, tone === "bad" || tone === "warn" ? tone : null)];
+  return [
+    text,
+    bar(got_kwh / goal_kwh, isTrouble(tone) ? tone : null),
+    session.falls_short && h("small", `About ${kwh(session.expected_kwh)} expected`),
+  ];
 }
 
 export function leaves({ departure, promise }) {

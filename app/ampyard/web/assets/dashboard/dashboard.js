@@ -1,10 +1,11 @@
 // The signed-in page: follows the address to a site and a view, and redraws as things change.
 
-import { api, path } from "../base/api.js";
+import { api, path, query } from "../base/api.js";
 import { h, render } from "../base/dom.js";
 import { useSite } from "../base/format.js";
 import { useNames } from "../base/names.js";
 import { openStream } from "../base/stream.js";
+import { pollAlarms } from "./other-sites.js";
 import { overview } from "./overview/overview.js";
 import { poll } from "./poll.js";
 import { shell } from "./shell.js";
@@ -34,8 +35,8 @@ const VIEWS = {
 
 /**
  * A view is a function of `page` that returns a function that draws it. Addresses are
- * `#/SITE/VIEW` and `#/SITE/VIEW/ID`, and any further parts are `page.rest`. Returns the function
- * that closes the dashboard.
+ * `#/SITE/VIEW` and `#/SITE/VIEW/ID`, and any further parts are `page.rest`. A query such as
+ * `?search=ann` is `page.filters`. Returns the function that closes the dashboard.
  */
 export function openDashboard({ root, me, sites, leave }) {
   const names = Object.keys(VIEWS).filter((name) => name !== "access" || me.role === "operator");
@@ -64,10 +65,17 @@ export function openDashboard({ root, me, sites, leave }) {
     },
     reload: () => Promise.all(polls.map((each) => each.reload())),
     onLeave: (ending) => endings.push(ending),
+    /** Changes `page.filters`, and the address with them, without opening the view anew. */
+    setFilters(changes) {
+      Object.assign(page.filters, changes);
+      history.replaceState(null, "", (location.hash.split("?")[0] || "#") + query(page.filters));
+    },
   };
 
   function follow() {
-    const [siteId, name, id, ...rest] = location.hash.split("/").slice(1).map(decoded);
+    const [, route, filters] = /^([^?]*)(.*)/.exec(location.hash);
+    const [siteId, name, id, ...rest] = route.split("/").slice(1).map(decoded);
+    page.filters = Object.fromEntries(new URLSearchParams(filters));
     const site = sites.find((each) => each.id === siteId) ?? sites[0];
     const knownLinks = site === page.site ? page.links.value : null;
     if (site !== page.site) {
@@ -113,11 +121,13 @@ export function openDashboard({ root, me, sites, leave }) {
     [polls, endings] = [[], []];
   }
 
+  page.siteAlarms = pollAlarms(page);
   const ticking = setInterval(redraw, CLOCK_MS);
   addEventListener("hashchange", onAddress);
   follow();
   return () => {
     removeEventListener("hashchange", onAddress);
+    page.siteAlarms.stop();
     clearInterval(ticking);
     clearTimeout(pending);
     stream.close();

@@ -20,7 +20,9 @@ export function mark(tone) {
 }
 
 export const state = (tone, text) => h("span.state", mark(tone), text);
-export const badge = (tone, text) => h("span.badge", { class: tone }, text);
+export const isTrouble = (tone) => tone === "bad" || tone === "warn";
+export const badge = (tone, text) =>
+  h("span.badge", { class: tone }, isTrouble(tone) && mark(tone), text);
 export const button = (text, onclick, props) => h("button", { onclick, ...props }, text);
 export const quiet = (text, onclick, props) => button(text, onclick, { class: "quiet", ...props });
 export const empty = (title, ...advice) => h(".empty", h("h3", title), h("p", advice));
@@ -69,7 +71,8 @@ export function table(columns, items, key) {
 
 /** Draws a polled reply once it has come, and says so if it is failing. */
 export function loaded({ value, problem }, draw) {
-  const fault = problem?.status ? h("p.fault", { key: "fault" }, problem.message) : null;
+  const props = { key: "fault", class: problem?.status === 0 && "unreached" };
+  const fault = problem && h("p.fault", props, problem.message, value && " This may be out of date.");
   return [fault, value ? draw(value) : !fault && h("p.empty", { key: "wait" }, "Loading…")];
 }
 

@@ -5,6 +5,7 @@ import { notify } from "../base/dialogs.js";
 import { h } from "../base/dom.js";
 import { day, time, when, words } from "../base/format.js";
 import { signOut } from "../base/sign-in.js";
+import { otherSites } from "./other-sites.js";
 import { brand, state } from "./parts.js";
 
 const LINK = {
@@ -37,6 +38,7 @@ export function shell(page, content) {
       ),
     ),
     h(".link-lost", { role: "alert" }, status === "lost" && lost(page)),
+    otherSites(page),
     h("main", { key: page.href(page.name, page.id), tabindex: -1, class: status }, content),
   ];
 }

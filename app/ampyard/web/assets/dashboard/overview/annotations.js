@@ -41,10 +41,10 @@ function markPresent({ ctx, x, top, right, bottom }) {
   write(ctx, "Plan", at + 6, top + 6, "left");
 }
 
-function markPeak({ ctx, y, left, right }, { peak_kw, limit_kw }) {
+function markPeak({ ctx, y, left, right }, { peak_kw, connection_kw }) {
   const at = Math.round(y(peak_kw)) + 0.5;
   line(ctx, [left, at], [right, at], [2, 3]);
-  const crowded = at - y(limit_kw) < 20;
+  const crowded = at - y(connection_kw) < 20;
   write(ctx, `Month’s peak ${kw(peak_kw)}`, right - 2, at + (crowded ? 10 : -9), "right");
 }
 

@@ -1,48 +1,65 @@
 // The three answers at the top of the first screen: a verdict, a figure, a bar and a note each.
 
 import { h } from "../../base/dom.js";
-import { count, kw, money, when } from "../../base/format.js";
+import { count, kw, money, number, when } from "../../base/format.js";
 import { bar, state, sum } from "../parts.js";
 import { capInForce } from "./caps.js";
-import { exceeds } from "./circuits.js";
+import { exceeds, gridRow, siteLimit } from "./circuits.js";
 
-export function safetyAnswer(site, circuits, alarms, caps) {
-  const cap = capInForce(site, caps);
-  const limit_kw = cap?.max_kw ?? site.limit_kw;
+export function safetyAnswer(site, circuits, alarms) {
+  const [cap, limit_kw, drawn_kw] = [capInForce(site), siteLimit(site), gridRow(site).measured];
   const over = circuits.filter((circuit) => circuit.over);
-  const drawn_kw = site.net_kw ?? site.power_kw + (site.battery?.power_kw ?? 0);
   const overCap = cap && exceeds(drawn_kw, limit_kw);
+  const stale = alarms.some(({ kind }) => kind === "meter_stale");
+  const partial = site.net_kw == null && (stale || !site.all_cars_heard);
   let verdict = ["good", "Within every limit"];
   if (alarms.length) verdict = ["warn", `Within limits, ${count(alarms.length, "alarm")}`];
-  if (alarms.some(({ kind }) => kind === "meter_stale")) verdict = ["bad", "A meter is stale"];
+  if (partial) verdict = ["warn", "Not every car is heard"];
+  if (stale) verdict = ["bad", "A meter is stale"];
   if (overCap) verdict = ["bad", "Over the cap"];
   if (over.length) verdict = ["bad", `${count(over.length, "circuit")} over the limit`];
+  const unit = drawn_kw < 0 ? "to the grid" : `of ${kw(limit_kw)}`;
   return answer({
     name: "Power",
     verdict,
     figure: kw(Math.abs(drawn_kw)),
-    unit: drawn_kw < 0 ? "to the grid" : `of ${kw(limit_kw)}`,
-    meter: bar(drawn_kw / limit_kw, over.length || overCap ? "bad" : null),
-    notes: [
-      cap && `Capped until ${when(cap.end)}`,
-      `Cars ${kw(site.power_kw)}`,
-      site.load_kw != null && `Building ${kw(site.load_kw)}`,
-      site.solar_kw > 0 && `Solar ${kw(site.solar_kw)}`,
-      Math.abs(site.battery?.power_kw) >= 0.1 && `Battery ${kw(site.battery.power_kw)}`,
-    ],
+    unit: partial ? `${unit}, as far as is known` : unit,
+    meter: bar(drawn_kw / limit_kw, over.length || overCap ? "bad" : partial && "warn"),
+    notes: [cap && `Capped until ${when(cap.end)}`, ...partsOf(drawn_kw, site)],
   });
 }
 
+/**
+ * Returns figures that add up to the headline as it is shown. Chargers report later than the meter
+ * and have losses, so something may be left over. Rounding goes to the building, an estimate anyway.
+ */
+function partsOf(total_kw, site) {
+  const digits = Math.abs(total_kw) < 100 ? 1 : 0;
+  const rounded = (value) => Number((value ?? 0).toFixed(digits));
+  const parts = {
+    Cars: rounded(site.power_kw),
+    Building: rounded(site.load_kw),
+    Solar: rounded(-site.solar_kw),
+    Battery: rounded(site.battery?.power_kw),
+  };
+  const rest = rounded(rounded(total_kw) - sum(Object.values(parts)));
+  const isRounding = Math.abs(rest) < 1.5 / 10 ** digits && parts.Building > Math.abs(rest);
+  if (isRounding) parts.Building += rest;
+  else parts.Other = rest;
+  return Object.entries(parts)
+    .filter(([name, value]) => value || name === "Cars")
+    .map(([name, value]) => `${name} ${number(value, digits)}\u00a0kW`);
+}
+
 export function chargeAnswer(cars, things) {
-  const so = (tone) => cars.filter((car) => car.tone === tone).length;
-  const charging = cars.filter((car) => car.drawing && car.tone !== "idle").length;
-  const waiting = cars.length - charging - so("idle");
+  const doing = (activity) => cars.filter((car) => car.activity === activity).length;
+  const toCheck = cars.filter((car) => car.tone === "warn").length;
   const atRisk = [...things.reservation.values()].filter((each) => each.at_risk).length;
   const chargers = [...things.charger.values()];
   const cables = sum(chargers.map((charger) => charger.cables.length));
   const offline = chargers.filter((charger) => !charger.online).length;
   let verdict = cars.length ? ["good", "No car at risk"] : ["idle", "No car parked"];
-  if (so("warn")) verdict = ["warn", `${count(so("warn"), "car")} to check`];
+  if (toCheck) verdict = ["warn", `${count(toCheck, "car")} to check`];
   if (atRisk) verdict = ["bad", `${count(atRisk, "promise")} at risk`];
   return answer({
     name: "Charging",
@@ -51,9 +68,8 @@ export function chargeAnswer(cars, things) {
     unit: `on ${count(cables, "cable")}`,
     meter: bar(cars.length / cables),
     notes: [
-      `${charging} charging`,
-      waiting > 0 && `${waiting} waiting`,
-      so("idle") > 0 && `${so("idle")} full`,
+      `${doing("charging")} charging`,
+      ...["waiting", "full", "not heard"].map((each) => doing(each) > 0 && `${doing(each)} ${each}`),
       offline > 0 && `${count(offline, "charger")} offline`,
     ],
   });
@@ -63,8 +79,8 @@ export function costAnswer(site, month) {
   const { bill, equal_shares, uncontrolled, saving_over_equal_shares: saving } = month ?? {};
   const rounded = (value) => money(value, Math.abs(value) < 100 ? undefined : 0);
   let verdict = ["idle", month ? "Same as equal shares" : ""];
-  if (saving >= 0.01) verdict = ["good", `${rounded(saving)} below equal shares`];
-  if (saving <= -0.01) verdict = ["warn", `${rounded(-saving)} above equal shares`];
+  if (saving >= 0.01) verdict = ["good", `About ${rounded(saving)} below equal shares`];
+  if (saving <= -0.01) verdict = ["warn", `About ${rounded(-saving)} above equal shares`];
   return answer({
     name: "Cost",
     verdict,

@@ -2,7 +2,7 @@
 // limits, and with no control at all.
 
 import { h } from "../../base/dom.js";
-import { count, day, kw, kwh, money } from "../../base/format.js";
+import { count, day, kw, kwh, money, time } from "../../base/format.js";
 
 export function billTable(month, site) {
   const { bill, equal_shares, equal_shares_short_kwh, uncontrolled } = month;
@@ -32,7 +32,8 @@ export function billTable(month, site) {
     ),
     h(
       "small.footnote",
-      `${kwh(month.cars_kwh)} in ${count(month.sessions, "session")} since ${day(month.start)}. `,
+      `${kwh(month.cars_kwh)} in ${count(month.sessions, "session")} since ${day(month.start)}, `,
+      `as of ${time(month.as_of)}. `,
       `The other two are estimates for the same cars${site.battery ? ", with no battery" : ""}. `,
       "Equal shares keep the circuits' limits",
       equal_shares_short_kwh >= 0.5 && `, and deliver ${kwh(equal_shares_short_kwh)} less`,

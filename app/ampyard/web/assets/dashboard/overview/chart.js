@@ -97,10 +97,11 @@ function legend(layers, slot) {
 }
 
 function options(layers) {
-  const axis = { stroke: token("muted"), font: "11.5px Inter, sans-serif", ticks: { show: false } };
+  // uPlot scales a font for a dense screen only if its size is whole.
+  const axis = { stroke: token("muted"), font: "12px Inter, sans-serif", ticks: { show: false } };
   const range = (_, low, high) => [Math.min(0, low * 1.15), high * 1.1 || 1];
   return {
-    padding: [4, 16, 0, 0],
+    padding: [4, 20, 0, 0],
     legend: { show: false },
     cursor: { y: false, points: { show: false }, drag: { x: false, y: false } },
     scales: { x: { time: false }, y: { range } },

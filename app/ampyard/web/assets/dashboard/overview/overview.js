@@ -3,7 +3,7 @@
 import { path } from "../../base/api.js";
 import { now } from "../../base/clock.js";
 import { h } from "../../base/dom.js";
-import { iso } from "../../base/format.js";
+import { iso, when } from "../../base/format.js";
 import { alarmList, sortedAlarms } from "../alarms.js";
 import { carTable, parkedCars } from "../cars.js";
 import { card, empty, loaded, shortened } from "../parts.js";
@@ -14,9 +14,11 @@ import { capsCard } from "./caps.js";
 import { powerChart } from "./chart.js";
 import { circuitList, circuitsOf } from "./circuits.js";
 import { dailyPricesCard } from "./daily-prices.js";
-import { daySlots, SLOT } from "./day.js";
+import { daySlots, planReach, SLOT } from "./day.js";
 import { peakClaim, withBand } from "./peak-guard.js";
 import { sharedBatteryCard } from "./shared-battery.js";
+
+const REST_MS = 2_000;
 
 export function overview(page) {
   const read = (name, seconds) => page.poll(() => path`/sites/${page.site.id}/${name}`, seconds);
@@ -37,24 +39,28 @@ export function overview(page) {
     cars: shortened(page, 12),
   };
 
-  let [readIn, reading] = [Math.floor(now() / SLOT), false];
+  let readAt, reading;
 
-  /** A demonstration's fast clock passes several quarter hours between two polls. */
-  function readEachQuarterHour() {
-    const slot = Math.floor(now() / SLOT);
-    if (reading || slot === readIn) return;
-    [readIn, reading] = [slot, true];
-    Promise.all([history.reload(), plan.reload()]).then(() => (reading = false));
+  /** What is polled is read again when the stream shows that it is out of date. */
+  function keepUp(site, [first]) {
+    const planned = first?.session.plan.map((period) => period.end);
+    const state = [Math.floor(now() / SLOT), site.cap?.id, planned].join();
+    readAt ??= state;
+    if (reading || state === readAt) return;
+    [readAt, reading] = [state, true];
+    const replies = [history, outlook, plan, caps].map((each) => each.reload());
+    Promise.all(replies).then(() => setTimeout(() => (reading = false), REST_MS));
   }
 
   return () => {
-    readEachQuarterHour();
     const { things } = page;
     const site = things.site.get(page.site.id);
     const [cars, alarms, circuits] = [parkedCars(things), sortedAlarms(things), circuitsOf(site)];
+    keepUp(site, cars);
+    const reach = planReach(plan.value, cars);
     const guard = plan.value?.peak_guard;
-    const slots = (past) => withBand(daySlots(past, outlook.value, plan.value, site), guard);
-    const power = (day) => chart(day, site);
+    const slots = (past) => withBand(daySlots(past, outlook.value, plan.value, site, reach), guard);
+    const power = (day) => [chart(day, site), plan.value && reachNote(reach, day)];
     const isNew = ![...things.charger.values()].some((each) => each.online || each.vendor);
     return [
       h("h1.unseen", "Overview"),
@@ -62,7 +68,7 @@ export function overview(page) {
       h(
         ".answers",
         { key: "answers" },
-        safetyAnswer(site, circuits, alarms, caps.value?.items ?? []),
+        safetyAnswer(site, circuits, alarms),
         chargeAnswer(cars, things),
         costAnswer(site, bill.value),
       ),
@@ -101,7 +107,7 @@ export function overview(page) {
           card(
             "Circuits",
             null,
-            circuitList(few.circuits.first(circuits)),
+            circuitList(few.circuits.first(circuits), site, alarms),
             few.circuits.more(circuits),
           ),
           capsCard(page, site, caps, few.caps),
@@ -115,6 +121,12 @@ export function overview(page) {
       ),
     ];
   };
+}
+
+function reachNote(reach, slots) {
+  if (reach > slots.at(-1).start) return null;
+  const text = reach > now() ? `The cars’ plan reaches to ${when(reach)}.` : "The cars have no plan.";
+  return h("small.footnote", { key: "reach" }, `${text} What they draw later is not known yet.`);
 }
 
 function firstSteps({ href }) {

@@ -3,7 +3,7 @@
 import { api, path } from "../../base/api.js";
 import { ask, field, notify } from "../../base/dialogs.js";
 import { h } from "../../base/dom.js";
-import { words } from "../../base/format.js";
+import { when, words } from "../../base/format.js";
 import { button, select } from "../parts.js";
 import { secret } from "./secrets.js";
 
@@ -41,12 +41,26 @@ export function ocppUrl({ id }) {
   return `${location.origin.replace("http", "ws")}/ocpp/${encodeURIComponent(id)}`;
 }
 
+const sessionsAt = ({ things }, { cables }) =>
+  cables.map((cable) => things.session.get(cable.session_id)).filter(Boolean);
+
+/** With this, the service refuses an action if other sessions run than those that were shown. */
+const meantFor = (sessions) => ({ expected_sessions: sessions.map(({ id }) => id) });
+
+function atStake(sessions, fate) {
+  const line = ({ id, driver_id, started_at }) =>
+    h("p", `Session ${id} of ${driver_id ?? "a guest"}, from ${when(started_at)}, ${fate}.`);
+  return sessions.length ? sessions.map(line) : h("p", "No session is running there.");
+}
+
 export function chargerButtons(page, charger, link) {
+  const sessions = sessionsAt(page, charger);
+  const reset = ({ hard }) => ({ action: "reset", hard: Boolean(hard), ...meantFor(sessions) });
   const restart = () =>
-    act(page, charger, ({ hard }) => ({ action: "reset", hard: Boolean(hard) }), {
+    act(page, charger, reset, {
       title: `Restart ${charger.id}?`,
       body: [
-        h("p", "Any session on it may end."),
+        atStake(sessions, "may end"),
         h("label", h("input", { type: "checkbox", name: "hard" }), " Hard reset, at once"),
       ],
       verb: "Restart",
@@ -63,8 +77,9 @@ export function chargerButtons(page, charger, link) {
 
 export function cableButtons(page, charger, { cable, status }, session) {
   const place = `${charger.id}, cable ${cable}`;
+  const sessions = session ? [session] : [];
   const offer = (verb, action, title, body, danger = true) => {
-    const request = (fields) => ({ cable, ...action, ...fields });
+    const request = (fields) => ({ cable, ...action, ...fields, ...meantFor(sessions) });
     return button(verb, () => act(page, charger, request, { title, body, verb, danger }), {
       key: verb,
     });
@@ -74,10 +89,13 @@ export function cableButtons(page, charger, { cable, status }, session) {
     "Unlock",
     { action: "unlock" },
     `Unlock ${place}?`,
-    h("p", "This ends any session on it."),
+    atStake(sessions, "will end"),
   );
   if (session) {
-    const loss = h("p", "The car stops charging until its driver starts again.");
+    const loss = [
+      atStake(sessions, "will end"),
+      h("p", "The car stops charging until its driver starts again."),
+    ];
     const stop = offer(
       "Stop session",
       { action: "remote-stop" },
@@ -91,13 +109,14 @@ export function cableButtons(page, charger, { cable, status }, session) {
   }
   const closed = h("p", "Nobody can charge there until it is put back.");
   return [
-    offer(
-      "Start session",
-      { action: "remote-start" },
-      `Start a session at ${place}`,
-      text("Tag", "tag"),
-      false,
-    ),
+    status !== "faulted" &&
+      offer(
+        "Start session",
+        { action: "remote-start" },
+        `Start a session at ${place}`,
+        text("Tag", "tag"),
+        false,
+      ),
     unlock,
     offer("Take out of service", serve(false), `Take ${place} out of service?`, closed),
   ];
@@ -142,8 +161,10 @@ async function act(page, { id }, request, question) {
 function other(page, charger, link) {
   const choose = (action, title, inputs) => (event) => {
     event.currentTarget.closest("dialog").close();
-    const question = { title: `${charger.id}: ${title}`, body: inputs?.(), verb: "Send" };
-    act(page, charger, (fields) => ({ action, ...fields }), question);
+    const sessions = action === "update-firmware" && sessionsAt(page, charger);
+    const body = [sessions && atStake(sessions, "may end"), inputs?.()];
+    const request = (fields) => ({ action, ...fields, ...(sessions && meantFor(sessions)) });
+    act(page, charger, request, { title: `${charger.id}: ${title}`, body, verb: "Send" });
   };
   const offered = Object.entries(OTHERS).filter(([action]) => !link || action !== "local-list");
   const choices = offered.map(([action, [title, inputs]]) =>

@@ -72,7 +72,7 @@ export function charger(page) {
 function cable(page, charger, each) {
   const session = page.things.session.get(each.session_id);
   const car = session && carOf(session, page.things);
-  const standing = car ? [car.tone, car.label] : cableStanding(charger, each);
+  const standing = car ? [car.tone, car.label] : cableStanding(page, charger, each);
   const figure = (name, value) => h("div", h("dt", name), h("dd", value));
   return h(
     "section.card.cable",

@@ -3,12 +3,15 @@
 import { h } from "../../base/dom.js";
 import { count, kw, when, words } from "../../base/format.js";
 import { chargerWithId } from "../../base/names.js";
-import { byName, card, empty, heading, loaded, select, sum, table } from "../parts.js";
+import { sortedAlarms, titleOf, toneOf } from "../alarms.js";
+import { byName, card, empty, heading, loaded, select, state, sum, table } from "../parts.js";
 
 const STATES = {
   charging: ["good", "Charging"],
   faulted: ["bad", "Faulted"],
   offline: ["warn", "Offline"],
+  uncontrolled: ["warn", "Uncontrolled"],
+  short: ["warn", "May fall short"],
   unavailable: ["warn", "Out of service"],
   occupied: ["info", "Plugged in"],
   reserved: ["info", "Reserved"],
@@ -16,39 +19,50 @@ const STATES = {
   unknown: ["idle", "Unknown"],
 };
 const MOST_IN_DETAIL = 60;
-const GRAVEST_FIRST = ["offline", "faulted", "charging", "occupied", "reserved", "available"];
+const TROUBLES = ["offline", "faulted", "uncontrolled", "short"];
+const GRAVEST_FIRST = [...TROUBLES, "charging", "occupied", "reserved", "available"];
 
-function cableState(charger, { status }) {
+function cableState({ things }, charger, { status, session_id }) {
+  const session = things.session.get(session_id);
   if (!charger.online) return "offline";
+  if (status === "faulted") return status;
+  if (session?.reason_code === "uncontrolled") return "uncontrolled";
+  if (session?.falls_short) return "short";
   return status === "paused" || status === "car_idle" ? "occupied" : (status ?? "unknown");
 }
 
-function chargerState(charger) {
-  const states = charger.cables.map((cable) => cableState(charger, cable));
+function chargerState(page, charger) {
+  const states = charger.cables.map((cable) => cableState(page, charger, cable));
   return GRAVEST_FIRST.find((each) => states.includes(each)) ?? states[0];
 }
 
 /** A tone and a word. */
-export const cableStanding = (charger, cable) => STATES[cableState(charger, cable)];
+export const cableStanding = (page, charger, cable) => STATES[cableState(page, charger, cable)];
 
 export function chargers(page) {
   const refused = page.poll(() => "/refused-chargers", 5);
-  const filter = { search: "", state: "" };
   const oninput = ({ target }) => {
-    filter[target.name] = target.value;
+    page.setFilters({ [target.name]: target.value });
     page.redraw();
   };
 
   return () => {
-    const all = [...page.things.charger.values()].sort((a, b) => byName(a.id, b.id));
-    const tally = (name) => all.filter((each) => chargerState(each) === name).length;
-    const states = Object.entries(STATES)
-      .filter(([name]) => tally(name) || name === filter.state)
-      .map(([name, [, text]]) => [name, `${text} (${tally(name)})`]);
+    const filter = { search: "", state: "", ...page.filters };
+    const alarms = new Map();
+    for (const alarm of sortedAlarms(page.things)) {
+      alarms.set(alarm.subject, [...(alarms.get(alarm.subject) ?? []), alarm]);
+    }
+    const all = [...page.things.charger.values()]
+      .map((each) => ({ ...each, state: chargerState(page, each), alarms: alarms.get(each.id) }))
+      .sort((a, b) => byName(a.id, b.id));
+    const tally = (name) => all.filter((each) => isIn(name, each)).length;
+    const states = [...new Set(["alarm", ...Object.keys(STATES), filter.state || "alarm"])]
+      .filter((name) => tally(name) || name === "alarm" || name === filter.state)
+      .map((name) => [name, `${filterName(name)} (${tally(name)})`]);
     const found = all.filter(
       (each) =>
-        chargerWithId(each.id).toLowerCase().includes(filter.search.toLowerCase()) &&
-        (!filter.state || chargerState(each) === filter.state),
+        chargerWithId(each.id).toLowerCase().includes(filter.search.trim().toLowerCase()) &&
+        (!filter.state || isIn(filter.state, each)),
     );
     const circuits = [...new Set(found.map((each) => each.circuit_id))].sort(byName);
     const here = (refused.value?.items ?? []).filter((each) =>
@@ -59,7 +73,7 @@ export function chargers(page) {
       heading(
         "Chargers",
         h("a.button", { href: page.href("labels") }, "Print labels"),
-        h("input", { ...search, "aria-label": search.placeholder }),
+        h("input", { ...search, value: filter.search, "aria-label": search.placeholder }),
         select({ name: "state", "aria-label": "State", value: filter.state, oninput }, [
           ["", `All (${all.length})`],
           ...states,
@@ -84,7 +98,24 @@ export function chargers(page) {
   };
 }
 
-const powerOf = (charger) => sum(charger.cables.map((cable) => cable.power_kw));
+const isIn = (name, charger) => (name === "alarm" ? charger.alarms : charger.state === name);
+const filterName = (name) =>
+  name === "alarm" ? "With an alarm" : (STATES[name]?.[1] ?? `No such state: ${name}`);
+
+/** It is null, and not zero, while no cable has a fresh sample. */
+function powerOf({ cables }) {
+  const heard = cables.map((cable) => cable.power_kw).filter((power_kw) => power_kw != null);
+  return heard.length ? sum(heard) : null;
+}
+
+const tileTone = ({ alarms, state }) =>
+  alarms && state !== "faulted" ? toneOf(alarms) : STATES[state][0];
+
+function alarmLine({ alarms }) {
+  if (!alarms) return null;
+  const more = alarms.length > 1 ? ` +${alarms.length - 1}` : "";
+  return h("small.alarm", state(toneOf(alarms), `Alarm: ${titleOf(alarms[0])}${more}`));
+}
 
 function circuit(page, id, members) {
   const total = `${count(members.length, "charger")} · ${kw(sum(members.map(powerOf)))}`;
@@ -95,7 +126,7 @@ function circuit(page, id, members) {
 
 function detailedTile(page, charger) {
   const line = (cable) => {
-    const [tone, text] = cableStanding(charger, cable);
+    const [tone, text] = cableStanding(page, charger, cable);
     const session = page.things.session.get(cable.session_id);
     const driver = session && [
       h("small", session.driver_id ?? "Guest"),
@@ -103,21 +134,25 @@ function detailedTile(page, charger) {
     ];
     return h("span", { class: tone }, text, driver);
   };
-  const [tone] = STATES[chargerState(charger)];
-  const props = { key: charger.id, class: tone, href: page.href("chargers", charger.id) };
-  return h("a.tile", props, h("strong", chargerWithId(charger.id)), charger.cables.map(line));
+  return h(
+    "a.tile",
+    { key: charger.id, class: tileTone(charger), href: page.href("chargers", charger.id) },
+    h("strong", chargerWithId(charger.id)),
+    charger.cables.map(line),
+    alarmLine(charger),
+  );
 }
 
 function tile(page, charger) {
-  const state = chargerState(charger);
-  const [tone, text] = STATES[state];
+  const [, text] = STATES[charger.state];
   const used = charger.cables.filter((cable) => cable.session_id).length;
   return h(
     "a.tile",
-    { key: charger.id, class: tone, href: page.href("chargers", charger.id) },
+    { key: charger.id, class: tileTone(charger), href: page.href("chargers", charger.id) },
     h("strong", charger.name ?? charger.id),
     charger.cables.length > 1 && h("small", `${used} of ${charger.cables.length}`),
-    h("span", text, state === "charging" && h("span", kw(powerOf(charger)))),
+    h("span", text, charger.state === "charging" && h("span", kw(powerOf(charger)))),
+    alarmLine(charger),
   );
 }
 

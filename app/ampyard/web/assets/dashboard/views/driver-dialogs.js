@@ -136,24 +136,33 @@ export function editTag(page, { id }, { tag, blocked, expires_at }) {
     });
   }
 
+  const { timezone } = page.site;
   const expiry = {
     name: "until",
     type: "datetime-local",
     value: expires_at && toLocal(expires_at),
   };
   change(page, {
-    title: `Tag ${tag}`,
+    title: `Tag ${tag} of ${id}`,
     body: [
       h("label", h("input", { type: "checkbox", name: "block", checked: blocked }), " Blocked"),
-      field("Expires", expiry, "In the site’s time. Leave it empty for never."),
+      field("Expires", expiry, `In ${timezone} time. Leave it empty for never.`),
       h("div", button("Remove tag", remove, { type: "button" })),
     ],
     verb: "Save",
-    submit: ({ block, until }) =>
-      putTag(id, tag, {
+    fields: { expires_at: "until" },
+    async submit({ block, until }) {
+      // Saving would otherwise bring back a tag that a colleague has just removed or blocked.
+      const latest = (await api.get(path`/drivers/${id}`)).tags.find((each) => each.tag === tag);
+      if (latest?.blocked !== blocked || latest.expires_at !== expires_at) {
+        await page.reload();
+        throw new Error("Someone has changed this tag meanwhile, so nothing was saved.");
+      }
+      await putTag(id, tag, {
         blocked: Boolean(block),
-        expires_at: until ? iso(fromLocal(until)) : null,
-      }),
+        expires_at: until ? iso(fromLocal(until, timezone)) : null,
+      });
+    },
   });
 }
 

@@ -18,15 +18,15 @@ import { exportDrivers, importDrivers } from "./driver-files.js";
 import { pager } from "./pager.js";
 
 export function drivers(page) {
-  let search = "";
+  const search = () => page.filters.search?.trim();
   const unknown = page.poll(() => path`/sites/${page.site.id}/unknown-tags`, 3);
-  const pages = pager(page, () => `/drivers${query({ search, limit: 50 })}`, 30);
+  const pages = pager(page, () => `/drivers${query({ search: search(), limit: 50 })}`, 30);
   const oninput = ({ target }) => {
-    search = target.value.trim();
+    page.setFilters({ search: target.value });
     pages.restart();
   };
   const nobody = () =>
-    search
+    search()
       ? empty("No driver matches", "Search by a part of an id, a name or a tag.")
       : empty("No drivers yet", "Present a tag at any charger, and it shows here to be assigned.");
 
@@ -37,6 +37,7 @@ export function drivers(page) {
         type: "search",
         placeholder: "Find a driver",
         "aria-label": "Find a driver",
+        value: page.filters.search,
         oninput,
       }),
       page.mayChange && button("Import", () => importDrivers(page)),

@@ -26,6 +26,7 @@ import { priceCard } from "./prices.js";
 
 const LOOK_BACK = 3 * HOUR;
 const TONES = { admitted: "info", active: "good" };
+const TERMS = ["status", "arrival", "departure", "energy_kwh"];
 const LABELS = { admitted: "Booked", active: "Parked" };
 
 export function reservations(page) {
@@ -37,6 +38,7 @@ export function reservations(page) {
   const outcomes = outcomesCard(page, (stay) => show(page, stay));
   if (page.id) showLinked(page);
   const few = shortened(page, 20);
+  let streamed = [];
   const move = (to) => () => {
     start = to();
     page.redraw();
@@ -44,8 +46,11 @@ export function reservations(page) {
   };
 
   function timeline({ items, next }) {
-    // What the stream has is newer than the list.
-    const latest = new Map([...items.map((each) => [each.id, each]), ...page.things.reservation]);
+    // The stream has every open reservation. The list adds only those that are over.
+    const over = items.filter((each) => !(each.status in LABELS));
+    const latest = new Map([...over.map((each) => [each.id, each]), ...page.things.reservation]);
+    if (streamed.some((id) => !page.things.reservation.has(id))) booked.reload();
+    streamed = [...page.things.reservation.keys()];
     const stays = [...latest.values()]
       .filter((each) => each.status !== "cancelled")
       .filter((each) => ms(each.departure) > start && ms(each.arrival) < start + DAY)
@@ -152,14 +157,21 @@ function show(page, stay) {
     currentTarget.closest("dialog").close();
     ask({
       title: `Cancel the reservation of ${stay.driver_id}?`,
-      body: h(
-        "p",
-        "They lose their charger and the energy that was promised. It cannot be undone.",
-      ),
+      body: [
+        h("p", `${kwh(stay.energy_kwh)} at ${stay.charger_id}, from ${when(stay.arrival)}.`),
+        h("p", "They lose their charger and the energy that was promised. It cannot be undone."),
+      ],
       verb: "Cancel reservation",
       dismissal: "Keep it",
       danger: true,
-      submit: () => api.delete(path`/reservations/${stay.id}`).then(page.reload),
+      async submit() {
+        const route = path`/reservations/${stay.id}`;
+        const latest = await api.get(route);
+        if (TERMS.some((name) => latest[name] !== stay[name])) {
+          throw new Error("This reservation has changed meanwhile, so nothing was cancelled.");
+        }
+        await api.delete(route).then(page.reload);
+      },
     });
   }
 
