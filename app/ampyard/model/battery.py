@@ -40,6 +40,7 @@ class BatteryModbus(Device):
     """The holding register that takes its setpoint. Watts are divided by `scale`."""
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.setpoint_w.scale == 0 or self.setpoint_w.type.startswith("u"):
             raise ValueError("setpoint_w needs a signed type, and a scale other than 0")
 
@@ -69,7 +70,7 @@ class Battery(Section):
     mqtt: BatteryMqtt | None = None
     """Reach it through an MQTT broker."""
     modbus: BatteryModbus | None = None
-    """Reach it over Modbus TCP."""
+    """Reach it over Modbus TCP or RTU."""
     shared: Shared | None = None
     """Let members book it."""
 

@@ -62,10 +62,18 @@ class Address(Section):
 
 @dataclass(frozen=True, kw_only=True)
 class Device(Section):
-    host: Text
-    """Its name or address."""
+    host: Text | None = None
+    """Its name or address, for Modbus TCP."""
     port: Port = 502
     """Its TCP port."""
+    serial: Text | None = None
+    """The serial port that it is on, for Modbus RTU."""
+    baud: Annotated[int, Ge(1200), Le(1_000_000)] = 9600
+    """The serial line's speed."""
+    parity: Literal["none", "even", "odd"] = "none"
+    """The serial line's parity."""
+    stop_bits: Annotated[int, Ge(1), Le(2)] = 1
+    """The serial line's stop bits."""
     unit: Annotated[int, Ge(0), Le(255)] = 1
     """Its unit id."""
     table: Literal["holding", "input"] = "holding"
@@ -74,6 +82,19 @@ class Device(Section):
     """`big` if a number's high word comes first."""
     interval_s: Annotated[float, Ge(0.1), Le(60)] = 1.0
     """How often it is read."""
+
+    def __post_init__(self) -> None:
+        if (self.host is None) == (self.serial is None):
+            raise ValueError("give either host, for Modbus TCP, or serial, for Modbus RTU")
+        if self.serial and ("://" in self.serial or not self.serial.isprintable()):
+            raise ValueError("serial must name a port, such as /dev/ttyUSB0")
+        if self.serial and not 1 <= self.unit <= 247:
+            raise ValueError("unit must be from 1 to 247 on a serial line")
+
+    @property
+    def where(self) -> str:
+        """Names the device in a message."""
+        return f"{self.serial} unit {self.unit}" if self.serial else f"{self.host}:{self.port}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,7 +122,7 @@ class Meter(Section):
     mqtt: Mqtt | None = None
     """Take readings from an MQTT broker."""
     modbus: Modbus | None = None
-    """Poll the meter over Modbus TCP."""
+    """Poll the meter over Modbus TCP or RTU."""
 
     def __post_init__(self) -> None:
         if self.mqtt and self.modbus:

@@ -1,14 +1,13 @@
-"""A battery that is polled over Modbus TCP, and given its setpoint after each reading."""
+"""A battery that is polled over Modbus, and given its setpoint after each reading."""
 
 import asyncio
 import contextlib
 import math
 from functools import partial
 
-from pymodbus.client import AsyncModbusTcpClient
-
 from ampyard.gateway.battery import BatteryListener
 from ampyard.gateway.meters.modbus import NoValue, keep_dialling, read_number
+from ampyard.gateway.meters.modbus_link import Client
 from ampyard.model.battery import BatteryModbus
 from ampyard.model.errors import InputError
 
@@ -19,9 +18,7 @@ async def drive(battery: BatteryModbus, listener: BatteryListener) -> None:
     )
 
 
-async def _poll(
-    client: AsyncModbusTcpClient, battery: BatteryModbus, listener: BatteryListener
-) -> None:
+async def _poll(client: Client, battery: BatteryModbus, listener: BatteryListener) -> None:
     loop, taken_w = asyncio.get_running_loop(), None
     read = partial(read_number, client, battery, listener.failed)
     while True:
@@ -34,7 +31,7 @@ async def _poll(
         await asyncio.sleep(began + battery.interval_s - loop.time())
 
 
-async def _write(client: AsyncModbusTcpClient, battery: BatteryModbus, watts: int) -> None:
+async def _write(client: Client, battery: BatteryModbus, watts: int) -> None:
     at = battery.setpoint_w
     value = watts / at.scale
     if "int" in at.type:

@@ -1,4 +1,4 @@
-"""A meter that is polled over Modbus TCP."""
+"""A meter that is polled over Modbus."""
 
 import asyncio
 import math
@@ -6,13 +6,12 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 
 from pymodbus import ModbusException
-from pymodbus.client import AsyncModbusTcpClient
 
 from ampyard.gateway import lenient
 from ampyard.gateway.meters import REDIAL_S, MeterListener
+from ampyard.gateway.meters.modbus_link import Client, connected
 from ampyard.model.meter import Address, Device, Modbus
 
-TIMEOUT_S = 2.0
 MARKS = {
     "int16": (-(2**15), 2**15 - 1),
     "uint16": (2**16 - 1,),
@@ -36,27 +35,21 @@ async def follow(meter: Modbus, listener: MeterListener) -> None:
 async def keep_dialling(
     device: Device,
     noun: str,
-    talk: Callable[[AsyncModbusTcpClient], Awaitable[None]],
+    talk: Callable[[Client], Awaitable[None]],
     failed: Callable[[str], None],
 ) -> None:
     while True:
-        client = AsyncModbusTcpClient(
-            device.host, port=device.port, timeout=TIMEOUT_S, retries=0, reconnect_delay=0
-        )
         try:
-            if not await client.connect():
-                raise NoValue("no connection")
-            await talk(client)
+            async with connected(device) as client:
+                await talk(client)
         except (ModbusException, OSError, NoValue) as error:
             if (task := asyncio.current_task()) and task.cancelling():
                 raise asyncio.CancelledError from None  # pymodbus turns that into an error
-            failed(f"Modbus {noun} {device.host}:{device.port}: {error}")
-        finally:
-            client.close()
+            failed(f"Modbus {noun} {device.where}: {error}")
         await asyncio.sleep(REDIAL_S)
 
 
-async def _poll(client: AsyncModbusTcpClient, meter: Modbus, listener: MeterListener) -> None:
+async def _poll(client: Client, meter: Modbus, listener: MeterListener) -> None:
     loop, read = asyncio.get_running_loop(), partial(read_number, client, meter, listener.failed)
     while True:
         began = loop.time()
@@ -67,7 +60,7 @@ async def _poll(client: AsyncModbusTcpClient, meter: Modbus, listener: MeterList
 
 
 async def read_number(
-    client: AsyncModbusTcpClient, device: Device, failed: Callable[[str], None], at: Address
+    client: Client, device: Device, failed: Callable[[str], None], at: Address
 ) -> float:
     """Returns the number at an address, or NaN after telling `failed` that it has no value."""
     kind = client.DATATYPE[at.type.upper()]
@@ -81,7 +74,7 @@ async def read_number(
     raw = client.convert_from_registers(reply.registers, kind, device.word_order)
     if raw in MARKS.get(at.type, ()) or (value := lenient.number(raw)) is None:
         failed(
-            f"Modbus device {device.host}:{device.port}: "
+            f"Modbus device {device.where}: "
             f"register {at.address} holds 0x{words}, a mark for no value"
         )
         return math.nan
