@@ -6,7 +6,7 @@ COPY migrations migrations
 COPY simulators simulators
 RUN python -m venv --without-pip /opt/ampyard
 # As a constraint, requirements.txt gives versions and brings in no development tool.
-RUN python -m pip --python /opt/ampyard/bin/python install --no-compile --constraint requirements.txt '.[signed]'
+RUN python -m pip --python /opt/ampyard/bin/python install --no-compile --constraint requirements.txt '.[push,signed]'
 RUN find /opt/ampyard/lib -type d -name tests -prune -exec rm -r {} +
 # The service cannot write here, so it would otherwise compile at every start.
 RUN python -m compileall -q -j 0 /opt/ampyard/lib

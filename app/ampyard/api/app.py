@@ -16,6 +16,8 @@ from ampyard.api.context import changes_access
 from ampyard.api.description import describe
 from ampyard.api.fleet import dispatches
 from ampyard.api.ignored_parameters import NameIgnoredParameters
+from ampyard.api.notices import listing as notices
+from ampyard.api.notices import subscriptions
 from ampyard.api.problems import DOCUMENTED, answer_with_problems
 from ampyard.api.reservations import booking, prices, quotes
 from ampyard.api.reservations import totals as reservation_totals
@@ -99,6 +101,8 @@ def create_app(service: Service) -> FastAPI:
         actions,
         credentials,
         sign_in,
+        notices,
+        subscriptions,
         events,
     ):
         remembered = service.database.is_shared and module in (drivers, driver_files, credentials)

@@ -16,6 +16,7 @@ from ampyard.model.options.admission import Admission
 from ampyard.model.options.back_office import BackOffice, ChargerBackOffice
 from ampyard.model.options.billing import Billing, BillingGroup
 from ampyard.model.options.daily_prices import DailyPrices
+from ampyard.model.options.push import Push
 from ampyard.model.options.webhook import Webhook
 from ampyard.model.settings import Access, Control, Retention, Safety
 from ampyard.model.solar import Solar
@@ -78,6 +79,8 @@ class Site(Section):
     """How long records are kept."""
     webhooks: Annotated[tuple[Webhook, ...], Len(0, 10)] = ()
     """Receivers of alarms and finished sessions."""
+    push: Push = Push()  # noqa: RUF009
+    """How drivers' notices reach their phones."""
     daily_prices: DailyPrices | None = None
     """Post each day's prices, so that flexible load follows a target."""
     back_office: BackOffice | None = None

@@ -27,8 +27,11 @@ from ampyard.store.tables import (
     imported_sessions,
     invitations,
     metadata,
+    notices,
     one_time_tags,
     orphan_stops,
+    push_queue,
+    push_subscriptions,
     reservations,
     samples,
     sessions,
@@ -51,6 +54,9 @@ _INTERNAL = {"digest", "request_digest", "folded", "start_key", "stop_key", "seq
     "booked_kwh",
     "signed_due",
     "signed_parts",
+    "mark",
+    "p256dh",
+    "auth",
 }
 
 
@@ -111,13 +117,14 @@ async def erase(db: Db, names: Names) -> None:
     for column, values in (
         (allocations.c.reservation_id, booked),
         (alarms.c.subject, booked),
+        (push_queue.c.notice_id, sa.select(notices.c.id).filter_by(driver_id=names.driver_id)),
         (sign_ins.c.token_id, issued),
         (invitations.c.token_id, issued),
     ):
         await db.execute(column.table.delete().where(column.in_(values)))
     await db.execute(tokens.delete().filter_by(role="driver", name=names.driver_id))
     await statements.add_no_shows(db, driver_id=names.driver_id)
-    for table in (dispatches, reservations, one_time_tags, tags):
+    for table in (notices, push_subscriptions, dispatches, reservations, one_time_tags, tags):
         await db.execute(table.delete().filter_by(driver_id=names.driver_id))
     await statements.erase(db, names.driver_id)
     await db.execute(back_office_tags.delete().where(back_office_tags.c.folded.in_(names.tags)))
@@ -143,7 +150,7 @@ async def details(db: Db, driver_id: str) -> dict[str, list[Row]]:
 async def page(db: Db, name: str, after: object, limit: int, **columns: object) -> list[Row]:
     """Returns a page of one table's rows, in order of id.
 
-    It is a table of a driver's bookings, statement lines, sessions or samples.
+    It is a table of a driver's bookings, statement lines, notices, sessions or samples.
     """
     table = metadata.tables[name]
     query = _shown(table).filter_by(**columns).order_by(table.c.id).limit(limit)

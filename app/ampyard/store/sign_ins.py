@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import sqlalchemy as sa
 
 from ampyard.model.slots import DAY_S
-from ampyard.store import credentials, secrets
+from ampyard.store import credentials, push, secrets
 from ampyard.store.credentials import UNLIMITED, Role, Token, TokenLimits
 from ampyard.store.database import Db
 from ampyard.store.tables import invitations, sign_ins, tokens
@@ -55,6 +55,7 @@ async def find(db: Db, now: float, digests: Collection[str] | None = None) -> li
 
 async def remove(db: Db, digest: str) -> None:
     await db.execute(sign_ins.delete().filter_by(digest=digest))
+    await push.unsubscribe(db, digest=digest)
 
 
 async def invite(

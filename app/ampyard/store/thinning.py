@@ -8,7 +8,9 @@ import sqlalchemy as sa
 from ampyard.market.market import KEPT_REQUESTS
 from ampyard.model.site import Site
 from ampyard.model.slots import DAY_S, slot_of
+from ampyard.store import push
 from ampyard.store.database import Db, upsert
+from ampyard.store.notices import IS_CURRENT
 from ampyard.store.tables import (
     actions,
     alarms,
@@ -18,7 +20,9 @@ from ampyard.store.tables import (
     dispatches,
     dual_prices,
     metered_loads,
+    notices,
     one_time_tags,
+    push_subscriptions,
     requests,
     reservations,
     samples,
@@ -36,6 +40,7 @@ CAPS_KEPT_S = 400 * DAY_S
 ALARMS_KEPT_S = 400 * DAY_S
 KEPT_ALARMS = 50_000
 DISPATCHES_KEPT_S = 90 * DAY_S
+NOTICES_KEPT_S = 30 * DAY_S
 KEPT_ACTIONS = 1000
 """For each charger: as many as the API lists."""
 
@@ -137,6 +142,17 @@ async def _actions(db: Db, site: Site, now: float) -> bool:
     return True
 
 
+async def _notices(db: Db, site: Site, now: float) -> bool:
+    """Deletes old notices. One about something that goes on stays, or it would be given again."""
+    old = notices.c.created_at < now - NOTICES_KEPT_S
+    return await _delete(db, notices, notices.c.site_id == site.id, old, ~IS_CURRENT)
+
+
+async def _subscriptions(db: Db, site: Site, now: float) -> bool:
+    """Deletes the push subscriptions whose sign-in or token has expired or been revoked."""
+    return await _delete(db, push_subscriptions, ~push.stands(now))
+
+
 STEPS: tuple[Step, ...] = (
     _samples_of_ended,
     _samples_of_open,
@@ -150,6 +166,8 @@ STEPS: tuple[Step, ...] = (
     _dispatches,
     _one_time_tags,
     _actions,
+    _notices,
+    _subscriptions,
 )
 
 

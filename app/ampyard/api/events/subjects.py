@@ -8,10 +8,12 @@ from pydantic import BaseModel
 
 from ampyard.api.daily_prices import day_prices
 from ampyard.api.events.hub import EVERYONE, Key
+from ampyard.api.notices.listing import notice_view
 from ampyard.api.reservations import booking as reservations
 from ampyard.api.sessions.detail import session_detail
 from ampyard.api.shared_battery.bodies import booking_view
 from ampyard.api.sites.state import alarm_view, charger_view, site_state
+from ampyard.model.notice import Notice
 from ampyard.model.records.record import Record
 from ampyard.model.reservation import Reservation
 from ampyard.service.daily_prices import publisher_at
@@ -96,6 +98,10 @@ class Subjects:
         key = "reservation", reservation.id
         mark = reservation, self._view.reservations.delivered_kwh(reservation.id)
         return Subject(key, reservation.driver_id, mark, view)
+
+    def notice(self, notice: Notice) -> Subject:
+        view = partial(notice_view, notice, self._live.site.timezone)
+        return Subject(("notice", notice.id), notice.driver_id, None, view)
 
     def _booking(self, booked: "BatteryBookings", booking: BatteryBooking) -> Subject:
         def view() -> BaseModel:

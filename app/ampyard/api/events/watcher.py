@@ -15,7 +15,9 @@ from pydantic import BaseModel
 from ampyard.api.events.hub import Event, Hub, Key
 from ampyard.api.events.reservations import DueReservations
 from ampyard.api.events.subjects import DRIFTING, Subject, Subjects
+from ampyard.model.notice import Notice
 from ampyard.model.reservation import Reservation
+from ampyard.service.notices import notifier_of
 from ampyard.service.runtime import SiteRuntime
 from ampyard.service.tasks import Tasks
 
@@ -71,6 +73,7 @@ class Watcher:
         loop = asyncio.get_running_loop()
         self._ended = self._live.view().sessions.endings()
         self._live.on_reservation.append(self._note)
+        notifier_of(self._live).on_stored.append(self._tell_notice)
         try:
             while self._hub.has_listeners(self._site_id):
                 began, looked, self._next_look = loop.time(), self._next_look, asyncio.Event()
@@ -83,6 +86,7 @@ class Watcher:
                 await asyncio.sleep(min(max(rest_s, EVERY_S), MAX_REST_S))
         finally:
             self._live.on_reservation.remove(self._note)
+            notifier_of(self._live).on_stored.remove(self._tell_notice)
             for key in self._told:
                 self._hub.forget(self._site_id, key)
             self._told, self._ended, self._polled, self._running = {}, {}, set(), None
@@ -92,6 +96,9 @@ class Watcher:
         self._reservations.note_change(reservation)
         if reservation.id not in self._live.reservations:
             self._hub.forget(self._site_id, ("reservation", reservation.id))
+
+    def _tell_notice(self, notice: Notice) -> None:
+        self._tell_ending(Subjects(self._live).notice(notice))
 
     async def _look(self) -> None:
         """Takes one subject at a time, since a listener may join between any two of them.

@@ -24,6 +24,7 @@ from ampyard.model.records.record import Record
 from ampyard.model.reservation import Cause, Outcome, Reservation, Status, falls_short
 from ampyard.service.access import Caller
 from ampyard.service.cluster.peers import Card
+from ampyard.service.notices import notifier_of
 from ampyard.service.reservations import changes
 from ampyard.service.reservations.service import Refused, Retry
 from ampyard.service.runtime import SiteRuntime
@@ -206,8 +207,12 @@ async def cancel(
 ) -> ReservationView:
     """For its owner or an operator. Cancelling is free, and doing it twice does no harm."""
     found = await _find(service, caller, reservation_id)
-    if refused := await service.reservations.cancel(_site_of(request, found), found.id):
+    live = _site_of(request, found)
+    held = live.reservations.get(found.id)
+    if refused := await service.reservations.cancel(live, found.id):
         raise refusal(refused)
+    if held and caller.role == "operator":
+        notifier_of(live).cancelled_by_operator(held)
     return await _shown(request, service, caller, found)
 
 

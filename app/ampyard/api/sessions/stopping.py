@@ -7,6 +7,7 @@ from ampyard.api.problems import Problem
 from ampyard.api.sessions.commands import command
 from ampyard.api.sessions.detail import SessionDetail, SessionId, find_session, session_detail
 from ampyard.gateway.frames import Payload
+from ampyard.service.notices import notifier_of
 from ampyard.service.runtime import SiteRuntime
 
 router = APIRouter(prefix="/sessions", tags=["sessions"])
@@ -28,6 +29,7 @@ async def stop_session(session_id: SessionId, caller: Anyone, request: Request) 
     async def send() -> Payload:
         # It may have ended while the action was logged, and a charger may use an id again.
         transaction_id = _transaction_of(live, session_id)
+        notifier_of(live).stop_asked(session_id, by_operator=caller.role == "operator")
         return await connection.ask(connection.commands.remote_stop(transaction_id))
 
     arguments = {"cable": record.cable, "session_id": session_id}

@@ -15,7 +15,7 @@ async def export(database: Database, driver_id: str) -> AsyncIterator[str]:
     async with database.transaction() as db:
         details = await personal.details(db, driver_id)
         tables = ["reservations", "dispatches"]
-        for table in ("battery_bookings", "statement_lines"):
+        for table in ("battery_bookings", "statement_lines", "notices", "push_subscriptions"):
             tables += [table] * len(await personal.page(db, table, None, 1, driver_id=driver_id))
     yield _json({**details, "driver": next(iter(details["driver"]), None)}).removesuffix("}")
     for table in tables:

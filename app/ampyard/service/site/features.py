@@ -2,7 +2,14 @@
 
 from collections.abc import Awaitable, Callable
 
-from ampyard.service import back_office, daily_prices, shared_battery, signed_readings, webhooks
+from ampyard.service import (
+    back_office,
+    daily_prices,
+    notices,
+    shared_battery,
+    signed_readings,
+    webhooks,
+)
 from ampyard.service.feature import Feature
 from ampyard.service.past import alarm_log, offer_log
 from ampyard.service.runtime import SiteRuntime
@@ -15,8 +22,14 @@ SET_UPS: dict[str, Callable[[SiteRuntime], Awaitable[Feature | None]]] = {
     signed_readings.NAME: signed_readings.set_up,
     offer_log.NAME: offer_log.set_up,
     alarm_log.NAME: alarm_log.set_up,
+    notices.NAME: notices.set_up,
 }
-FILE_CHECKS = (webhooks.check_file, back_office.check_file, signed_readings.check_file)
+FILE_CHECKS = (
+    webhooks.check_file,
+    back_office.check_file,
+    signed_readings.check_file,
+    notices.check_file,
+)
 """Each raises `InputError` for a site file that its feature could not run with."""
 
 

@@ -1,0 +1,1 @@
+"""What drivers have been told, and their subscriptions to Web Push."""
