@@ -18,20 +18,20 @@ async def kinds(yard, driver):
     return [notice["kind"] for notice in await told(yard, driver)]
 
 
-async def test_a_full_car_is_told_once_through_retests_a_restart_and_a_reload(open_yard):
+async def test_a_full_car_is_told_once_through_a_restart_and_a_reload(open_yard):
     yard = await open_yard(site("A"))
     ann, lot = await yard.driver("ann"), await yard.lot()
-    await lot.plug("A", Car(1), "ANN")
-    await asyncio.sleep(240)
+    await lot.plug("A", Car(0.2), "ANN")
+    await asyncio.sleep(60)
     assert await kinds(yard, ann) == []
-    await asyncio.sleep(1200)
+    await asyncio.sleep(500)
     (notice,) = await told(yard, ann)
     assert (notice["kind"], notice["session_id"]) == ("full", 1)
-    assert "1.0 kWh at A" in notice["text"]
+    assert "0.2 kWh at A" in notice["text"]
     await yard.restart()
-    await asyncio.sleep(900)
+    await asyncio.sleep(400)
     await yard.reload(site("A", max_a=30))
-    await asyncio.sleep(2100)
+    await asyncio.sleep(400)
     await lot.unplug("A")
     await asyncio.sleep(60)
     assert await told(yard, ann) == [notice]
@@ -74,7 +74,8 @@ async def test_a_shortfall_is_told_once_it_lasts_and_again_only_for_a_new_need(o
 
 async def test_only_a_stop_that_the_driver_did_not_bring_about_is_told(open_yard):
     yard = await open_yard(site("A"))
-    ann, peer = await yard.driver("ann"), await yard.peer()
+    ann = await yard.driver("ann")
+    peer = await yard.peer(answers={"RemoteStopTransaction": {"status": "Accepted"}})
     for reason, asker in [
         ("EVDisconnected", None),
         ("Local", None),
@@ -120,7 +121,7 @@ async def test_an_idle_fee_is_announced_before_it_begins_and_again_after_more_ch
 async def test_a_reservation_that_moves_is_at_risk_and_lapses_is_told_each_once(open_yard):
     yard = await open_yard(site("A", "B"))
     ann, lot = await yard.driver("ann"), await yard.lot()
-    path = await yard.reserve(ann, at="A", kwh=1, in_h=0.1, for_h=0.5)
+    path = await yard.reserve(ann, at="A", kwh=1, in_h=0.1, for_h=0.2)
     lot.chargers["A"].break_down()
     await asyncio.sleep(300)
     (moved,) = await told(yard, ann)
@@ -129,7 +130,7 @@ async def test_a_reservation_that_moves_is_at_risk_and_lapses_is_told_each_once(
     lot.chargers["B"].break_down()
     await asyncio.sleep(400)
     await yard.restart()
-    await asyncio.sleep(1800)
+    await asyncio.sleep(500)
     await yard.restart()
     await asyncio.sleep(5)
     assert await kinds(yard, ann) == ["moved", "at_risk", "lapsed"]

@@ -104,7 +104,7 @@ def test_from_invitation_to_receipt_with_a_restart_between(stage, driver):
     driver.plug(booked["charger_id"])
     expect(driver.main).to_contain_text("Charging now may cost more")
     button(page, "Charge now").dblclick()
-    expect(page.locator(".reason")).to_contain_text("asked to charge now")
+    expect(page.locator(".reason")).to_have_text("Charging now, as you asked.")
     expect(fact(page, "Ready about")).to_have_text(re.compile(r"10:1\d"))  # at 150 kW
     expect(page.get_by_role("img", name="Charging is planned")).to_be_visible()
     expect(page.locator(".energy")).to_have_text(re.compile(r"0\.[1-9] of 25.0\skWh promised"))

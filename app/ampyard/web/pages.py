@@ -55,6 +55,8 @@ async def asset(request: Request, name: str) -> Response:
     content = path.read_bytes()
     etag = f'"{hashlib.sha256(content).hexdigest()[:32]}"'
     headers = HEADERS | {"ETag": etag}
+    if name == "drive/worker.js":
+        headers["Service-Worker-Allowed"] = "/drive"
     if etag in request.headers.get("if-none-match", ""):
         return Response(status_code=304, headers=headers)
     return Response(content, headers=headers, media_type=MEDIA_TYPES[path.suffix])

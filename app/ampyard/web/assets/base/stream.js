@@ -1,9 +1,10 @@
 // The event stream, kept as maps of the things that exist now. It reconnects by itself.
 
 import { PAGE, query } from "./api.js";
-import { setClock } from "./clock.js";
+import { now, setClock } from "./clock.js";
 
 const SILENCE_MS = 45_000;
+const ASLEEP_MS = 20_000;
 const LONGEST_PAUSE_MS = 5_000;
 const SIGNED_OUT = [4401, 4403];
 const NO_SUCH_SITE = 4404;
@@ -11,18 +12,20 @@ const OPEN_RESERVATIONS = ["admitted", "active"];
 
 /**
  * `status` is "connecting", "live" or "lost". `things` has a Map for each of `site`, `charger`,
- * `session`, `reservation`, `alarm` and `daily_prices`. While it is lost, they stay as last seen.
+ * `session`, `reservation`, `alarm` and `daily_prices`. While it is lost, they stay as last seen,
+ * which was at `heardAt`.
  * `onChange(message)` follows each message after the snapshot, and each change of status.
  */
 export function openStream({ site, onChange, onSignedOut }) {
   const stream = { status: "connecting", things: nothing(), close: hangUp };
   let socket, timer, snapshot;
-  let failures = 0;
+  let [failures, heardByDevice] = [0, 0];
 
   function connect() {
     const scheme = location.protocol === "https:" ? "wss" : "ws";
     const parameters = query({ page: PAGE, site });
     socket = new WebSocket(`${scheme}://${location.host}/api/v1/events${parameters}`);
+    document.addEventListener("visibilitychange", doubt);
     snapshot = nothing();
     socket.onmessage = ({ data }) => receive(JSON.parse(data));
     socket.onclose = ({ code }) => lose(code);
@@ -38,6 +41,7 @@ export function openStream({ site, onChange, onSignedOut }) {
       [snapshot, failures] = [null, 0];
     }
     note(snapshot ?? stream.things, message);
+    if (!snapshot) [stream.heardAt, heardByDevice] = [now(), Date.now()];
     if (!snapshot) onChange(message);
   }
 
@@ -52,7 +56,14 @@ export function openStream({ site, onChange, onSignedOut }) {
     onChange({ type: "lost" });
   }
 
+  /** A phone stops its timers while it sleeps, and its socket may have died meanwhile. */
+  function doubt() {
+    const isOld = Date.now() - heardByDevice > ASLEEP_MS;
+    if (stream.status === "live" && !document.hidden && isOld) lose();
+  }
+
   function hangUp() {
+    document.removeEventListener("visibilitychange", doubt);
     clearTimeout(timer);
     socket.onmessage = socket.onclose = null;
     socket.close();

@@ -2,8 +2,9 @@
 
 import { now } from "../base/clock.js";
 import { h } from "../base/dom.js";
+import { sortFaults } from "../base/faults.js";
 import { kwh, money, ms, when } from "../base/format.js";
-import { isEnergy } from "./pickers.js";
+import { QUARTER, isEnergy } from "./pickers.js";
 import { capital, span } from "./parts.js";
 import { isPaid, isShadow } from "./state.js";
 
@@ -18,12 +19,43 @@ const CAUSES = {
   no_energy: "There is not enough power left for that much by then.",
   stay_too_short: "That is too little time for so much energy.",
 };
+const FIELDS = {
+  arrival: "arrival",
+  departure: "departure",
+  energy_kwh: "energy",
+  car_max_a: "amps",
+};
 
-/** What is wrong with a stay before anyone is asked. A null arrival is now. */
-export function faultIn({ arrival, departure, energy }) {
-  if (departure <= now()) return "That time to leave has passed.";
-  if (departure <= arrival) return "Leave later than you arrive.";
-  return energy === null || isEnergy(energy) ? null : "Say how many kWh you need.";
+/**
+ * What is wrong with a stay before anyone is asked, by field. A null arrival is now. One that
+ * is already booked may have passed.
+ */
+export function faultsIn({ arrival, departure, energy }, bookedArrival) {
+  const isPast = arrival != null && arrival !== bookedArrival && arrival <= now() - QUARTER;
+  return {
+    arrival: isPast && "That time to arrive has passed.",
+    departure:
+      (departure <= now() && "That time to leave has passed.") ||
+      (departure <= arrival && "Leave later than you arrive."),
+    energy: energy !== null && !isEnergy(energy) && "Say how many kWh you need, up to 2,000.",
+  };
+}
+
+/** The bar's line for faults that stand beside their fields, or false if there are none. */
+export function pointAt(faults) {
+  return Object.values(faults).some(Boolean) && "Correct the marked field.";
+}
+
+export function showFault() {
+  const input = document.querySelector('[aria-invalid="true"]');
+  input?.closest("details")?.setAttribute("open", "");
+  input?.focus();
+}
+
+/** The service's faults: `beside` has those of the form's fields, and `fault` any other. */
+export function faultsFrom(problem) {
+  const { beside, rest } = sortFaults(problem, FIELDS);
+  return { beside, fault: rest || null };
 }
 
 /** The button is never disabled outright, which would take the keyboard's focus from it. */

@@ -6,10 +6,18 @@ import { notify } from "../base/dialogs.js";
 import { h } from "../base/dom.js";
 import { iso, kwh, money, ms } from "../base/format.js";
 import { chargerCalled } from "../base/names.js";
-import { actionBar, faultIn, refused, showRefusal } from "./answers.js";
+import {
+  actionBar,
+  faultsFrom,
+  faultsIn,
+  pointAt,
+  refused,
+  showFault,
+  showRefusal,
+} from "./answers.js";
 import { carKeys, carOf, carPicker, faultInCar } from "./car.js";
 import { note, span } from "./parts.js";
-import { energyPicker, nextQuarter, sitePicker, timePicker, zoneHint } from "./pickers.js";
+import { energyPicker, movedTo, nextQuarter, sitePicker, timePicker, zoneHint } from "./pickers.js";
 import { bookingTerms, loadRates } from "./rate.js";
 import { reservations, enter, isPaid, learn, sessions, state } from "./state.js";
 
@@ -27,7 +35,8 @@ export function bookScreen() {
     energy: last.energy ?? USUAL.energy,
     car: carOf(),
   };
-  const slip = () => faultIn(form) ?? faultInCar(form.car);
+  const faults = () => ({ ...faultsIn(form), amps: faultInCar(form.car), ...answer.beside });
+  const slip = () => pointAt(faults());
   // Each offer keeps its request, so that a second tap or a retry is the same reservation.
   const requests = new WeakMap();
   let answer, timer, booking;
@@ -58,7 +67,7 @@ export function bookScreen() {
 
   function failed(into, problem) {
     if (problem.status === 409) Object.assign(into, { quote: null, refusal: problem.document });
-    else into.fault = problem.message;
+    else Object.assign(into, faultsFrom(problem));
   }
 
   async function book(offer) {
@@ -82,7 +91,8 @@ export function bookScreen() {
 
   function onsubmit(event) {
     event.preventDefault();
-    if (answer.quote) book(answer.quote);
+    if (slip()) showFault();
+    else if (answer.quote) book(answer.quote);
     else if (answer.refusal) showRefusal();
     else if (answer.fault) change({});
   }
@@ -91,12 +101,6 @@ export function bookScreen() {
     if (booking) return;
     set(changes);
     state.redraw();
-  }
-
-  /** A stay that is moved keeps its length. */
-  function moveTo(arrival) {
-    const stayMs = form.departure - (form.arrival ?? nextQuarter(now()));
-    change({ arrival, departure: nextQuarter(arrival ?? now()) + (stayMs > 0 ? stayMs : HOUR) });
   }
 
   function outcome() {
@@ -112,12 +116,15 @@ export function bookScreen() {
       line: `${kwh(quote.energy_kwh)} at ${chargerCalled(quote.charger_id)}, ${stay}`,
       fault,
       label: booking ? "Booking…" : isPaid(quote) ? `Book for ${money(quote.price)}` : "Book",
-      ready: !booking,
+      ready: !booking && !slip(),
     });
   }
 
   function view() {
     enter(form.siteId);
+    const wrong = booking ? {} : faults();
+    const moveTo = (arrival) => change(movedTo(arrival, form));
+    const leaveAt = (departure) => change({ departure });
     const clashes = (each) =>
       ms(each.arrival) < form.departure && (form.arrival ?? now()) < ms(each.departure);
     return h(
@@ -126,11 +133,11 @@ export function bookScreen() {
       h(
         ".card.rows",
         sitePicker(form.siteId, (siteId) => change({ siteId })),
-        timePicker("Arrive", form.arrival, moveTo, { orNow: true }),
-        timePicker("Leave", form.departure, (departure) => change({ departure }), { days: 21 }),
-        energyPicker("Need", form.energy, (energy) => change({ energy })),
+        timePicker("Arrive", form.arrival, moveTo, { orNow: true, fault: wrong.arrival }),
+        timePicker("Leave", form.departure, leaveAt, { days: 21, fault: wrong.departure }),
+        energyPicker("Need", form.energy, (energy) => change({ energy }), wrong.energy),
       ),
-      carPicker(form.car, (car) => change({ car })),
+      carPicker(form.car, (car) => change({ car }), wrong.amps),
       zoneHint(form.siteId),
       !booking &&
         reservations().some(clashes) &&

@@ -1,6 +1,7 @@
 // The car's current and phases, folded away because most drivers leave them to the site.
 
 import { h } from "../base/dom.js";
+import { faultLine, marked } from "./parts.js";
 
 const [LEAST_A, MOST_A] = [6, 1000];
 const PHASES = ["1", "2", "3"];
@@ -23,13 +24,14 @@ export function faultInCar(car, before) {
 }
 
 /** A reservation's car can be changed but not forgotten, so `before` stands in for an empty one. */
-export function carPicker(car, onChange, before = carOf()) {
+export function carPicker(car, onChange, fault, before = carOf()) {
   const amps = h("input", {
     value: car.amps,
     placeholder: before.amps,
     inputmode: "decimal",
     autocomplete: "off",
     maxlength: 5,
+    ...marked("amps", fault),
     oninput: ({ target }) => onChange({ ...car, amps: target.value.replace(",", ".").trim() }),
   });
   const phases = h(
@@ -38,13 +40,15 @@ export function carPicker(car, onChange, before = carOf()) {
     !before.phases && h("option", { value: "" }, "Not sure"),
     PHASES.map((value) => h("option", { value }, value)),
   );
+  const hint = fault ? "Check this" : "Optional";
   return h(
     "details.card.receipt.car",
     { key: "car" },
-    h("summary", h("span", "Your car"), h("span.muted", "Optional")),
+    h("summary", h("span", "Your car"), h("span", { class: fault ? "fault" : "muted" }, hint)),
     h(
       ".rows",
       h("label.row", h("span", "Most current"), h("span.amount", amps, h("span", "A"))),
+      faultLine("amps", fault),
       h("label.row", h("span", "Phases"), phases),
       h("small", "If your car charges slowly on AC, say so, and enough time is kept for it."),
     ),

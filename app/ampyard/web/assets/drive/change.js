@@ -6,9 +6,17 @@ import { notify } from "../base/dialogs.js";
 import { h } from "../base/dom.js";
 import { iso, money, ms } from "../base/format.js";
 import { chargerCalled } from "../base/names.js";
-import { actionBar, faultIn, refused, showRefusal } from "./answers.js";
+import {
+  actionBar,
+  faultsFrom,
+  faultsIn,
+  pointAt,
+  refused,
+  showFault,
+  showRefusal,
+} from "./answers.js";
 import { carKeys, carOf, carPicker, faultInCar } from "./car.js";
-import { energyPicker, nextQuarter, timePicker, zoneHint } from "./pickers.js";
+import { energyPicker, movedTo, nextQuarter, timePicker, zoneHint } from "./pickers.js";
 import { reservations, enter, isPaid, learn, sessions, state } from "./state.js";
 
 /** It is saved at no more than the price agreed. A higher one comes back to be accepted. */
@@ -44,6 +52,7 @@ export function changeScreen(id) {
     siteId: old.site_id,
     form,
     save,
+    isOver: () => !reservations().some((each) => each.id === id),
     bookedCar: carOf(old),
     withArrival: old.status === "admitted",
     line: () =>
@@ -74,19 +83,27 @@ export function leavingScreen(id) {
     siteId: session.site_id,
     form,
     save,
+    isOver: () => !sessions().some((each) => each.id === session.id),
     energyOptional: true,
     line: () => "This guides the plan. Only a reservation is a promise.",
   });
 }
 
-function editor({ title, siteId, form, save, line, bookedCar, withArrival, energyOptional }) {
+function editor({ title, siteId, form, save, line, isOver, ...options }) {
+  const { bookedCar, withArrival, energyOptional } = options;
+  const bookedArrival = form.arrival;
   let [answer, saving] = [{}, false];
   const energy = () => (energyOptional && !form.energy.trim() ? null : Number(form.energy));
   const asked = () => ({ arrival: form.arrival, departure: form.departure, energy_kwh: energy() });
-  const slip = () =>
-    faultIn({ ...form, energy: energy() }) ?? (bookedCar && faultInCar(form.car, bookedCar));
+  const faults = () => ({
+    ...faultsIn({ ...form, energy: energy() }, bookedArrival),
+    amps: bookedCar && faultInCar(form.car, bookedCar),
+    ...answer.beside,
+  });
+  const slip = () => pointAt(faults());
   const setter = (key) => (value) => {
-    [form[key], answer] = [value, {}];
+    Object.assign(form, key === "arrival" ? movedTo(value, form) : { [key]: value });
+    answer = {};
     state.redraw();
   };
 
@@ -99,7 +116,7 @@ function editor({ title, siteId, form, save, line, bookedCar, withArrival, energ
       return location.replace("#charging");
     } catch (problem) {
       if (problem.document?.reason) answer = { refusal: problem.document };
-      else answer.fault = problem.message;
+      else Object.assign(answer, faultsFrom(problem));
     }
     saving = false;
     state.redraw();
@@ -108,21 +125,26 @@ function editor({ title, siteId, form, save, line, bookedCar, withArrival, energ
   function onsubmit(event) {
     event.preventDefault();
     if (answer.refusal) showRefusal();
-    else if (!slip()) send(asked());
+    else if (slip()) showFault();
+    else send(asked());
   }
 
   function view() {
     enter(siteId);
+    const wrong = faults();
     return h(
       "form",
       { onsubmit },
       h(
         ".card.rows",
-        withArrival && timePicker("Arrive", form.arrival, setter("arrival")),
-        timePicker("Leave", form.departure, setter("departure"), { days: 21 }),
-        energyPicker("Need", form.energy, setter("energy")),
+        withArrival && timePicker("Arrive", form.arrival, setter("arrival"), { fault: wrong.arrival }),
+        timePicker("Leave", form.departure, setter("departure"), {
+          days: 21,
+          fault: wrong.departure,
+        }),
+        energyPicker("Need", form.energy, setter("energy"), wrong.energy),
       ),
-      bookedCar && carPicker(form.car, setter("car"), bookedCar),
+      bookedCar && carPicker(form.car, setter("car"), wrong.amps, bookedCar),
       energyOptional && h("small.hint", "Leave the energy empty if you do not know."),
       zoneHint(siteId),
       h("a.button.back", { href: "#charging" }, "Keep it as it is"),
@@ -130,12 +152,12 @@ function editor({ title, siteId, form, save, line, bookedCar, withArrival, energ
         ? refused(answer.refusal, asked(), "Accept", send, answer.fault)
         : actionBar({
             line: line(),
-            fault: slip() ?? answer.fault,
+            fault: slip() || answer.fault,
             label: saving ? "Saving…" : "Save",
             ready: !saving && !slip(),
           }),
     );
   }
 
-  return { title, view };
+  return { title, view, isOver };
 }

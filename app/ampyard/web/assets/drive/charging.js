@@ -9,7 +9,7 @@ import { cableCalled, chargerCalled } from "../base/names.js";
 import { expected, noticeKind } from "../base/reservations.js";
 import { startLink } from "./cables.js";
 import { lapsedNote } from "./outcomes.js";
-import { capital, empty, facts, span } from "./parts.js";
+import { badge, capital, empty, facts, span } from "./parts.js";
 import { past } from "./past.js";
 import { warnings, sessionCard } from "./session.js";
 import { receipt } from "./receipts.js";
@@ -67,7 +67,7 @@ function reservationCard(reservation) {
     h(
       ".top",
       h("h2", h("small", "Park at"), " ", spot),
-      reservation.at_risk ? h(".badge.bad", "At risk") : h(".badge.good", "Booked"),
+      reservation.at_risk ? badge("bad", "At risk") : badge("good", "Booked"),
     ),
     warnings(reservation),
     due && !reservation.at_risk && h("p", next),

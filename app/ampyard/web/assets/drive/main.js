@@ -5,22 +5,25 @@ import { MINUTE } from "../base/clock.js";
 import { ask } from "../base/dialogs.js";
 import { h, render, svg } from "../base/dom.js";
 import { useNames } from "../base/names.js";
+import { when } from "../base/format.js";
 import { signOut, whoIsHere } from "../base/sign-in.js";
 import { openStream } from "../base/stream.js";
 import { bookScreen } from "./book.js";
 import { cablesScreen } from "./cables.js";
 import { changeScreen, leavingScreen } from "./change.js";
 import { chargingScreen } from "./charging.js";
+import { bell, loadNotices, news, noticesScreen } from "./notices.js";
 import { loadPast, past } from "./past.js";
 import { postsPrices, pricesScreen } from "./prices.js";
+import { registerWorker } from "./push.js";
 import { costsAnything, hasLimits, loadRates } from "./rate.js";
 import { receiptsScreen } from "./receipts.js";
 import { startScreen } from "./start.js";
-import { reservations, sessions, state } from "./state.js";
+import { isLive, reservations, sessions, state } from "./state.js";
 import { statementScreen, statementsScreen } from "./statements.js";
 import { welcome } from "./welcome.js";
 
-/** Each makes `{ title, view(), reconnected?() }`, or null if what it is about has ended. */
+/** Each makes `{ title, view(), reconnected?(), isOver?() }`, or null if its subject has ended. */
 const SCREENS = new Map([
   ["charging", chargingScreen],
   ["cables", cablesScreen],
@@ -29,6 +32,7 @@ const SCREENS = new Map([
   ["prices", pricesScreen],
   ["receipts", receiptsScreen],
   ["statements", (id) => (id ? statementScreen(id) : statementsScreen())],
+  ["notices", noticesScreen],
   ["change", changeScreen],
   ["leaving", leavingScreen],
 ]);
@@ -71,6 +75,8 @@ function onChange({ type, data }) {
   const hasEnded = data?.ended_at || (data?.outcome && data.status !== "active");
   if (type === "ready" || hasEnded) loadPast();
   if (type === "ready" || type === "daily_prices") loadRates();
+  if (type === "ready" || type === "notice") loadNotices();
+  if (screen?.isOver?.()) return location.replace("#charging");
   if (type === "ready" && !screen) return navigate();
   if (type === "ready") {
     loadSites().then(state.redraw, () => {}); // a restart may have brought a new site
@@ -87,7 +93,7 @@ function navigate() {
   const name = SCREENS.has(asked) ? asked : usual;
   const first = !screen;
   screen = SCREENS.get(name)(id) ?? chargingScreen();
-  tab = TABS.some(([each]) => each === name) ? name : "charging";
+  tab = name === "notices" || TABS.some(([each]) => each === name) ? name : "charging";
   document.title = `${screen.title} · Ampyard`;
   state.redraw();
   scrollTo(0, 0);
@@ -97,22 +103,26 @@ function navigate() {
 state.redraw = () => {
   if (!state.me || !state.stream) return;
   const lost = state.stream.status === "lost";
+  const since = state.stream.heardAt && ` What you see is from ${when(state.stream.heardAt)}.`;
+  root.classList.toggle("stale", !isLive());
   render(
     root,
     h(
       ".link",
       { role: "status" },
-      lost && h(".banner.warn", "Reconnecting. What you see may be out of date."),
+      lost && h(".banner.warn", "Reconnecting.", since),
     ),
     h(
       "header",
       h("h1", { tabindex: -1 }, screen?.title ?? "Ampyard"),
+      bell(),
       h(
         "button.quiet.who",
         { onclick: leave, "aria-label": `Sign out ${state.ownName ?? state.me.name}` },
         h("span", state.ownName ? `Hello, ${state.ownName}` : state.me.name),
       ),
     ),
+    screen && news(tab),
     h("main", { key: screen?.title }, screen?.view() ?? h("p.empty", "Connecting…")),
     h("nav", TABS.filter(isUsed).map(tabLink)),
   );
@@ -153,4 +163,5 @@ function showWelcome(problem) {
 
 addEventListener("hashchange", navigate);
 setInterval(state.redraw, MINUTE / 2);
+registerWorker();
 start();

@@ -3,7 +3,7 @@
 import { h } from "../base/dom.js";
 import { localDate, time, when } from "../base/format.js";
 import { cableCalled, cableName, chargerCalled } from "../base/names.js";
-import { siteName } from "./state.js";
+import { isLive, siteName } from "./state.js";
 
 export const capital = (text) => text.replace(/^./, (first) => first.toUpperCase());
 
@@ -26,6 +26,22 @@ export function facts(...pairs) {
 
 export function note(tone, title, text) {
   return h("p.note", { class: tone, role: "alert", key: title }, h("strong", title), " ", text);
+}
+
+/** A status. One that may be out of date says so, and has no colour. */
+export function badge(tone, status) {
+  const text = isLive() ? status : `Was: ${status}`;
+  return h(".badge", { class: isLive() ? tone : "idle", role: "status" }, text);
+}
+
+/** What is wrong with the input above it, which is given the props of `marked`. */
+export function faultLine(name, fault) {
+  const id = `fault-${name}`;
+  return fault && h("small.fault", { key: id, id, role: "alert" }, fault);
+}
+
+export function marked(name, fault) {
+  return fault ? { "aria-invalid": true, "aria-describedby": `fault-${name}` } : {};
 }
 
 export function empty(title, text, ...more) {

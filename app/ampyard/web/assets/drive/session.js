@@ -8,8 +8,8 @@ import { kw, kwh, money, ms, number, when } from "../base/format.js";
 import { chargerCalled } from "../base/names.js";
 import { expected, noticeKind } from "../base/reservations.js";
 import { outcomeNote } from "./outcomes.js";
-import { capital, facts, note, place } from "./parts.js";
 import { askToStop } from "./start.js";
+import { badge, capital, facts, note, place } from "./parts.js";
 import { reservations, enter, isPaid, learn } from "./state.js";
 
 const DRAWING_KW = 0.1;
@@ -24,14 +24,16 @@ export function sessionCard(session) {
   const departure = reservation?.departure ?? session.stated_departure;
   const done = goalKwh != null && hadKwh >= goalKwh;
   const [tone, status] = statusOf(session, done);
-  const finish = !done && session.expected_finish;
+  const isHeard = session.reason_code !== "charger_offline";
+  const finish = !done && isHeard && !session.falls_short && session.expected_finish;
   const mayCostMore = reservation && isPaid(reservation) && !done && !reservation.outcome;
   const changeAt = reservation ? `#change/${reservation.id}` : `#leaving/${session.id}`;
   return h(
     "section.card.session",
-    { key: session.id, "aria-label": "Your car" },
-    h(".top", h("h2", place(session)), h(".badge", { class: tone, role: "status" }, status)),
+    { key: session.id, class: tone === "warn" && "warn", "aria-label": "Your car" },
+    h(".top", h("h2", place(session)), badge(tone, status)),
     session.idle && idleWarning(session),
+    session.falls_short && !reservation?.at_risk && shortWarning(session, goalKwh, departure),
     reservation && warnings(reservation),
     outcomeNote(reservation),
     h(
@@ -40,16 +42,17 @@ export function sessionCard(session) {
       goalKwh == null ? " kWh so far" : ` of ${kwh(goalKwh)}${reservation ? " promised" : ""}`,
     ),
     goalKwh != null && progress(Math.min(1, hadKwh / goalKwh)),
-    h("p.reason", session.reason),
+    h("p.reason", session.driver_reason),
     facts(
-      ["Power", kw(session.power_kw)],
+      ["Power", isHeard ? kw(session.power_kw) : "Not known"],
       reservation && expected(reservation) && ["Expect", expected(reservation)],
       finish && ["Ready about", capital(when(finish))],
       ["Leave", departure ? capital(when(departure)) : "Not set"],
       reservation && isPaid(reservation) && ["Booked price", money(reservation.price)],
       session.so_far?.price > 0 && ["Cost so far", cost(session.so_far)],
     ),
-    planChart(session.plan, departure),
+    reservation && beyondPromise(session),
+    session.reason_code !== "uncontrolled" && isHeard && planChart(session.plan, departure),
     h(
       ".buttons",
       h("a.button", { href: changeAt }, departure ? "Change departure" : "Set departure"),
@@ -82,6 +85,19 @@ function cost({ price, currency }) {
   return money(price, undefined, currency);
 }
 
+function shortWarning({ expected_kwh }, goalKwh, departure) {
+  const text = `Expect about ${number(expected_kwh)} of ${kwh(goalKwh)} by ${when(departure)}.`;
+  return note("warn", "Your car will fall short.", text);
+}
+
+/** Energy outside a promise is not in the booked price. */
+function beyondPromise({ so_far }) {
+  if (!(so_far?.walk_in_price > 0)) return null;
+  const extra = cost({ ...so_far, price: so_far.walk_in_price });
+  const text = `${kwh(so_far.walk_in_kwh)} so far, for ${extra} on top of the booked price.`;
+  return note("info", "Energy beyond your promise costs extra.", text);
+}
+
 function idleWarning({ idle, so_far }) {
   const priced = (price) => cost({ price, currency: so_far?.currency });
   const fee = `${priced(idle.per_hour)} an hour`;
@@ -94,9 +110,11 @@ function idleWarning({ idle, so_far }) {
   return note("bad", "Please unplug: an idle fee applies.", `${why} The fee is ${fee}.${sum}`);
 }
 
-function statusOf({ reason_code, power_kw }, done) {
+function statusOf({ reason_code, power_kw, falls_short }, done) {
   if (reason_code === "tag_refused") return ["bad", "Tag refused"];
   if (reason_code === "charger_offline") return ["warn", "Charger offline"];
+  if (falls_short) return ["warn", "Will fall short"];
+  if (reason_code === "uncontrolled") return ["warn", "Not following the plan"];
   if (power_kw > DRAWING_KW) return ["good", "Charging"];
   if (done) return ["good", "Ready"];
   return reason_code === "full" ? ["info", "Car has stopped"] : ["idle", "Waiting"];

@@ -15,6 +15,9 @@ export const state = {
 export const sessions = () => [...state.stream.things.session.values()];
 export const reservations = () => [...state.stream.things.reservation.values()];
 
+/** While this is false, what the stream holds is only what was last heard. */
+export const isLive = () => state.stream.status === "live";
+
 /** From here on, times and money are written as at that site. */
 export function enter(siteId) {
   if (state.sites.has(siteId)) useSite(state.sites.get(siteId));

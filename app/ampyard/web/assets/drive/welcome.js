@@ -4,13 +4,21 @@ import { ask, field } from "../base/dialogs.js";
 import { h } from "../base/dom.js";
 import { mayPass, signIn } from "../base/sign-in.js";
 
+const LINK_TOO = "You can also paste an invitation link.";
+
+/** A page on a home screen may not share the browser's cookie, and has no address bar. */
+function secretIn(text) {
+  const invitation = /[#&]invitation=([^&]+)/.exec(text)?.[1];
+  return invitation ? { invitation } : { token: text };
+}
+
 export function welcome(problem, start) {
   const withToken = () =>
     ask({
       title: "Sign in",
-      body: field("Driver's token", { name: "token", type: "password", required: true }),
+      body: field("Driver's token", { name: "token", type: "password", required: true }, LINK_TOO),
       verb: "Sign in",
-      submit: ({ token }) => signIn({ token: token.trim() }).then(start),
+      submit: ({ token }) => signIn(secretIn(token.trim())).then(start),
     });
   return h(
     "main.welcome",
