@@ -119,13 +119,13 @@ async def test_an_idle_fee_is_announced_before_it_begins_and_again_after_more_ch
 
 
 async def test_a_reservation_that_moves_is_at_risk_and_lapses_is_told_each_once(open_yard):
-    yard = await open_yard(site("A", "B"))
+    yard = await open_yard(site("A", {"id": "B", "name": "Level 2", "cable_names": ["Bay 7"]}))
     ann, lot = await yard.driver("ann"), await yard.lot()
     path = await yard.reserve(ann, at="A", kwh=1, in_h=0.1, for_h=0.2)
     lot.chargers["A"].break_down()
     await asyncio.sleep(300)
     (moved,) = await told(yard, ann)
-    assert moved["title"] == "Your reservation has moved to B"
+    assert moved["title"] == "Your reservation has moved to Level 2, Bay 7"
     assert path.endswith(moved["reservation_id"])
     lot.chargers["B"].break_down()
     await asyncio.sleep(400)

@@ -23,10 +23,9 @@ PushManager.prototype.subscribe = async () =>
   (held = { ...GIVEN, toJSON: () => GIVEN, unsubscribe: async () => (held = null) });
 """
 """Stands in for the browser's link to its maker's push service, which is on the internet."""
-
-
-def shot(page, name):
-    page.screenshot(path=f"/tmp/notify/{name}.png", full_page=True)
+NOTE_SHOWN = """() => {
+  self.shown = new Promise((note) => (registration.showNotification = async (...all) => note(all)));
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -60,11 +59,9 @@ def test_a_car_that_falls_short_or_goes_beyond_its_promise_and_a_lost_link(stage
     expect(card.locator(".badge.warn")).to_have_text("Will fall short")
     expect(card).to_contain_text(re.compile(r"Expect about \d\d\.\d of 300\skWh by 10:3"))
     assert not re.search(r"Ready about|circuit|\d A\b", card.inner_text())
-    shot(page, "short")
 
     stage.do(peer.stop(transaction, 0, reason="PowerLoss"))
     expect(page.locator(".news")).to_contain_text("The charger lost its power")
-    shot(page, "stopped")
     button(page, "Got it").press("Enter")
     expect(page.locator(".news")).to_be_empty()
 
@@ -73,12 +70,10 @@ def test_a_car_that_falls_short_or_goes_beyond_its_promise_and_a_lost_link(stage
     stage.do(peer.meter(sample(500), transactionId=transaction))
     expect(card).to_contain_text(re.compile(r"0.4\skWh so far, for €0.20 on top"))
     expect(fact(page, "Cost so far")).to_have_text("€0.25")
-    shot(page, "beyond")
 
     stage.do(stage.yard.kill())
     expect(card.locator(".badge")).to_contain_text("Was: ")
     expect(page.get_by_text("Reconnecting")).to_contain_text("What you see is from 10:0")
-    shot(page, "stale")
     offline = page.context.new_page()
     offline.goto(f"{stage.url}/drive")
     expect(offline.get_by_role("heading")).to_have_text("Ampyard is out of reach")
@@ -103,10 +98,8 @@ def test_an_operators_cancellation_is_told_whether_the_page_was_open_or_closed(s
     stage.call("DELETE", driver.reserve(in_h=26, kwh=7))
     page.goto(f"{stage.url}/drive")
     expect(page.locator(".news")).to_contain_text("7.0 kWh from 12:0")
-    shot(page, "cancelled")
     link(page, "Notices, 2 unread").press("Enter")
     expect(driver.main).to_contain_text("Notifications on this device")
-    shot(page, "list")
     button(page, "Mark all as read").press("Enter")
     expect(link(page, "Notices")).to_be_visible()
     expect(driver.main.locator("article")).to_have_count(2)
@@ -122,7 +115,6 @@ def test_a_moved_stay_keeps_its_length_and_a_past_arrival_is_marked(driver):
     button(page, "Save").press("Enter")
     expect(page.get_by_label("Arrive: day")).to_be_focused()
     expect(page.get_by_label("Arrive: time")).to_have_accessible_description(re.compile("passed"))
-    shot(page, "form")
     assert driver.bookings()[0]["arrival"] == arrival
     page.get_by_label("Arrive: time").select_option("14:00")
     button(page, "Save").click()
@@ -169,7 +161,6 @@ def test_the_page_has_a_manifest_subscribes_and_its_worker_shows_a_push(stage, d
     expect(button(page, "Turn off")).to_be_visible()
     stage.call("DELETE", driver.reserve(in_h=2))
     stage.do(until(lambda: service.posts))
-    shot(page, "on")
     button(page, "Turn off").click()
     expect(button(page, "Turn on")).to_be_visible()
     assert "push_subscriptions" not in stage.call("GET", f"/drivers/{driver.name}/export")
@@ -177,9 +168,7 @@ def test_the_page_has_a_manifest_subscribes_and_its_worker_shows_a_push(stage, d
 
     # The headless shell has no notifications to show, so the worker's call is noted.
     (worker,), registrations = page.context.service_workers, []
-    worker.evaluate(
-        "self.shown = new Promise((r) => (registration.showNotification = async (...a) => r(a))); 0"
-    )
+    worker.evaluate(NOTE_SHOWN)
     tools.on(
         "ServiceWorker.workerRegistrationUpdated",
         lambda e: registrations.extend(e["registrations"]),

@@ -96,7 +96,9 @@ class Wording:
         )
 
     def _place(self, of: Record | Reservation) -> str:
-        return of.charger_id
+        charger = self.site.charger.get(of.charger_id)
+        cable = charger and charger.cable_name(of.cable)
+        return self.site.called(of.charger_id) + (f", {cable}" if cable else "")
 
     def _stay(self, booked: Reservation) -> str:
         start = self._time(booked.arrival)

@@ -73,7 +73,7 @@ function holds(notice) {
     full: session?.reason_code === "full",
     short: session?.falls_short,
     idle: session?.idle,
-    stopped: !(session?.power_kw > 0),
+    stopped: session ? !(session.power_kw > 0) : !things.session.size,
     moved: reservation?.notice && notice.text.startsWith(reservation.notice),
     at_risk: reservation?.at_risk,
   };

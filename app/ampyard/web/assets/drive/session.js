@@ -129,12 +129,13 @@ function progress(share) {
   });
 }
 
-/** Planned power from now until the car leaves. */
+/** Planned power from now until the car leaves, or as far as the plan reaches. */
 function planChart(plan, departure) {
   const start = now();
   const busy = plan.filter((period) => period.kw > 0 && ms(period.end) > start);
   if (!busy.length) return null;
-  const end = Math.max(ms(busy.at(-1).end), ms(departure) ?? 0);
+  const known = Math.min(ms(departure) ?? 0, ms(plan.at(-1).end));
+  const end = Math.max(ms(busy.at(-1).end), known);
   const mostKw = Math.max(...busy.map((period) => period.kw));
   const x = (at) => (100 * (Math.max(ms(at), start) - start)) / (end - start);
   const steps = busy.map((p) => `M${x(p.start)} 1V${1 - p.kw / mostKw}H${x(p.end)}V1z`);
