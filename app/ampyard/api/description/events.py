@@ -6,6 +6,7 @@ from typing import Literal
 from pydantic import BaseModel, RootModel
 
 from ampyard.api.daily_prices import DayPrices
+from ampyard.api.notices.listing import NoticeView
 from ampyard.api.reservations.booking import ReservationView
 from ampyard.api.sessions.detail import SessionDetail
 from ampyard.api.shared_battery.bodies import BatteryBookingView
@@ -78,6 +79,11 @@ class DailyPricesEvent(_AtSite):
     data: DayPrices
 
 
+class NoticeEvent(_AtSite):
+    type: Literal["notice"]
+    data: NoticeView
+
+
 class EventMessage(
     RootModel[
         HelloEvent
@@ -90,6 +96,7 @@ class EventMessage(
         | ReservationEvent
         | BatteryBookingEvent
         | DailyPricesEvent
+        | NoticeEvent
     ]
 ):
     """One message of the WebSocket `/api/v1/events`. Ignore a `type` that you do not know."""

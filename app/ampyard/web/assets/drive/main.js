@@ -53,6 +53,7 @@ async function start() {
     state.me = await whoIsHere();
     if (!state.me) return showWelcome();
     await loadSites();
+    await loadRates(); // they decide which tabs there are, and a tab must not move under a finger
   } catch (problem) {
     return showWelcome(problem);
   }
