@@ -183,7 +183,7 @@ async def test_on_every_route_a_viewer_reads_as_an_operator_and_changes_nothing(
     made = (await yard.api.post("/tokens", json={"role": "viewer", "name": "vi"})).json()
     real = {"site": "yard", "charger_id": "A", "driver_id": "ann", "name": "price"}
     real |= {"reservation_id": booked["id"], "token_id": made["id"], "dispatch_id": sent["id"]}
-    real |= {"booking_id": stored.json()["id"], "day": "today"}
+    real |= {"booking_id": stored.json()["id"], "day": "today", "month": "2030-05"}
     root = f"http://127.0.0.1:{yard.port}"
     paths = (await yard.get(f"{root}/openapi.json"))["paths"]
     del paths["/api/v1/sign-in"], paths["/api/v1/sign-out"]  # they change only one's own cookie
@@ -191,7 +191,8 @@ async def test_on_every_route_a_viewer_reads_as_an_operator_and_changes_nothing(
         url = root + re.sub(r"{(\w+)}", lambda found: real.get(found[1], "1"), path)
         for verb in verbs:
             reply = await yard.api.request(verb, url, headers=bearer(made["token"]))
-            may = verb == "get" and not path.endswith(("/export", ".xml"))  # they hold whole tags
+            has_tags = path.endswith(("/export", ".xml", "/drivers.csv", "/drivers.xlsx"))
+            may = verb == "get" and not has_tags
             assert reply.status_code == (200 if may else 403), (verb, path)
             assert not re.search("KNOWN-TAG|STRANGE-TAG|amp_", reply.text, re.IGNORECASE), path
 
