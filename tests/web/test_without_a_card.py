@@ -89,3 +89,39 @@ def test_blocking_a_tag_offers_a_stop_and_adding_it_again_changes_nothing(stage,
     expect(dialog).to_contain_text("already has the tag LOST. It is blocked")
     (tag,) = stage.call("GET", "/drivers/bob")["tags"]
     assert (tag["blocked"], tag["expires_at"]) == (True, "2030-12-31T23:00:00Z")
+
+
+def test_an_operator_books_for_a_visitor_who_starts_from_the_link(stage, dashboard, open_page):
+    def named(title):
+        return dashboard.get_by_role("dialog", name=title)
+
+    dashboard.get_by_role("link", name="Reservations").click()
+    press(dashboard, "Book for a visitor")
+    form = named("Book for a visitor")
+    form.get_by_label("Visitor").fill("Mistyped")
+    form.get_by_label("Energy").fill("500")
+    press(form, "Get a price")
+    expect(form).to_contain_text("This would fit")
+    form.get_by_label("Visitor").fill("Vera Müller")
+    form.get_by_label("Energy").fill("10")
+    press(form, "Get a price")
+    press(named("Book for Vera Müller?"), "Book")
+    link = named("Link for Vera Müller")
+    phone = open_page(link.get_by_role("textbox").input_value(), **PHONE)
+    press(link, "Close")
+    (visitor,) = stage.call("GET", "/drivers?search=visitor")["items"]
+    token = next(t for t in stage.call("GET", "/tokens")["items"][::-1] if t["site_ids"])
+    assert (token["name"], token["expires_at"][:10]) == (visitor["id"], "2030-05-02")
+
+    dashboard.locator(".stay").click()
+    press(dashboard.get_by_role("dialog"), "Change")
+    dashboard.get_by_label("Energy").fill("12")
+    press(dashboard, "Get a price")
+    press(named("Change the reservation?"), "Change")
+    expect(phone.get_by_role("region", name="Reservation")).to_contain_text("12.0")
+    (booked,) = stage.call("GET", "/reservations")["items"]
+    plug_in(stage, booked["charger_id"], booked["cable"])
+    phone.get_by_role("link", name="Start charging").press("Enter")
+    expect(phone.get_by_role("region", name="This cable")).to_be_visible()
+    press(phone, "Start charging")
+    expect(phone.get_by_role("region", name="Your car")).to_contain_text("promised")

@@ -93,7 +93,8 @@ async def _caller(
         raise Problem(401, "Send a token in the header `Authorization: Bearer TOKEN`.")
     if caller.role == "viewer" and not cookies.only_reads(request):
         raise Problem(403, "A viewer can change nothing.")
-    if permissions.check_route(permissions.route_of(request), caller) == Acting.FOR_A_DRIVER:
+    route, is_named = permissions.route_of(request), DRIVER_PARAMETER in request.query_params
+    if permissions.check_route(route, caller, is_named) == Acting.FOR_A_DRIVER:
         request.scope[FOR_A_DRIVER] = True
         caller = await named_driver(request, caller)
     request.scope[CALLER] = caller
@@ -101,10 +102,10 @@ async def _caller(
 
 
 async def named_driver(connection: HTTPConnection, app: Caller) -> Caller:
-    """Returns the driver for whom an app acts, with the limits of the app's token."""
+    """Returns the driver for whom an app or an operator acts, with their token's limits."""
     names = connection.query_params.getlist(DRIVER_PARAMETER)
     if len(names) != 1 or not names[0] or "\0" in names[0]:
-        raise Problem(422, f"{DRIVER_PARAMETER}: an app must name one driver in the query")
+        raise Problem(422, f"{DRIVER_PARAMETER}: name one driver in the query")
     async with connection.app.state.service.database.transaction() as db:
         if not await drivers.has_driver(db, names[0]):
             raise Problem(404, f"There is no driver {names[0]!r}.")

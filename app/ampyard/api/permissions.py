@@ -47,6 +47,16 @@ GRANTS: dict[Role, dict[str, Acting]] = {
     },
 }
 
+_OPERATOR_MAY_NAME_A_DRIVER = {
+    "GET /sites/{site}/availability",
+    "POST /quotes",
+    "POST /quotes/by-site",
+    "POST /reservations",
+    "PATCH /reservations/{reservation_id}",
+    "DELETE /reservations/{reservation_id}",
+    "POST /reservations/{reservation_id}/quote",
+}
+
 _OF_ONE_SITE = ("/sites/{site}", "/chargers/{charger_id}", "/sessions/{", "/reservations/{")
 """The paths of things at one site, which is checked when the thing is looked up."""
 _HEED_SITES = {
@@ -75,11 +85,13 @@ def route_of(request: Request) -> str:
     return f"{request.method} {request.scope['route'].path.removeprefix(PREFIX)}"
 
 
-def check_route(route: str, caller: Caller) -> Acting:
+def check_route(route: str, caller: Caller, names_a_driver: bool = False) -> Acting:
     """Returns how the caller acts on this route, or refuses them."""
     of_one_site = route.partition(" ")[2].startswith(_OF_ONE_SITE)
     if caller.site_ids is not None and not (of_one_site or route in _HEED_SITES):
         raise Problem(403, "This concerns every site, and this token is limited to some.")
+    if caller.role == "operator" and names_a_driver and route in _OPERATOR_MAY_NAME_A_DRIVER:
+        return Acting.FOR_A_DRIVER
     if caller.role in BROAD_ROLES:
         return Acting.AS_ITSELF
     if (acting := GRANTS.get(caller.role, {}).get(route)) is None:

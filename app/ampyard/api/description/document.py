@@ -80,7 +80,7 @@ def _name_driver(parameters: list[Json]) -> None:
         parameters.append({"name": DRIVER_PARAMETER, "in": "query", "schema": {"type": "string"}})
     for each in parameters:
         if each["name"] == DRIVER_PARAMETER:
-            each["description"] = "An app must give this, to name the driver for whom it acts."
+            each["description"] = "The driver to act for. An app must give it."
 
 
 def _offer_bytes(content: Json) -> None:

@@ -19,10 +19,12 @@ import {
   when,
   words,
 } from "../../base/format.js";
+import { cableName, chargerCalled, chargerWithId } from "../../base/names.js";
 import { expected, noticeKind, outcomeTone } from "../../base/reservations.js";
 import { button, byName, card, empty, facts, heading, loaded, shortened } from "../parts.js";
 import { outcomeFacts, outcomesCard } from "./outcomes.js";
 import { priceCard } from "./prices.js";
+import { bookForVisitor, changeFor, isVisitor, showLink } from "./visitors.js";
 
 const LOOK_BACK = 3 * HOUR;
 const TONES = { admitted: "info", active: "good" };
@@ -84,6 +86,7 @@ export function reservations(page) {
   return () => [
     heading(
       "Reservations",
+      page.mayChange && button("Book for a visitor", () => bookForVisitor(page)),
       button(
         "← Earlier",
         move(() => start - DAY),
@@ -129,7 +132,7 @@ function row(page, id, stays, start) {
   return h(
     ".lane",
     { key: `charger ${id}` },
-    h("a.strong", { href: page.href("chargers", id) }, id),
+    h("a.strong", { href: page.href("chargers", id) }, chargerCalled(id)),
     h(".track", { style: { "--levels": freeFrom.length } }, blocks),
   );
 }
@@ -150,6 +153,15 @@ function showLinked(page) {
     (stay) => hasLeft || show(page, stay),
     (problem) => notify(problem.message),
   );
+}
+
+/** A button that closes its dialog and opens another. */
+function instead(text, open) {
+  const onclick = ({ currentTarget }) => {
+    currentTarget.closest("dialog").close();
+    open();
+  };
+  return button(text, onclick, { type: "button" });
 }
 
 function show(page, stay) {
@@ -187,8 +199,8 @@ function show(page, stay) {
     facts(
       stay.status in LABELS && ["State", standing(stay)[1]],
       ...outcomeFacts(stay),
-      ["Charger", stay.charger_id],
-      hasSeveral && stay.cable && ["Cable", stay.cable],
+      ["Charger", chargerWithId(stay.charger_id)],
+      hasSeveral && stay.cable && ["Cable", cableName(stay.charger_id, stay.cable) ?? stay.cable],
       car.length > 0 && ["Car", car.join(", ")],
       ["Arrives", when(stay.arrival)],
       ["Leaves", when(stay.departure)],
@@ -196,7 +208,13 @@ function show(page, stay) {
       expected(stay) && ["Expected", expected(stay)],
       ["Price", money(stay.price)],
     ),
-    open && h("div", button("Cancel reservation", cancel, { type: "button" })),
+    open &&
+      h(
+        ".buttons",
+        instead("Change", () => changeFor(page, stay)),
+        isVisitor(stay.driver_id) && instead("New link", () => showLink(stay)),
+        button("Cancel reservation", cancel, { type: "button" }),
+      ),
   ];
   ask({ title: `Reservation of ${stay.driver_id}`, body });
 }
