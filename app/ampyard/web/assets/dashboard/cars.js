@@ -2,6 +2,7 @@
 
 import { h } from "../base/dom.js";
 import { kw, kwh, ms, number, when } from "../base/format.js";
+import { cableName, chargerCalled } from "../base/names.js";
 import { badge, bar, byName, isTrouble, table } from "./parts.js";
 
 const DRAWING_KW = 0.1;
@@ -24,10 +25,11 @@ export function parkedCars(things) {
 export function carOf(session, things) {
   const promise = things.reservation.get(session.reservation_id);
   const charger = things.charger.get(session.charger_id);
+  const cable = cableName(session.charger_id, session.cable) ?? session.cable ?? "?";
   const car = {
     session,
     promise,
-    place: session.charger_id + (charger?.cables.length > 1 ? ` · ${session.cable ?? "?"}` : ""),
+    place: chargerCalled(session.charger_id) + (charger?.cables.length > 1 ? ` · ${cable}` : ""),
     activity: activityOf(session),
     got_kwh: Math.max(session.energy_kwh, promise?.delivered_kwh ?? 0),
     goal_kwh: promise?.energy_kwh ?? session.stated_kwh,

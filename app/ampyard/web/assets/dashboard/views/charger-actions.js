@@ -4,6 +4,7 @@ import { api, path } from "../../base/api.js";
 import { ask, field, notify } from "../../base/dialogs.js";
 import { h } from "../../base/dom.js";
 import { when, words } from "../../base/format.js";
+import { cableCalled, chargerWithId } from "../../base/names.js";
 import { button, select } from "../parts.js";
 import { secret } from "./secrets.js";
 
@@ -58,7 +59,7 @@ export function chargerButtons(page, charger, link) {
   const reset = ({ hard }) => ({ action: "reset", hard: Boolean(hard), ...meantFor(sessions) });
   const restart = () =>
     act(page, charger, reset, {
-      title: `Restart ${charger.id}?`,
+      title: `Restart ${chargerWithId(charger.id)}?`,
       body: [
         atStake(sessions, "may end"),
         h("label", h("input", { type: "checkbox", name: "hard" }), " Hard reset, at once"),
@@ -76,7 +77,7 @@ export function chargerButtons(page, charger, link) {
 }
 
 export function cableButtons(page, charger, { cable, status }, session) {
-  const place = `${charger.id}, cable ${cable}`;
+  const place = `${chargerWithId(charger.id)}, ${cableCalled(charger.id, cable)}`;
   const sessions = session ? [session] : [];
   const offer = (verb, action, title, body, danger = true) => {
     const request = (fields) => ({ cable, ...action, ...fields, ...meantFor(sessions) });

@@ -4,6 +4,7 @@ import { path, query } from "../../base/api.js";
 import { now } from "../../base/clock.js";
 import { h } from "../../base/dom.js";
 import { ms, when } from "../../base/format.js";
+import { chargerCalled } from "../../base/names.js";
 import { button, card, empty, heading, loaded, quiet, table } from "../parts.js";
 import {
   addDriver,
@@ -64,7 +65,7 @@ function strangers(page, items) {
     button("Assign", () => assignTag(page, tag), { "aria-label": `Assign ${tag}` });
   const columns = [
     ["Tag", (each) => h("code", each.tag), "lead"],
-    ["Charger", (each) => each.charger_id],
+    ["Charger", (each) => chargerCalled(each.charger_id)],
     ["Last seen", (each) => when(each.last_at), "tight"],
     ["Times", (each) => each.count, "figure"],
     page.mayChange && ["", assign, "tools"],

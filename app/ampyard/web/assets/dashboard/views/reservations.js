@@ -165,12 +165,14 @@ function instead(text, open) {
 }
 
 function show(page, stay) {
+  const charger = chargerWithId(stay.charger_id);
+
   function cancel({ currentTarget }) {
     currentTarget.closest("dialog").close();
     ask({
       title: `Cancel the reservation of ${stay.driver_id}?`,
       body: [
-        h("p", `${kwh(stay.energy_kwh)} at ${stay.charger_id}, from ${when(stay.arrival)}.`),
+        h("p", `${kwh(stay.energy_kwh)} at ${charger}, from ${when(stay.arrival)}.`),
         h("p", "They lose their charger and the energy that was promised. It cannot be undone."),
       ],
       verb: "Cancel reservation",
@@ -199,7 +201,7 @@ function show(page, stay) {
     facts(
       stay.status in LABELS && ["State", standing(stay)[1]],
       ...outcomeFacts(stay),
-      ["Charger", chargerWithId(stay.charger_id)],
+      ["Charger", charger],
       hasSeveral && stay.cable && ["Cable", cableName(stay.charger_id, stay.cable) ?? stay.cable],
       car.length > 0 && ["Car", car.join(", ")],
       ["Arrives", when(stay.arrival)],

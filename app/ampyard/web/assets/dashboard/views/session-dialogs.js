@@ -4,6 +4,7 @@ import { api, path } from "../../base/api.js";
 import { ask, field, notify } from "../../base/dialogs.js";
 import { h } from "../../base/dom.js";
 import { kwh, when } from "../../base/format.js";
+import { chargerWithId } from "../../base/names.js";
 import { facts } from "../parts.js";
 import { signedFacts } from "./signed-readings.js";
 
@@ -26,7 +27,7 @@ export async function review(page, session) {
     ...signedFacts(page, session),
     ...past.items.map(change),
   );
-  const title = `Session ${session.id} at ${session.charger_id}`;
+  const title = `Session ${session.id} at ${chargerWithId(session.charger_id)}`;
   if (!page.mayChange) return ask({ title, body: record });
 
   const open = !session.ended_at;
