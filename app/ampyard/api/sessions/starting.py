@@ -91,7 +91,9 @@ def _by_own_tag(driver: drivers.Driver, place: Cable, to: Connection) -> RemoteS
     """Returns a start with one of the driver's tags, since a back office bills only its own."""
     for tag in driver.tags:
         if tag.is_usable(to.clock.now()) and len(tag.tag) <= to.commands.MAX_TAG_CHARS:
-            return RemoteStart(action="remote-start", cable=place.number, tag=tag.tag)
+            return RemoteStart(
+                action="remote-start", cable=place.number, tag=tag.tag, expected_sessions=None
+            )
     detail = "This charger is billed by another service, and none of your tags fits it."
     raise Problem(409, detail, reason="back_office")
 
