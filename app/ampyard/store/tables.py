@@ -20,7 +20,8 @@
 - `deliveries`: webhooks that have yet to be taken.
 - `back_office_queue`, `back_office_links`, `back_office_tags`: messages that wait for a back
   office, what it has asked of each charger, and what it last said of each tag.
-- `caps`, `actions`: external caps, and what operators asked of chargers.
+- `caps`, `capped_power`: external caps, and the power drawn under them, by the minute.
+- `actions`: what operators asked of chargers.
 - `thinning`: how far each site's old samples have been thinned.
 - `owners`: which instance controls each site, and the epoch that fences its writes.
 - `chargers`: what each was found to accept, and the profiles that it may hold.
@@ -499,11 +500,29 @@ caps = Table(
     Column("id", sa.Text, primary_key=True),
     Column("site_id", sa.Text, nullable=False),
     Column("start", Moment, nullable=False),
-    Column("end", Moment, nullable=False),
+    Column("end", Moment),
     Column("max_kw", sa.Double, nullable=False),
     Column("set_by", sa.Text, nullable=False),
     Column("set_at", Moment, nullable=False),
+    Column("scope", sa.Text, nullable=False, server_default="site"),
+    Column("source", sa.Text, nullable=False, server_default="operator"),
+    Column("lifted_by", sa.Text),
     Index(None, "site_id", "end"),
+)
+
+capped_power = Table(
+    "capped_power",
+    metadata,
+    Column("site_id", sa.Text, primary_key=True),
+    Column("start", Moment, primary_key=True),
+    Column("seconds", sa.Double, nullable=False),
+    Column("chargers_kw", sa.Double, nullable=False),
+    Column("chargers_max_kw", sa.Double, nullable=False),
+    Column("committed_kw", sa.Double, nullable=False),
+    Column("surplus_kw", sa.Double, nullable=False),
+    Column("battery_kw", sa.Double),
+    Column("grid_kw", sa.Double),
+    Column("all_cars_heard", sa.Boolean, nullable=False),
 )
 
 actions = Table(
