@@ -106,6 +106,8 @@ def test_a_chargers_page_has_its_cap_both_legs_and_what_was_set_aside(
     refuse("Installed")
     office.frames.clear()
     page.reload()
+    unseen = stage.yard.api.delete("/chargers/A/back-office/set-aside?expected=0")
+    assert stage.do(unseen).status_code == 409
     confirm("Discard", "Discard 1 message of A?")
     assert stage.call("GET", "/chargers/A/back-office/set-aside")["items"] == []
     assert office.got("FirmwareStatusNotification") == []

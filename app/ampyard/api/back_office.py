@@ -2,9 +2,9 @@
 
 import math
 from datetime import datetime
-from typing import Any
+from typing import Annotated, Any
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Query
 from pydantic import BaseModel, Field
 
 from ampyard.api.context import Operator, TheCharger, TheSite, staff_only
@@ -96,14 +96,24 @@ async def retry_set_aside_messages(handler: TheCharger, _: Operator) -> MessageC
 
 
 @router.delete(SET_ASIDE)
-async def discard_set_aside_messages(handler: TheCharger, _: Operator) -> MessageCount:
+async def discard_set_aside_messages(
+    handler: TheCharger,
+    _: Operator,
+    expected: Annotated[
+        int | None, Query(ge=0, description="409 unless this many are set aside.")
+    ] = None,
+) -> MessageCount:
     """Deletes those messages for good. Ampyard's own record of the sessions stays.
 
     For a charger that no longer has a back office, it deletes all that were left behind.
     """
     if (links := links_of(handler.live)) and handler.charger.id in links.stranded:
         return MessageCount(count=await links.discard_stranded(handler.charger.id))
-    return MessageCount(count=await _link_of(handler).outbox.discard())
+    outbox = _link_of(handler).outbox
+    if expected not in (None, outbox.set_aside):
+        detail = f"The number set aside is now {outbox.set_aside}, so nothing was discarded."
+        raise Problem(409, detail)
+    return MessageCount(count=await outbox.discard())
 
 
 def _link_of(handler: ChargerHandler) -> Link:

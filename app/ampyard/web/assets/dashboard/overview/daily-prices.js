@@ -1,10 +1,11 @@
 // Daily prices: what is posted, what has been learned, and giving tomorrow its target.
 
 import { api, path } from "../../base/api.js";
+import { now } from "../../base/clock.js";
 import { dayName, priceTable, standingDays } from "../../base/daily-prices.js";
 import { ask, field } from "../../base/dialogs.js";
 import { h } from "../../base/dom.js";
-import { count, number } from "../../base/format.js";
+import { count, day, localDate, midnight, number } from "../../base/format.js";
 import { card, loaded, quiet } from "../parts.js";
 
 export function dailyPricesCard(page, posterior) {
@@ -29,10 +30,11 @@ function learned({ days_learned, sensitivities }) {
 }
 
 function setTarget(page, periods) {
-  const route = path`/sites/${page.site.id}/daily-prices/tomorrow`;
+  const tomorrow = midnight(now(), 1); // by its date, since the dialog may be open past midnight
+  const route = path`/sites/${page.site.id}/daily-prices/${localDate(tomorrow)}`;
   const power = { type: "number", step: "any", required: true };
   ask({
-    title: "Set tomorrow’s target",
+    title: `Set the target of ${page.site.id} for ${day(tomorrow)}`,
     body: [
       h("p", "The mean power wanted at the grid meter. The prices are posted at once, for good."),
       periods.map((period, index) => field(`${period}, in kW`, { ...power, name: `kw${index}` })),

@@ -82,7 +82,7 @@ function buttons(page, { charger_id, set_aside }) {
       body: h("p", "Any that the back office still refuses will be set aside again."),
       verb: "Send again",
     }),
-    offer(() => api.delete(route), "discarded", {
+    offer(() => api.delete(`${route}?expected=${set_aside}`), "discarded", {
       title: `Discard ${those}?`,
       body: h(
         "p",

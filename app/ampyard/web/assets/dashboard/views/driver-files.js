@@ -43,7 +43,7 @@ export async function importDrivers(page) {
         "CSV or xlsx, with a row for each tag: driver_id, and any of name, group, priority, tag, " +
           "blocked and expires_at. An empty cell changes nothing, and nothing is deleted.",
       ),
-      field("Dates", select({ name: "date_order" }, DATE_ORDERS), "In the site’s time."),
+      field("Dates", select({ name: "date_order" }, DATE_ORDERS), `In ${page.site.timezone} time.`),
       h("label", h("input", { type: "checkbox", name: "unblock" }), " Allow unblocking tags"),
       faults,
     ],

@@ -15,7 +15,7 @@ const SIGNS = [
 export function adjust(page, month, driverId) {
   const amount = { name: "amount", type: "number", min: 0.01, max: 1e6, step: 0.01, required: true };
   return ask({
-    title: `Adjust ${monthName(month)}`,
+    title: `Adjust ${monthName(month)} at ${page.site.id}`,
     body: [
       field("Driver", { name: "driver_id", value: driverId, required: true }, "The id, as under Drivers."),
       field("Kind", select({ name: "sign" }, SIGNS)),
