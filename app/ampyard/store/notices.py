@@ -1,5 +1,6 @@
 """What drivers have been told."""
 
+from collections.abc import Collection
 from typing import Any
 
 import sqlalchemy as sa
@@ -27,12 +28,19 @@ async def find(db: Db, notice_id: str) -> Notice | None:
 
 
 async def page(
-    db: Db, driver_id: str | None, before: Notice | None, limit: int, unread: bool
+    db: Db,
+    driver_id: str | None,
+    before: Notice | None,
+    limit: int,
+    unread: bool,
+    site_ids: Collection[str] | None = None,
 ) -> list[Notice]:
     """Returns one driver's notices or everyone's, newest first."""
     query = notices.select().order_by(_c.created_at.desc(), _c.id.desc()).limit(limit)
     if driver_id is not None:
         query = query.filter_by(driver_id=driver_id)
+    if site_ids is not None:
+        query = query.where(_c.site_id.in_(site_ids))
     if before:
         tied = (_c.created_at == before.created_at) & (_c.id < before.id)
         query = query.where((_c.created_at < before.created_at) | tied)

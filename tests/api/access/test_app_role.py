@@ -11,6 +11,7 @@ from tests.support.yard import bearer, site
 ANN, BOB = {"driver_id": "ann"}, {"driver_id": "bob"}
 APPS_ROUTES = {
     "GET /me",
+    "GET /notices",
     "GET /sites",
     "GET /sites/{site}/prices",
     "GET /sites/{site}/availability",

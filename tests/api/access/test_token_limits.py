@@ -68,6 +68,11 @@ async def test_no_route_shows_or_changes_another_site(open_yard, dial, listen):
     yard = await open_yard(*SITES)
     ann = await yard.driver("ann", "ANNS-CARD")
     booked = (await yard.book(ann, in_h=5, offer=AWAY)).json()
+    await yard.api.delete(
+        f"/reservations/{(await yard.book(ann, in_h=30, offer=AWAY)).json()['id']}"
+    )
+    await asyncio.sleep(3)
+    assert (await yard.get("/notices"))["items"][0]["site_id"] == "elsewhere"
     session = await (await yard.peer("ELSEWHERE")).start(tag="ANNS-CARD")
     real = {"site": "elsewhere", "charger_id": "ELSEWHERE", "driver_id": "ann", "month": "2030-05"}
     routes = await every_route(yard, reservation_id=booked["id"], session_id=session, **real)

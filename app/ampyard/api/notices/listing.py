@@ -54,7 +54,7 @@ async def list_notices(
         driver_id = caller.name
     async with service.database.transaction() as db:
         last = await _find(db, caller, before) if before else None
-        found = await notices.page(db, driver_id, last, limit + 1, unread)
+        found = await notices.page(db, driver_id, last, limit + 1, unread, caller.site_ids)
     zones = {card.id: ZoneInfo(card.timezone) for card in peers.cards()}
     return Notices(
         items=[notice_view(each, zones.get(each.site_id)) for each in found[:limit]],
@@ -86,6 +86,6 @@ def notice_view(notice: Notice, zone: ZoneInfo | None) -> NoticeView:
 
 async def _find(db: Db, caller: Caller, notice_id: str) -> Notice:
     found = await notices.find(db, notice_id)
-    if found is None or (caller.role == "driver" and caller.name != found.driver_id):
+    if found is None or not (caller.sees(found.driver_id) and caller.reaches(found.site_id)):
         raise Problem(404, "There is no such notice.")
     return found

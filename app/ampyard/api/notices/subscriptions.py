@@ -45,9 +45,11 @@ class PushState(BaseModel):
 
 
 @router.get("")
-async def read_push(_: Anyone, request: Request, service: TheService) -> PushState:
+async def read_push(caller: Anyone, request: Request, service: TheService) -> PushState:
     """Returns what a browser needs to subscribe, and whether it has."""
     why = _why_not(service)
+    if caller.site_ids is not None:  # a push may tell of any site
+        why = "This sign-in works only at some sites, so it gets its notices on the page alone."
     async with service.database.transaction() as db:
         key = None if why else await push.signing_key(db, encryption.new_key)
         own = await push.subscriptions(db, service.clock.now(), digest=_digest(request))
