@@ -1,7 +1,7 @@
 """The contract that every policy keeps: a situation in, kW for each car and period out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +12,7 @@ from ampyard.forecast.outlook import Outlook
 from ampyard.lp import PlanningError as PlanningError
 from ampyard.model.battery_state import BatteryState
 from ampyard.model.chargers.charger import Charger
+from ampyard.model.demand_charges import Commitment
 from ampyard.model.peak_band import PeakBand
 from ampyard.model.sessions import Promise
 from ampyard.model.site import Site
@@ -81,7 +82,7 @@ class Situation:
     slot_kwh: float
     """Energy through the site's meter in the present quarter hour, other loads included."""
     peaks_kw: Mapping[str, float]
-    """The billing month's highest quarter-hour mean so far, by demand rule `window`."""
+    """By demand rule `window`, the level that is paid for: as a rule, the month's peak so far."""
     history: History
     outlook: Outlook = Outlook()  # noqa: RUF009  (immutable)
     unheld_kw: float = 0.0
@@ -94,6 +95,8 @@ class Situation:
     """What a shared battery takes for its members now. `room` has allowed for it."""
     other_kw: float | None = None
     """The building's load less the solar power, if a meter has just read it."""
+    commitments: Mapping[str, Commitment] = field(default_factory=dict)
+    """By `window`, for each demand rule that is not the plain monthly one."""
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,11 +3,14 @@
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
 
+from ampyard.model.demand_charges import Peaks, billed_kw, cost, daily_peaks, month_peak
+from ampyard.model.month import Month
 from ampyard.model.site import Site
 from ampyard.model.slots import (
     HOUR_S,
@@ -19,6 +22,7 @@ from ampyard.model.slots import (
     hours_in_slots,
     slots_between,
 )
+from ampyard.model.tariff import DemandRule
 
 
 class Metered(NamedTuple):
@@ -33,6 +37,8 @@ class Metered(NamedTuple):
     per_kwh: Floats
     export_per_kwh: Floats
     battery_kwh: Floats
+    peaks: Mapping[str, Peaks] = MappingProxyType({})
+    """Each month's peak on record, by a demand rule's `peak_name`."""
 
     @property
     def cars_kwh(self) -> Floats:
@@ -55,6 +61,8 @@ class DemandCharge(NamedTuple):
     per_kw: float
     peak_kw: float
     peak_at: float | None
+    billed_kw: float
+    cost: float
 
 
 class Bill(NamedTuple):
@@ -72,13 +80,12 @@ def demand_rates(site: Site, slots: range) -> Floats:
     when = calendar(site.timezone, slots)
     rates = np.zeros(len(slots))
     for rule in site.tariff.demand:
-        rates[rule.applies[when]] += rule.per_kw
+        rates[rule.applies[when]] += rule.monthly_per_kw
     return rates
 
 
 def bill(site: Site, metered: Metered, net_kwh: Floats) -> Bill:
     taken, given = np.maximum(net_kwh, 0), np.maximum(-net_kwh, 0)
-    when = calendar(site.timezone, metered.slots)
 
     def peak(kwh: Floats) -> tuple[float, float | None]:
         if not kwh.any():
@@ -91,11 +98,19 @@ def bill(site: Site, metered: Metered, net_kwh: Floats) -> Bill:
         *peak(taken),
         energy_cost=float(taken @ metered.per_kwh),
         export_credit=float(given @ metered.export_per_kwh),
-        demand=[
-            DemandCharge(rule.window, rule.per_kw, *peak(taken * rule.applies[when]))
-            for rule in site.tariff.demand
-        ],
+        demand=[_charge(site, rule, metered, net_kwh) for rule in site.tariff.demand],
     )
+
+
+def _charge(site: Site, rule: DemandRule, metered: Metered, net_kwh: Floats) -> DemandCharge:
+    """Returns a rule's charge for the month that the slots begin in, after the months on record."""
+    month = Month.at(metered.slots.start * SLOT_S, site.timezone)
+    days = daily_peaks(rule, site.timezone, metered.slots, net_kwh).values()
+    peak_kw = month_peak(rule, (kw for kw, _ in days))
+    peak_at = max(days, key=lambda day: day[0], default=(0.0, None))[1]
+    peaks = {**metered.peaks.get(rule.peak_name, {}), month: round(peak_kw, 3)}
+    charged = billed_kw(rule, month, peaks), cost(rule, month, peaks)
+    return DemandCharge(rule.window, rule.per_kw, peak_kw, peak_at, *charged)
 
 
 def uncontrolled_kwh(site: Site, metered: Metered, stays: Iterable[Stay], now: float) -> Floats:

@@ -1,9 +1,14 @@
 """The site's energy by quarter hour, and the peaks that its demand charges bill."""
 
+import heapq
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
+
+from ampyard.model.demand_charges import Commitment, daily_peaks, intervals, month_peak
+from ampyard.model.month import Month
 from ampyard.model.site import Site
 from ampyard.model.slots import (
     HOUR_S,
@@ -17,7 +22,7 @@ from ampyard.model.slots import (
 from ampyard.model.tariff import DemandRule
 
 PeakKey = tuple[float, str]
-"""The start of a billing month, and a demand rule's window."""
+"""The start of a billing month, and a demand rule's `peak_name`."""
 
 ANY_HOUR = DemandRule(per_kw=0)
 
@@ -35,7 +40,11 @@ class Demand:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._rules = {rule.window: rule for rule in (ANY_HOUR, *site.tariff.demand)}
+        rules = {rule.peak_name: rule for rule in (ANY_HOUR, *site.tariff.demand)}
+        self._rules = {name: r for name, r in rules.items() if r.slots == r.mean_of == 1}
+        self._by_day = {name: rule for name, rule in rules.items() if name not in self._rules}
+        """The rules whose peak is no single quarter hour. Theirs is worked out when it is read."""
+        self._unsettled: set[int] = set()
         self._keys: dict[int, list[PeakKey]] = {}
         self.slot_kwh: dict[int, float] = defaultdict(float)
         self.battery_kwh: dict[int, float] = {}
@@ -65,15 +74,42 @@ class Demand:
             self.add_to_slot(slot, kw * hours)
 
     def peaks_kw(self, now: float) -> dict[str, float]:
-        """The present billing month's peaks so far, by window."""
+        """Returns by window the level that a mean can reach now and add nothing to its charge."""
         month, _ = self._site.tariff.billing_month(now, self._site.timezone)
-        return {window: self.peak_kw.get((month, window), 0.0) for window in self._rules}
+        levels = {name: self.peak_kw.get((month, name), 0.0) for name in self._rules}
+        return levels | {name: each.free_kw() for name, each in self.commitments(now).items()}
+
+    def highest_kw(self, now: float) -> float:
+        """Returns the billing month's highest quarter hour so far."""
+        month, _ = self._site.tariff.billing_month(now, self._site.timezone)
+        return self.peak_kw.get((month, ANY_HOUR.peak_name), 0.0)
+
+    def commitments(self, now: float) -> dict[str, Commitment]:
+        """Returns by window what is committed under each rule that is not the plain one."""
+        site, zone, found = self._site, self._site.timezone, {}
+        for rule in (r for r in site.tariff.demand if not r.is_plain or r.earlier_peaks):
+            self._settle()
+            start, slot = site.tariff.billing_month(now, zone)[0], slot_of(now)
+            own = ((at, kw) for (at, name), kw in self.peak_kw.items() if name == rule.peak_name)
+            peaks = {Month.at(at, zone): kw for at, kw in own}
+            days = self._daily_kw(rule, start, now + 1) if rule.mean_of > 1 else {}
+            today = intervals(ANY_HOUR, zone, range(slot, slot + 1)).day.item()
+            today_kw = days.pop(today, 0.0)
+            highest = tuple(heapq.nlargest(rule.mean_of, days.values()))
+            over = calendar(zone, range(slot, slot + 1)).quarter.item() % rule.slots
+            kwh = sum(self.slot_kwh.get(each, 0.0) for each in range(slot - over, slot))
+            month = Month.at(start, zone)
+            found[rule.window] = Commitment(rule, month, peaks, today_kw, highest, kwh)
+        return found
 
     def forget(self, before_slot: int) -> None:
+        self._settle()
         for slot in [s for s in self.slot_kwh if s < before_slot and s not in self.changed_slots]:
             mean_kw = self.slot_kwh.pop(slot) / SLOT_H
             for key in self._keys_of(slot):
                 self.settled_kw[key] = max(self.settled_kw.get(key, 0.0), mean_kw)
+            for key in self._daily_keys(slot):
+                self.settled_kw[key] = self.peak_kw.get(key, 0.0)
             self._keys.pop(slot, None)
             self.battery_kwh.pop(slot, None)
 
@@ -83,6 +119,7 @@ class Demand:
             self.add_to_slot(slot, kwh)
         self.battery_kwh = {slot: kwh for slot, kwh in stored.battery_kwh.items() if kwh}
         self.changed_slots.clear()
+        self._settle()
         for key, peak_kw in stored.peak_kw.items():
             if peak_kw > self.peak_kw.get(key, 0.0):
                 self.peak_kw[key] = self.settled_kw[key] = peak_kw
@@ -91,6 +128,7 @@ class Demand:
 
     def take_changes(self) -> StoredDemand:
         """Returns the quarter hours and peaks that have changed since they were last taken."""
+        self._settle()
         slots, self.changed_slots = self.changed_slots, set()
         peaks, self.changed_peaks = self.changed_peaks, set()
         return StoredDemand(
@@ -105,13 +143,15 @@ class Demand:
             self.slot_kwh.setdefault(slot, kwh)
             if battery_kwh.get(slot):
                 self.battery_kwh.setdefault(slot, battery_kwh[slot])
-            for key in self._keys_of(slot):
+            for key in (*self._keys_of(slot), *self._daily_keys(slot)):
                 self.settled_kw.pop(key, None)
 
     def add_to_slot(self, slot: int, kwh: float) -> None:
         before_kw = self.slot_kwh[slot] / SLOT_H
         self.slot_kwh[slot] += kwh
         self.changed_slots.add(slot)
+        if self._by_day:
+            self._unsettled.add(slot)
         mean_kw = self.slot_kwh[slot] / SLOT_H
         for key in self._keys_of(slot):
             peak_kw = self.peak_kw.get(key, 0.0)
@@ -121,6 +161,31 @@ class Demand:
             elif kwh < 0 < peak_kw <= before_kw:  # the slot that set the peak has fallen
                 self.peak_kw[key] = self._highest_kw(key)
                 self.changed_peaks.add(key)
+
+    def _settle(self) -> None:
+        """Works out anew those peaks of the changed months that are no single quarter hour."""
+        slots, self._unsettled = self._unsettled, set()
+        tariff, zone = self._site.tariff, self._site.timezone
+        for start, end in {tariff.billing_month(slot * SLOT_S, zone) for slot in slots}:
+            for name, rule in self._by_day.items():
+                key, peak_kw = (
+                    (start, name),
+                    month_peak(rule, self._daily_kw(rule, start, end).values()),
+                )
+                peak_kw = max(peak_kw, self.settled_kw.get(key, 0.0))
+                if peak_kw != self.peak_kw.get(key, 0.0):
+                    self.peak_kw[key] = peak_kw
+                    self.changed_peaks.add(key)
+
+    def _daily_kw(self, rule: DemandRule, start: float, end: float) -> dict[int, float]:
+        slots = slots_between(start, end)
+        kwh = np.array([self.slot_kwh.get(slot, 0.0) for slot in slots])
+        days = daily_peaks(rule, self._site.timezone, slots, kwh)
+        return {day: kw for day, (kw, _) in days.items()}
+
+    def _daily_keys(self, slot: int) -> list[PeakKey]:
+        month_of, zone = self._site.tariff.billing_month, self._site.timezone
+        return [(month_of(slot * SLOT_S, zone)[0], name) for name in self._by_day]
 
     def _highest_kw(self, key: PeakKey) -> float:
         kept = (kwh / SLOT_H for slot, kwh in self.slot_kwh.items() if key in self._keys_of(slot))

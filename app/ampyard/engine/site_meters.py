@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from ampyard.engine.alarms import Alarms
 from ampyard.engine.battery.lease import BatteryLease
 from ampyard.engine.battery.ledger import BatterySample
@@ -21,6 +23,8 @@ from ampyard.model.slots import Floats
 MENDED_AFTER_S = 60.0
 """A meter is mended once it has not failed for this long, so one that flickers keeps its alarm."""
 
+UNEVEN_S = 60.0
+
 
 class SiteMeters:
     """Tells the building's load apart from the chargers' and the battery's."""
@@ -36,6 +40,7 @@ class SiteMeters:
         self._site, self._wiring = planner.site, planner.wiring
         self._supply, self._metering, self._battery = supply, metering, battery
         self._alarms = alarms
+        self._uneven_since: dict[str, float] = {}
         self.grid = GridMeter(planner)
         self.calls_for_step = False
         """A reading has changed the headroom, or what the battery should do."""
@@ -86,6 +91,7 @@ class SiteMeters:
             self._battery.follow(float(cars[row]), (0.0, 0.0))
 
     def alarms(self, now: float) -> Iterator[Alarm]:
+        yield from self._imbalance_alarms(now)
         for name, other in self._supply.others.items():
             if other.is_stale(now):
                 blind = other.is_blind(now)
@@ -101,6 +107,20 @@ class SiteMeters:
         if trusted and self._alarms.is_reported_before(*key, now - MENDED_AFTER_S):
             self._alarms.withdraw(*key)
             self.calls_for_step = True
+
+    def _imbalance_alarms(self, now: float) -> Iterator[Alarm]:
+        """Yields an alarm for each circuit whose chargers have been too uneven for a minute."""
+        wiring, worst = self._wiring, dict[str, float]()
+        if wiring.is_imbalance.any():
+            drawn = self._metering.reported()
+            for row in np.flatnonzero(wiring.is_imbalance & (drawn > 1.03 * wiring.limits + 0.5)):
+                name = wiring.rows[row].circuit_id
+                worst[name] = max(worst.get(name, 0.0), drawn[row])
+        self._uneven_since = {name: self._uneven_since.get(name, now) for name in worst}
+        for name, since in self._uneven_since.items():
+            if now >= since + UNEVEN_S:
+                message = f"Its chargers' phases differ by {worst[name]:.0f} A, above its limit."
+                yield Alarm("imbalance", name, message)
 
     def _directed(self, circuit: Circuit, reading: MeterSample) -> list[float]:
         """Returns the currents with export negative, and holds export to the breaker's limit."""

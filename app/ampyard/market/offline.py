@@ -126,4 +126,7 @@ def _demand_charges(
         within = (starts >= begins) & ((starts < at) | (at > last_arrival))
         share = within.sum() * step * SLOT_S / (at - begins) if pro_rata else 1.0
         for rule in site.tariff.demand:
-            yield rule.per_kw * share, within & rule.applies[local].reshape(-1, step).any(axis=1)
+            yield (
+                rule.monthly_per_kw * share,
+                within & rule.applies[local].reshape(-1, step).any(axis=1),
+            )

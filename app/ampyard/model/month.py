@@ -26,7 +26,11 @@ class Month(NamedTuple):
 
     @property
     def next(self) -> "Month":
-        return Month(self.year + self.number // 12, self.number % 12 + 1)
+        return self.plus(1)
+
+    def plus(self, months: int) -> "Month":
+        year, index = divmod(12 * self.year + self.number - 1 + months, 12)
+        return Month(year, index + 1)
 
     def start(self, zone: ZoneInfo, day: int = 1) -> float:
         return datetime(self.year, self.number, day, tzinfo=zone).timestamp()

@@ -35,6 +35,8 @@ class Circuit(Section):
     """The limit on its total power."""
     max_a: Positive | None = None
     """The limit on each phase's current."""
+    max_imbalance_a: Annotated[float, Ge(6), Le(1e6)] | None = None
+    """The most by which the currents of the chargers below it may differ between two phases."""
     meter: Meter | None = None
     """For a circuit that also feeds other loads."""
 
@@ -177,6 +179,9 @@ class Site(Section):
                     f"charger {charger.id}: switches_phases has no effect with quirks.purpose "
                     f"{charger.quirks.purpose}, as it needs a TxProfile"
                 )
+        for index, rule in enumerate(self.tariff.demand):
+            if not (rule.per_kw or rule.steps):
+                yield f"tariff.demand[{index}] charges nothing; give it per_kw or steps"
         if self.battery:
             yield from (f"battery: {doubt}" for doubt in self.battery.doubts(self.safety.lease_s))
 

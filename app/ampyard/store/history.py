@@ -1,16 +1,18 @@
 """A site's past by quarter hour. Nothing here reads meter samples, which need not be kept."""
 
 import asyncio
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 
 from ampyard.engine.bill import Metered, Stay
+from ampyard.model.month import Month
 from ampyard.model.site import Site
 from ampyard.model.slots import Floats, calendar
 from ampyard.store.database import Db
-from ampyard.store.tables import observations, quarter_hours, series, sessions
+from ampyard.store.tables import observations, peaks, quarter_hours, series, sessions
 
 
 async def metered(db: Db, site: Site, slots: range) -> Metered:
@@ -22,7 +24,10 @@ async def metered(db: Db, site: Site, slots: range) -> Metered:
             values[number - slots.start] = each
         return values
 
-    tariff = site.tariff
+    tariff, by_name = site.tariff, defaultdict[str, dict[Month, float]](dict)
+    if not all(rule.is_plain for rule in tariff.demand):
+        for row in await db.execute(peaks.select().filter_by(site_id=site.id)):
+            by_name[row.hours][Month.at(row.month, site.timezone)] = row.peak_kw
     return Metered(
         slots,
         await column(quarter_hours.c.energy_kwh),
@@ -32,6 +37,7 @@ async def metered(db: Db, site: Site, slots: range) -> Metered:
         await column(series.c.mid, tariff.per_kwh(calendar(site.timezone, slots)), name="price"),
         await column(series.c.mid, tariff.export_per_kwh, name="export_price"),
         await column(quarter_hours.c.battery_kwh),
+        by_name,
     )
 
 

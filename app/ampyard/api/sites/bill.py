@@ -20,6 +20,7 @@ router = APIRouter(prefix="/sites/{site}", tags=["bill"], dependencies=staff_onl
 class DemandView(DemandWindow):
     peak_kw: float
     peak_at: datetime | None
+    billed_kw: float = Field(description="Above `peak_kw` where another month's peak counts.")
     cost: float
 
 
@@ -96,9 +97,10 @@ def bill_view(bill: Bill, zone: ZoneInfo) -> BillView:
             per_kw=per_kw,
             peak_kw=round(peak_kw, 3),
             peak_at=maybe_moment(peak_at, zone),
-            cost=round(per_kw * peak_kw, 2),
+            billed_kw=round(billed_kw, 3),
+            cost=round(cost, 2),
         )
-        for window, per_kw, peak_kw, peak_at in bill.demand
+        for window, per_kw, peak_kw, peak_at, billed_kw, cost in bill.demand
     ]
     energy_cost, export_credit = round(bill.energy_cost, 2), round(bill.export_credit, 2)
     demand_cost = round(sum(charge.cost for charge in demand), 2)

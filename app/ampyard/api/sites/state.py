@@ -52,7 +52,7 @@ class AlarmView(BaseModel):
 
 class LimitView(BaseModel):
     circuit_id: str
-    quantity: str = Field(description="`kW`, or the phase whose amps are counted.")
+    quantity: str = Field(description="`kW`, the phase whose amps are counted, or `imbalance`.")
     limit: float
     available: float = Field(description="What other loads and caps leave for the chargers.")
     committed: float = Field(description="The most that the profiles installed could draw.")

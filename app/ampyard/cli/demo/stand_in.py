@@ -7,6 +7,7 @@ from ampyard.model.site import Circuit, Site
 KEPT_KEYS = (
     *("id", "timezone", "currency", "voltage_v", "circuits", "chargers", "tariff", "solar"),
     *("battery", "control", "safety", "admission", "access", "retention", "daily_prices"),
+    "billing",
 )
 """A key that is not listed is left out, so a new one with an address is safe from the start."""
 LEAST_STALE_S = 1800.0

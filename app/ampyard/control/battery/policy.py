@@ -156,7 +156,9 @@ def _learn(situation: Situation, state: BatteryState, eager: bool) -> _Learned:
     # Shaving a quiet day saves nothing, so the level is what it could hold through a busy week.
     # Not the busiest case: a level that is too low only costs wear, and the month soon raises it.
     levels_kw = [holdable_kw(cases_kw[:, -2], rule.applies[local], reach) for rule in rules]
-    per_kw = np.array([rule.per_kw * rule.applies[local][day] for rule in rules], dtype=float)
+    per_kw = np.array(
+        [rule.monthly_per_kw * rule.applies[local][day] for rule in rules], dtype=float
+    )
     bill = _Bill(
         ahead.per_kwh[day],
         ahead.export_per_kwh[day],

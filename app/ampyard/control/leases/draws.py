@@ -20,6 +20,8 @@ LoadOf = Callable[[Draw], Floats]
 
 def measured(charger: Charger, amps: float, car_phases: int | None = None) -> Draw:
     """Returns the draw of a current. Unlike a limit, it counts even above the charger's rating."""
+    if car_phases is None:
+        return amps, amps, amps
     count = len(charger.phases[:car_phases])
     return (amps, 0.0, 0.0) if count == 1 else (0.0, amps, 0.0) if count == 2 else (0.0, 0.0, amps)
 

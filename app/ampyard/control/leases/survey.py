@@ -32,7 +32,8 @@ class Survey:
         alike: dict[object, LoadOf] = {}
         for owner in chargers:
             charger = owner.charger
-            if (wired := (charger.circuit, charger.phases, charger.grid_per_kwh)) not in alike:
+            wired = charger.circuit, charger.phases, charger.grid_per_kwh, charger.dc
+            if wired not in alike:
                 alike[wired] = load_function(wiring, charger)
             for cables in [owner.cables] if charger.one_at_a_time else [[c] for c in owner.cables]:
                 self.stages.append(Stage(len(self.stages), owner, cables, alike[wired]))

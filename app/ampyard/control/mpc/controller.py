@@ -87,7 +87,8 @@ def _level_kw(
     for peak in problem.peaks:
         if peak.periods[0] == 0:
             over_kw = kwh[peak.periods] / peak.metered_h - peak.free_kw
-            spare_kw = min(spare_kw, max(over_kw.max(), 0) - over_kw[0])
+            left_kw = max(over_kw.max(), 0) - over_kw[0]
+            spare_kw = min(spare_kw, left_kw * peak.metered_h[0] / SLOT_H)
     if spare_kw == np.inf:
         return None
     left_h = (periods.edges[1] - situation.now) / HOUR_S
@@ -100,7 +101,7 @@ def _held_peak_kw(
 ) -> float | None:
     """Returns the quarter hour's mean, if the cars take all that a demand charge leaves them."""
     cars_kw = expected_kw[:, 0].sum() * periods.hours[0] / SLOT_H
-    if any(peak.periods[0] == 0 and cars_kw >= peak.free_kw[0] - 1e-3 for peak in problem.peaks):
+    if any(cars_kw >= free_kw - 1e-3 for free_kw in _free_kw(problem)):
         other_kwh = situation.slot_kwh + periods.billed_kw[0] * periods.hours[0]
         return float(cars_kw + other_kwh / SLOT_H)
     return None
@@ -109,5 +110,11 @@ def _held_peak_kw(
 def _spare_kw(periods: Horizon, problem: Problem, expected_kw: Floats) -> float | None:
     """Returns how far the planned mean of this quarter hour is below the lowest free level."""
     cars_kw = expected_kw[:, 0].sum() * periods.hours[0] / SLOT_H
-    free_kw = [peak.free_kw[0] for peak in problem.peaks if peak.periods[0] == 0]
+    free_kw = _free_kw(problem)
     return max(0.0, float(min(free_kw) - cars_kw)) if free_kw else None
+
+
+def _free_kw(problem: Problem) -> list[float]:
+    """Returns what each demand charge that applies now lets the cars add to this quarter hour."""
+    own = (peak for peak in problem.peaks if peak.periods[0] == 0)
+    return [peak.free_kw[0] * (peak.metered_h[0] / SLOT_H) for peak in own]

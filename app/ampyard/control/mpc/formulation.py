@@ -44,7 +44,9 @@ def formulate(
     expected_h[:, later] *= _taken_share(loads)[:, None]
 
     # The lowest rank already outbids every demand charge.
-    dearest = horizon.per_kwh.max() + 2 * sum(rule.per_kw for rule in tariff.demand) / SLOT_H
+    dearest = (
+        horizon.per_kwh.max() + 2 * sum(rule.steepest_per_kw for rule in tariff.demand) / SLOT_H
+    )
     rank = RANK_STEP * loads.priority.max() + max(dearest, 0) / worth
     terms = [
         energy,

@@ -147,5 +147,5 @@ def _expected(
 def _mean_charger(wiring: Wiring) -> tuple[Floats, float]:
     """Returns the mean charger's use of each limit, and its kW, for a car yet to park."""
     chargers = wiring.site.chargers
-    per_kw = np.mean([wiring.per_kw(charger) for charger in chargers], axis=0)
+    per_kw = np.mean([wiring.per_kw(each, len(each.phases)) for each in chargers], axis=0)
     return per_kw, float(np.mean([wiring.site.max_kw(charger) for charger in chargers]))

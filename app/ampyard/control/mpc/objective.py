@@ -38,7 +38,9 @@ def worth_per_kwh(site: Site, prices_ahead: Floats) -> float:
     tariff = site.tariff
     prices = [rule.per_kwh for rule in tariff.energy] + [float(prices_ahead.max())]
     # Where the bill is mostly demand charges they set the scale, spread over a month's work.
-    scale = max(*map(abs, prices), sum(rule.per_kw for rule in tariff.demand) / KWH_PER_PEAK_KW)
+    scale = max(
+        *map(abs, prices), sum(rule.monthly_per_kw for rule in tariff.demand) / KWH_PER_PEAK_KW
+    )
     return max(*prices, 0.0) + (scale or 1.0)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ampyard.control.battery.shaving import reach_of
 from ampyard.control.mpc.horizon import Horizon
 from ampyard.control.mpc.loads import Loads
+from ampyard.control.mpc.peak_kinds import level_and_prices, over_interval
 from ampyard.control.mpc.peak_value import DailyValue
 from ampyard.control.mpc.problem import Peak
 from ampyard.control.policy import Situation
@@ -45,21 +46,29 @@ def peaks(
         gains = value.over(start, site.tariff.billing_month(start, site.timezone)[1], situation)
         for index, rule in enumerate(site.tariff.demand):
             periods = np.flatnonzero(horizon.demand_applies[index] & (horizon.month == month))
-            if not (len(periods) and rule.per_kw):
+            if not (len(periods) and rule.monthly_per_kw):
                 continue
-            net = np.maximum.accumulate(np.maximum(rule.per_kw - np.append(gains[index], 0), 0))
+            own_h, own_kw = metered_h, base_kw
             reached_kw = situation.peaks_kw.get(rule.window, 0.0) if month == 0 else 0.0
-            repaid_kw = edges_kw[np.argmax(net > 0)]
-            building_kw = base_kw[periods].max()
+            if committed := situation.commitments.get(rule.window):
+                own_h, own_kw = over_interval(situation, horizon, committed, metered_h, base_kw)
+            building_kw = own_kw[periods].max()
             least_kw = value.holdable_kw[index] if situation.battery else building_kw
-            level_kw = max(repaid_kw, reached_kw, floors_kw[index], least_kw)
+            least_kw = max(reached_kw, floors_kw[index], least_kw)
+            if committed:
+                committed = committed.next_month() if month else committed
+                level_kw, net = level_and_prices(
+                    situation, committed, value, index, start, edges_kw, least_kw
+                )
+            else:
+                net = np.maximum(rule.per_kw - np.append(gains[index], 0), 0)
+                net = np.maximum.accumulate(net)
+                level_kw = max(edges_kw[np.argmax(net > 0)], least_kw)
             step_kw = np.diff(np.maximum(edges_kw, level_kw))
             step_kw[-1] = loads.max_kw.sum() + max(building_kw - level_kw, 0)
             per_kw, step = np.unique(net[step_kw > 0], return_inverse=True)
             step_kw = np.bincount(step, step_kw[step_kw > 0]).astype(float)
-            yield Peak(
-                per_kw / worth, step_kw, periods, metered_h[periods], level_kw - base_kw[periods]
-            )
+            yield Peak(per_kw / worth, step_kw, periods, own_h[periods], level_kw - own_kw[periods])
 
 
 def _floors_kw(situation: Situation, horizon: Horizon, loads: Loads, share: float) -> Floats:

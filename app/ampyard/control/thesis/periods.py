@@ -57,6 +57,6 @@ def periods(situation: Situation) -> Periods:
         for month, paid_kw in ((this_month, so_far_kw), (~this_month, 0.0)):
             if (billed := month & rule.applies[when]).any():
                 free_kw = np.where(billed, paid_kw - other_kw, np.inf)
-                peaks.append(Peak(rule.per_kw, np.minimum.reduceat(free_kw, starts)))
+                peaks.append(Peak(rule.monthly_per_kw, np.minimum.reduceat(free_kw, starts)))
     per_kwh = np.add.reduceat(ahead.per_kwh, starts) / np.diff(starts, append=len(slots))
     return Periods(edges, per_kwh, room, metered, peaks)

@@ -85,7 +85,9 @@ class LastResort:
         return min((at for at in due if at > now), default=math.inf)
 
     def _is_over(self, total: Floats, room: Floats) -> Bools:
-        return (total > room + METER_ERROR * self._leases.planner.wiring.limits) & (total > 0)
+        """An imbalance endangers no wire, and so is no cause to stop a car."""
+        wiring = self._leases.planner.wiring
+        return (total > room + METER_ERROR * wiring.limits) & (total > 0) & ~wiring.is_imbalance
 
     def _of_stage(self, stage: Stage, now: float) -> _Unheld:
         """Returns the load that no setpoint can take away, at its worst where it has no meter."""

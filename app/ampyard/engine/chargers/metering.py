@@ -48,6 +48,7 @@ class Metering:
 
     def __init__(self, leases: Leases) -> None:
         self._leases, self._planner = leases, leases.planner
+        self._bounds_imbalance = bool(self._planner.wiring.is_imbalance.any())
         self._uptakes: dict[str, Uptake] = {}
         self._terminals: dict[object, Floats] = {}
         self._alone_a: dict[str, float] = {}
@@ -75,7 +76,9 @@ class Metering:
             return
         terminals = [] if charger.dc else [*currents_a, None, None, None][: len(charger.phases)]
         known_a = [amps for amps in terminals if amps is not None]
-        if car and car.phases != len(terminals):
+        if car and car.phases and self._bounds_imbalance:
+            self._doubt_phases(car, terminals)
+        if car and car.phases != len(terminals) and not car.drops_phases:
             self._learn_phases(car, terminals)
         if car and cable.switch.session_id and check_switch(self._leases, car, terminals, now):
             self._uptakes[car.session_id] = Uptake()  # it was not the current that it refused
@@ -225,8 +228,7 @@ class Metering:
         """What one amp on each of its terminals adds to each row."""
         wiring, wired = self._planner.wiring, (charger.circuit, charger.phases)
         if wired not in self._terminals:
-            upto = [wiring.per_amp(charger, n + 1) for n in range(len(charger.phases))]
-            self._terminals[wired] = np.diff([0 * wiring.limits, *upto], axis=0)
+            self._terminals[wired] = wiring.per_terminal(charger)
         return self._terminals[wired]
 
     def _uptake(self, car: Parked) -> Uptake:
@@ -266,7 +268,7 @@ class Metering:
         charger = car.charger
         if charger.id not in self._alone_a:
             wiring = self._planner.wiring
-            per_amp = wiring.per_amp(charger)
+            per_amp = wiring.per_amp(charger, len(charger.phases))
             room_a = float((wiring.limits[per_amp > 0] / per_amp[per_amp > 0]).min())
             self._alone_a[charger.id] = 0.0 if charger.dc else min(charger.max_a, room_a)
         return self._alone_a[charger.id]
@@ -282,6 +284,17 @@ class Metering:
             if car.full:
                 car.intake.own_a = 0.0
         self._planner.learned(car)
+
+    def _doubt_phases(self, car: Parked, terminals: Sequence[float | None]) -> None:
+        """Takes a car's phases for unknown from now on, once it has left one of them unused."""
+        cable = self._leases.cable(car.place)
+        is_switched = car.one_phase or True in cable.phase_forms
+        if None in terminals or is_switched or not in_earnest(terminals):
+            return
+        if any((amps or 0.0) < IDLE_A for amps in terminals[: car.phases]):
+            car.phases = self._leases.edit(car.place).car_phases = None
+            car.drops_phases = True
+            self._planner.learned(car)
 
     def _learn_phases(self, car: Parked, terminals: Sequence[float | None]) -> None:
         """Counts a terminal as unused only if it reports no current while another has plenty."""

@@ -39,6 +39,8 @@ class Parked:
     """The least that its power samples add up to, as a check on its register."""
     full: bool = False
     phases: int | None = None
+    drops_phases: bool = False
+    """It has gone to fewer phases by itself, so their number counts as unknown."""
     one_phase: bool = False
     """It has three phases, and its charger is asked to give it only the first."""
     usable_a: float = math.inf

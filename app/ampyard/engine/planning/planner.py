@@ -224,6 +224,7 @@ class Planner:
             room=room,
             slot_kwh=self.demand.slot_kwh.get(slot_of(now), 0.0) + unread_kwh,
             peaks_kw=self.demand.peaks_kw(now),
+            commitments=self.demand.commitments(now),
             history=self.history,
             outlook=self.outlook(now),
             battery=self.battery.state(now) if self.battery else None,

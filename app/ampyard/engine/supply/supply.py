@@ -44,6 +44,7 @@ class Supply:
         self._wiring = wiring
         self._own = {
             circuit.id: np.array([row.circuit_id == circuit.id for row in wiring.rows])
+            & ~wiring.is_imbalance
             for circuit in wiring.site.circuits
         }
         self.others = {

@@ -131,8 +131,9 @@ class Reasons:
                 f"because the site is capped at {cap.max_kw:g} kW until {until}",
             )
         if full.any():
-            name = wiring.rows[int(full.argmax())].circuit_id
-            return Code.CIRCUIT_FULL, f"because circuit {name} is full; {self._next(car)}"
+            name, why = wiring.rows[row := int(full.argmax())].circuit_id, "is full"
+            why = "allows no more imbalance" if wiring.is_imbalance[row] else why
+            return Code.CIRCUIT_FULL, f"because circuit {name} {why}; {self._next(car)}"
         if (on & (self._left - self._caution < more_a * per_amp)).any():
             why = "because room is set aside for chargers that may not heed a lower limit yet"
             return Code.SUSPECT_CHARGERS, why

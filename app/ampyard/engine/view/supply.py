@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
 from ampyard.control.leases.survey import MOST_NOW
-from ampyard.engine.demand import ANY_HOUR
 from ampyard.engine.parts import Parts
 from ampyard.model.cap import Cap
 from ampyard.model.net_schedule import NetSchedule
@@ -93,7 +93,7 @@ class SupplyView:
     @property
     def peak_kw(self) -> float:
         """The billing month's highest quarter hour."""
-        return self._parts.planner.demand.peaks_kw(self._now)[ANY_HOUR.window]
+        return self._parts.planner.demand.highest_kw(self._now)
 
     def cars_kw(self) -> list[float]:
         """Returns the power of each cable that has a fresh sample."""
@@ -126,7 +126,10 @@ class SupplyView:
             chargers,
             *parts.supply.measured(own, self._now),
         )
-        return list(map(RowLoad, wiring.rows, *(column.tolist() for column in columns)))
+        rows = list(map(RowLoad, wiring.rows, *(column.tolist() for column in columns)))
+        first = len(rows) - int(wiring.is_imbalance.sum())
+        by_circuit = groupby(rows[first:], lambda each: each.row.circuit_id)
+        return rows[:first] + [_worst(list(pairs)) for _, pairs in by_circuit]
 
     def grid(self, rows: Sequence[RowLoad]) -> GridPower | None:
         """Returns what the grid meter shows among those rows, or None if it is not heard."""
@@ -149,3 +152,14 @@ class SupplyView:
     def why_bookings_fail(self) -> str | None:
         """Returns why a shared battery is not doing what is booked, if it is not."""
         return self._parts.battery.at_risk(self._now) if self._parts.battery else None
+
+
+def _worst(pairs: list[RowLoad]) -> RowLoad:
+    """Returns one circuit's imbalance, from its rows for each pair of phases."""
+    drawn_a = max(each.chargers for each in pairs)
+    return pairs[0]._replace(
+        row=Row(pairs[0].row.circuit_id, "imbalance"),
+        committed=max(each.committed for each in pairs),
+        chargers=drawn_a,
+        measured=drawn_a,
+    )

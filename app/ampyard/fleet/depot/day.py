@@ -41,5 +41,7 @@ def make_day(
         solar_kw=solar_kw(slots) if solar_kw else np.zeros(len(slots)),
         solar_per_kwh=np.minimum(tariff.export_per_kwh, per_kwh),
         limit_kw=np.full(len(slots), depot.ports * depot.port_kw if limit_kw is None else limit_kw),
-        demand=tuple(Demand(rule.per_kw / days, rule.applies[local]) for rule in tariff.demand),
+        demand=tuple(
+            Demand(rule.monthly_per_kw / days, rule.applies[local]) for rule in tariff.demand
+        ),
     )

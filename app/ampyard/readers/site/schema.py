@@ -10,6 +10,7 @@ from ampyard.control.own_policy import NAME_PATTERN
 from ampyard.control.policies import POLICIES
 from ampyard.market.pricings import PRICINGS
 from ampyard.model.meter import Broker, Device
+from ampyard.model.options.billing import Charges
 from ampyard.model.site import Site
 
 
@@ -35,10 +36,12 @@ def site_schema() -> dict[str, Any]:
     keys["Admission"]["pricing"]["enum"] = list(PRICINGS)
     for name in ("EnergyRule", "DemandRule"):  # pydantic drops an inherited field's description
         keys[name].update(keys["Rule"])
-    for base, name in ((Broker, "Mqtt"), (Device, "Modbus")):
-        inherited = TypeAdapter(base).json_schema(schema_generator=_ForYaml)["properties"]
-        keys[name].update(inherited)
-        keys[f"Battery{name}"].update(inherited)
+    for base, name in (
+        *((Broker, name) for name in ("Mqtt", "BatteryMqtt")),
+        *((Device, name) for name in ("Modbus", "BatteryModbus")),
+        *((Charges, name) for name in ("Billing", "BillingGroup")),
+    ):
+        keys[name].update(TypeAdapter(base).json_schema(schema_generator=_ForYaml)["properties"])
     version = keys["Charger"]["ocpp"]["anyOf"][0]
     version["enum"].append(1.6)
     del version["type"]

@@ -4,9 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ampyard.model.demand_charges import cost, daily_peaks, month_peak
+from ampyard.model.month import Month
 from ampyard.model.sessions import Session
 from ampyard.model.site import Site
-from ampyard.model.slots import SLOT_H, SLOT_S, Bools, Floats, calendar, slot_of, slots_between
+from ampyard.model.slots import SLOT_H, SLOT_S, Floats, calendar, slot_of, slots_between
 from ampyard.studies.replay.recorded import Recorded, first_metered_slot
 
 
@@ -37,14 +39,14 @@ class Billing:
         while month[1] <= last:
             self.months.append(month := tariff.billing_month(month[1], zone))
         turns = [slot_of(start) for start, _ in self.months[1:]]
-        self.month_of = month_of = np.searchsorted(turns, np.array(self.slots), side="right")
-        self.windows: list[tuple[float, Bools]] = [
-            (rule.per_kw, billed)
-            for rule in tariff.demand
-            for index in range(len(turns) + 1)
-            if (billed := rule.applies[when] & (month_of == index)).any()
-        ]
-        """Each demand charge in each billing month: its rate, and the slots that it looks at."""
+        self.month_of = np.searchsorted(turns, np.array(self.slots), side="right")
+        self.site = site
+        edges = [self.slots.start, *turns, self.slots.stop]
+        self.spans = {
+            Month.at(start, zone): range(first, stop)
+            for (start, _), first, stop in zip(self.months, edges, edges[1:], strict=False)
+        }
+        """The slots that are billed with each month."""
 
     def import_kw(self, cars_kwh: Floats) -> Floats:
         return np.maximum(self.other_kwh + cars_kwh, 0) / SLOT_H
@@ -58,14 +60,19 @@ class Billing:
 
     def energy_by_month(self, cars_kwh: Floats) -> Floats:
         net_kwh = self.other_kwh + cars_kwh
-        cost = net_kwh * np.where(net_kwh > 0, self.per_kwh, self.export_per_kwh)
-        return np.bincount(self.month_of, cost, len(self.months)).astype(float)
+        costs = net_kwh * np.where(net_kwh > 0, self.per_kwh, self.export_per_kwh)
+        return np.bincount(self.month_of, costs, len(self.months)).astype(float)
 
     def demand_by_month(self, cars_kwh: Floats) -> Floats:
-        kw, cost = self.import_kw(cars_kwh), np.zeros(len(self.months))
-        for per_kw, billed in self.windows:
-            cost[self.month_of[billed.argmax()]] += per_kw * kw[billed].max()
-        return cost
+        net_kwh, costs = self.other_kwh + cars_kwh, np.zeros(len(self.months))
+        for rule in self.site.tariff.demand:
+            peaks = {}
+            for month, slots in self.spans.items():
+                kwh = net_kwh[slots.start - self.slots.start : slots.stop - self.slots.start]
+                days = daily_peaks(rule, self.site.timezone, slots, kwh).values()
+                peaks[month] = month_peak(rule, (kw for kw, _ in days))
+            costs += [cost(rule, month, peaks) for month in self.spans]
+        return costs
 
     @property
     def without_cars(self) -> float:

@@ -12,6 +12,7 @@ from ampyard.model.site import Site
 from ampyard.model.slots import SLOT_H, SLOT_S, Floats, Ints, hours_in_slots, slots_between
 from ampyard.model.wiring import Wiring
 from ampyard.studies.replay.billing import Billing
+from ampyard.studies.replay.optimum_demand import add_demand_charge
 from ampyard.studies.replay.outcome import Draw, Outcome
 from ampyard.studies.replay.recorded import room_beside
 
@@ -54,7 +55,9 @@ def optimum(
         most_kw, (_, phases) = session.max_kw(site, charger), session.takes(site, charger)
         kwh = program.columns(-worth_per_kwh, hours * most_kw)
         program.add(program.rows(session.energy_kwh), kwh, 1)
-        program.add(circuits[at], kwh[:, None], wiring.per_kw(charger, phases))
+        program.add(
+            circuits[at], kwh[:, None], wiring.per_kw(charger, phases or len(charger.phases))
+        )
         program.add(at_meter[:, at], kwh, np.array([[1], [-1]]) * charger.grid_per_kwh)
         if site.battery:
             program.add(served[at], kwh, -charger.grid_per_kwh)
@@ -117,9 +120,6 @@ def _meter(program: Program, billing: Billing, room_kwh: Floats, out_kwh: Floats
     rows = program.rows(np.zeros(2 * len(paid))).reshape(2, -1)
     for source in (surplus, imported):
         program.add(rows, source, [[-1], [1]])
-    for per_kw, billed in billing.windows:
-        below_peak = program.rows(-billing.other_kwh[billed])
-        for source in (surplus, imported):
-            program.add(below_peak, source[billed], 1)
-        program.add(below_peak, program.columns(per_kw, np.inf), -SLOT_H)
+    for rule in billing.site.tariff.demand:
+        add_demand_charge(program, billing, rule, (surplus, imported))
     return rows

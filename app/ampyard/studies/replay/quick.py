@@ -103,7 +103,7 @@ class _Run:
         self.outcome = Outcome()
         self._need_kwh: dict[str, float] = {}
         self._takes: dict[str, tuple[float, int]] = {}
-        """The current and the phases of each car that takes less than its charger can give."""
+        """The current and the phases of each car whose meter has something to show."""
         self._departures: list[tuple[float, str]] = []
         self._taken: set[Cable] = set()
         self._last_draw: dict[str, Draw] = {}
@@ -158,7 +158,8 @@ class _Run:
         )
         self._taken.add(cable)
         self._need_kwh[session.session_id] = session.energy_kwh
-        if session.max_kw(self.site, charger) < self.site.max_kw(charger):
+        is_slower = session.max_kw(self.site, charger) < self.site.max_kw(charger)
+        if is_slower or self.planner.wiring.is_imbalance.any():
             self._takes[session.session_id] = session.takes(self.site, charger)
         heapq.heappush(self._departures, (session.departure, session.session_id))
         self.outcome.parked_at[session.session_id] = cable.charger_id

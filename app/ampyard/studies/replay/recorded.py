@@ -27,8 +27,14 @@ def room_beside(wiring: Wiring, net_kw: float) -> Floats:
     """The rows' limits, less a load at the grid connection that is even across its phases."""
     root = wiring.rows[wiring.grid_row].circuit_id
     per_line_a = 1000 / (len(LINES) * wiring.site.voltage_v)
-    per_kw = np.array(
-        [(r.circuit_id == root) * (1 if r.quantity == "kW" else per_line_a) for r in wiring.rows]
+    per_kw = (
+        np.array(
+            [
+                (r.circuit_id == root) * (1 if r.quantity == "kW" else per_line_a)
+                for r in wiring.rows
+            ]
+        )
+        * ~wiring.is_imbalance
     )
     return np.asarray(np.maximum(wiring.limits - per_kw * max(net_kw, 0.0), 0))
 
