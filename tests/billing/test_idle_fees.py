@@ -38,6 +38,7 @@ async def test_the_driver_is_warned_and_pays_from_the_end_of_the_grace_time(open
     shown = await yard.get(f"/sessions/{transaction}")
     fee_from = datetime.fromisoformat(shown["idle"]["fee_from"]).timestamp()
     assert fee_from == pytest.approx(began + 600, abs=2) and shown["so_far"]["idle_fee"] == "0.00"
+    assert "is taking nothing" in shown["driver_reason"]
     await asyncio.sleep(1795)
     assert await fee_at_stop(yard, peer, transaction) == pytest.approx(2, abs=0.01)
 

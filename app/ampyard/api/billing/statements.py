@@ -25,7 +25,7 @@ from ampyard.model.month import Month
 from ampyard.model.records.receipt import cents, exact
 from ampyard.model.site import Site
 from ampyard.service.billing.accounts import Accounts
-from ampyard.service.site.bills import bill_of
+from ampyard.service.site.bills import bills_of
 from ampyard.store.statements import Chosen
 
 CURSOR = r"^[0-9]{1,10}\.[0-9]{6}_[0-9]{1,18}$"
@@ -67,7 +67,8 @@ class Revenue(BaseModel):
     bill: BillView = Field(
         description="The site's own, for the billing month that begins in this month."
     )
-    margin: Decimal = Field(description="The revenue without its tax, less the bill.")
+    cars_cost: Decimal = Field(description="What the cars added to that bill.")
+    margin: Decimal = Field(description="The revenue without its tax, less `cars_cost`.")
 
 
 @router.get("")
@@ -132,8 +133,9 @@ async def read_revenue(live: TheSite, month: TheMonth, service: TheService) -> R
     """What drivers owe beside what the site pays, which includes any building behind its meter."""
     async with service.accounts.held(live) as accounts:
         revenue = totals(await accounts.statements(month, Chosen()), live.site.currency)[0]
-    bill = bill_view(await bill_of(live, month), live.site.timezone)
-    return Revenue(revenue=revenue, bill=bill, margin=revenue.net - cents(exact(bill.total)))
+    bill, bare = (bill_view(each, live.site.timezone) for each in await bills_of(live, month))
+    cars_cost = cents(exact(bill.total) - exact(bare.total))
+    return Revenue(revenue=revenue, bill=bill, cars_cost=cars_cost, margin=revenue.net - cars_cost)
 
 
 async def month_statements(

@@ -7,9 +7,11 @@ import numpy as np
 from ampyard.control.leases.draws import NOTHING, larger
 from ampyard.control.leases.survey import FEARED, FLOOR, Survey
 from ampyard.engine.chargers.leases import Leases
+from ampyard.engine.chargers.links import Links
 from ampyard.engine.planning.parked import Parked
 from ampyard.engine.supply.supply import CAP_LEAD_S, Supply
 from ampyard.engine.view.driver_reasons import driver_sentence
+from ampyard.model.chargers.messages import Status
 from ampyard.model.reason import Code, Reason
 from ampyard.model.slots import DAY_S, Period, slot_of, slots_between
 
@@ -20,7 +22,10 @@ NEAR = 0.95
 class Reasons:
     """One site at one moment. What all of its cars share is worked out once."""
 
-    def __init__(self, leases: Leases, survey: Survey, supply: Supply, now: float) -> None:
+    def __init__(
+        self, leases: Leases, survey: Survey, supply: Supply, links: Links, now: float
+    ) -> None:
+        self._links = links
         self._leases, self._planner, self._supply, self._now = leases, leases.planner, supply, now
         self._room = supply.headroom(now)
         self._caution = survey.totals[FEARED] - survey.totals[FLOOR]
@@ -45,6 +50,8 @@ class Reasons:
             is_capped = supply and supply[0] == Code.EXTERNAL_CAP
             found = supply if is_capped else self._of_rest(car) or supply
         code, why = found or self._of_plan(car)
+        if code == Code.CAR_TAKES_LESS and self._is_idle(car):
+            return Reason(code, f"The car is offered {car.offered_a:g} A, but takes nothing.")
         if code in (Code.CHARGER_OFFLINE, Code.UNCONTROLLED, Code.FULL, Code.TAG_REFUSED):
             return Reason(code, f"{why}.")
         doing = f"Charging at {car.offered_a:g} A" if car.offered_a else "Waiting"
@@ -54,6 +61,8 @@ class Reasons:
 
     def for_driver(self, car: Parked, code: Code) -> str:
         """Returns a reason as its driver is told it."""
+        if code == Code.CAR_TAKES_LESS and self._is_idle(car):
+            return "Your car could charge, but is taking nothing."
         periods, owed = self._periods(car), car.owed(self._now)
         rise = self._cheaper(periods) if code == Code.CHEAPER_LATER else None
         rise = rise or next(iter(_rises(periods)), None)
@@ -88,6 +97,8 @@ class Reasons:
             )
         if car.full:
             return Code.FULL, "The car has stopped drawing, and gets power again if it asks"
+        if self._is_idle(car):
+            return Code.CAR_TAKES_LESS, ""
         is_at_cap = not car.may_charge or (
             car.allowed_a < charger.max_a and car.offered_a >= NEAR * car.allowed_a
         )
@@ -103,6 +114,9 @@ class Reasons:
                 why = f"because this charger serves one car at a time and it is cable {other.cable}"
                 return Code.OTHER_CABLE, f"{why}'s turn; {self._next(car)}"
         return None
+
+    def _is_idle(self, car: Parked) -> bool:
+        return bool(car.offered_a) and self._links.live_status(car.place) == Status.CAR_IDLE
 
     def _of_driver(self, car: Parked) -> tuple[Code, str] | None:
         if car.charge_now:

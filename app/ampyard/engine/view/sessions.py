@@ -163,7 +163,7 @@ class SessionsView:
     @cached_property
     def _reasons(self) -> Reasons:
         parts = self._parts
-        return Reasons(parts.leases, parts.setpoints.survey, parts.supply, self._now)
+        return Reasons(parts.leases, parts.setpoints.survey, parts.supply, parts.links, self._now)
 
 
 def _copied(record: Record | None) -> Record | None:

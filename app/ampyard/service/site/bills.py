@@ -86,10 +86,14 @@ def _before(end: float, stay: Stay, now: float) -> Stay:
     return stay._replace(ended_at=end, energy_kwh=share * stay.energy_kwh)
 
 
-async def bill_of(live: SiteRuntime, month: Month) -> Bill:
-    """Returns the bill of the billing month that begins in this month, at the present tariff."""
+async def bills_of(live: SiteRuntime, month: Month) -> tuple[Bill, Bill]:
+    """Returns the bill of the billing month that begins in this month, and that with no cars.
+
+    Both are at the present tariff.
+    """
     site, day = live.site, live.site.tariff.billing_day
     slots = slots_between(month.start(site.timezone, day), month.end(site.timezone, day))
     async with live.database.transaction() as db:
         metered = await history.metered(db, site, slots)
-    return bill(site, metered, metered.net_kwh)
+    net_kwh = metered.net_kwh
+    return bill(site, metered, net_kwh), bill(site, metered, net_kwh - metered.cars_kwh)

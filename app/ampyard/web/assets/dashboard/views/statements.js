@@ -109,7 +109,7 @@ function standing({ closed, closed_at, closed_by }) {
   return [badge("good", "Closed"), h("small.closed-by", `by ${closed_by}, ${when(closed_at)}`)];
 }
 
-function revenueCards({ revenue, bill, margin }, { tax_name }) {
+function revenueCards({ revenue, bill, cars_cost, margin }, { tax_name }) {
   const strong = (text) => h("strong", text);
   const note = (text) => h("small.footnote", text);
   const fee = ([name, title]) => Number(revenue[name]) !== 0 && [title, figure(revenue, name)];
@@ -134,15 +134,16 @@ function revenueCards({ revenue, bill, margin }, { tax_name }) {
         bill.demand.length > 0 && ["Demand", money(bill.demand_cost, 2)],
         bill.export_credit > 0 && ["Export", money(-bill.export_credit, 2)],
         ["Total", strong(money(bill.total, 2))],
+        ["Of that, for the cars", money(cars_cost, 2)],
       ),
     ),
     card(
-      "Net revenue less the bill",
+      "Net revenue less the cars’ part",
       null,
       h("p.margin", money(margin, 2)),
       note(
         "The bill is an estimate at the present tariff, for the billing month that begins in " +
-          "this month. It includes any building behind the site’s meter.",
+          "this month. The cars’ part is what they added to it.",
       ),
     ),
   );
