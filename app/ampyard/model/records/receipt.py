@@ -51,7 +51,7 @@ class Receipt(NamedTuple):
     price: Decimal
     surcharge: Decimal = NOTHING
     session_fee: Decimal = NOTHING
-    idle_s: int = 0
+    idle_s: Decimal = Decimal(0)
     idle_fee: Decimal = NOTHING
 
     @property
@@ -96,6 +96,6 @@ class ReceiptTerms:
             price=reserved_price + walk_in_price + surcharge + session_fee + self.idle_fee,
             surcharge=surcharge,
             session_fee=session_fee,
-            idle_s=self.idle_s,
+            idle_s=Decimal(self.idle_s),
             idle_fee=self.idle_fee,
         )
