@@ -99,7 +99,8 @@ def _covering(
 def _view(
     start: float, end: float, of: Stretch | None, points: Sequence[Point], zone: ZoneInfo
 ) -> StretchView:
-    within = points[bisect_left(points, (start,)) : bisect_left(points, (end,))]
+    sure_until = end - offer_log.LOOK_AFTER_S  # the next offer may have begun by then
+    within = points[bisect_left(points, (start,)) : bisect_left(points, (sure_until,))]
     return StretchView(
         start=moment(start, zone),
         end=moment(end, zone),

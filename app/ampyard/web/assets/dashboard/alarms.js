@@ -59,7 +59,7 @@ export function alarmList(page, alarms) {
   return h("ul.alarms", alarms.map(item));
 }
 
-function subject({ things, href, site }, { kind, subject }) {
+export function subject({ things, href, site }, { kind, subject }) {
   if (isOfTheBackOffice({ kind }) && subject === site.id) {
     return h("a", { href: href("back-office") }, subject);
   }

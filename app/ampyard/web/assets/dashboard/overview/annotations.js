@@ -24,7 +24,7 @@ export function annotate(plot, slots, site) {
   ctx.save();
   ctx.scale(ratio, ratio);
   Object.assign(ctx, { font: "500 11px Inter, sans-serif", textBaseline: "middle", lineWidth: 1 });
-  markPresent(frame);
+  if (!site.isPast) markPresent(frame);
   if (frame.y(0) - frame.y(site.peak_kw) > 12) markPeak(frame, site);
   markTariff(frame, slots);
   markDemandWindows(frame, slots);

@@ -33,7 +33,7 @@ export function billTable(month, site) {
     h(
       "small.footnote",
       `${kwh(month.cars_kwh)} in ${count(month.sessions, "session")} since ${day(month.start)}, `,
-      `as of ${time(month.as_of)}. `,
+      month.as_of === month.end ? "to the month’s end. " : `as of ${time(month.as_of)}. `,
       `The other two are estimates for the same cars${site.battery ? ", with no battery" : ""}. `,
       "Equal shares keep the circuits' limits",
       equal_shares_short_kwh >= 0.5 && `, and deliver ${kwh(equal_shares_short_kwh)} less`,

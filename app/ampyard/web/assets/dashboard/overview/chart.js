@@ -1,8 +1,8 @@
 // The power chart: today's past and the plan ahead against the limit, with a legend that reads it.
 
-import { HOUR, now } from "../../base/clock.js";
+import { DAY, HOUR, now } from "../../base/clock.js";
 import { h } from "../../base/dom.js";
-import { kw, money, time, toLocal, when } from "../../base/format.js";
+import { day, kw, money, time, toLocal, when } from "../../base/format.js";
 import { annotate, token } from "./annotations.js";
 import { SLOT } from "./day.js";
 import { LAYERS } from "./layers.js";
@@ -76,7 +76,13 @@ export function powerChart(page) {
   };
 }
 
-const present = (slots) => Math.floor((now() - slots[0].start) / SLOT);
+/** Just before the first slot, if they are all over. */
+function present(slots) {
+  const index = Math.floor((now() - slots[0].start) / SLOT);
+  return index < slots.length ? index : -1;
+}
+
+const isLong = ({ scales: { x } }) => x.max - x.min > 3 * DAY;
 
 /** It has figures only for a slot that is pointed at: the present ones stand above the chart. */
 function legend(layers, slot) {
@@ -112,7 +118,7 @@ function options(layers) {
         size: 52,
         gap: 34,
         splits: hours,
-        values: (_, at) => at.map(time),
+        values: (plot, at) => at.map(isLong(plot) ? (each) => day(each).slice(4) : time),
       },
       {
         ...axis,
@@ -141,10 +147,14 @@ function series({ colour, shape }) {
   ];
 }
 
-/** Whole hours on the site's wall clock, as many as have room. */
+/** Whole hours or days on the site's wall clock, as many as have room. */
 function hours(plot, _, first, last) {
   const fit = (LABEL_WIDTH * (last - first)) / HOUR / (plot.width - LABEL_WIDTH);
   const every = [2, 3, 4, 6].find((each) => each >= fit) ?? 12;
   const all = Array.from({ length: (last - first) / HOUR + 1 }, (_, index) => first + index * HOUR);
+  if (isLong(plot)) {
+    const midnights = all.filter((at) => toLocal(at).endsWith("T00:00"));
+    return midnights.filter((_, index) => index % Math.ceil(fit / 24) === 0);
+  }
   return all.filter((at) => toLocal(at).slice(11, 13) % every === 0);
 }

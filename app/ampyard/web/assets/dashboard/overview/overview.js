@@ -7,6 +7,7 @@ import { iso, when } from "../../base/format.js";
 import { alarmList, sortedAlarms } from "../alarms.js";
 import { carTable, parkedCars } from "../cars.js";
 import { card, empty, loaded, shortened } from "../parts.js";
+import { pastAlarms } from "../views/past-alarms.js";
 import { chargeAnswer, costAnswer, safetyAnswer } from "./answers.js";
 import { batteryCard } from "./battery.js";
 import { billTable } from "./bill.js";
@@ -15,17 +16,23 @@ import { powerChart } from "./chart.js";
 import { circuitList, circuitsOf } from "./circuits.js";
 import { dailyPricesCard } from "./daily-prices.js";
 import { daySlots, planReach, SLOT } from "./day.js";
+import { past as pastPower } from "./past.js";
 import { peakClaim, withBand } from "./peak-guard.js";
 import { sharedBatteryCard } from "./shared-battery.js";
 
 const REST_MS = 2_000;
 
 export function overview(page) {
+  if (page.id === "past") return pastPower(page);
+  if (page.id === "alarms") return pastAlarms(page);
+  const earlier = (text, id, filter = "") =>
+    h("a", { href: page.href("overview", id) + filter }, text);
   const read = (name, seconds) => page.poll(() => path`/sites/${page.site.id}/${name}`, seconds);
   const [history, outlook] = [read("history", 10), read("outlook", 10)];
   const [plan, caps] = [read("plan", 10), read("caps", 10)];
   const bill = read("bill", 30);
-  const unended = () => path`/sites/${page.site.id}/battery/bookings?limit=1000&start=${iso(now())}`;
+  const unended = () =>
+    path`/sites/${page.site.id}/battery/bookings?limit=1000&start=${iso(now())}`;
   const bookings = page.site.shared_battery && page.poll(unended, 10);
   const posterior =
     page.site.daily_prices &&
@@ -80,6 +87,7 @@ export function overview(page) {
             "Power today",
             null,
             loaded(history, (past) => power(slots(past))),
+            h(".earlier", earlier("Past days", "past"), earlier("Past alarms", "alarms")),
             peakClaim(guard),
           ),
           card(
@@ -114,7 +122,7 @@ export function overview(page) {
           posterior && dailyPricesCard(page, posterior),
           card(
             "Bill so far",
-            null,
+            earlier("Past months", "past", "?month="),
             loaded(bill, (month) => billTable(month, site)),
           ),
         ),
@@ -125,7 +133,8 @@ export function overview(page) {
 
 function reachNote(reach, slots) {
   if (reach > slots.at(-1).start) return null;
-  const text = reach > now() ? `The cars’ plan reaches to ${when(reach)}.` : "The cars have no plan.";
+  const text =
+    reach > now() ? `The cars’ plan reaches to ${when(reach)}.` : "The cars have no plan.";
   return h("small.footnote", { key: "reach" }, `${text} What they draw later is not known yet.`);
 }
 

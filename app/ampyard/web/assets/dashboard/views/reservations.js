@@ -24,6 +24,7 @@ import { expected, noticeKind, outcomeTone } from "../../base/reservations.js";
 import { button, byName, card, empty, facts, heading, loaded, shortened } from "../parts.js";
 import { outcomeFacts, outcomesCard } from "./outcomes.js";
 import { priceCard } from "./prices.js";
+import { reservationList, sessionLinks } from "./reservation-list.js";
 import { bookForVisitor, changeFor, isVisitor, showLink } from "./visitors.js";
 
 const LOOK_BACK = 3 * HOUR;
@@ -33,16 +34,18 @@ const LABELS = { admitted: "Booked", active: "Parked" };
 
 export function reservations(page) {
   const present = () => fromLocal(`${toLocal(now()).slice(0, 13)}:00`) - LOOK_BACK;
-  let start = present();
+  let start = Date.parse(page.filters.at) || present();
   const within = () => ({ site_id: page.site.id, start: iso(start), end: iso(start + DAY) });
   const booked = page.poll(() => `/reservations${query({ ...within(), limit: 1000 })}`, 15);
   const prices = priceCard(page, () => start);
   const outcomes = outcomesCard(page, (stay) => show(page, stay));
+  const list = reservationList(page, standing, (stay) => show(page, stay));
   if (page.id) showLinked(page);
   const few = shortened(page, 20);
   let streamed = [];
   const move = (to) => () => {
     start = to();
+    page.setFilters({ at: to === present ? "" : iso(start) });
     page.redraw();
     page.reload();
   };
@@ -104,6 +107,7 @@ export function reservations(page) {
     ),
     prices(),
     outcomes(),
+    list(),
   ];
 }
 
@@ -208,7 +212,9 @@ function show(page, stay) {
       ["Leaves", when(stay.departure)],
       ["Delivered", `${kwh(stay.delivered_kwh)} of ${kwh(stay.energy_kwh)}`],
       expected(stay) && ["Expected", expected(stay)],
-      ["Price", money(stay.price)],
+      ["Booked price", money(stay.price)],
+      stay.charged != null && ["Charged", money(stay.charged)],
+      stay.session_ids.length > 0 && ["Sessions", sessionLinks(page, stay)],
     ),
     open &&
       h(
