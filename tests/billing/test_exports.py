@@ -65,7 +65,7 @@ async def test_every_export_is_provisional_until_its_month_is_closed(yard):
         page = (await yard.api.get(f"{MARCH}/print")).text
         assert ("Provisional" in page) == (status == "provisional")
         await asyncio.sleep(600)
-        await close(yard, "2030-03")
+        await close(yard, "2030-03", accept_doubts=True)
 
 
 async def test_a_driver_gets_only_their_own(yard):

@@ -72,11 +72,11 @@ async def test_with_no_billing_a_walk_in_saves_nothing_by_booking(open_yard, key
 
 
 async def test_scarcity_adds_to_a_rate_that_is_above_the_posted_price(open_yard):
-    admission = {"pricing": "threshold", "max_margin_per_kwh": 0.2}
-    yard = await open_yard(site(billing={"per_kwh": 2}, admission=admission))
+    admission = {"pricing": "threshold", "max_margin_per_kwh": 5}
+    yard = await open_yard(site(max_a=50, billing={"per_kwh": 2}, admission=admission))
     driver = await yard.driver("ann")
     empty = await quoted(yard, driver, kwh=2, in_h=1, for_h=1)
-    await yard.reserve(await yard.driver("bob"), kwh=2, in_h=1, for_h=1)
+    await yard.reserve(await yard.driver("bob"), kwh=7, in_h=1, for_h=1)
     assert 4 <= empty["price"] < (await quoted(yard, driver, kwh=2, in_h=1, for_h=1))["price"]
 
 
@@ -107,6 +107,20 @@ async def test_a_session_keeps_its_rate_through_a_reload_and_a_restart(open_yard
     await peer.stop(transaction, 1000)
     assert (await yard.sessions())[0]["receipt"]["price"] == "0.24"
     assert (await receipt_for(yard, peer, "TAG", 1))["price"] == "0.49"
+
+
+async def test_a_session_that_is_reported_late_pays_the_rate_of_its_start(open_yard, database_url):
+    yard = await open_yard(site(billing=BILLING), database_url=database_url)
+    await yard.driver("ann", group="staff")
+    await asyncio.sleep(7200)
+    await yard.reload(site(billing={"per_kwh": 0.99}))
+    await yard.restart()
+    peer = await yard.peer()
+    late = await peer.start(tag="ANN", timestamp=peer.stamp(ago_s=3600))
+    await peer.stop(late, 1000, timestamp=peer.stamp(ago_s=1800))
+    assert (await yard.sessions())[0]["receipt"]["price"] == "0.30"
+    assert (await receipt_for(yard, peer, "ANN", 1))["price"] == "0.99"
+    assert ("unknown_group", "staff") in await yard.alarms()
 
 
 async def test_each_kwh_costs_the_price_of_its_own_hour(open_yard, database_url):

@@ -83,7 +83,7 @@ async def test_a_closed_month_stands_and_what_comes_later_is_in_the_next(open_ya
 
 async def test_a_flagged_session_is_listed_and_holds_up_the_closing(open_yard):
     yard = await open_yard(berlin(), start=APRIL_BEGINS - 1500)
-    peer = await yard.peer()
+    _, peer = await yard.driver("tag"), await yard.peer()
     await charged(peer, "TAG", 1000)
     spike = await charged(peer, "TAG", 900_000)
     await asyncio.sleep(600)
@@ -118,6 +118,36 @@ async def test_no_shows_and_adjustments_count_and_outlast_an_erasure(open_yard, 
     assert await owed(yard, "2030-03") == {None: (1.5, "0.75")}
     assert await owed(yard, "2030-04") == {None: (0, "8.00")}
     assert "ann" not in str(await lines_of(yard, "2030-03"))
+
+
+async def test_neither_a_new_name_nor_an_erasure_changes_a_closed_months_figures(open_yard):
+    yard = await open_yard(berlin(), start=APRIL_BEGINS - 1500)
+    peer = await yard.peer()
+    for name in ("ann", "bob"):
+        await yard.driver(name)
+        await charged(peer, name.upper(), 1590)  # 1.03, with a tax of 0.1645
+    await asyncio.sleep(600)
+    march = (await close(yard, "2030-03")).json()
+    await yard.api.patch("/drivers/ann", json={"name": "Another"})
+    assert await yard.get(f"{MONTHS}/2030-03") == march
+    for name in ("ann", "bob"):
+        await yard.api.delete(f"/drivers/{name}")
+    assert (await yard.get(f"{MONTHS}/2030-03"))["totals"] == march["totals"]
+    assert (await yard.api.get(f"{MONTHS}/2030-03/drivers/ann")).status_code == 404
+
+
+async def test_an_unknown_cards_session_can_be_given_to_its_driver_even_after_closing(open_yard):
+    yard = await open_yard(berlin(), start=APRIL_BEGINS - 900)
+    session = await charged(await yard.peer(), "NEW", 1500)
+    await correct(yard, session, 1.2)
+    await asyncio.sleep(600)
+    assert [line["doubt"] for line in await lines_of(yard, "2030-03")] == ["no_driver"]
+    await close(yard, "2030-03", accept_doubts=True)
+    await yard.driver("ann")
+    body = {"driver_id": "ann", "reason": "Her new card"}
+    replies = [await yard.api.post(f"/sessions/{session}/driver", json=body) for _ in "12"]
+    assert [reply.status_code for reply in replies] == [200, 409]
+    assert await owed(yard, "2030-04") == {"ann": (1.2, "0.90"), None: (-1.2, "-0.90")}
 
 
 async def test_a_driver_sees_only_their_own_and_the_operator_the_revenue(open_yard):

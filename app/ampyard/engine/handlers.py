@@ -72,6 +72,7 @@ def handlers(parts: Parts, stepper: Stepper, unstored: changes.Unstored) -> dict
         sessions.PrioritySet: parts.needs.priority_set,
         sessions.DriverErased: parts.needs.driver_erased,
         sessions.SessionCorrected: parts.corrections.corrected,
+        sessions.SessionAssigned: parts.corrections.assigned,
         sessions.SignedChecked: lambda e, now: signed.checked(parts.records, alarms, e),
         site.MeterRead: parts.meters.read,
         site.BatteryRead: parts.meters.read_battery,

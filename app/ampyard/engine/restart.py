@@ -19,6 +19,7 @@ def restore(parts: Parts, saved: Saved, now: float) -> None:
     planner.caps.update(saved.caps)
     for name, values in saved.series.items():
         planner.set_series(name, values)
+    parts.receipts.earlier = saved.earlier_rates
     parts.cars.priorities.update(saved.priorities)
     for record in saved.ended_sessions:
         if (record.ended_at or 0) > now - ENDED_KEPT_S:

@@ -8,7 +8,7 @@ from ampyard.engine.demand import StoredDemand
 from ampyard.forecast.outlook import Series
 from ampyard.model.cap import Cap
 from ampyard.model.chargers.messages import Nameplate
-from ampyard.model.rate import MOST_AVERAGED_S
+from ampyard.model.rate import MOST_AVERAGED_S, EarlierRates
 from ampyard.model.records.record import Record
 from ampyard.model.reservation import Reservation
 from ampyard.model.sessions import Session
@@ -35,6 +35,7 @@ class Saved:
     removed: Sequence[ChargerState] = ()
     """The chargers and cables that have left the site file."""
     priorities: Mapping[str, float] = field(default_factory=dict)
+    earlier_rates: Sequence[EarlierRates] = ()
     open_sessions: Sequence[Record] = ()
     ended_sessions: Sequence[Record] = ()
     reservations: Sequence[Reservation] = ()

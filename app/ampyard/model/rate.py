@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -101,6 +102,14 @@ class Rate:
     @cached_property
     def _tariff(self) -> Tariff:
         return Tariff(energy=self.energy)
+
+
+class EarlierRates(NamedTuple):
+    """The rates of a site file that has since been changed."""
+
+    until: float
+    by_group: Mapping[str, Rate]
+    """The empty name stands for a driver in no group."""
 
 
 def unit_price(per_kwh: float) -> Decimal:

@@ -179,6 +179,7 @@ class Site(Section):
                     f"charger {charger.id}: switches_phases has no effect with quirks.purpose "
                     f"{charger.quirks.purpose}, as it needs a TxProfile"
                 )
+        yield from self.billing.doubts(self.tariff) if self.billing else ()
         for index, rule in enumerate(self.tariff.demand):
             if not (rule.per_kw or rule.steps):
                 yield f"tariff.demand[{index}] charges nothing; give it per_kw or steps"

@@ -10,7 +10,7 @@ from ampyard.model.records.receipt import NOTHING, cents, exact
 from ampyard.model.records.record import BY_OPERATOR, Record
 
 Kind = Literal["session", "correction", "no_show", "adjustment"]
-Doubt = Literal["flagged", "no_stop", "joined"]
+Doubt = Literal["flagged", "bad_signature", "no_stop", "joined", "no_driver"]
 """Why someone should look at a session before its month is closed."""
 
 
@@ -22,6 +22,13 @@ class Figures(NamedTuple):
     session_fee: Decimal = NOTHING
     idle_fee: Decimal = NOTHING
     amount: Decimal = NOTHING
+
+    @property
+    def per_kwh(self) -> Decimal | None:
+        """What its energy has cost on average, to four places."""
+        if not self.energy_wh:
+            return None
+        return (1000 * self.energy_price / self.energy_wh).quantize(Decimal("0.0001"))
 
     def plus(self, other: "Figures", times: int = 1) -> "Figures":
         pairs: Iterable[tuple[Any, Any]] = zip(self, other, strict=True)
@@ -87,8 +94,9 @@ def open_lines(record: Record, closed: Iterable[Line], currency: str) -> list[Li
     for line in closed:
         owed[_account(line)], is_billed = owed[_account(line)].plus(line.figures, -1), True
     if not is_billed:
-        return [whole] if any(whole.figures) or whole.doubt == "flagged" else []
-    change = replace(whole, kind="correction")
+        return [whole] if any(whole.figures) or record.flagged else []
+    note = f"It now counts {record.energy_kwh:.3f} kWh in all."
+    change = replace(whole, kind="correction", note=note)
     return [
         replace(change, driver_id=driver_id, currency=unit, tax_percent=percent, figures=figures)
         for (driver_id, unit, percent), figures in owed.items()
@@ -121,10 +129,13 @@ def _whole(record: Record, currency: str) -> Line:
 
 
 def _doubt(record: Record) -> Doubt | None:
-    if record.corrected:
-        return None
-    if record.flagged:
-        return "flagged"
-    if record.stop_key is None and record.stop_reason != BY_OPERATOR:
-        return "no_stop"
-    return "joined" if record.joined else None
+    """An operator's figure settles any doubt about the energy."""
+    if not record.corrected:
+        if record.flagged:
+            return "flagged" if record.implausible else "bad_signature"
+        if record.stop_key is None and record.stop_reason != BY_OPERATOR:
+            return "no_stop"
+        if record.joined:
+            return "joined"
+    is_owed = record.rate and record.rate.from_billing and record.receipt and record.receipt.price
+    return "no_driver" if is_owed and record.tag and record.driver_id is None else None

@@ -12,11 +12,13 @@ from ampyard.gateway.link import Socket
 from ampyard.model.events.site import QuarterHour
 from ampyard.model.site import Site
 from ampyard.service.billing.accounts import AllAccounts
+from ampyard.service.billing.groups import report_unknown_groups
 from ampyard.service.clock import LoopClock, QuarterHours
 from ampyard.service.gauges import Gauges
 from ampyard.service.registry import SiteRegistry
 from ampyard.service.rejections import RecentRejections, RefusedConnection
 from ampyard.service.reservations.service import ReservationService
+from ampyard.service.runtime import SiteRuntime
 from ampyard.service.site.bills import Bills
 from ampyard.service.site.checks import check_servable
 from ampyard.service.site.thinning import Thinning
@@ -41,7 +43,7 @@ class Service(SiteRegistry):
         self.refusals: RecentRejections[RefusedConnection] = RecentRejections()
         self.supervisor = Supervisor(self)
         thinning = Thinning(self.tasks)
-        self.on_start.append(thinning.start)
+        self.on_start += [thinning.start, self._check_groups]
         self.on_stop.append(thinning.stop)
         self.gauges = Gauges(self.sites, self.metrics, self.tasks)
         self.metrics.registry.register(self.gauges)
@@ -54,9 +56,14 @@ class Service(SiteRegistry):
             if not (held := await site.serve(name, socket, dialect, by_password, held)):
                 return
 
+    def _check_groups(self, live: SiteRuntime) -> None:
+        if live.site.billing:
+            self.tasks.spawn(report_unknown_groups(live, list(self.configured.values())))
+
     async def quarter_hour(self) -> None:
         for live in self.sites.values():
             live.handle(QuarterHour())
+            self._check_groups(live)
         with contextlib.suppress(StoreError):
             await self.review_access()
             async with self.database.transaction() as db:

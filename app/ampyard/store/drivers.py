@@ -51,6 +51,11 @@ async def change(db: Db, driver_id: str, **columns: object) -> None:
         await db.execute(drivers.update().filter_by(id=driver_id).values(columns))
 
 
+async def count_by_group(db: Db) -> dict[str, int]:
+    query = sa.select(drivers.c.group, sa.func.count()).where(drivers.c.group.is_not(None))
+    return {row[0]: row[1] for row in await db.execute(query.group_by(drivers.c.group))}
+
+
 async def group_of(db: Db, driver_id: str) -> str | None:
     group: str | None = await db.scalar(sa.select(drivers.c.group).filter_by(id=driver_id))
     return group

@@ -47,6 +47,7 @@ _INTERNAL = {"digest", "request_digest", "folded", "start_key", "stop_key", "seq
     "priced_kwh",
     "priced_cost",
     "listed",
+    "erased_with",
     "filled",
     "full_kw",
     "metered_at",

@@ -12,12 +12,14 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from ampyard.model.month import Month
-from ampyard.model.statement import Figures, Line, Statement, tax_in
+from ampyard.model.statement import Figures, Line, Statement, Tax, tax_in
 from ampyard.store.database import Db, columns_of
 from ampyard.store.tables import closings, drivers, reservations, statement_lines
 
 _c = statement_lines.c
-_LINES = sa.select(*(column for column in _c if column.name != "month"))
+_LINES = sa.select(
+    *(column for column in _c if column.name not in ("month", "name", "erased_with"))
+)
 
 
 class Closing(NamedTuple):
@@ -74,10 +76,10 @@ async def all_closings(db: Db, site_id: str) -> list[Closing]:
 
 async def close(db: Db, spans: Sequence[Span], site_id: str, closing: Closing) -> None:
     """Gives the lines of these open months their month, and records the closing."""
+    name = sa.select(drivers.c.name).where(drivers.c.id == _c.driver_id).scalar_subquery()
     for span in spans:
-        await db.execute(
-            statement_lines.update().where(span.condition).values(month=str(span.month))
-        )
+        own = statement_lines.update().where(span.condition)
+        await db.execute(own.values(month=str(span.month), name=name))
     await db.execute(closings.insert().values(site_id=site_id, **closing._asdict()))
 
 
@@ -146,9 +148,12 @@ async def add_no_shows(db: Db, **columns: str) -> None:
 
 
 async def erase(db: Db, driver_id: str) -> None:
-    """Makes a driver's lines nobody's, with every figure as it was."""
-    theirs = statement_lines.update().filter_by(driver_id=driver_id)
-    await db.execute(theirs.values(driver_id=None, reservation_id=None, note=None))
+    """Makes a driver's lines nobody's. Each month's stay together, so its tax is rounded alike."""
+    firsts = sa.select(_c.month, sa.func.min(_c.id)).filter_by(driver_id=driver_id)
+    nobodys = dict.fromkeys(("driver_id", "reservation_id", "note", "name"))
+    for month, first in (await db.execute(firsts.group_by(_c.month))).all():
+        theirs = statement_lines.update().filter_by(driver_id=driver_id, month=month)
+        await db.execute(theirs.values(**nobodys, erased_with=first))
 
 
 async def page(
@@ -170,24 +175,27 @@ async def count(db: Db, span: Span, chosen: Chosen) -> int:
 
 async def statements(db: Db, span: Span, chosen: Chosen) -> list[Statement]:
     """Returns each driver's sums in order of id, and last those of the lines with no driver."""
-    keys = _c.driver_id, _c.currency, _c.tax_percent
+    keys = _c.driver_id, _c.name, _c.currency, _c.tax_percent
     sessions = sa.func.count(sa.case((_c.kind == "session", 1))).label("sessions")
     sums = (sa.cast(sa.func.sum(_c[name]), _c[name].type).label(name) for name in Figures._fields)
     summed = sa.select(*keys, sessions, *sums).where(span.condition, *chosen.conditions)
-    own = summed.group_by(*keys).subquery()
-    named = sa.select(own, drivers.c.name).outerjoin(drivers, drivers.c.id == own.c.driver_id)
+    own = summed.group_by(*keys, _c.erased_with).subquery()
+    shown = (own.c.name if span.closing else drivers.c.name).label("shown")
+    named = sa.select(own, shown).outerjoin(drivers, drivers.c.id == own.c.driver_id)
     rows = sorted(
         await db.execute(named),
         key=lambda row: (row.driver_id is None, row.driver_id or "", row.currency, row.tax_percent),
     )
     found = []
-    for key, parts in groupby(rows, lambda row: (row.driver_id, row.name, row.currency)):
-        figures, taxes, ended = Figures(), [], 0
+    for key, parts in groupby(rows, lambda row: (row.driver_id, row.shown, row.currency)):
+        figures, taxes, ended = Figures(), dict[float, Tax](), 0
         for row in parts:
             figures = figures.plus(Figures._make(getattr(row, name) for name in Figures._fields))
-            taxes.append(tax_in(row.amount, row.tax_percent))
-            ended += row.sessions
-        found.append(Statement(*key, ended, figures, taxes))
+            tax, before = tax_in(row.amount, row.tax_percent), taxes.get(row.tax_percent)
+            if before:
+                tax = tax._replace(gross=before.gross + tax.gross, tax=before.tax + tax.tax)
+            taxes[row.tax_percent], ended = tax, ended + row.sessions
+        found.append(Statement(*key, ended, figures, list(taxes.values())))
     return found
 
 

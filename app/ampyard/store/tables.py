@@ -11,6 +11,7 @@
 - `sessions`, `samples`, `orphan_stops`: what chargers reported, with their own time and ours; what
   drivers stated and asked for; which readings were left out, and what operators corrected.
 - `stretches`, `alarms`: what each car was offered and why, and each alarm from start to end.
+- `rates`: what drivers paid under each recent site file, for sessions that are reported late.
 - `statement_lines`, `closings`: what each driver owes, by month, and which months are closed.
 - `quarter_hours`, `peaks`: the site's net energy, and each billing month's peak by demand window.
 - `series`, `observations`: pushed prices and forecasts; the building's load and solar as metered,
@@ -356,7 +357,17 @@ statement_lines = Table(
     Column("note", sa.Text),
     Column("added_by", sa.Text),
     Column("doubt", sa.Text),
+    Column("name", sa.Text),  # its driver's, when the month was closed
+    Column("erased_with", sa.BigInteger),  # the first line of the same erased statement
     Index(None, "site_id", "month", "at", "id"),
+)
+
+rates = Table(
+    "rates",
+    metadata,
+    Column("site_id", sa.Text, primary_key=True),
+    Column("since", Moment, primary_key=True),
+    Column("by_group", sa.Text, nullable=False),
 )
 
 closings = Table(

@@ -238,7 +238,9 @@ def groups_of(peers: Peers) -> list[str]:
 
 def _check_group(peers: Peers, group: str | None) -> None:
     if group is not None and group not in groups_of(peers):
-        raise Problem(422, f"group: no site file has {group!r} in admission.shadow.groups")
+        raise Problem(
+            422, f"group: no site file has {group!r} in billing.groups or admission.shadow.groups"
+        )
 
 
 async def _no_longer_allowed(db: Db, tag: Tag, now: float) -> list[OpenSession]:

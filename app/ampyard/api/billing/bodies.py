@@ -9,7 +9,8 @@ from zoneinfo import ZoneInfo
 from fastapi import Depends, Query
 from pydantic import BaseModel, Field
 
-from ampyard.api.context import Anyone
+from ampyard.api.auth.drivers import must_exist
+from ampyard.api.context import Anyone, TheService
 from ampyard.api.fields import MonthName, Name, maybe_moment, moment
 from ampyard.api.problems import Problem
 from ampyard.model.month import Month
@@ -55,6 +56,7 @@ class LineView(BaseModel):
     reservation_id: str | None = Field(description="Of a no-show.")
     charger_id: str | None
     energy_kwh: float
+    per_kwh: Decimal | None = Field(description="Its `energy_price` over its energy.")
     energy_price: Decimal
     session_fee: Decimal
     idle_fee: Decimal
@@ -72,12 +74,16 @@ async def _month(month: MonthName) -> Month:
 
 async def _chosen(
     caller: Anyone,
+    service: TheService,
     driver_id: Name | None = None,
     no_driver: Annotated[bool, Query(description="Only those of unknown drivers.")] = False,
 ) -> Chosen:
     if caller.is_staff:
         if driver_id and no_driver:
             raise Problem(422, "Give driver_id or no_driver, and not both.")
+        if driver_id:
+            async with service.database.transaction() as db:
+                await must_exist(db, driver_id)
         return Chosen(driver_id, no_driver)
     if no_driver or driver_id not in (None, caller.name):
         raise Problem(403, "A driver sees only their own statements.")
@@ -111,6 +117,7 @@ def line_view(line: Line, month: Month, zone: ZoneInfo) -> LineView:
         | {
             "at": moment(line.at, zone),
             "started_at": maybe_moment(line.started_at, zone),
+            "per_kwh": line.figures.per_kwh,
             "late": line.at < month.start(zone),
             "energy_kwh": line.figures.energy_wh / 1000,
         }

@@ -7,6 +7,7 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request
 from pydantic import BaseModel, Field
 
+from ampyard.api.auth.drivers import must_exist
 from ampyard.api.billing.bodies import (
     DriverStatement,
     LineView,
@@ -98,6 +99,8 @@ async def read_statement(
     """One driver's sums, for that driver or an operator."""
     if not caller.sees(driver_id):
         raise Problem(403, "A driver sees only their own statements.")
+    async with live.database.transaction() as db:
+        await must_exist(db, driver_id)
     async with service.accounts.held(live) as accounts:
         return await month_statements(accounts, live.site, month, Chosen(driver_id))
 

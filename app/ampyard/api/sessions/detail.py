@@ -8,11 +8,22 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Path, Request
 from pydantic import BaseModel, Field
 
+from ampyard.api.auth.drivers import must_exist
 from ampyard.api.context import Anyone, Operator, Staff, TheService, live_site
-from ampyard.api.fields import Body, PeriodView, Reason, Time, maybe_moment, moment, period_views
+from ampyard.api.fields import (
+    Body,
+    Name,
+    PeriodView,
+    Reason,
+    Time,
+    maybe_moment,
+    moment,
+    period_views,
+)
 from ampyard.api.problems import Problem
 from ampyard.api.sessions.listing import ReceiptView, SessionView, session_view
 from ampyard.engine.view.site import View
+from ampyard.model.events.sessions import SessionAssigned
 from ampyard.model.reason import Code
 from ampyard.model.records.receipt import exact
 from ampyard.model.records.record import Record, Unit
@@ -54,10 +65,15 @@ class NewCorrection(Body):
     energy_kwh: CorrectedKwh = Field(description="For the whole session.")
 
 
+class Assignment(Body):
+    reason: Reason
+    driver_id: Name
+
+
 class CorrectionView(BaseModel):
     at: datetime
     by: str
-    action: Literal["close", "correct"]
+    action: Literal["close", "correct", "assign"]
     reason: str
     old_kwh: float
     new_kwh: float
@@ -156,6 +172,20 @@ async def correct_session(
     live, record = await find_session(request, caller, session_id)
     change = session_changes.correct(live, record, caller.name, body.reason, body.energy_kwh, False)
     return await _changed(service, live, change)
+
+
+@router.post("/{session_id}/driver")
+async def assign_session(
+    session_id: SessionId, body: Assignment, caller: Operator, request: Request
+) -> SessionDetail:
+    """Gives an ended session with no driver to one, at the price that it has."""
+    live, record = await find_session(request, caller, session_id)
+    async with live.database.transaction() as db:
+        await must_exist(db, body.driver_id)
+        stored = await sessions.by_id(db, session_id) or record
+        record = live.handle(SessionAssigned(stored, body.driver_id, caller.name, body.reason))
+    await live.journal.flush()
+    return session_detail(live, record)
 
 
 @router.get("/{session_id}/corrections")

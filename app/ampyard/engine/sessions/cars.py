@@ -18,6 +18,7 @@ from ampyard.model.sessions import Promise
 
 BACKLOG_WAIT_S = 10.0
 ID_WAIT_S = 60.0
+CLOCK_SLACK_S = 60.0
 
 
 class Cars:
@@ -74,8 +75,10 @@ class Cars:
         self.came_or_went = True
 
     def give_rate(self, record: Record, group_id: str | None) -> None:
-        """Gives a session the present rate of its driver's group."""
-        record.rate = self._receipts.rate(group_id)
+        """Gives a session the rate that its driver's group had at its start."""
+        is_late = record.started_at < record.start_received_at - CLOCK_SLACK_S
+        at = record.started_at if is_late else record.start_received_at
+        record.rate = self._receipts.rate_at(group_id, at)
 
     def follow_verdict(self, record: Record) -> None:
         """Lets a session's car charge only while its tag is accepted."""

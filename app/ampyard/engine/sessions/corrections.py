@@ -9,8 +9,8 @@ from ampyard.engine.sessions.cars import Cars
 from ampyard.engine.sessions.energy import Energy, grid_per_kwh
 from ampyard.engine.sessions.records import Records
 from ampyard.model.errors import InputError, WrongState
-from ampyard.model.events.sessions import SessionCorrected
-from ampyard.model.records.record import BY_OPERATOR, Correction, Record
+from ampyard.model.events.sessions import SessionAssigned, SessionCorrected
+from ampyard.model.records.record import BY_OPERATOR, ERASED, Correction, Record
 from ampyard.model.records.register import SLACK_WH
 from ampyard.model.slots import HOUR_S, hours_in_slots, slot_of, slots_between
 
@@ -58,6 +58,18 @@ class Corrections:
             self._move_energy(record, kwh, past.readings, past.other_kwh)
             record.corrections += (Correction(now, by, "correct", reason, old_kwh, kwh),)
             self._planner.outdate()
+        self._records.save(record)
+        return record.copy()
+
+    def assigned(self, event: SessionAssigned, now: float) -> Record:
+        record = self._records.by_id.get(event.stored.id, event.stored)
+        if record.ended_at is None:
+            raise WrongState("This session is still open. Give it to a driver once it has ended.")
+        if record.driver_id is not None or record.start_key.startswith(ERASED):
+            raise WrongState("Only a session whose driver was never known can be given to one.")
+        kwh, record.driver_id = record.energy_kwh, event.driver_id
+        record.corrections += (Correction(now, event.by, "assign", event.reason, kwh, kwh),)
+        self._records.keep(record)
         self._records.save(record)
         return record.copy()
 

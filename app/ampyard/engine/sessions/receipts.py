@@ -1,6 +1,6 @@
 """The terms on which a session is paid for."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 
@@ -9,7 +9,7 @@ from ampyard.engine.planning.planner import Planner
 from ampyard.engine.sessions.records import Records
 from ampyard.forecast.outlook import Outlook
 from ampyard.model.chargers.messages import Verdict
-from ampyard.model.rate import Published, Rate, unit_price
+from ampyard.model.rate import EarlierRates, Published, Rate, unit_price
 from ampyard.model.records.idle import idle_fee
 from ampyard.model.records.receipt import NOTHING, ReceiptTerms, cents, exact
 from ampyard.model.records.record import Record
@@ -28,6 +28,7 @@ class Receipts:
         self._site, self._planner, self._records = planner.site, planner, records
         self._reservations = reservations
         self._rates: dict[str | None, Rate] = {}
+        self.earlier: Sequence[EarlierRates] = ()
         self.daily: Mapping[int, float] = {}
         """The daily prices that have been posted, by slot."""
 
@@ -40,6 +41,12 @@ class Receipts:
         if group_id not in self._rates:
             self._rates[group_id] = Rate.of(self._site, group_id)
         return self._rates[group_id]
+
+    def rate_at(self, group_id: str | None, at: float) -> Rate:
+        """Returns the rate for a session that began then, which may be under an earlier file."""
+        if rates := next((each.by_group for each in self.earlier if at < each.until), None):
+            return rates.get(group_id or "") or rates[""]
+        return self.rate(group_id)
 
     def count(
         self, record: Record, car: Parked | None, start: float, end: float, kwh: float

@@ -241,7 +241,7 @@ class Transactions:
 
     def _identify(self, record: Record, message: SessionMessage, tag: Tag | None) -> None:
         record.tag, record.driver_id = message.tag, tag.driver_id if tag else None
-        if record.rate is None or (tag and self._site.group(tag.group)):
+        if record.rate is None or (tag and tag.group):
             self._cars.give_rate(record, tag.group if tag else None)
         charger = self._site.charger[record.charger_id]
         record.verdict = message.verdict or judge(self._site, charger, tag, message.stamp.at)

@@ -184,3 +184,13 @@ class SessionCorrected(Event[Record]):
     reason: str
     kwh: float | None
     closes: bool
+
+
+@event
+class SessionAssigned(Event[Record]):
+    """An operator has said whose a session with no driver was. The answer is the changed record."""
+
+    stored: Record
+    driver_id: str
+    by: str
+    reason: str

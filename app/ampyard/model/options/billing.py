@@ -1,5 +1,6 @@
 """The site file's settings for what drivers pay."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -78,3 +79,15 @@ class Billing(Charges):
         super().__post_init__()
         if len({group.id for group in self.groups}) < len(self.groups):
             raise ValueError("groups names an id twice")
+
+    def doubts(self, tariff: Tariff) -> Iterator[str]:
+        """Yields what is allowed, but is more often a slip."""
+        if 0 < self.tax_percent < 1:
+            yield f"billing: tax_percent is {self.tax_percent:g}; write 19 for 19%"
+        dearest = max(rule.per_kwh for rule in tariff.energy)
+        for name, own in (("billing", self), *((f"group {g.id}", g) for g in self.groups)):
+            if dearest > 0 and (own.per_kwh or 0) > 20 * dearest:
+                yield f"{name}: per_kwh is {own.per_kwh:g}; is that in cents?"
+            margin = own.margin_per_kwh
+            if margin is not None and 0 < margin < dearest * self.tax_percent / 100:
+                yield f"{name}: margin_per_kwh includes tax, and is less than the tax on the energy"

@@ -44,7 +44,7 @@ class Correction(NamedTuple):
 
     at: float
     by: str
-    action: Literal["close", "correct"]
+    action: Literal["close", "correct", "assign"]
     reason: str
     old_kwh: float
     new_kwh: float
@@ -158,7 +158,8 @@ class Record:
 
     @property
     def corrected(self) -> bool:
-        return bool(self.corrections) and self.corrections[-1].action == "correct"
+        changes = self.corrections and [c.action for c in self.corrections if c.action != "assign"]
+        return bool(changes) and changes[-1] == "correct"
 
     def note(self, seq_no: int) -> bool:
         """Notes a sequence number, and returns False if it has been seen before."""

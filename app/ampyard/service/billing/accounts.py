@@ -83,6 +83,9 @@ class Accounts:
         self._must_be_open(month)
         if now < month.start(site.timezone):
             raise WrongState(f"{month} has not begun.")
+        running = Month.at(now, site.timezone)
+        if month < running.plus(-1) and month not in await self._open_months(db):
+            raise WrongState(f"{month} has no statements. The running month is {running}.")
         line = Line(
             site_id=site.id,
             at=min(now, month.end(site.timezone) - 1),

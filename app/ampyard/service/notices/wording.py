@@ -56,6 +56,8 @@ class Wording:
     def lapsed(self, booked: Reservation) -> Notice:
         why = "The site could not keep" if booked.cause in SITES_CAUSES else "No car came for"
         text = f"{why} your {self._stay(booked)} at {self._place(booked)}."
+        if booked.no_show_fee and booked.outcome == "missed":
+            text += f" The fee for that is {booked.no_show_fee} {booked.currency}."
         return self._of_reservation(booked, "lapsed", "Your reservation has lapsed", text)
 
     def cancelled(self, booked: Reservation) -> Notice:

@@ -205,7 +205,8 @@ export function exportOrErase(page, { id }) {
       body: h(
         "p",
         "Their name, tags, sign-ins, reservations and signed meter values go for good. " +
-          "Their sessions stay, with energy and price, and belong to nobody.",
+          "Their sessions stay, with energy and price, and belong to nobody. " +
+          "So does whatever they owe, so print their statements first.",
       ),
       verb: "Erase driver",
       danger: true,

@@ -5,6 +5,7 @@ import { ask, field, notify } from "../../base/dialogs.js";
 import { h } from "../../base/dom.js";
 import { count } from "../../base/format.js";
 import { figure, lineTitle, monthName, monthRoute } from "../../base/statements.js";
+import { siteCalled } from "../../base/names.js";
 import { select } from "../parts.js";
 
 const SIGNS = [
@@ -15,7 +16,7 @@ const SIGNS = [
 export function adjust(page, month, driverId) {
   const amount = { name: "amount", type: "number", min: 0.01, max: 1e6, step: 0.01, required: true };
   return ask({
-    title: `Adjust ${monthName(month)} at ${page.site.id}`,
+    title: `Adjust ${monthName(month)} at ${siteCalled(page.site.id)}`,
     body: [
       field("Driver", { name: "driver_id", value: driverId, required: true }, "The id, as under Drivers."),
       field("Kind", select({ name: "sign" }, SIGNS)),
@@ -47,7 +48,7 @@ export function withdraw(page, month, line) {
 /** `earlier` names the open months before it. Doubts are accepted only in a second question. */
 export async function closeMonth(page, month, earlier) {
   const [name, route] = [monthName(month), monthRoute(page.site.id, month)];
-  const where = `${name} at ${page.site.id}`;
+  const where = `${name} at ${siteCalled(page.site.id)}`;
   const close = async (accept_doubts) => {
     await api.post(`${route}/close`, { accept_doubts });
     await page.reload();
@@ -75,7 +76,7 @@ export async function closeMonth(page, month, earlier) {
   await ask({
     title: `${count(doubts, "line")} still to review`,
     body: [
-      h("p", `${where} has not been closed. In it, or in an earlier open month, some energy is in doubt.`),
+      h("p", `${where} has not been closed. In it, or in an earlier open month, some sessions are in doubt.`),
       h("label", box, " Bill these lines as they stand"),
     ],
     verb: "Accept and close",

@@ -18,6 +18,8 @@ import { review } from "./session-dialogs.js";
 import { adjust, withdraw } from "./statement-dialogs.js";
 
 const DOUBTS = {
+  bad_signature: "Its signed readings are missing, false, or at odds with its energy.",
+  no_driver: "Its card belongs to no driver, so nobody will be billed for it.",
   flagged: "The charger sent a reading that cannot be right. It was left out of the energy.",
   no_stop: "The charger never reported the end, so energy after its last reading may be missing.",
   joined: "It was already running when it became known, so its first energy may be missing.",

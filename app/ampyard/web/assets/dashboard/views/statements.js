@@ -122,6 +122,7 @@ function revenueCards({ revenue, bill, cars_cost, margin }, { tax_name }) {
       facts(
         [`Energy, ${kwh(revenue.energy_kwh)}`, figure(revenue, "energy_price")],
         ...FEES.map(fee),
+        ["Total", figure(revenue, "total")],
         [`Less ${tax_name}`, money(-revenue.tax, 2)],
         ["Net", strong(figure(revenue, "net"))],
       ),
