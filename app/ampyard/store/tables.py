@@ -16,6 +16,7 @@
 - `quarter_hours`, `peaks`: the site's net energy, and each billing month's peak by demand window.
 - `series`, `observations`: pushed prices and forecasts; the building's load and solar as metered,
   by quarter hour.
+- `price_feeds`: the market prices last fetched, how that went, and when to ask again.
 - `notices`, `push_subscriptions`, `push_queue`, `push_keys`: what drivers have been told, their
   browsers, what waits to be pushed to those, and the key that signs it.
 - `deliveries`: webhooks that have yet to be taken.
@@ -493,6 +494,21 @@ series = Table(
     Column("low", sa.Double, nullable=False),
     Column("mid", sa.Double, nullable=False),
     Column("high", sa.Double, nullable=False),
+)
+
+price_feeds = Table(
+    "price_feeds",
+    metadata,
+    Column("site_id", sa.Text, primary_key=True),
+    Column("market", sa.Text, nullable=False),
+    Column("terms", sa.Text, nullable=False),
+    Column("days", sa.JSON, nullable=False),
+    Column("licence", sa.Text),
+    Column("tries", sa.Integer, nullable=False),
+    Column("not_before", Moment),
+    Column("succeeded_at", Moment),
+    Column("failed_at", Moment),
+    Column("error", sa.Text),
 )
 
 observations = Table(
