@@ -1,17 +1,13 @@
 """The meter in a cabinet, which reports a circuit's true load in its own imperfect way."""
 
-import asyncio
 import struct
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 
 from ampyard_sim.meter import GridMeter
+from ampyard_sim.modbus_server import serving_registers
 
 NO_VALUE = -0x8000_0000
-_REQUEST = struct.Struct(">HHHBBHH")
-"""Transaction, protocol, length, unit, function, first register and count."""
-_READS = (3, 4)
-_ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS = 1, 2
 
 
 class MeterDevice:
@@ -35,42 +31,16 @@ class MeterDevice:
     @asynccontextmanager
     async def serving_modbus(self, port: int = 0) -> AsyncIterator[int]:
         """Listens on loopback until the exit, and gives the port."""
-        clients: dict[asyncio.Task[None], asyncio.StreamWriter] = {}
-
-        def admit(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-            task = asyncio.create_task(self._converse(reader, writer))
-            clients[task] = writer
-            task.add_done_callback(clients.pop)
-
-        async with await asyncio.start_server(admit, "127.0.0.1", port) as server:
-            try:
-                yield server.sockets[0].getsockname()[1]
-            finally:
-                for writer in clients.values():
-                    writer.close()
-                await asyncio.gather(*clients)
+        async with serving_registers(self._registers, "127.0.0.1", port) as bound:
+            yield bound
 
     def _values(self) -> list[float]:
         currents_a = self._meter.current_a(self._circuit).values()
         shown_a = map(abs, currents_a) if self._unsigned else currents_a
         return [self._meter.power_kw(self._circuit) * 1000, *shown_a]
 
-    async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        with suppress(asyncio.IncompleteReadError, ConnectionError):
-            while True:
-                request = await reader.readexactly(_REQUEST.size)
-                number, _, _, unit, function, first, count = _REQUEST.unpack(request)
-                body = self._answer(function, first, count)
-                writer.write(struct.pack(">HHHB", number, 0, len(body) + 1, unit) + body)
-        writer.close()
-
-    def _answer(self, function: int, first: int, count: int) -> bytes:
+    def _registers(self, unit: int, table: str) -> dict[int, int]:
         power_w, *currents_a = self._values()
         numbers = [round(power_w), *(round(amps * 1000) for amps in currents_a)]
-        registers = struct.pack(">4i", *(numbers if self.has_value else [NO_VALUE] * 4))
-        asked = registers[2 * first : 2 * (first + count)]
-        if function not in _READS:
-            return bytes([function | 0x80, _ILLEGAL_FUNCTION])
-        if len(asked) != 2 * count:
-            return bytes([function | 0x80, _ILLEGAL_ADDRESS])
-        return bytes([function, len(asked)]) + asked
+        packed = struct.pack(">4i", *(numbers if self.has_value else [NO_VALUE] * 4))
+        return dict(enumerate(struct.unpack(">8H", packed)))

@@ -15,6 +15,9 @@ from ampyard.cli.reading import ReadOptions
 from ampyard.model.errors import InputError
 
 if TYPE_CHECKING:
+    import httpx
+
+    from ampyard.model.site import Site as Place
     from ampyard_sim import Lot
 
 REPORT_EVERY_S = 5
@@ -42,8 +45,14 @@ def simulate(
     ] = None,
     meter_token: Annotated[
         str | None,
-        typer.Option(envvar="AMPYARD_METER_TOKEN", help="With it, the site's battery reports."),
+        typer.Option(
+            envvar="AMPYARD_METER_TOKEN", help="With it, the battery and meters post readings."
+        ),
     ] = None,
+    meters: Annotated[
+        bool,
+        typer.Option(envvar="AMPYARD_METERS", help="Play the meters, other loads and solar too."),
+    ] = True,
     ocpp: Annotated[
         Literal["1.6", "2.0.1"],
         typer.Option(envvar="AMPYARD_OCPP", help="For chargers that the site file does not pin."),
@@ -114,7 +123,7 @@ def simulate(
         ]
     configure_logs("warning")
 
-    async def play(wiring: Site, visits: list[ampyard_sim.Visit]) -> None:
+    async def play(place: "Place", wiring: Site, visits: list[ampyard_sim.Visit]) -> None:
         label = f"{wiring.id}: " if len(wirings) > 1 else ""
         own = {each.id: flaws[each.id] for each in wiring.chargers if each.id in flaws}
         async with ampyard_sim.Lot(
@@ -124,12 +133,14 @@ def simulate(
                 print(f"{label}{charger.id}: meter_keys: {json.dumps(charger.meter_keys)}")
             reporting = asyncio.create_task(_report(lot, label))
             battery = asyncio.create_task(_play_battery(lot, url, meter_token))
+            metering = asyncio.create_task(_play_meters(place, lot, url, meter_token, meters))
             try:
                 await lot.connected()
                 await lot.play(replace(visit, tag=tag or visit.tag) for visit in visits)
             finally:
                 reporting.cancel()
                 battery.cancel()
+                metering.cancel()
                 kwh = sum(session.energy_kwh for session in lot.sessions)
                 print(
                     f"{label}{len(lot.sessions)} sessions, {kwh:.3f} kWh, "
@@ -138,8 +149,8 @@ def simulate(
 
     async def main() -> None:
         async with listening_at(offices), asyncio.TaskGroup() as lots:
-            for wiring, visits in zip(wirings, visits_by_site, strict=True):
-                lots.create_task(play(wiring, visits))
+            for place, wiring, visits in zip(places, wirings, visits_by_site, strict=True):
+                lots.create_task(play(place, wiring, visits))
 
     run_until_stopped(main)
 
@@ -170,18 +181,33 @@ def _check_url(url: str) -> None:
         raise InputError(f"--url: {url!r} is not like ws://127.0.0.1:{DEFAULT_PORT}/ocpp")
 
 
-async def _play_battery(lot: "Lot", url: str, token: str | None) -> None:
-    """Posts the battery's reports to the API that is served beside the chargers' address."""
-    if not (lot.battery and token):
-        return
+def _site_api(site_id: str, url: str, token: str) -> "httpx.AsyncClient":
+    """Returns a client of the site's routes, which are served beside the chargers' address."""
     import httpx
 
     parts = urlsplit(url)
-    path = f"{parts.path.partition('/ocpp')[0]}/api/v1/sites/{quote(lot.site.id)}/battery"
+    path = f"{parts.path.partition('/ocpp')[0]}/api/v1/sites/{quote(site_id)}"
     address = f"{parts.scheme.replace('ws', 'http')}://{parts.netloc}{path}"
     headers = {"Authorization": f"Bearer {token.strip()}"}
-    async with httpx.AsyncClient(headers=headers, trust_env=False) as client:
-        await lot.battery.report(client, address)
+    return httpx.AsyncClient(base_url=address, headers=headers, trust_env=False)
+
+
+async def _play_battery(lot: "Lot", url: str, token: str | None) -> None:
+    if lot.battery and token:
+        async with _site_api(lot.site.id, url, token) as api:
+            await lot.battery.report(api, "battery")
+
+
+async def _play_meters(
+    site: "Place", lot: "Lot", url: str, token: str | None, wanted: bool
+) -> None:
+    if wanted and any(circuit.meter for circuit in site.circuits):
+        from contextlib import nullcontext
+
+        from ampyard.cli.simulated_meters.play import play_meters
+
+        async with _site_api(site.id, url, token) if token else nullcontext() as api:
+            await play_meters(site, lot, api)
 
 
 async def _report(lot: "Lot", label: str) -> None:

@@ -18,7 +18,7 @@ def addresses_of(sites: Iterable[Site]) -> set[tuple[str, int]]:
         for office in (site.back_office, *(charger.back_office for charger in site.chargers)):
             if url := getattr(office, "url", None):
                 parts = urlsplit(url)
-                if parts.scheme != "ws" or not _is_loopback(host := parts.hostname or ""):
+                if parts.scheme != "ws" or not is_loopback(host := parts.hostname or ""):
                     raise InputError(
                         f"--back-office: site {site.id} has its back office at "
                         f"{parts.scheme}://{parts.netloc}; use one like ws://127.0.0.1:9100/ocpp"
@@ -59,7 +59,7 @@ def _print_entry(entry: Entry) -> None:
     print(line, flush=True)
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:

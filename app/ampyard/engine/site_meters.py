@@ -10,13 +10,14 @@ from ampyard.engine.battery.lease import BatteryLease
 from ampyard.engine.battery.ledger import BatterySample
 from ampyard.engine.chargers.metering import Metering
 from ampyard.engine.planning.planner import Planner
+from ampyard.engine.supply.cross_check import CrossCheck
 from ampyard.engine.supply.grid_meter import GridMeter
 from ampyard.engine.supply.meter_reading import MeterSample, directed, screened
 from ampyard.engine.supply.supply import Supply
 from ampyard.model.alarm import Alarm
 from ampyard.model.errors import InputError
 from ampyard.model.events.site import BatteryRead, MeterRead, MeterVerdict
-from ampyard.model.meter import Meter
+from ampyard.model.meter import Measured, Meter
 from ampyard.model.site import Circuit
 from ampyard.model.slots import Floats
 
@@ -41,6 +42,11 @@ class SiteMeters:
         self._supply, self._metering, self._battery = supply, metering, battery
         self._alarms = alarms
         self._uneven_since: dict[str, float] = {}
+        self._checks = {
+            circuit.id: CrossCheck(self._site, circuit, circuit.meter)
+            for circuit in self._site.circuits
+            if circuit.meter and circuit.meter.is_cross_checked
+        }
         self.grid = GridMeter(planner)
         self.calls_for_step = False
         """A reading has changed the headroom, or what the battery should do."""
@@ -52,10 +58,10 @@ class SiteMeters:
         meter fresh and count toward bills and plans.
         """
         site, circuit, at = self._site, self._site.circuit[event.circuit_id], now - event.age_s
-        given = MeterSample(event.power_w, event.currents_a, event.solar_w)
+        before, chargers = self._supply.headroom(now), self._metering.bounds(now)
+        given = self._cross_checked(event, chargers[0], now)
         reading, causes = screened(site, circuit, given)
         power_w, currents_a = reading.power_w, self._directed(circuit, reading)
-        before, chargers = self._supply.headroom(now), self._metering.bounds(now)
         battery = self._battery.in_readings(now) if self._battery else None
         self._supply.read(circuit.id, power_w, currents_a, chargers, at, battery)
         after, grid_kw = self._supply.headroom(now), None
@@ -99,6 +105,21 @@ class SiteMeters:
                 yield Alarm("meter_stale", name, f"Its meter has no fresh reading. {then}.")
             elif (other.present(now) > self._wiring.limits).any():
                 yield Alarm("circuit_overloaded", name, "Its other loads alone are over its limit.")
+
+    def _cross_checked(self, event: MeterRead, chargers: Floats, now: float) -> MeterSample:
+        """Returns what can be believed of a reading, given the least that the chargers draw."""
+        name = event.circuit_id
+        if not (check := self._checks.get(name)):
+            return MeterSample(event.power_w, event.currents_a, event.solar_w)
+        measured = Measured(event.power_w, event.currents_a, event.phase_powers_w, event.voltages_v)
+        rows = zip(self._wiring.rows, chargers, strict=True)
+        drawn = {row.quantity: float(least) for row, least in rows if row.circuit_id == name}
+        if not all(sample.terminals_a for sample in self._metering.samples.values()):
+            drawn = {"kW": drawn["kW"]}  # which phases some car draws on is only a guess
+        power_w, currents_a, trouble = check.read(measured, drawn, now)
+        if trouble:
+            self._alarms.report("meter_failed", name, trouble)
+        return MeterSample(power_w, currents_a, event.solar_w)
 
     def _note_sound(self, circuit_id: str, reading: MeterSample, now: float) -> None:
         """Ends the alarm of a meter that had failed, unless its currents are still in doubt."""

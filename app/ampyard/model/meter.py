@@ -1,7 +1,8 @@
 """A meter on a circuit that also feeds other loads, and where its readings come from."""
 
-from dataclasses import dataclass
-from typing import Annotated, Literal
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal, NamedTuple, Self
 
 from annotated_types import Ge, Le, Len
 
@@ -12,6 +13,30 @@ Port = Annotated[int, Ge(1), Le(65_535)]
 
 NO_VALUE_MARKS = (-(2**15), -(2**31))
 """Modbus marks that a bridge to MQTT or HTTP may pass on, and that would read as export."""
+SUNSPEC = "sunspec"
+"""The model whose registers are discovered, not listed."""
+
+
+class Measured(NamedTuple):
+    """The numbers that a meter gave at one time. NaN stands for one that it should have given."""
+
+    power_w: float | None
+    currents_a: Sequence[float] = ()
+    phase_powers_w: Sequence[float] = ()
+    voltages_v: Sequence[float] = ()
+
+    @property
+    def numbers(self) -> list[float]:
+        total = [] if self.power_w is None else [self.power_w]
+        return [*total, *self.currents_a, *self.phase_powers_w, *self.voltages_v]
+
+    @classmethod
+    def of(cls, source: "Mqtt | Modbus", numbers: Sequence[float]) -> Self:
+        """Sorts numbers that are in the order of `numbers` by what the source says they are."""
+        rest = iter(numbers)
+        power_w = next(rest) if source.power_w else None
+        lists = (source.currents_a, source.phase_powers_w, source.voltages_v)
+        return cls(power_w, *([next(rest) for _ in each] for each in lists))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +73,23 @@ class Mqtt(Broker):
     """Where the total power is found."""
     currents_a: Annotated[tuple[Topic, ...], Len(0, 3)] = ()
     """Where each phase's current is found, from L1 on."""
+    phase_powers_w: Annotated[tuple[Topic, ...], Len(0, 3)] = ()
+    """Where each phase's power is found, which gives its current a sign."""
+    voltages_v: Annotated[tuple[Topic, ...], Len(0, 3)] = ()
+    """Where each phase's voltage to neutral is found, which shows that it is read rightly."""
+    prefix: Text | None = None
+    """Goes before each topic, with a slash between."""
+
+    def __post_init__(self) -> None:
+        if set(self.prefix or "") & set("#+\0"):
+            raise ValueError("prefix must have no wildcard")
+
+    @property
+    def topics(self) -> list[Topic]:
+        """Lists every number's whole topic, in the order of `Measured.numbers`."""
+        start = f"{self.prefix.rstrip('/')}/" if self.prefix else ""
+        every = (self.power_w, *self.currents_a, *self.phase_powers_w, *self.voltages_v)
+        return [replace(each, topic=start + each.topic) for each in every if each]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,12 +145,28 @@ class Modbus(Device):
     """Where the total power is found."""
     currents_a: Annotated[tuple[Address, ...], Len(0, 3)] = ()
     """Where each phase's current is found, from L1 on."""
+    phase_powers_w: Annotated[tuple[Address, ...], Len(0, 3)] = ()
+    """Where each phase's power is found, which gives its current a sign."""
+    voltages_v: Annotated[tuple[Address, ...], Len(0, 3)] = ()
+    """Where each phase's voltage to neutral is found, which shows that it is read rightly."""
+    sunspec_index: Annotated[int, Ge(1), Le(100)] | None = None
+    """Which meter to read, from 1, of a SunSpec device that has several."""
+
+    @property
+    def addresses(self) -> list[Address]:
+        """Lists every number's address, in the order of `Measured.numbers`."""
+        every = (self.power_w, *self.currents_a, *self.phase_powers_w, *self.voltages_v)
+        return [each for each in every if each]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Meter(Section):
     """With neither `mqtt` nor `modbus`, readings are posted to the API."""
 
+    model: Text | None = None
+    """The kind of meter, which fills in its registers or topics. See `ampyard meter --models`."""
+    invert: bool = False
+    """The meter shows power that is drawn as negative."""
     stale_s: Annotated[float, Ge(1), Le(3600)] = 30.0
     """The age at which a reading is no longer trusted."""
     includes_chargers: bool = True
@@ -123,13 +181,39 @@ class Meter(Section):
     """Take readings from an MQTT broker."""
     modbus: Modbus | None = None
     """Poll the meter over Modbus TCP or RTU."""
+    inverter: Device | None = None
+    """A SunSpec solar inverter behind the meter, whose power is read with it."""
 
     def __post_init__(self) -> None:
+        source = self.source
         if self.mqtt and self.modbus:
             raise ValueError("a meter is read by mqtt or by modbus, not both")
-        if self.source and not (self.source.power_w or self.source.currents_a):
+        if source is None:
+            for key in ("model", "inverter"):
+                if getattr(self, key):
+                    raise ValueError(f"{key} needs modbus or mqtt, to say where the meter is")
+        elif self.model == SUNSPEC:
+            if not self.modbus or self.modbus.addresses:
+                raise ValueError("model sunspec takes modbus with no registers, as it finds them")
+        elif not (source.power_w or source.currents_a):
             raise ValueError("say where the meter has power_w, currents_a or both")
+        elif source.phase_powers_w and len(source.phase_powers_w) != len(source.currents_a):
+            raise ValueError("phase_powers_w needs one entry for each of currents_a")
 
     @property
     def source(self) -> Mqtt | Modbus | None:
         return self.mqtt or self.modbus
+
+    @property
+    def gives(self) -> tuple[int, bool]:
+        """Tells how many currents its source gives, and whether it gives the total power."""
+        if self.model == SUNSPEC or not self.source:
+            return self.phases, True
+        return len(self.source.currents_a), bool(self.source.power_w)
+
+    @property
+    def is_cross_checked(self) -> bool:
+        """Its numbers are checked against each other, the site's generation and the chargers."""
+        source = self.source
+        extras = source and (source.phase_powers_w or source.voltages_v)
+        return bool(self.model or self.invert or extras)

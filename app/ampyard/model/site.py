@@ -200,13 +200,13 @@ class Site(Section):
                 if first.setdefault(name, index) != index:
                     yield (key, index, "id"), f"duplicate id {name!r}; {key}[{first[name]}] has it"
         for index, circuit in enumerate(self.circuits):
-            source = circuit.meter.source if circuit.meter else None
-            if source and (
-                missing := self.unmetered_lines(
-                    circuit, len(source.currents_a), bool(source.power_w)
-                )
-            ):
+            meter = circuit.meter
+            if meter and meter.source and (missing := self.unmetered_lines(circuit, *meter.gives)):
                 cause = f"currents_a needs an entry for {missing}, which chargers load"
+                if meter.model and meter.gives[0]:
+                    cause = f"phases is {meter.phases}, but chargers also load {missing}"
+                elif meter.model:
+                    cause = f"model {meter.model} gives no currents, so it cannot guard max_a"
                 yield ("circuits", index, "meter"), cause
             path = self.feeders(circuit.id)
             place = ("circuits", index, "parent")

@@ -52,4 +52,5 @@ def _unplugged(circuit: Circuit) -> Circuit:
     if not (meter := circuit.meter):
         return circuit
     stale_s = max(meter.stale_s, LEAST_STALE_S)
-    return replace(circuit, meter=replace(meter, mqtt=None, modbus=None, stale_s=stale_s))
+    posted = replace(meter, mqtt=None, modbus=None, inverter=None, model=None, invert=False)
+    return replace(circuit, meter=replace(posted, stale_s=stale_s))

@@ -1,16 +1,17 @@
-"""A meter that is polled over Modbus."""
+"""Dials a Modbus device, and reads numbers from its registers."""
 
 import asyncio
 import math
-from collections.abc import Awaitable, Callable
-from functools import partial
+from collections.abc import Awaitable, Callable, Sequence
+from typing import Literal
 
 from pymodbus import ModbusException
+from pymodbus.client.mixin import ModbusClientMixin as Codec
 
 from ampyard.gateway import lenient
-from ampyard.gateway.meters import REDIAL_S, MeterListener
+from ampyard.gateway.meters import REDIAL_S
 from ampyard.gateway.meters.modbus_link import Client, connected
-from ampyard.model.meter import Address, Device, Modbus
+from ampyard.model.meter import Address, Device
 
 MARKS = {
     "int16": (-(2**15), 2**15 - 1),
@@ -24,12 +25,6 @@ MARKS = {
 
 class NoValue(Exception):
     pass
-
-
-async def follow(meter: Modbus, listener: MeterListener) -> None:
-    await keep_dialling(
-        meter, "meter", lambda client: _poll(client, meter, listener), listener.failed
-    )
 
 
 async def keep_dialling(
@@ -49,33 +44,49 @@ async def keep_dialling(
         await asyncio.sleep(REDIAL_S)
 
 
-async def _poll(client: Client, meter: Modbus, listener: MeterListener) -> None:
-    loop, read = asyncio.get_running_loop(), partial(read_number, client, meter, listener.failed)
-    while True:
-        began = loop.time()
-        power_w = await read(meter.power_w) if meter.power_w else None
-        currents_a = [await read(address) for address in meter.currents_a]
-        listener.read(power_w, currents_a, age_s=loop.time() - began)
-        await asyncio.sleep(began + meter.interval_s - loop.time())
-
-
 async def read_number(
     client: Client, device: Device, failed: Callable[[str], None], at: Address
 ) -> float:
     """Returns the number at an address, or NaN after telling `failed` that it has no value."""
-    kind = client.DATATYPE[at.type.upper()]
+    return (await read_numbers(client, device, failed, [at]))[0]
+
+
+async def read_numbers(
+    client: Client, device: Device, failed: Callable[[str], None], run: Sequence[Address]
+) -> list[float]:
+    """Reads numbers that lie one after another with one request, each as `read_number` would."""
+    first = run[0].address
+    words = await read_words(client, device, first, end_of(run[-1]) - first)
+    numbers = []
+    for at in run:
+        own = words[at.address - first : end_of(at) - first]
+        numbers.append(decoded(own, at.type, device.word_order) * at.scale)
+        if math.isnan(numbers[-1]):
+            shown = "".join(f"{word:04X}" for word in own)
+            failed(
+                f"Modbus device {device.where}: "
+                f"register {at.address} holds 0x{shown}, a mark for no value"
+            )
+    return numbers
+
+
+async def read_words(client: Client, device: Device, first: int, count: int) -> list[int]:
     read = (
         client.read_holding_registers if device.table == "holding" else client.read_input_registers
     )
-    reply = await read(at.address, count=kind.value[1], device_id=device.unit)
-    if reply.isError() or len(reply.registers) != kind.value[1]:
-        raise NoValue(f"register {at.address} cannot be read")
-    words = "".join(f"{word:04X}" for word in reply.registers)
-    raw = client.convert_from_registers(reply.registers, kind, device.word_order)
-    if raw in MARKS.get(at.type, ()) or (value := lenient.number(raw)) is None:
-        failed(
-            f"Modbus device {device.where}: "
-            f"register {at.address} holds 0x{words}, a mark for no value"
-        )
-        return math.nan
-    return value * at.scale
+    reply = await read(first, count=count, device_id=device.unit)
+    if reply.isError() or len(reply.registers) != count:
+        raise NoValue(f"register {first} cannot be read")
+    return list(reply.registers)
+
+
+def decoded(words: list[int], kind: str, word_order: Literal["big", "little"]) -> float:
+    """Returns the number that registers hold, or NaN for a mark for no value."""
+    raw = Codec.convert_from_registers(words, Codec.DATATYPE[kind.upper()], word_order)
+    value = None if raw in MARKS.get(kind, ()) else lenient.number(raw)
+    return math.nan if value is None else value
+
+
+def end_of(at: Address) -> int:
+    """Returns the first register after a number."""
+    return at.address + Codec.DATATYPE[at.type.upper()].value[1]

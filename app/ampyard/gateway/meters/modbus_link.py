@@ -67,13 +67,20 @@ async def _on_line(device: Device, port: str) -> AsyncIterator[AsyncModbusSerial
     line.users += 1
     try:
         async with line.opening:
-            if not (line.client.connected or await line.client.connect()):
+            if not (line.client.connected or await _open(line.client)):
                 raise OSError(_why_closed(port))
         yield line.client
     finally:
         line.users -= 1
         if not line.users:
             _lines.pop(key).client.close()
+
+
+async def _open(client: AsyncModbusSerialClient) -> bool:
+    try:
+        return await client.connect()
+    except Exception as error:  # each platform's driver has errors of its own
+        raise OSError(f"the port refuses its baud, parity or stop_bits: {error}") from None
 
 
 def _why_closed(port: str) -> str:

@@ -11,7 +11,7 @@ import aiomqtt
 
 from ampyard.gateway import lenient
 from ampyard.gateway.meters import REDIAL_S, MeterListener
-from ampyard.model.meter import NO_VALUE_MARKS, Broker, Mqtt, Topic
+from ampyard.model.meter import NO_VALUE_MARKS, Broker, Measured, Mqtt, Topic
 
 MAX_PAYLOAD_BYTES = 65_536
 MAX_WAITING = 1000
@@ -21,9 +21,8 @@ REFUSED = 0x80
 
 async def follow(meter: Mqtt, listener: MeterListener, stale_s: float) -> None:
     async def listen(client: aiomqtt.Client) -> None:
-        topics = [*filter(None, [meter.power_w]), *meter.currents_a]
-        async for values, age_s in readings(client, topics, listener.failed, stale_s):
-            listener.read(values.pop(0) if meter.power_w else None, values, age_s=age_s)
+        async for values, age_s in readings(client, meter.topics, listener.failed, stale_s):
+            listener.measured(Measured.of(meter, values), age_s)
 
     await keep_dialling(meter, listen, listener.failed)
 

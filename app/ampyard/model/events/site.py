@@ -29,6 +29,8 @@ class MeterRead(Event[MeterVerdict]):
     currents_a: Sequence[float]
     age_s: float = 0.0
     solar_w: float = 0.0
+    phase_powers_w: Sequence[float] = ()
+    voltages_v: Sequence[float] = ()
 
 
 @event

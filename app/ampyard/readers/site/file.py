@@ -12,6 +12,7 @@ from ampyard.model.options.back_office import BackOffice
 from ampyard.model.options.daily_prices import DailyPrices
 from ampyard.model.site import Place, Site
 from ampyard.readers.sections import read_sections
+from ampyard.readers.site.meter_presets import fill_in_meters
 from ampyard.readers.yaml_file import YamlFile
 
 if TYPE_CHECKING:
@@ -38,6 +39,7 @@ class _Dated(BackOffice):
 def read_site(path: Path | str) -> Site:
     """Reads a site file, or raises `InputError` with the line and key of each fault."""
     file = YamlFile(Path(path))
+    fill_in_meters(file)
     site = read_sections(
         file, Site, lambda site: [*site.faults(), *_unknown_names(site), *_mixed_up(file.data)]
     )

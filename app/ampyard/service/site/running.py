@@ -56,8 +56,11 @@ class RunningSite:
         for feature in live.features.values():
             tasks.spawn(feature.run())
         for circuit in live.site.circuits:
-            if circuit.meter:
-                tasks.spawn(CircuitMeter(live, circuit.id).follow(circuit.meter))
+            if meter := circuit.meter:
+                reader = CircuitMeter(live, circuit.id)
+                tasks.spawn(reader.follow(meter))
+                if meter.inverter:
+                    tasks.spawn(reader.follow_inverter(meter.inverter, meter.stale_s))
         if live.site.battery:
             tasks.spawn(BatteryLink(live, live.site.battery).run())
         if live.ownership.contested:

@@ -1,0 +1,1 @@
+"""Plays a site's meters, the loads behind them and its solar, for `ampyard simulate`."""
