@@ -372,3 +372,20 @@ tests:
             exp_annotations:
               summary: "The back office would not take some messages from a"
               description: Sessions may go unbilled. Send the messages again or discard them, on the charger's page.
+
+  - name: a price feed that fails for long
+    interval: 1m
+    input_series:
+      - series: ampyard_alarms{site="a",kind="price_feed_failed"}
+        values: 1x70
+      - series: ampyard_alarms{site="b",kind="price_feed_late"}
+        values: 1x20
+    alert_rule_test:
+      - {alertname: AmpyardPriceFeedDown, eval_time: 59m, exp_alerts: []}
+      - alertname: AmpyardPriceFeedDown
+        eval_time: 61m
+        exp_alerts:
+          - exp_labels: {site: a, severity: warning}
+            exp_annotations:
+              summary: The day-ahead price feed of a is failing or late
+              description: The tariff stands in for missing prices. The dashboard gives the cause.

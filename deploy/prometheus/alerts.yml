@@ -89,6 +89,14 @@ groups:
           summary: "A battery booking at {{ $labels.site }} may not be kept"
           description: The dashboard gives the cause.
 
+      - alert: AmpyardPriceFeedDown
+        expr: max by (site) (ampyard_alarms{kind=~"price_feed_failed|price_feed_late"}) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "The day-ahead price feed of {{ $labels.site }} is failing or late"
+          description: The tariff stands in for missing prices. The dashboard gives the cause.
+
       - alert: AmpyardNoSafePrice
         expr: max by (site) (ampyard_alarms{kind="no_safe_price"}) > 0
         for: 5m

@@ -114,6 +114,11 @@ def _check_site(site: Path) -> None:
             f"{len(programme.feeder.nodes)} nodes, constraints {programme.constraints}"
         )
     doubts = list(found.doubts())
+    if feed := found.price_feed:
+        parts["prices"] = (
+            f"{feed.zone} from {feed.source}, plus {feed.tax_percent:g}% tax "
+            f"(fees: {len(feed.fees)}); `ampyard prices` fetches them"
+        )
     if found.back_office or any(not isinstance(c.back_office, bool) for c in found.chargers):
         try:
             parts["upstream"] = _back_office(found)

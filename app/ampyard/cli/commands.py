@@ -18,6 +18,7 @@ SECTIONS = {
         Command("init", "init:init", "Write a site file to start from."),
         Command("check", "check:check", "Check a site file, and show what it describes."),
         Command("meter", "meter:meter", "Read a site's meters once, and say what looks wrong."),
+        Command("prices", "prices:prices", "Fetch a site's day-ahead prices once, to check them."),
         Command("schema", "init:schema", "Print the site file's JSON Schema, for editors."),
         Command("serve", "serve:serve", "Run the service that chargers connect to."),
         Command("simulate", "simulate:simulate", "Play chargers and cars against the service."),

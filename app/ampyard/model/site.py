@@ -16,6 +16,7 @@ from ampyard.model.options.admission import Admission
 from ampyard.model.options.back_office import BackOffice, ChargerBackOffice
 from ampyard.model.options.billing import Billing, BillingGroup
 from ampyard.model.options.daily_prices import DailyPrices
+from ampyard.model.options.price_feed import PriceFeed
 from ampyard.model.options.push import Push
 from ampyard.model.options.webhook import Webhook
 from ampyard.model.settings import Access, Control, Retention, Safety
@@ -63,6 +64,8 @@ class Site(Section):
     """Each charger, and how it is wired."""
     tariff: Tariff = Tariff()  # noqa: RUF009
     """What the site pays. Without it, energy is free."""
+    price_feed: PriceFeed | None = None
+    """Fetches day-ahead prices, which outrank the tariff's energy prices."""
     solar: Solar | None = None
     """The site's solar array."""
     battery: Battery | None = None
@@ -167,6 +170,8 @@ class Site(Section):
         """What is allowed, but is more often a slip."""
         if self.voltage_v > 300:
             yield "voltage_v is across one phase, so on a 400 V supply it is 230"
+        if self.price_feed and not any(rule.per_kwh for rule in self.tariff.energy):
+            yield "price_feed: with no tariff.energy, hours that have no price yet count as free"
         for circuit in self.circuits:
             if (circuit.max_kw or 0) > max(3000, 400 * len(self.chargers)):
                 yield f"circuit {circuit.id}: max_kw is {circuit.max_kw:g}; is that in watts?"
@@ -221,6 +226,8 @@ class Site(Section):
                 ("circuits", index),
                 f"{second!r} needs a parent: {root!r} is already the grid connection",
             )
+        if self.price_feed and (fault := self.price_feed.currency_fault(self.currency)):
+            yield ("price_feed",), fault
         if self.battery and self.battery.circuit not in (None, *self.circuit):
             yield ("battery", "circuit"), f"unknown circuit {self.battery.circuit!r}"
         for index, group in enumerate(self._groups.values()):

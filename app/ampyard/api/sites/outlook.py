@@ -13,9 +13,8 @@ from ampyard.api.problems import Problem
 from ampyard.api.sites.peak_guard import PeakGuardView, peak_guard_view
 from ampyard.engine.bill import demand_rates
 from ampyard.forecast.outlook import Series, SeriesName
-from ampyard.model.events.site import SeriesPushed
 from ampyard.model.slots import SLOT_S, SLOTS_PER_DAY, slot_of
-from ampyard.store import series
+from ampyard.service.pushed_series import push_series
 
 MAX_DAYS = 35
 """How far from now a series may reach, either way."""
@@ -76,11 +75,7 @@ class SitePlan(BaseModel):
 @router.put("/series/{name}", dependencies=operators_only)
 async def put_series(live: TheSite, name: SeriesName, body: NewSeries) -> SeriesView:
     """Replaces the quarter hours that it covers, and leaves the others."""
-    values = _by_slot(name, body, live.clock.now())
-    async with live.database.transaction() as db:
-        await series.save(db, live.site.id, name, values)
-    live.handle(SeriesPushed(name, values))
-    live.market.pushed_prices = live.view().plans.series("price")
+    await push_series(live, name, _by_slot(name, body, live.clock.now()))
     return await read_series(live, name)
 
 

@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 from ampyard.api.battery.readings import BatteryView, battery_view
 from ampyard.api.context import Anyone, TheCharger, TheSite, peers_of, staff_only
 from ampyard.api.fields import moment
+from ampyard.api.price_feed import PriceFeedView, price_feed_view
 from ampyard.api.sites.supply import CapView, cap_view
 from ampyard.engine.view.site import View
 from ampyard.model.alarm import Standing
@@ -89,6 +90,9 @@ class SiteState(SiteName):
     all_cars_heard: bool = Field(description="If false, `power_kw` lacks a car that may draw.")
     peak_kw: float = Field(description="The billing month's highest quarter-hour mean.")
     limits: list[LimitView]
+    price_feed: PriceFeedView | None = Field(
+        None, exclude_if=not_, description="Left out unless it has one."
+    )
 
 
 class SiteView(SiteState):
@@ -210,6 +214,7 @@ def site_state(live: SiteRuntime) -> SiteState:
         cap=cap_view(live, supply.cap) if supply.cap else None,
         all_cars_heard=supply.all_cars_are_heard(),
         peak_kw=round(supply.peak_kw, 3),
+        price_feed=price_feed_view(live),
         limits=[
             LimitView(
                 **each.row._asdict(),

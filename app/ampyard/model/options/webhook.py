@@ -35,13 +35,13 @@ class Webhook(Section):
     """The kinds of event that it is sent."""
 
     def __post_init__(self) -> None:
-        if not _is_web_address(self.url):
+        if not is_web_address(self.url):
             raise ValueError("url must be http:// or https://, a host, and perhaps a port and path")
         if self.secret_env.startswith("whsec_") or not self.secret_env.isidentifier():
             raise ValueError("secret_env must name an environment variable, not hold the secret")
 
 
-def _is_web_address(url: str) -> bool:
+def is_web_address(url: str) -> bool:
     try:
         parts = urlsplit(url)
         has_host = bool(parts.hostname) and parts.port != 0

@@ -6,6 +6,7 @@ from ampyard.service import (
     back_office,
     daily_prices,
     notices,
+    price_feed,
     shared_battery,
     signed_readings,
     webhooks,
@@ -17,6 +18,7 @@ from ampyard.service.runtime import SiteRuntime
 SET_UPS: dict[str, Callable[[SiteRuntime], Awaitable[Feature | None]]] = {
     shared_battery.NAME: shared_battery.set_up,
     daily_prices.NAME: daily_prices.set_up,
+    price_feed.NAME: price_feed.set_up,
     webhooks.NAME: webhooks.set_up,
     back_office.NAME: back_office.set_up,
     signed_readings.NAME: signed_readings.set_up,
@@ -29,6 +31,7 @@ FILE_CHECKS = (
     back_office.check_file,
     signed_readings.check_file,
     notices.check_file,
+    price_feed.check_file,
 )
 """Each raises `InputError` for a site file that its feature could not run with."""
 

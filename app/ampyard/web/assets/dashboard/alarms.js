@@ -25,6 +25,8 @@ const GRAVE = [
 const TITLES = {
   overstay: "Car stays past its booking",
   wrong_site: "Car at the wrong site",
+  price_feed_failed: "Day-ahead prices could not be fetched",
+  price_feed_late: "Day-ahead prices are late",
   back_office_down: "Messages wait for the back office",
   back_office_queue_full: "Queue for the back office is full",
   back_office_set_aside: "Back office would not take some messages",

@@ -18,6 +18,7 @@ import { dailyPricesCard } from "./daily-prices.js";
 import { daySlots, planReach, SLOT } from "./day.js";
 import { past as pastPower } from "./past.js";
 import { peakClaim, withBand } from "./peak-guard.js";
+import { priceFeedCard } from "./price-feed.js";
 import { sharedBatteryCard } from "./shared-battery.js";
 
 const REST_MS = 2_000;
@@ -119,6 +120,7 @@ export function overview(page) {
             few.circuits.more(circuits),
           ),
           capsCard(page, site, caps, few.caps),
+          priceFeedCard(site),
           posterior && dailyPricesCard(page, posterior),
           card(
             "Bill so far",
