@@ -129,3 +129,8 @@ def test_the_record_the_bill_the_replay_and_the_optimum_agree(kind):
 def test_a_rule_that_makes_no_sense_is_refused(keys, cause):
     with pytest.raises(ValueError, match=cause):
         DemandRule(per_kw=1, **keys)
+
+
+def test_a_mean_of_days_in_steps_is_not_spent_on_one_day():
+    fresh = Commitment(KINDS["three days in steps"], Month(2030, 6), {})
+    assert (fresh.free_kw(), fresh.paid_kw) == pytest.approx((30, 10), abs=0.01)

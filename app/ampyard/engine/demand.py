@@ -77,7 +77,7 @@ class Demand:
         """Returns by window the level that a mean can reach now and add nothing to its charge."""
         month, _ = self._site.tariff.billing_month(now, self._site.timezone)
         levels = {name: self.peak_kw.get((month, name), 0.0) for name in self._rules}
-        return levels | {name: each.free_kw() for name, each in self.commitments(now).items()}
+        return levels | {name: each.paid_kw for name, each in self.commitments(now).items()}
 
     def highest_kw(self, now: float) -> float:
         """Returns the billing month's highest quarter hour so far."""

@@ -128,6 +128,11 @@ class Commitment:
         """The last month in which a level that is reached now can be used at no further charge."""
         return Month(self.month.year, 12) if self.rule.period == "year" else self.month
 
+    @property
+    def paid_kw(self) -> float:
+        """The level that adds nothing today, and leaves the coming days their share."""
+        return max(self.today_kw, self.free_kw(days=self.rule.mean_of))
+
     def next_month(self) -> "Commitment":
         return Commitment(self.rule, self.month.plus(1), self.peaks)
 

@@ -8,6 +8,8 @@ from ampyard.control.policy import Situation
 from ampyard.model.demand_charges import MOST_KW, Commitment
 from ampyard.model.slots import DAY_S, SLOT_H, SLOT_S, Floats, calendar, slot_of
 
+MARGIN = 0.005
+"""Real draws stray from a plan. Aiming at the peak itself would raise it with each miss."""
 STEP_MARGIN = 0.02
 """A plan keeps this far below a step's top, since the least overshoot pays the whole next fee."""
 
@@ -37,9 +39,10 @@ def level_and_prices(
     profit = np.cumsum(np.append(0, gains - held))
     level_kw = max(edges_kw[np.argmax(profit)], least_kw)
     if (top_kw := committed.free_kw(level_kw, days)) < MOST_KW / 2:
-        level_kw = max(least_kw, top_kw * (1 - STEP_MARGIN)) if rule.steps else top_kw
+        level_kw = max(level_kw, top_kw * (1 - (STEP_MARGIN if rule.steps else MARGIN)))
     else:  # it is in the last step, which has no top
         level_kw = edges_kw[-1]
+    level_kw = max(level_kw, committed.today_kw * (1 - MARGIN))
     per_kw = np.minimum(np.maximum(held - gains, 0), once) / widths
     if rule.steps:  # from the margin on, any more may cost the next step's fee
         per_kw = np.maximum(per_kw, per_kw[edges_kw[1:] > level_kw][:3].max(initial=0))

@@ -49,12 +49,11 @@ def peaks(
             if not (len(periods) and rule.monthly_per_kw):
                 continue
             own_h, own_kw = metered_h, base_kw
-            reached_kw = situation.peaks_kw.get(rule.window, 0.0) if month == 0 else 0.0
             if committed := situation.commitments.get(rule.window):
                 own_h, own_kw = over_interval(situation, horizon, committed, metered_h, base_kw)
             building_kw = own_kw[periods].max()
             least_kw = value.holdable_kw[index] if situation.battery else building_kw
-            least_kw = max(reached_kw, floors_kw[index], least_kw)
+            least_kw = max(floors_kw[index], least_kw)
             if committed:
                 committed = committed.next_month() if month else committed
                 level_kw, net = level_and_prices(
@@ -63,7 +62,8 @@ def peaks(
             else:
                 net = np.maximum(rule.per_kw - np.append(gains[index], 0), 0)
                 net = np.maximum.accumulate(net)
-                level_kw = max(edges_kw[np.argmax(net > 0)], least_kw)
+                reached_kw = situation.peaks_kw.get(rule.window, 0.0) if month == 0 else 0.0
+                level_kw = max(edges_kw[np.argmax(net > 0)], reached_kw, least_kw)
             step_kw = np.diff(np.maximum(edges_kw, level_kw))
             step_kw[-1] = loads.max_kw.sum() + max(building_kw - level_kw, 0)
             per_kw, step = np.unique(net[step_kw > 0], return_inverse=True)
