@@ -136,6 +136,7 @@ def simulate(
             metering = asyncio.create_task(_play_meters(place, lot, url, meter_token, meters))
             try:
                 await lot.connected()
+                await asyncio.sleep(SET_UP_S)
                 await lot.play(replace(visit, tag=tag or visit.tag) for visit in visits)
             finally:
                 reporting.cancel()
@@ -153,6 +154,10 @@ def simulate(
                 lots.create_task(play(place, wiring, visits))
 
     run_until_stopped(main)
+
+
+SET_UP_S = 1.0
+"""A new charger has no limit until its first profile, so the first cars wait this long."""
 
 
 def _flaws(pairs: list[str], chargers: Collection[str]) -> dict[str, list[str]]:

@@ -124,8 +124,8 @@ class DemandRule(Rule):
     """Further hours that share this rule's one peak, such as other hours at weekends."""
     period: Literal["month", "year"] = "month"
     """The time whose one peak is charged for."""
-    interval_minutes: Literal[15, 30, 60] = 15
-    """The time on the clock over which power is averaged."""
+    interval_minutes: int = 15
+    """The time on the clock over which power is averaged: 15, 30 or 60."""
     mean_of: Annotated[int, Ge(1), Le(28)] = 1
     """The month's peak is the mean of so many highest intervals, each on another day."""
     steps: Annotated[tuple[Step, ...], MaxLen(50)] = ()
@@ -141,6 +141,8 @@ class DemandRule(Rule):
         super().__post_init__()
         if self.period == "year" and (self.ratchet or self.mean_of > 1):
             raise ValueError("period: year takes neither ratchet nor mean_of")
+        if self.interval_minutes not in (15, 30, 60):
+            raise ValueError("interval_minutes must be 15, 30 or 60")
         within = self.applies.reshape(*_YEAR[:2], -1, self.slots)
         if (within != within[..., :1]).any():
             raise ValueError(f"hours must start and end on whole {self.interval_minutes} minutes")
