@@ -116,6 +116,21 @@ tests:
               summary: "A charger at a is out of control: limit_ignored"
               description: Its share is set aside, so other cars get less. The dashboard names the charger.
 
+  - name: AmpyardGridRelayLost
+    interval: 1m
+    input_series:
+      - series: ampyard_alarms{site="a",kind="grid_relay_lost"}
+        values: _x10 1x60
+    alert_rule_test:
+      - {alertname: AmpyardGridRelayLost, eval_time: 14m, exp_alerts: []}
+      - alertname: AmpyardGridRelayLost
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning, site: a, kind: grid_relay_lost}
+            exp_annotations:
+              summary: "The grid operator's relay at a has gone quiet"
+              description: Its safe state holds. Mend the device that reads the contact, or its link.
+
   - name: AmpyardMeterStale
     interval: 1m
     input_series:

@@ -57,6 +57,14 @@ groups:
           summary: "A meter at {{ $labels.site }} has gone quiet"
           description: Cars get only what the worst case leaves. Mend the meter or its link.
 
+      - alert: AmpyardGridRelayLost
+        expr: ampyard_alarms{kind="grid_relay_lost"} > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "The grid operator's relay at {{ $labels.site }} has gone quiet"
+          description: Its safe state holds. Mend the device that reads the contact, or its link.
+
       - alert: AmpyardBatteryFailing
         expr: max by (site) (ampyard_alarms{kind=~"battery_silent|battery_failed|battery_off_setpoint"}) > 0
         for: 5m

@@ -64,6 +64,7 @@ class World:
     """Chargers and a database around a controller, of which they see only the events."""
 
     scans_everything = False
+    caps = ()
 
     def __init__(self, rng, site=None):
         self.rng, self.now = rng, 1.9e9
@@ -89,6 +90,7 @@ class World:
                 for name, row in self.rows.items()
             ],
             open_sessions=[copy.deepcopy(self.records[place]) for place in self.cars],
+            caps={cap.id: cap for cap in self.caps},
         )
         self.controller = Controller(self.site, self.now, saved)
         self.parts = self.controller._parts

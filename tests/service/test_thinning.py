@@ -87,3 +87,17 @@ async def test_workings_go_and_what_can_be_asked_for_stays(open_yard, database_u
     past = await yard.get("/sites/yard/history?day=2030-05-01")
     assert [q["per_kwh"] for q in past["items"]] == prices
     assert len((await yard.get("/reservations"))["items"]) == 4
+
+
+async def test_a_reduction_and_its_power_are_kept_for_two_years_after_its_end(open_yard):
+    yard = await open_yard(site(retention={"samples_days": 1}))
+    cap = (await yard.api.post("/sites/yard/caps", json={"max_kw": 5})).json()
+    await asyncio.sleep(20)
+    await days_later(yard, 900)
+    await yard.api.delete(f"/sites/yard/caps/{cap['id']}")
+    await days_later(yard, 732)
+    assert len((await yard.get("/sites/yard/reductions"))["items"]) == 1
+    assert (await stored(yard, tables.capped_power.c.start))[0][0] < START + 10
+    await days_later(yard, 70)
+    assert await stored(yard, tables.caps.c.id) == []
+    assert await stored(yard, tables.capped_power.c.start) == []

@@ -154,7 +154,7 @@ def test_a_cap_is_set_seen_by_a_viewer_and_lifted(stage, page, park, open_page):
 
     seen = region(open_page(stage.link("viewer", "val")), "External caps")
     expect(seen.get_by_role("listitem")).to_have_count(2)
-    expect(seen.get_by_role("button")).to_have_count(0)
+    expect(seen.get_by_role("button")).to_have_text(["Record"])
 
     for left in (1, 0):
         caps.get_by_role("button", name="Lift").first.click()

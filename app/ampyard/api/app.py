@@ -32,7 +32,7 @@ from ampyard.api.sessions import (
     totals,
 )
 from ampyard.api.shared_battery import bookings
-from ampyard.api.sites import alarms, bill, history, outlook, state, supply
+from ampyard.api.sites import alarms, bill, caps, history, outlook, reductions, state, supply
 from ampyard.service.cluster.peers import Peers
 from ampyard.service.drivers import erasure
 from ampyard.service.service import Service
@@ -94,6 +94,8 @@ def create_app(service: Service) -> FastAPI:
         commissioning,
         back_office,
         supply,
+        caps,
+        reductions,
         readings,
         bookings,
         daily_prices,

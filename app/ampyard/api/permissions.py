@@ -46,6 +46,11 @@ GRANTS: dict[Role, dict[str, Acting]] = {
         "GET /sessions/{session_id}": Acting.FOR_A_DRIVER,
         "PATCH /sessions/{session_id}": Acting.FOR_A_DRIVER,
     },
+    "grid": {
+        "POST /sites/{site}/caps": Acting.AS_ITSELF,
+        "GET /sites/{site}/caps": Acting.AS_ITSELF,
+        "DELETE /sites/{site}/caps/{cap_id}": Acting.AS_ITSELF,
+    },
 }
 
 _OPERATOR_MAY_NAME_A_DRIVER = {

@@ -33,10 +33,10 @@ password = typer.Typer(no_args_is_help=True, help="Make and revoke chargers' pas
 def create_token(
     name: Annotated[str, typer.Argument(help="Whose it is, for the log.", metavar="NAME")],
     role: Annotated[
-        Literal["operator", "viewer", "driver", "meter", "app"],
+        Literal["operator", "viewer", "driver", "meter", "app", "grid"],
         typer.Option(
             help="For a driver, NAME is their id. A viewer only reads; a meter only posts; "
-            "an app books for drivers."
+            "an app books for drivers; grid only sets caps."
         ),
     ] = "operator",
     database_url: DatabaseUrl = DEFAULT_DATABASE_URL,

@@ -38,6 +38,12 @@ class Conditions(NamedTuple):
     """The building's load less the solar power, behind the same meter. Negative is export."""
     cap_kw: Floats
     """The lowest external cap on the whole site, or infinity."""
+    chargers_cap_kw: Floats
+    """The same on the chargers alone. No forecast of solar power raises it."""
+
+    def left_by_caps(self, other_kw: Floats) -> Floats:
+        """Returns what both kinds of cap leave for the chargers, beside this other load."""
+        return np.minimum(self.cap_kw - other_kw, self.chargers_cap_kw)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -52,8 +58,9 @@ class Outlook:
     """What is booked of a shared battery. No plan can move it, so it counts as other load."""
 
     def over(self, site: Site, slots: range, now: float) -> Conditions:
-        cap_kw = np.full(len(slots), np.inf)
+        site_kw, chargers_kw = np.full((2, len(slots)), np.inf)
         for cap in self.caps:
+            cap_kw = site_kw if cap.scope == "site" else chargers_kw
             capped = hours_in_slots(cap.start, cap.end, slots) > 0
             cap_kw[capped] = np.minimum(cap_kw[capped], cap.max_kw)
         load, solar = self.load_kw(slots), self.solar_kw(site, slots, now)
@@ -63,7 +70,7 @@ class Outlook:
         export = self._priced(
             "export_price", slots, np.full(len(slots), site.tariff.export_per_kwh)
         )
-        return Conditions(self.per_kwh(site, slots), export, other, cap_kw)
+        return Conditions(self.per_kwh(site, slots), export, other, site_kw, chargers_kw)
 
     def per_kwh(self, site: Site, slots: range) -> Floats:
         return self._priced("price", slots, site.tariff.per_kwh(calendar(site.timezone, slots)))

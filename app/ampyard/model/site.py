@@ -16,6 +16,7 @@ from ampyard.model.options.admission import Admission
 from ampyard.model.options.back_office import BackOffice, ChargerBackOffice
 from ampyard.model.options.billing import Billing, BillingGroup
 from ampyard.model.options.daily_prices import DailyPrices
+from ampyard.model.options.grid_relay import GridRelay
 from ampyard.model.options.price_feed import PriceFeed
 from ampyard.model.options.push import Push
 from ampyard.model.options.webhook import Webhook
@@ -70,6 +71,8 @@ class Site(Section):
     """The site's solar array."""
     battery: Battery | None = None
     """The site's battery."""
+    grid_relay: GridRelay | None = None
+    """A grid operator's contact, which caps the chargers."""
     control: Control = Control()  # noqa: RUF009
     """How power is shared out."""
     safety: Safety = Safety()  # noqa: RUF009

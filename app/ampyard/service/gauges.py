@@ -28,7 +28,7 @@ _CIRCUIT = {
 GAUGES = {
     "power_kw": ("Measured power into cars.",),
     "limit_kw": ("The grid connection's limit.",),
-    "cap_kw": ("The lowest external cap in force.",),
+    "cap_kw": ("The lowest cap in force on the whole site.",),
     "peak_kw": ("This billing month's highest quarter hour.",),
     "battery_charge_kwh": ("What the battery holds, while it has a fresh reading.",),
     "battery_capacity_kwh": ("What the battery holds when full.",),
@@ -53,6 +53,10 @@ GAUGES = {
 }
 """Each one's meaning, and then its labels after `site`."""
 WHERE_USED = {
+    "chargers_cap_kw": ("The lowest cap in force on the chargers alone.",),
+    "chargers_cap_surplus_kw": ("The solar power that may come on top of that cap.",),
+    "grid_relay_up": ("Whether the grid operator's relay has a fresh reading.",),
+    "grid_relay_capping": ("Whether that relay caps the chargers.",),
     "battery_bookings_open": ("Battery bookings that have not ended.",),
     "battery_bookings_at_risk": ("Battery bookings that may not be kept.",),
     "battery_booked_kw": ("The members' net flow in this quarter hour, positive to charge.",),
@@ -125,6 +129,9 @@ def _power(live: SiteRuntime, view: View) -> Iterator[GaugeValue]:
         yield "peak_guard_optimal_ratio", bands.latest.optimal_ratio
     if (cap_kw := view.supply.cap_kw) is not None:
         yield "cap_kw", cap_kw
+    if cap := view.supply.chargers_cap:
+        yield "chargers_cap_kw", cap.max_kw
+        yield "chargers_cap_surplus_kw", view.supply.surplus_kw
 
 
 def _battery(live: SiteRuntime, view: View) -> Iterator[GaugeValue]:

@@ -13,7 +13,7 @@ from ampyard.store.tables import passwords, tokens
 
 MAX_NAMED = 1000
 
-Role = Literal["operator", "viewer", "driver", "meter", "app"]
+Role = Literal["operator", "viewer", "driver", "meter", "app", "grid"]
 
 
 @dataclass(frozen=True, slots=True)

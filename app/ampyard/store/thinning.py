@@ -16,6 +16,7 @@ from ampyard.store.tables import (
     alarms,
     allocations,
     battery_prices,
+    capped_power,
     caps,
     dispatches,
     dual_prices,
@@ -36,7 +37,8 @@ ROWS_AT_ONCE = 500
 SESSIONS_AT_ONCE = 10
 WORKINGS_KEPT_S = 14 * DAY_S
 """Of schedules, prices, metered loads and forecasts. A restart reads back a week at most."""
-CAPS_KEPT_S = 400 * DAY_S
+CAPS_KEPT_S = 800 * DAY_S
+"""A site must be able to show for two years that it obeyed a grid operator."""
 ALARMS_KEPT_S = 400 * DAY_S
 KEPT_ALARMS = 50_000
 DISPATCHES_KEPT_S = 90 * DAY_S
@@ -109,7 +111,14 @@ async def _forecasts(db: Db, site: Site, now: float) -> bool:
 
 
 async def _caps(db: Db, site: Site, now: float) -> bool:
-    return await _delete(db, caps, caps.c.site_id == site.id, caps.c.end < now - CAPS_KEPT_S)
+    """Deletes old caps, and then the power from before the first one that is left."""
+    since = now - CAPS_KEPT_S
+    if await _delete(db, caps, caps.c.site_id == site.id, caps.c.end < since):
+        return True
+    first = await db.scalar(sa.select(sa.func.min(caps.c.start)).filter_by(site_id=site.id))
+    c = capped_power.c
+    old = c.start < min(first or since, since)
+    return await _delete(db, capped_power, c.site_id == site.id, old)
 
 
 async def _alarms(db: Db, site: Site, now: float) -> bool:

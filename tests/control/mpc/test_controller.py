@@ -182,6 +182,18 @@ def test_cars_take_the_solar_power_that_would_be_exported_and_charge_ahead_of_a_
     assert (planned_kwh(made)[0], made.kw[0, 0] > 0) == (pytest.approx(10), True)
 
 
+def test_a_cap_on_the_chargers_is_planned_for_whatever_the_building_or_the_sun_will_do():
+    site, now = make_site(Tariff(energy=FLAT)), at("08:00")
+    car = make_car(site, 0, now, exact=True, stated_kwh=23, stated_departure=now + 8 * 3600)
+    slots = range(int(now // 900) + 4, int(now // 900) + 32)
+    cap = Cap(id="c", start=now + 3600, max_kw=2.5, scope="chargers")
+    for name in ("load", "solar"):
+        outlook = Outlook(series={name: dict.fromkeys(slots, (30, 30, 30))}, caps=(cap,))
+        made = Mpc().plan(replace(make_situation(site, now, [car]), outlook=outlook))
+        assert made.kw[0, made.edges[:-1] >= cap.start].max() == pytest.approx(2.5)
+        assert planned_kwh(made)[0] == pytest.approx(23)
+
+
 def test_a_car_that_is_charging_from_the_grid_stops_for_the_solar_power_to_come():
     site, now = make_site(Tariff(energy=FLAT)), at("08:00")
     known = {"exact": True, "stated_kwh": 10, "stated_departure": now + 8 * 3600}

@@ -50,7 +50,7 @@ class Subjects:
 
     def __init__(self, live: SiteRuntime) -> None:
         self._live, self._view = live, live.view()
-        self._cap = self._view.supply.cap
+        self._cap = self._view.supply.cap, self._view.supply.chargers_cap
         self._troubled = {subject for _, subject in self._view.alarms}
         """These two are in each session's mark, as they change its reason and nothing else."""
         self.charging: set[str | None] = set()

@@ -55,7 +55,7 @@ class RequestGate:
     async def _serve(self, request: Request, send: Send) -> None:
         name, caller = await self._classify(request)
         lane, client = self._lanes[name], client_of(request.scope)
-        if name in ("operator", "meter"):
+        if name in ("operator", "meter", "grid"):
             client.spare()
         async with contextlib.AsyncExitStack() as held, contextlib.AsyncExitStack() as at_work:
             # Strangers share an address, so one's slow bodies must not use up the other's limit.
@@ -76,7 +76,7 @@ class RequestGate:
                     await at_work.aclose()  # so that a slow reader holds up nobody else
                 await send(message)
 
-            with giving_way(name != "meter"):
+            with giving_way(name not in ("meter", "grid")):
                 await self._app(request.scope, replay, answer)
 
     async def _classify(self, request: Request) -> tuple[str, Hashable]:

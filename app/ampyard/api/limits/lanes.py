@@ -37,6 +37,7 @@ LIMITS = {
     ),
     "meter": Limits(per_s=500, burst=5000, in_flight=256, at_work=64, all_at_work=128),
     "app": Limits(per_s=500, burst=5000, in_flight=256, at_work=8, all_at_work=16),
+    "grid": Limits(per_s=100, burst=1000, in_flight=32, at_work=4, all_at_work=8),
     "viewer": Limits(per_s=100, burst=1000, in_flight=64, at_work=4, all_at_work=8),
     "driver": Limits(per_s=100, burst=1000, in_flight=32, at_work=2, all_at_work=8),
     "unverified": _STRANGERS,

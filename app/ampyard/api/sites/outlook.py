@@ -54,7 +54,8 @@ class SlotView(BaseModel):
     other_kw: float = Field(description="The building's load less solar. Negative is export.")
     other_low_kw: float
     other_high_kw: float
-    cap_kw: float | None
+    cap_kw: float | None = Field(description="The lowest cap on the whole site.")
+    chargers_cap_kw: float | None = Field(description="The lowest cap on the chargers alone.")
 
 
 class OutlookView(BaseModel):
@@ -116,6 +117,7 @@ async def read_outlook(
             other_low_kw=low[i],
             other_high_kw=high[i],
             cap_kw=ahead.cap_kw[i] if np.isfinite(ahead.cap_kw[i]) else None,
+            chargers_cap_kw=kw if np.isfinite(kw := ahead.chargers_cap_kw[i]) else None,
         )
         for i, slot in enumerate(slots)
     ]

@@ -11,7 +11,7 @@ from ampyard.api.battery.readings import BatteryView, battery_view
 from ampyard.api.context import Anyone, TheCharger, TheSite, peers_of, staff_only
 from ampyard.api.fields import moment
 from ampyard.api.price_feed import PriceFeedView, price_feed_view
-from ampyard.api.sites.supply import CapView, cap_view
+from ampyard.api.sites.caps import AnyCapView, GridRelayView, cap_view, relay_view
 from ampyard.engine.view.site import View
 from ampyard.model.alarm import Standing
 from ampyard.model.chargers.charger import Cable
@@ -86,7 +86,10 @@ class SiteState(SiteName):
     limit_kw: float = Field(description="What the grid connection carries on the chargers' phases.")
     connection_kw: float = Field(description="The same, with the meters' and the battery's phases.")
     grid_circuit_id: str = Field(description="Its `kW` row in `limits` is the whole site's.")
-    cap: CapView | None = Field(description="The lowest external cap in force.")
+    cap: AnyCapView | None = Field(description="The lowest cap in force on the whole site.")
+    chargers_cap: AnyCapView | None = Field(description="The same, on the chargers alone.")
+    surplus_kw: float = Field(description="The solar power that may come on top of that one.")
+    grid_relay: GridRelayView | None
     all_cars_heard: bool = Field(description="If false, `power_kw` lacks a car that may draw.")
     peak_kw: float = Field(description="The billing month's highest quarter-hour mean.")
     limits: list[LimitView]
@@ -212,6 +215,9 @@ def site_state(live: SiteRuntime) -> SiteState:
         connection_kw=supply.connection_kw,
         grid_circuit_id=supply.grid_circuit_id,
         cap=cap_view(live, supply.cap) if supply.cap else None,
+        chargers_cap=cap_view(live, supply.chargers_cap) if supply.chargers_cap else None,
+        surplus_kw=round(supply.surplus_kw, 3),
+        grid_relay=relay_view(live),
         all_cars_heard=supply.all_cars_are_heard(),
         peak_kw=round(supply.peak_kw, 3),
         price_feed=price_feed_view(live),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ampyard.control.envelope import first_that_fit, round_down
+from ampyard.control.envelope import EPSILON, first_that_fit, round_down
 from ampyard.control.leases.draws import larger
 from ampyard.control.leases.stage import Stage
 from ampyard.control.leases.survey import FIXED, WITH_FALLBACK, Survey
@@ -23,6 +23,8 @@ class Fallbacks:
             [0.0 if c.quirks.can_pause and c.quirks.zero_default else c.min_a for c in chargers]
         )
         self._ranks = np.zeros(len(chargers), dtype=int)
+        self._within_fallback = np.zeros(len(chargers), dtype=bool)
+        """Marks the stages whose fixed load is no more than a fallback."""
         self._given_a = np.zeros(len(chargers))
         self._fitted_to: bytes | None = None
 
@@ -30,16 +32,19 @@ class Fallbacks:
         """Takes in a stage that has been refreshed."""
         owner, survey = stage.owner, self._survey
         fixed = stage.most_after_expiry if stage.stuck else stage.always
+        default = stage.default_draw(self._full_a.item(stage.index))
         if stage.stuck and owner.seen and not owner.writable:
             rank, full = KEEPS_ITS_OWN, fixed
         else:
             has_fallback = any(g.then_a > 0 for cable in stage.cables for g in cable.ledger.grants)
             rank = 4 * (not stage.has_car) + 2 * (not has_fallback) + (not owner.ready)
-            full = larger(fixed, stage.default_draw(self._full_a.item(stage.index)))
+            full = larger(fixed, default)
         survey.enter(FIXED, stage, fixed)
         survey.enter(WITH_FALLBACK, stage, full)
-        if rank != self._ranks.item(stage.index):
-            self._ranks[stage.index], self._fitted_to = rank, None
+        facts = rank, larger(fixed, default) == default
+        if facts != (self._ranks.item(stage.index), self._within_fallback.item(stage.index)):
+            self._ranks[stage.index], self._within_fallback[stage.index] = facts
+            self._fitted_to = None
 
     def fit(self, room: Floats) -> list[Stage]:
         """Gives the fallback to as many stages as fit, and returns those for which it changes."""
@@ -52,6 +57,10 @@ class Fallbacks:
         extras = survey.table[WITH_FALLBACK] - survey.table[FIXED]
         gets = np.zeros(len(order), dtype=bool)
         gets[order] = first_that_fit(extras[order], room - survey.totals[FIXED])
+        # After a failed write, a stage's fallback counts as fixed and so needs no room above. If
+        # the room has shrunk below those, the stages that are in reach must still be told.
+        held = survey.table[FIXED] * self._within_fallback[:, None]
+        gets &= ~held[:, held.sum(axis=0) > room + EPSILON].any(axis=1)
         given_a = np.maximum(self._full_a * gets, self._least_a) * (self._ranks < KEEPS_ITS_OWN)
         changed = [survey.stages[i] for i in np.flatnonzero(given_a != self._given_a).tolist()]
         for stage in changed:

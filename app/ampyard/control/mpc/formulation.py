@@ -112,8 +112,11 @@ def _room(situation: Situation, horizon: Horizon) -> Floats:
     # Caps and other loads come and go. What else narrows the grid connection is taken to stay.
     grid, (_, other_kw, high_kw) = wiring.grid_row, np.array(horizon.other_kw) - members_kw
     limit_kw = np.minimum(wiring.limits[grid], horizon.cap_kw)
-    lost_kw = max(0.0, limit_kw[0] - max(other_kw[0], 0) - whole[grid])
-    room[grid] = limit_kw - np.maximum(high_kw, 0) - lost_kw
+    left_kw, capped_kw = limit_kw[0] - max(other_kw[0], 0), horizon.chargers_cap_kw
+    lost_kw = max(0.0, min(left_kw, capped_kw[0]) - whole[grid])
+    if capped_kw[0] < left_kw:
+        capped_kw = capped_kw - lost_kw
+    room[grid] = np.minimum(limit_kw - np.maximum(high_kw, 0) - lost_kw, capped_kw)
     # The members' charging takes room. Their discharging gives none, as it may stop.
     room -= np.outer(wiring.battery_per_kw, np.maximum(members_kw, 0))
     room[:, 0] = situation.room

@@ -37,6 +37,7 @@ class Horizon:
     export_per_kwh: Floats
     other_kw: Band
     cap_kw: Floats
+    chargers_cap_kw: Floats
     demand_applies: Bools
     """By demand rule and period."""
     month: Ints
@@ -87,6 +88,7 @@ def horizon(situation: Situation) -> Horizon:
     # Long periods sit on the clock, not on `now`, so that successive plans agree.
     opens = index % _PERIOD_SLOTS[np.digitize(index - slots.start, _COARSER_AFTER_SLOTS)] == 0
     opens[1:] |= np.diff(np.vstack([month, applies, np.minimum(ahead.cap_kw, 1e9)])).any(axis=0)
+    opens[1:] |= ahead.chargers_cap_kw[1:] != ahead.chargers_cap_kw[:-1]
     opens[1:] |= np.abs(np.diff(ahead.per_kwh)) > PRICE_JUMP * np.ptp(ahead.per_kwh)
     if members := situation.outlook.members:
         opens[1:] |= np.diff(members.kw(slots)) != 0
@@ -109,6 +111,7 @@ def horizon(situation: Situation) -> Horizon:
         export_per_kwh,
         Band(*band),
         ahead.cap_kw[opens],
+        ahead.chargers_cap_kw[opens],
         applies[:, opens],
         month[opens],
     )

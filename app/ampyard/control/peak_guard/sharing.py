@@ -64,7 +64,8 @@ def _pressed(situation: Situation, needs: Needs, step_h: float) -> list[tuple[Fl
         ahead = situation.outlook.over(
             situation.site, range(slot, slot + len(hours)), situation.now
         )
-        room[wiring.grid_row] = np.minimum(room[wiring.grid_row], ahead.cap_kw - ahead.other_kw.mid)
+        left_kw = ahead.left_by_caps(ahead.other_kw.mid)
+        room[wiring.grid_row] = np.minimum(room[wiring.grid_row], left_kw)
     per_kw = np.array([wiring.per_kw(car.charger, car.phases) for car in situation.cars]).T
     capacity = (np.maximum(room, 1e-9) * hours).cumsum(axis=1)
     shares = (per_kw @ needs.due_kwh(hours.cumsum()) / capacity).max(axis=1)

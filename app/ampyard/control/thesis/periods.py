@@ -43,7 +43,7 @@ def periods(situation: Situation) -> Periods:
 
     ahead = situation.outlook.over(site, slots, now)
     room = np.tile(np.maximum(situation.room, 0.0)[:, None], len(starts))
-    capped_kw = np.maximum(np.minimum.reduceat(ahead.cap_kw - ahead.other_kw.high, starts), 0)
+    capped_kw = np.maximum(np.minimum.reduceat(ahead.left_by_caps(ahead.other_kw.high), starts), 0)
     grid = situation.wiring.grid_row
     room[grid, 1:] = np.minimum(room[grid, 1:], capped_kw[1:])
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ampyard.engine.supply.other_load import OtherLoad
-from ampyard.model.cap import Cap
+from ampyard.engine.supply.surplus import Surplus
+from ampyard.model.cap import Cap, Scope, lowest
 from ampyard.model.errors import InputError
 from ampyard.model.site import Site
 from ampyard.model.slots import Bools, Floats
@@ -56,6 +57,11 @@ class Supply:
             for circuit in wiring.site.circuits
             if circuit.meter
         }
+        site, self._root_id = wiring.site, wiring.rows[wiring.grid_row].circuit_id
+        self._surplus: Surplus | None = None
+        if site.solar and (meter := site.circuit[self._root_id].meter):
+            slowest_s = _slowest_samples_s(site, self._root_id)
+            self._surplus = Surplus(meter, site.solar.peak_kw, slowest_s)
         self.caps = caps
         self._unlimited = Headroom(wiring.limits, wiring.limits, wiring.limits < 0)
 
@@ -84,7 +90,16 @@ class Supply:
         if battery:
             least, most, hidden = least + battery.least, most + battery.most, battery.hidden
         other = self.others[circuit_id]
-        if any(map(math.isnan, totals.values())):
+        is_partial = any(map(math.isnan, totals.values()))
+        if self._surplus and circuit_id == self._root_id:
+            # Currents alone do not show export for certain, since a clamp may be on backwards.
+            if is_partial or power_w is None:
+                self._surplus.forget()
+            else:
+                grid = self._wiring.grid_row
+                cars_kw = chargers[0][grid], chargers[1][grid]
+                self._surplus.read(totals["kW"], cars_kw, _on_row(battery, grid), at)
+        if is_partial:
             other.read_part(total * own, most * own, at)
         else:
             other.read(total * own, least * own, most * own, at, hidden * own)
@@ -94,15 +109,26 @@ class Supply:
             return self._unlimited
         wiring = self._wiring
         limits = wiring.limits.copy()
-        for cap in self.caps.values():
-            if cap.start - CAP_LEAD_S <= now < cap.end:
-                limits[wiring.grid_row] = min(limits[wiring.grid_row], cap.max_kw)
+        grid = wiring.grid_row
+        if cap := self.applied_cap("site", now):
+            limits[grid] = min(limits[grid], cap.max_kw)
         present = {name: other.present(now) for name, other in self.others.items()}
         worst = {name: other.worst() for name, other in self.others.items()}
         blind = [self._own[name] for name, other in self.others.items() if other.is_blind(now)]
         left = limits - wiring.with_feeders(sum(present.values(), 0 * limits))
         at_worst = limits - wiring.with_feeders(sum(worst.values(), 0 * limits))
+        if cap := self.applied_cap("chargers", now):
+            left[grid] = min(left[grid], cap.max_kw + self.surplus_kw(now))
+            at_worst[grid] = min(at_worst[grid], cap.max_kw)
         return Headroom(left, np.minimum(left, at_worst), np.any([limits < 0, *blind], axis=0))
+
+    def applied_cap(self, scope: Scope, now: float) -> Cap | None:
+        """Returns the lowest cap of a scope that the headroom allows for."""
+        return lowest(self.caps.values(), scope, now, CAP_LEAD_S)
+
+    def surplus_kw(self, now: float) -> float:
+        """Returns the solar power that the building leaves over, by a fresh reading."""
+        return self._surplus.kw(now) if self._surplus else 0.0
 
     def measured(self, chargers: Floats, now: float) -> tuple[Floats, Bools]:
         """Returns the load on each row, given the chargers' own, and whether it is metered."""
@@ -118,7 +144,13 @@ class Supply:
         """Returns when the headroom next changes, if no event comes."""
         edges = [at for cap in self.caps.values() for at in (cap.start - CAP_LEAD_S, cap.end)]
         edges += [other.next_change(now) for other in self.others.values()]
+        if self._surplus and self.applied_cap("chargers", now):
+            edges.append(self._surplus.next_change(now))
         return min((at for at in edges if at > now), default=math.inf)
+
+
+def _on_row(battery: InReadings | None, row: int) -> tuple[float, float, float]:
+    return (battery.least[row], battery.most[row], battery.hidden[row]) if battery else (0, 0, 0)
 
 
 def _slowest_samples_s(site: Site, circuit_id: str) -> float:

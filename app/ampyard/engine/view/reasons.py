@@ -9,8 +9,9 @@ from ampyard.control.leases.survey import FEARED, FLOOR, Survey
 from ampyard.engine.chargers.leases import Leases
 from ampyard.engine.chargers.links import Links
 from ampyard.engine.planning.parked import Parked
-from ampyard.engine.supply.supply import CAP_LEAD_S, Supply
+from ampyard.engine.supply.supply import Supply
 from ampyard.engine.view.driver_reasons import driver_sentence
+from ampyard.model.cap import Cap
 from ampyard.model.chargers.messages import Status
 from ampyard.model.reason import Code, Reason
 from ampyard.model.slots import DAY_S, Period, slot_of, slots_between
@@ -39,10 +40,14 @@ class Reasons:
             self._left -= stage.load_of(larger(stage.floor, used))
             if stage.has_car:
                 self._unused -= stage.load_of(used)
-        caps = [cap for cap in supply.caps.values() if cap.start - CAP_LEAD_S <= now < cap.end]
-        self._cap = min(caps, key=lambda cap: cap.max_kw, default=None)
+        self._cap = supply.applied_cap("site", now)
         self._limits, grid = self._planner.wiring.limits.copy(), self._planner.wiring.grid_row
         self._limits[grid] = min(self._limits[grid], self._cap.max_kw if self._cap else np.inf)
+        self._surplus_kw, cap = supply.surplus_kw(now), supply.applied_cap("chargers", now)
+        binds = cap and cap.max_kw + self._surplus_kw <= self._room.now[grid]
+        self._chargers_cap = cap if binds else None
+        if binds:
+            self._limits[grid] = self._room.now[grid]
 
     def of(self, car: Parked) -> Reason:
         if (found := self._of_itself(car)) is None:
@@ -133,17 +138,18 @@ class Reasons:
         # Whole amps, minimums and a meter's swings keep a plan somewhat below a limit that binds.
         needed, on = more_a * per_amp + (1 - NEAR) * self._limits, per_amp > 0
         full = on & (self._unused < needed)
+        if (cap := self._chargers_cap) and full[wiring.grid_row]:
+            sun = f" plus {self._surplus_kw:.1f} kW of solar" if self._surplus_kw >= 0.05 else ""
+            why = f"because the chargers are capped at {cap.max_kw:g} kW{sun}"
+            return Code.EXTERNAL_CAP, f"{why} {self._until(cap)}"
         for row in np.flatnonzero(full | (on & self._room.blind)).tolist():
             name = wiring.rows[row].circuit_id
             if (other := self._supply.others.get(name)) and other.is_stale(now):
                 return Code.METER_STALE, f"until the meter on circuit {name} reports again"
         cap = self._cap
         if cap and full[wiring.grid_row] and cap.max_kw < wiring.limits[wiring.grid_row]:
-            until = self._clock(cap.end)
-            return (
-                Code.EXTERNAL_CAP,
-                f"because the site is capped at {cap.max_kw:g} kW until {until}",
-            )
+            why = f"because the site is capped at {cap.max_kw:g} kW"
+            return Code.EXTERNAL_CAP, f"{why} {self._until(cap)}"
         if full.any():
             name, why = wiring.rows[row := int(full.argmax())].circuit_id, "is full"
             why = "allows no more imbalance" if wiring.is_imbalance[row] else why
@@ -199,6 +205,11 @@ class Reasons:
 
     def _periods(self, car: Parked) -> list[Period]:
         return self._planner.planned.of_car(car, self._now) if self._planner.planned else []
+
+    def _until(self, cap: Cap) -> str:
+        if cap.end < np.inf:
+            return f"until {self._clock(cap.end)}"
+        return "until that is lifted" if cap.source == "operator" else "by the grid operator"
 
     def _clock(self, at: float) -> str:
         local = datetime.fromtimestamp(at, self._planner.site.timezone)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ampyard.control.leases.survey import MOST_NOW
 from ampyard.engine.parts import Parts
-from ampyard.model.cap import Cap
+from ampyard.model.cap import Cap, lowest
 from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.wiring import Row
 
@@ -82,9 +82,18 @@ class SupplyView:
 
     @property
     def cap(self) -> Cap | None:
-        """The lowest cap in force."""
-        begun = (cap for cap in self.caps if cap.start <= self._now)
-        return min(begun, key=lambda cap: (cap.max_kw, -cap.end), default=None)
+        """The lowest cap in force on the whole site."""
+        return lowest(self.caps, "site", self._now)
+
+    @property
+    def chargers_cap(self) -> Cap | None:
+        """The lowest cap in force on the chargers alone."""
+        return lowest(self.caps, "chargers", self._now)
+
+    @property
+    def surplus_kw(self) -> float:
+        """The solar power that may come on top of a cap on the chargers."""
+        return self._parts.supply.surplus_kw(self._now)
 
     @property
     def cap_kw(self) -> float | None:
@@ -130,6 +139,10 @@ class SupplyView:
         first = len(rows) - int(wiring.is_imbalance.sum())
         by_circuit = groupby(rows[first:], lambda each: each.row.circuit_id)
         return rows[:first] + [_worst(list(pairs)) for _, pairs in by_circuit]
+
+    def grid_load(self) -> RowLoad:
+        """Returns the row that has the whole site's power."""
+        return self.rows()[self._parts.planner.wiring.grid_row]
 
     def grid(self, rows: Sequence[RowLoad]) -> GridPower | None:
         """Returns what the grid meter shows among those rows, or None if it is not heard."""

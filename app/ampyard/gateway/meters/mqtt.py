@@ -57,7 +57,7 @@ async def readings(
     latest: dict[Topic, tuple[float, float]] = {}
     loop, unheard = asyncio.get_running_loop(), {topic.topic for topic in topics}
     for name in sorted(unheard):
-        await _subscribe(client, name)
+        await subscribe(client, name)
 
     def name_unheard() -> None:
         # Some brokers grant any subscription, and then withhold what the user may not read.
@@ -88,19 +88,24 @@ async def readings(
         waiting.cancel()
 
 
-async def _subscribe(client: aiomqtt.Client, name: str) -> None:
+async def subscribe(client: aiomqtt.Client, name: str) -> None:
     codes = await client.subscribe(name)
     if any((code if isinstance(code, int) else code.value) >= REFUSED for code in codes):
         raise aiomqtt.MqttError(f"it refused the subscription to {name}")
 
 
 def _number(payload: bytes, topic: Topic) -> float | None:
+    return lenient.number(value_at(payload, topic.key))
+
+
+def value_at(payload: bytes, key: str | None) -> object:
+    """Returns what a JSON payload holds at a dotted path, or None."""
     try:
         value = json.loads(payload) if len(payload) <= MAX_PAYLOAD_BYTES else None
-        for step in topic.key.split(".") if topic.key else []:
+        for step in key.split(".") if key else []:
             value = (
                 value[int(step)] if isinstance(value, list) else lenient.mapping(value).get(step)
             )
     except (ValueError, IndexError, RecursionError):
         return None
-    return lenient.number(value)
+    return value

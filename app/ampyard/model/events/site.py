@@ -59,7 +59,7 @@ class BatteryBooked(Event[None]):
 
 @event
 class CapSet(Event[None]):
-    """A cap has been stored."""
+    """A cap has been set."""
 
     cap: Cap
 

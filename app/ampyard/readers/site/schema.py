@@ -37,11 +37,14 @@ def site_schema() -> dict[str, Any]:
     for name in ("EnergyRule", "DemandRule"):  # pydantic drops an inherited field's description
         keys[name].update(keys["Rule"])
     for base, name in (
-        *((Broker, name) for name in ("Mqtt", "BatteryMqtt")),
-        *((Device, name) for name in ("Modbus", "BatteryModbus")),
+        *((Broker, name) for name in ("Mqtt", "BatteryMqtt", "MqttContact")),
+        *((Device, name) for name in ("Modbus", "BatteryModbus", "ModbusContact")),
         *((Charges, name) for name in ("Billing", "BillingGroup")),
     ):
-        keys[name].update(TypeAdapter(base).json_schema(schema_generator=_ForYaml)["properties"])
+        inherited = TypeAdapter(base).json_schema(schema_generator=_ForYaml)["properties"]
+        keys[name].update(
+            {k: v for k, v in inherited.items() if "description" not in keys[name][k]}
+        )
     version = keys["Charger"]["ocpp"]["anyOf"][0]
     version["enum"].append(1.6)
     del version["type"]

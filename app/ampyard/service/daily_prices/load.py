@@ -51,6 +51,8 @@ def customers_kw(supply: SupplyView, meter: Meter, net_kw: float) -> float | Non
         kw = net_kw if supply.all_cars_are_heard() else None
     elif battery := supply.battery():
         kw = None if battery.kw is None else net_kw - battery.kw
+    if (cap := supply.chargers_cap) and supply.chargers_kw() >= CAP_BINDS * cap.max_kw:
+        return None
     return None if supply.cap_kw is not None and net_kw >= CAP_BINDS * supply.cap_kw else kw
 
 

@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable
 from ampyard.service import (
     back_office,
     daily_prices,
+    grid_relay,
     notices,
     price_feed,
     shared_battery,
@@ -12,7 +13,7 @@ from ampyard.service import (
     webhooks,
 )
 from ampyard.service.feature import Feature
-from ampyard.service.past import alarm_log, offer_log
+from ampyard.service.past import alarm_log, capped_power, offer_log
 from ampyard.service.runtime import SiteRuntime
 
 SET_UPS: dict[str, Callable[[SiteRuntime], Awaitable[Feature | None]]] = {
@@ -22,6 +23,8 @@ SET_UPS: dict[str, Callable[[SiteRuntime], Awaitable[Feature | None]]] = {
     webhooks.NAME: webhooks.set_up,
     back_office.NAME: back_office.set_up,
     signed_readings.NAME: signed_readings.set_up,
+    grid_relay.NAME: grid_relay.set_up,
+    capped_power.NAME: capped_power.set_up,
     offer_log.NAME: offer_log.set_up,
     alarm_log.NAME: alarm_log.set_up,
     notices.NAME: notices.set_up,

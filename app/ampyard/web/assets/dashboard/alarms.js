@@ -15,6 +15,7 @@ const GRAVE = [
   "bad_signed_reading",
   "meter_stale",
   "meter_failed",
+  "grid_relay_lost",
   "promise_at_risk",
   "battery_booking_at_risk",
   "database",
@@ -23,6 +24,7 @@ const GRAVE = [
 ];
 
 const TITLES = {
+  grid_relay_lost: "Grid operator’s relay has no signal",
   overstay: "Car stays past its booking",
   wrong_site: "Car at the wrong site",
   price_feed_failed: "Day-ahead prices could not be fetched",

@@ -1,15 +1,19 @@
 // The three answers at the top of the first screen: a verdict, a figure, a bar and a note each.
 
 import { h } from "../../base/dom.js";
-import { count, kw, money, number, when } from "../../base/format.js";
+import { count, kw, money, number } from "../../base/format.js";
 import { bar, state, sum } from "../parts.js";
-import { capInForce } from "./caps.js";
+import { capInForce, untilOf } from "./caps.js";
 import { exceeds, gridRow, siteLimit } from "./circuits.js";
 
 export function safetyAnswer(site, circuits, alarms) {
   const [cap, limit_kw, drawn_kw] = [capInForce(site), siteLimit(site), gridRow(site).measured];
   const over = circuits.filter((circuit) => circuit.over);
-  const overCap = cap && exceeds(drawn_kw, limit_kw);
+  const own = site.chargers_cap;
+  const own_kw = gridRow(site).chargers + Math.max(site.battery?.power_kw ?? 0, 0);
+  const overCap =
+    (cap && exceeds(drawn_kw, limit_kw)) || (own && exceeds(own_kw, own.max_kw + site.surplus_kw));
+  const sun = site.surplus_kw >= 0.05 ? ` plus ${kw(site.surplus_kw)} of solar` : "";
   const stale = alarms.some(({ kind }) => kind === "meter_stale");
   const partial = site.net_kw == null && (stale || !site.all_cars_heard);
   let verdict = ["good", "Within every limit"];
@@ -25,7 +29,11 @@ export function safetyAnswer(site, circuits, alarms) {
     figure: kw(Math.abs(drawn_kw)),
     unit: partial ? `${unit}, as far as is known` : unit,
     meter: bar(drawn_kw / limit_kw, over.length || overCap ? "bad" : partial && "warn"),
-    notes: [cap && `Capped until ${when(cap.end)}`, ...partsOf(drawn_kw, site)],
+    notes: [
+      cap && `Capped ${untilOf(cap)}`,
+      own && `Chargers capped at ${kw(own.max_kw)}${sun} ${untilOf(own)}`,
+      ...partsOf(drawn_kw, site),
+    ],
   });
 }
 

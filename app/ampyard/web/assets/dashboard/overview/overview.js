@@ -52,7 +52,7 @@ export function overview(page) {
   /** What is polled is read again when the stream shows that it is out of date. */
   function keepUp(site, [first]) {
     const planned = first?.session.plan.map((period) => period.end);
-    const state = [Math.floor(now() / SLOT), site.cap?.id, planned].join();
+    const state = [Math.floor(now() / SLOT), site.cap?.id, site.chargers_cap?.id, planned].join();
     readAt ??= state;
     if (reading || state === readAt) return;
     [readAt, reading] = [state, true];

@@ -26,6 +26,7 @@ const ROLES = [
 const PROGRAM_ROLES = [
   ["app", "App: adds drivers, and books for them"],
   ["meter", "Meter: posts readings"],
+  ["grid", "Grid operator: sets and lifts its own caps"],
   ...ROLES,
 ];
 
