@@ -1,4 +1,4 @@
-"""`ampyard series`: show what a file of building load or solar was understood to hold."""
+"""`ampyard series`: show what a file of load, solar or prices was understood to hold."""
 
 import json
 from dataclasses import replace
@@ -9,6 +9,7 @@ import typer
 
 from ampyard.cli.outputs import emptied, output
 from ampyard.cli.reading import DateOrder, DecimalMark, Encoding, ReadOptions, SheetName, Timezone
+from ampyard.cli.series_prices import show_prices
 from ampyard.cli.site_inputs import check_scale
 from ampyard.model.errors import InputError
 
@@ -17,12 +18,20 @@ if TYPE_CHECKING:
 
 
 def series(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A meter export or PVWatts file.")],
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="A meter export, a solar model's file, or ENTSO-E's prices."
+        ),
+    ],
     kind: Annotated[
         Literal["load", "solar"] | None, typer.Option(help="What it holds, if that is unclear.")
     ] = None,
     column: Annotated[
-        str | None, typer.Option(metavar="HEADING", help="The column to read, or its number.")
+        str | None,
+        typer.Option(
+            metavar="HEADING", help="The column to read, or its number; or a meter or channel."
+        ),
     ] = None,
     unit: Annotated[
         Literal["W", "kW", "MW", "Wh", "kWh", "MWh"] | None,
@@ -52,8 +61,9 @@ def series(
     encoding: Encoding = None,
     sheet: SheetName = None,
 ) -> None:
-    """Read a building's load or solar output, and show what was understood."""
+    """Read a building's load, solar output or prices, and show what was understood."""
     from ampyard.readers.series.power_file import read_power
+    from ampyard.readers.series.power_formats import HoldsPricesError
     from ampyard.readers.series.power_rows import PowerHints
 
     check_scale("--scale", scale)
@@ -70,7 +80,14 @@ def series(
         encoding=encoding,
         sheet=sheet,
     )
-    power = read_power(file, ReadOptions(timezone).zone, hints)
+    zone = ReadOptions(timezone).zone
+    try:
+        power = read_power(file, zone, hints)
+    except HoldsPricesError as error:
+        if kind or year:
+            raise
+        show_prices(error.table, zone, scale, out, as_json)
+        return
     power = replace(power, kw=power.kw * scale)
     if out:
         _write(power, year, file, out)

@@ -29,7 +29,12 @@ TariffVersion = Annotated[
     str | None, _option("tariff-version", "DATE|LABEL", "Which of its versions to use.")
 ]
 SeriesFile = Annotated[
-    Path | None, _option("series", "FILE", "Prices, building load and solar in the clean form.")
+    Path | None,
+    _option("series", "FILE", "Prices, load and solar in the clean form, or ENTSO-E's prices."),
+]
+PriceUnit = Annotated[
+    Literal["kWh", "MWh", "cents"] | None,
+    _option("price-unit", "kWh|MWh|cents", "Its prices are per kWh, per MWh, or cents per kWh."),
 ]
 LoadFile = Annotated[Path | None, _option("load", "FILE", "The building's load, without the cars.")]
 LoadScale = Annotated[float, _option("load-scale", "FACTOR", "Multiplies that load.")]
@@ -45,6 +50,7 @@ def apply(
     tariff: Path | None = None,
     tariff_version: str | None = None,
     series: Path | None = None,
+    price_unit: str | None = None,
     load: Path | None = None,
     load_scale: float = 1.0,
     solar: Path | None = None,
@@ -52,25 +58,24 @@ def apply(
 ) -> tuple["Site", "Recorded", list[str]]:
     """Returns the site under the tariff, its series for the span, and notes for the user."""
     from ampyard.model.slots import slots_between
-    from ampyard.model.wiring import Wiring
-    from ampyard.readers.series.file import read_series
+    from ampyard.readers.series.plausible import doubts
 
     for option, needs, idle in (
         ("--tariff-version", "--tariff", tariff_version and not tariff),
+        ("--price-unit", "--series", price_unit and not series),
         ("--load-scale", "--load", load_scale != 1 and not load),
         ("--solar-scale", "--solar", solar_scale != 1 and not solar),
     ):
         if idle:
             raise InputError(f"{option} needs {needs}")
     slots = slots_between(start, end)
-    recorded = read_series(series, site.timezone) if series else {}
-    if series and not any(slot in slots for values in recorded.values() for slot in values):
-        raise InputError(f"{series}: no step falls within the sessions, {_span(site, start, end)}")
     notes: list[str] = []
+    sell: dict[int, float] = {}
     if tariff:
         site, sell = _priced(site, start, end, tariff, tariff_version, notes)
-        if sell:
-            recorded["export_price"] = sell | recorded.get("export_price", {})
+    recorded = _series(site, start, end, series, price_unit, notes) if series else {}
+    if sell:
+        recorded["export_price"] = sell | recorded.get("export_price", {})
     for kind, path, scale in (("load", load, load_scale), ("solar", solar, solar_scale)):
         if path and kind in recorded:
             raise InputError(f"{series}: it has {kind}_kw too, so leave out that or --{kind}")
@@ -78,15 +83,7 @@ def apply(
             check_scale(f"--{kind}-scale", scale)
             kw = _metered(site, start, end, path, "load" if kind == "load" else "solar", notes)
             recorded[kind] = {slot: value * scale for slot, value in kw.items()}
-    if "load" in recorded:
-        sun, limit_kw = recorded.get("solar", {}), Wiring(site).limit_kw
-        peak_kw = max(recorded["load"].get(slot, 0) - sun.get(slot, 0) for slot in slots)
-        if peak_kw >= limit_kw:
-            notes.append(
-                f"The building alone draws up to {peak_kw:,.1f} kW, which leaves the cars nothing "
-                f"of the grid connection's {limit_kw:,.1f} kW. Check the unit and the limit: "
-                "max_kw must cover both, and `ampyard init` guesses it for the cars alone."
-            )
+    notes += doubts(site, recorded, slots)
     return site, recorded, notes
 
 
@@ -146,6 +143,28 @@ def _priced(
     return replace(site, tariff=tariff, currency=rate.currency or site.currency), sell
 
 
+def _series(
+    site: "Site", start: float, end: float, path: Path, price_unit: str | None, notes: list[str]
+) -> dict[str, dict[int, float]]:
+    from ampyard.model.slots import SLOT_H, slots_between
+    from ampyard.readers.series.file import read_series_file
+    from ampyard.readers.series.prices import per_kwh
+
+    found, slots = read_series_file(path, site.timezone), slots_between(start, end)
+    absent = sum(all(slot not in values for values in found.values.values()) for slot in slots)
+    if absent == len(slots):
+        raise InputError(f"{path}: no step falls within the sessions, {_span(site, start, end)}")
+    said = list(found.notes)
+    try:
+        recorded = found.values | per_kwh(found, site, price_unit, said)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    if absent and "price" in recorded:
+        said.append(f"It has no price for {absent * SLOT_H:,g} hours, which the tariff prices.")
+    notes += [f"Series: {note}" for note in said]
+    return recorded
+
+
 def _metered(
     site: "Site",
     start: float,
@@ -173,6 +192,8 @@ def _metered(
             f"{command} with --year moves it to another year"
         )
     said = [*power.notes, *filter(None, [power.how_laid])]
+    if not (power.has_offsets or power.typical):
+        said.append(f"Its times have no UTC offset, so they are taken as {site.timezone}.")
     if absent:
         said.append(f"It runs {own}, so {absent * SLOT_H:,g} hours of the replay have no {kind}.")
     if any("--" in note for note in said):

@@ -42,6 +42,7 @@ class Inputs:
     tariff: site_inputs.TariffFile = None
     tariff_version: site_inputs.TariffVersion = None
     series: site_inputs.SeriesFile = None
+    price_unit: site_inputs.PriceUnit = None
     load: site_inputs.LoadFile = None
     load_scale: site_inputs.LoadScale = 1.0
     solar: site_inputs.SolarFile = None
@@ -93,6 +94,7 @@ class Inputs:
             tariff=self.tariff,
             tariff_version=self.tariff_version,
             series=self.series,
+            price_unit=self.price_unit,
             load=self.load,
             load_scale=self.load_scale,
             solar=self.solar,

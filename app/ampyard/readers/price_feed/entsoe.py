@@ -4,14 +4,12 @@ import io
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException, ElementTree
+from xml.etree.ElementTree import Element
 
 from ampyard.model.errors import InputError
 from ampyard.readers.price_feed.prices import MAX_SLOTS, MarketPrices, Span, by_slot, check_unit
+from ampyard.readers.tables.xml_file import xml_elements
 
-MAX_DEPTH = 12
 STEPS_S = {"PT15M": 900, "PT30M": 1800, "PT60M": 3600, "PT1H": 3600}
 SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 DAY_AHEAD, COUPLED_AUCTION, REPEATS_LEFT_OUT = "A01", "1", "A03"
@@ -57,20 +55,7 @@ def _reason(root: Element) -> str | None:
 
 def _parse(body: bytes) -> Element:
     """Returns the document without its namespace, whose version changes from time to time."""
-    depth, events = 0, ElementTree.iterparse(io.BytesIO(body), ("start", "end"), forbid_dtd=True)
-    try:
-        for event, element in events:
-            depth += 1 if event == "start" else -1
-            if depth > MAX_DEPTH:
-                raise InputError(f"the XML is nested over {MAX_DEPTH} deep")
-            element.tag = element.tag.rpartition("}")[2]
-    except InputError:
-        raise
-    except DefusedXmlException:
-        raise InputError("it declares a document type or entities, as no price list does") from None
-    except (ParseError, ValueError, LookupError) as error:
-        raise InputError(f"it is not XML ({error})") from None
-    root: Element = events.root
+    *_, root = xml_elements(io.BytesIO(body))
     return root
 
 

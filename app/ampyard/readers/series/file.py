@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime, tzinfo
 from itertools import pairwise
 from pathlib import Path
@@ -11,11 +12,13 @@ from zoneinfo import ZoneInfo
 
 from ampyard.model.errors import InputError
 from ampyard.model.slots import SLOT_S, SLOTS_PER_DAY, iso, slot_of
+from ampyard.readers.series.formats import entsoe_csv
 from ampyard.readers.tables.cells import quoted
 from ampyard.readers.tables.named_columns import NamedColumns
 from ampyard.readers.tables.numbers import decimal_mark, read_number
-from ampyard.readers.tables.table import is_total
-from ampyard.readers.tables.times import ClockChangeError, day_comes_first, read_time
+from ampyard.readers.tables.table import Table, is_total
+from ampyard.readers.tables.text import Source
+from ampyard.readers.tables.times import ClockChangeError, day_comes_first, read_datetime, read_time
 
 MAX_BYTES = 32 * 2**20
 MAX_SLOTS = 10 * 366 * SLOTS_PER_DAY
@@ -23,22 +26,50 @@ LIMIT = 10**6
 
 SERIES = {"price": "price", "export_price": "export_price", "load_kw": "load", "solar_kw": "solar"}
 """Each column's series."""
+UNITS = "; prices are per kWh, unless --price-unit says otherwise"
 _NEAR_MISS = re.compile(r"price|export|load|solar|pv|kw", re.IGNORECASE)
 
 
-def read_series(path: Path, zone: ZoneInfo) -> dict[str, dict[int, float]]:
-    """Returns values by series and slot. A row holds until the next, and the last for one step.
+@dataclass(frozen=True)
+class SeriesFile:
+    values: dict[str, dict[int, float]]
+    """By series and slot."""
+    notes: list[str] = field(default_factory=list)
+    states_price_unit: bool = False
+    """Whether the file names its prices' unit. Those of `values` are then per kWh."""
+    currency: str | None = None
 
-    `zone` applies to times that carry no offset.
-    """
-    table = NamedColumns(path, ("start", *SERIES), ("start",), MAX_BYTES)
+
+def read_series(path: Path, zone: ZoneInfo) -> dict[str, dict[int, float]]:
+    """Returns values by series and slot. `zone` applies to times that carry no offset."""
+    return read_series_file(path, zone).values
+
+
+def read_series_file(path: Path, zone: ZoneInfo) -> SeriesFile:
+    """Reads the clean form, or ENTSO-E's export of prices."""
+    piped = Source(path, MAX_BYTES).piped
+    if (table := Table(path, MAX_BYTES, entsoe_csv.is_header, data=piped)).headings:
+        prices = entsoe_csv.read_entsoe_csv(table)
+        return SeriesFile({"price": prices.per_kwh}, prices.notes, True, prices.currency)
+    try:
+        clean = NamedColumns(path, ("start", *SERIES), ("start",), MAX_BYTES, data=piped)
+    except InputError as error:
+        raise InputError(f"{error}\nA meter export goes to --load or --solar instead.") from None
+    return _read_clean(clean, zone)
+
+
+def _read_clean(table: NamedColumns, zone: ZoneInfo) -> SeriesFile:
+    """Lets a row hold until the next, and the last for one step."""
+    path = table.path
     columns = [name for name in SERIES if name in table.columns]
     if not columns:
-        raise InputError(f"{path}: besides start, the file needs one of {', '.join(SERIES)}")
+        raise InputError(f"{path}: besides start, the file needs one of {', '.join(SERIES)}{UNITS}")
     if near := [heading for heading in table.other_columns if _NEAR_MISS.search(heading)]:
         # A misnamed load would otherwise drop out of the bill unnoticed.
         name = quoted(near[0])
-        raise InputError(f"{path}: the column {name} is not one of start, {', '.join(SERIES)}")
+        raise InputError(
+            f"{path}: the column {name} is not one of start, {', '.join(SERIES)}{UNITS}"
+        )
     rows = [(line, cells) for line, cells in table.rows() if not is_total([cells["start"]])]
     if len(rows) < 2:
         raise InputError(f"{path}: the file needs two rows or more, to show how long a step lasts")
@@ -65,16 +96,22 @@ def read_series(path: Path, zone: ZoneInfo) -> dict[str, dict[int, float]]:
         last = iso(starts[-1] * SLOT_S, zone)
         raise table.fault(line_of[starts[-1]], f"the steps up to {last} span more than ten years")
     spans = list(pairwise([*starts, starts[-1] + step]))
-    return {
+    by_slot = {
         SERIES[name]: {slot: values[a][name] for a, b in spans for slot in range(a, b)}
         for name in columns
     }
+    if all(read_datetime(cells["start"], day_first).tzinfo for _, cells in rows):
+        return SeriesFile(by_slot)
+    return SeriesFile(by_slot, [f"Its times have no UTC offset, so they are taken as {zone}."])
 
 
 def write_series(column: str, values: Mapping[int, float], file: TextIO, zone: tzinfo) -> None:
     file.write(f"start,{column}\n")
+    places = 6 if column == "price" else 4
     for slot, value in values.items():
-        file.write(f"{datetime.fromtimestamp(slot * SLOT_S, zone).isoformat()},{value:.4f}\n")
+        file.write(
+            f"{datetime.fromtimestamp(slot * SLOT_S, zone).isoformat()},{value:.{places}f}\n"
+        )
 
 
 def _slot(cell: str, zone: ZoneInfo, day_first: bool | None) -> int:

@@ -24,6 +24,8 @@ class Power:
     clock: Clock
     zone: tzinfo | None
     """None if neither the file nor the user names one."""
+    has_offsets: bool = True
+    """False if the times were placed by `zone`, since the file does not say where it is from."""
     column: str
     unit: str
     step_s: float

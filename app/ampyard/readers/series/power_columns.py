@@ -21,6 +21,7 @@ _TIME = re.compile(r"time|date|start|month|hour|datum|zeit|stamp")
 _NOT_POWER = re.compile(
     r"price|cost|[$€£%]|temp(?!s)|irradia|/m\W?[2²]|speed|kva|volt(?!aic)|factor|\bgas\b|\bid\b"
     r"|number|account|^(meter|interval|period|duration|index|unnamed.*)$"
+    r"|^(mprn|mpan|nmi|esiid|ean|(meter )?serial)([ -](core|code|no\.?))?$"
 )
 _SOLAR = re.compile(r"solar|\bpv|photovolt|generat|produc|yield|output|erzeug|inverter")
 _LOAD = re.compile(r"load|demand|consum|usage|import|facility|building|verbrauch|bezug")
@@ -76,7 +77,7 @@ def power_column(
         for index in range(width)
         if index not in taken
         and not _NOT_POWER.search(words_of(given[index]))
-        and (any(map(_is_number, cells[index])) or _unit_in(given[index]))
+        and (any(map(_is_number, cells[index])) or unit_in(given[index]))
     ]
     if wanted is not None:
         chosen = _named(table, names, wanted)
@@ -91,9 +92,7 @@ def power_column(
         [cell for row in sample for cell in row if cell.lower() in UNITS],
         [cell for row in (*table.title, *above) for cell in row],
     )
-    units = next(
-        filter(None, ({_unit_in(text) for text in place} - {None} for place in places)), ()
-    )
+    units = next(filter(None, ({unit_in(text) for text in place} - {None} for place in places)), ())
     return Column(
         index=chosen,
         heading=names[chosen],
@@ -121,7 +120,7 @@ def _named(table: Table, names: list[str], wanted: str) -> int:
     return found[0]
 
 
-def _unit_in(text: str) -> str | None:
+def unit_in(text: str) -> str | None:
     if not (matches := _UNIT.findall(words_of(text))):
         return None
     short, prefix, hours = matches[-1]

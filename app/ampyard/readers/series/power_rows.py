@@ -5,18 +5,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import islice, pairwise
-from pathlib import Path
 
 import numpy as np
 
 from ampyard.model.errors import InputError
 from ampyard.model.slots import Floats
+from ampyard.readers.series.channels import MAX_READINGS, Channel, Metered
 from ampyard.readers.series.power_clock import Clock
 from ampyard.readers.series.power_columns import (
     ABSENT,
     UNIT_AFTER,
     Kind,
-    header_score,
     power_column,
 )
 from ampyard.readers.series.power_stamps import TYPICAL_YEAR, Stamps, find_stamps
@@ -25,9 +24,8 @@ from ampyard.readers.tables.numbers import decimal_mark, read_number
 from ampyard.readers.tables.rows import HEADER_WITHIN_ROWS
 from ampyard.readers.tables.table import Table, is_total
 from ampyard.readers.tables.times import day_comes_first
+from ampyard.readers.tables.zones import zone_in_heading
 
-MAX_BYTES = 64 * 2**20
-MAX_READINGS = 600_000
 MAX_VALUE = 1e12
 
 
@@ -47,10 +45,10 @@ class PowerHints:
 
 
 class PowerRows:
-    def __init__(self, path: Path, hints: PowerHints) -> None:
-        self.table = Table(
-            path, MAX_BYTES, header_score, encoding=hints.encoding, sheet=hints.sheet
-        )
+    """The reader of any table that has one reading a row."""
+
+    def __init__(self, table: Table, hints: PowerHints) -> None:
+        self.table, self._hints = table, hints
         self.stamps, above, sample = self._layout()
         taken = set(self.stamps.parts.values())
         self.column = power_column(self.table, above, sample, taken, hints.kind, hints.column)
@@ -68,7 +66,8 @@ class PowerRows:
             time, value = self._time(line, row, day_first), self._value(line, row, mark)
             readings.append((line, time, value))
         if len(readings) < 2:
-            raise InputError(f"{path}: the file needs two rows or more, to show a step's length")
+            cause = "the file needs two rows or more, to show a step's length"
+            raise InputError(f"{table.path}: {cause}")
         walls = (time.replace(tzinfo=None) for _, time, _ in readings)
         later = Counter(b > a for a, b in pairwise(walls) if a != b)
         if later[False] > later[True]:
@@ -78,6 +77,30 @@ class PowerRows:
         self.values: Floats = np.array([value for _, _, value in readings])
         if self.stamps.typical:
             self.times = _in_common_year(self.times)
+
+    def metered(self) -> Metered:
+        column, notes = self.column, []
+        if column.others and self._hints.column is None:
+            others = ", ".join(map(quoted, column.others[:3])) + ", ..." * (len(column.others) > 3)
+            notes.append(f"Read {quoted(column.heading)}, not {others}; --column picks another.")
+        channel = Channel(
+            name=column.heading,
+            unit=column.unit,
+            lines=self.lines,
+            times=self.times,
+            values=self.values.tolist(),
+        )
+        when = self.stamps.parts.get("both", self.stamps.parts.get("clock", 0))
+        return Metered(
+            path=self.table.path,
+            channels=[channel],
+            notes=notes,
+            kind=column.kind,
+            zone_named=zone_in_heading("".join(self.table.headings[when : when + 1])),
+            stamps_end=self.stamps.says_end,
+            has_24=self.has_24,
+            typical=self.stamps.typical,
+        )
 
     def _layout(self) -> tuple[Stamps, list[list[str]], list[list[str]]]:
         head = [row for _, row in islice(self.table.rows(), HEADER_WITHIN_ROWS + 200)]
@@ -124,6 +147,23 @@ class PowerRows:
             cause = f"{quoted(cell)} under {quoted(self.column.heading)} {error}"
             raise self.table.fault(line, cause) from None
         return value
+
+
+def holds_readings(row: list[str]) -> bool:
+    """Tells a row of readings from one of totals, units or remarks."""
+    return any(character.isdigit() for cell in row for character in cell) and not is_total(row)
+
+
+def read_value(cell: str, mark: str | None) -> float:
+    """Returns a reading, or NaN if the cell has none. ValueError names the cell and its fault."""
+    if cell.lower() in ABSENT or cell.startswith("#"):
+        return np.nan
+    try:
+        if abs(value := read_number(cell, mark)) > MAX_VALUE:
+            raise ValueError("is too large")
+    except ValueError as error:
+        raise ValueError(f"{quoted(cell)} {error}") from None
+    return value
 
 
 def _in_common_year(times: list[datetime]) -> list[datetime]:

@@ -24,6 +24,11 @@ class Source:
             if file.seek(0, io.SEEK_END) > max_bytes:
                 raise InputError(f"{path}: larger than the limit of {max_bytes // 2**20} MiB")
 
+    @property
+    def piped(self) -> bytes | None:
+        """Returns the bytes that the path cannot give again, for a second reader of the file."""
+        return self._data
+
     def open(self) -> BinaryIO:
         try:
             return self.path.open("rb") if self._data is None else io.BytesIO(self._data)
