@@ -25,6 +25,18 @@ if TYPE_CHECKING:
 DEFAULT_CHARGERS = 4
 MAX_CHARGERS = 10_000
 _ASK = "Check with the electrician."
+_SHARED = (
+    "DC cables that never gave several cars more than they gave one, so they seem to share a "
+    "cabinet. Enter its rating, or remove its circuit if each cable has its own."
+)
+_LOSSLESS = (
+    " Its chargers have efficiency: 1, which takes the file's powers as drawn from the grid. "
+    "Remove that before controlling real chargers, whose losses load the circuits too."
+)
+_APART = (
+    "none, so each DC cable can give its full power at once. If some share a cabinet, put them on "
+    "a circuit with its rating and self_limiting: true, or a replay overstates the saving."
+)
 
 
 @with_option_groups
@@ -57,6 +69,7 @@ def init(
     from ampyard.model.chargers.charger import charger_id_of
     from ampyard.model.site import Circuit, Site
     from ampyard.readers.site import guess
+    from ampyard.readers.site.cabinets import cabinets_of
     from ampyard.readers.site.starter import EXAMPLE_TARIFF, GUESS, SCHEMA_NAME, starter
 
     for wrong, cause in (
@@ -94,7 +107,9 @@ def init(
         voltage_v, guesses["voltage_v"] = 208 if american else 230, f"across one phase. {_ASK}"
 
     if found:
-        fleet = guess.chargers_of(stays, found.cables, charger_kw, voltage_v)
+        fleet = guess.chargers_of(
+            stays, found.cables, charger_kw, voltage_v, has_peaks=found.has_peaks
+        )
         guesses["chargers"] = f"cables and ratings as the sessions suggest; phases in turn. {_ASK}"
     else:
         kw = charger_kw or 32 * voltage_v / 1000
@@ -110,10 +125,20 @@ def init(
         circuits=(Circuit(id=guess.CIRCUIT, max_kw=limit_kw or 1),),
         chargers=tuple(fleet),
     )
+    if cabinets := cabinets_of(stays, fleet) if found and found.has_peaks else []:
+        # A limit that the user gives is a real one, so the chargers' losses must count against it.
+        site = guess.with_cabinets(site, cabinets, lossless=limit_kw is None)
+        guesses["cabinets"] = _SHARED + _LOSSLESS * (limit_kw is None)
+    elif sum(charger.cables for charger in fleet if charger.dc) > 1:
+        guesses["cabinets"] = _APART
     if limit_kw is None:
         limit_kw, basis = _limit(site, stays)
-        site = replace(site, circuits=(replace(site.circuits[0], max_kw=limit_kw),))
+        site = replace(
+            site, circuits=(replace(site.circuits[0], max_kw=limit_kw), *site.circuits[1:])
+        )
         guesses["circuits"] = f"{basis}, not what the wiring bears. Add any building's load. {_ASK}"
+    if found and len(found.sites) > 1:
+        guesses["id"] = f"{len(found.sites):,} sites taken as one. Pick one with --only-site NAME."
 
     _write(out, starter(site, block, guesses), force)
     if force or not out.with_name(SCHEMA_NAME).exists():
@@ -126,7 +151,7 @@ def init(
     if export:
         then = ["replay", str(export), "--site", str(out), "--report", "report.html"]
         then += [part for pair in reading.column or () for part in ("--column", pair)]
-        for name in ("date_order", "decimal", "encoding", "sheet"):
+        for name in ("date_order", "decimal", "encoding", "sheet", "clock", "only_site"):
             if value := getattr(reading, name):
                 then += [f"--{name.replace('_', '-')}", value]
     typer.echo(f"Next: ampyard {shlex.join(then)}")

@@ -34,6 +34,13 @@ DecimalMark = Annotated[
 ]
 Encoding = Annotated[str | None, _option("encoding", "NAME", "Of the text, such as cp1250.")]
 SheetName = Annotated[str | None, _option("sheet", "NAME", "Of a workbook that has several.")]
+Clock = Annotated[
+    Literal["local", "utc"] | None,
+    _option("clock", "local|utc", "Whether times without an offset are local or in UTC."),
+]
+OnlySite = Annotated[
+    str | None, _option("only-site", "NAME", "The one site to read, of a file that has several.")
+]
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,8 @@ class ReadOptions:
     decimal: DecimalMark = None
     encoding: Encoding = None
     sheet: SheetName = None
+    clock: Clock = None
+    only_site: OnlySite = None
 
     @property
     def zone(self) -> ZoneInfo | None:
@@ -67,6 +76,8 @@ class ReadOptions:
             decimal_mark=self.decimal and {"point": ".", "comma": ","}[self.decimal],
             encoding=self.encoding,
             sheet=self.sheet,
+            clock=self.clock,
+            only_site=self.only_site,
         )
         found = read_sessions(path, self.zone or site_zone, hints, needs_zone=needs_zone)
         for label, notes in (("assumed", found.assumptions), ("warning", found.warnings)):

@@ -65,6 +65,7 @@ def replay(
     from ampyard.control.policies import POLICIES
     from ampyard.market.pricings import PRICINGS
     from ampyard.studies.replay.comparison import OPTIMUM, run_all
+    from ampyard.studies.replay.doubts import doubts_of
     from ampyard.studies.replay.period import period_of
     from ampyard.studies.reports import replay_files
     from ampyard.studies.reports.replay_json import notes_of, report_of
@@ -112,7 +113,8 @@ def replay(
 
             runs = run_all(study, names, show)
             comparisons = runs.comparisons()
-        notes = notes_of(study, comparisons)
+        doubts = doubts_of(study, comparisons)
+        notes = [*doubts, *notes_of(study, comparisons)]
         if OPTIMUM in names and OPTIMUM not in runs.outcomes:
             notes.append("The optimum is left out, as its solver gave up; try fewer months.")
         if schedule:
@@ -128,6 +130,7 @@ def replay(
                 files=[path.name for path in inputs.files],
                 doubtful=bool(found.warnings),
                 guessed=inputs.site_is_guessed,
+                doubts=doubts,
             )
             emptied(files[page]).write(html)
 

@@ -46,6 +46,8 @@ def sessions(
     if found.sessions:
         typer.echo(f"From {summary['first_arrival']} to {summary['last_departure']}")
         typer.echo(f"Named: {summary['chargers']:,} chargers, {summary['drivers']:,} drivers")
+    if found.sites:
+        typer.echo(f"Sites: {', '.join(map(repr, found.sites))}")
     for reason, count in found.skipped.most_common():
         typer.echo(f"Skipped {count:,}: {reason}")
     typer.echo("Columns:")
@@ -73,6 +75,7 @@ def _summary(found: "SessionsFile", zone: ZoneInfo | None) -> dict[str, Any]:
         "last_departure": shown(max(stay.departure for stay in stays)) if stays else None,
         "chargers": len({stay.charger_id for stay in stays} - {None}),
         "drivers": len({stay.driver_id for stay in stays} - {None}),
+        "sites": found.sites,
         "columns": found.columns,
         "ignored_columns": found.ignored_columns,
         "assumptions": found.assumptions,

@@ -1,7 +1,7 @@
 """The files and options from which a replay or a study starts, declared once."""
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -69,6 +69,7 @@ class Inputs:
     def read(self) -> Given:
         """Reads the files, and says the notes on standard error before the long work begins."""
         from ampyard.model.slots import DAY_S, iso
+        from ampyard.readers.site.cabinets import missing_cabinets
         from ampyard.readers.site.file import read_site
         from ampyard.studies.replay.comparison import Study
 
@@ -83,6 +84,9 @@ class Inputs:
                 f"session {last.session_id} ends at {iso(last.departure)}, but a replay spans "
                 "ten years at most; is one of those dates wrong?"
             )
+        if found.has_peaks and (lacking := missing_cabinets(found.sessions, site)):
+            print(*(f"{self.site}: warning: {note}" for note in lacking), sep="\n", file=sys.stderr)
+            found = replace(found, warnings=[*found.warnings, *lacking])
         files, history = [(self.sessions, found)], []
         if self.history:
             files.append((self.history, past := self.reading.sessions(self.history, site.timezone)))

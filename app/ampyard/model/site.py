@@ -41,6 +41,8 @@ class Circuit(Section):
     """The most by which the currents of the chargers below it may differ between two phases."""
     meter: Meter | None = None
     """For a circuit that also feeds other loads."""
+    self_limiting: bool = False
+    """Its chargers keep to its limit by themselves, as the cables of one DC cabinet do."""
 
     def __post_init__(self) -> None:
         if self.max_kw is None and self.max_a is None:

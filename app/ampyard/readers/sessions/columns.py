@@ -6,7 +6,10 @@ from itertools import islice
 
 from ampyard.model.errors import InputError
 from ampyard.readers.sessions.cell_kinds import kinds_of
+from ampyard.readers.sessions.drivers import driver_column
 from ampyard.readers.sessions.headings import UNKNOWN, meanings
+from ampyard.readers.sessions.peaks import peak_column
+from ampyard.readers.sessions.sites import charger_within, site_columns
 from ampyard.readers.tables.cells import quoted
 from ampyard.readers.tables.durations import UNIT_S
 from ampyard.readers.tables.table import Table, heading_key, is_total
@@ -27,6 +30,8 @@ ABSENT = frozenset(
     )
 )
 SAMPLE_ROWS = 200
+EVIDENCE_ROWS = 20_000
+"""How far to look where the first rows may not be like the rest."""
 
 _WITH_UNIT = {
     **{
@@ -37,10 +42,13 @@ _WITH_UNIT = {
     **{f"duration_{unit}": ("duration", unit) for unit in UNIT_S},
     "stated_kwh": ("stated", "kwh"),
     "stated_wh": ("stated", "wh"),
+    "peak_kw": ("peak", "kw"),
+    "peak_w": ("peak", "w"),
 }
 NAMES = (
     *(name for name in COLUMNS if name not in _WITH_UNIT),
     *("arrival_time", "departure_time", "arrival_zone", "departure_zone", "duration", "port"),
+    "site",
     *_WITH_UNIT,
     *CAR_COLUMNS,
     *HABIT_COLUMNS,
@@ -89,6 +97,7 @@ class Columns:
         self._kinds = list(map(kinds_of, self._cells))
         self.index: dict[str, int] = {}
         self.unit: dict[str, str | None] = {}
+        self.assumptions: list[str] = []
         self._settled: set[str] = set()
         for name, heading in by_hand.items():
             self._assign(name, self._named(name, heading))
@@ -97,6 +106,8 @@ class Columns:
         self._recognise_times()
         self._recognise_amounts()
         self._recognise_names()
+        self._recognise_driver()
+        self._recognise_site()
         self._check()
 
     def heading(self, role: str) -> str:
@@ -110,6 +121,11 @@ class Columns:
 
     def unused(self) -> list[str]:
         return [h for i, h in enumerate(self.headings) if h and i not in self.index.values()]
+
+    def spare_times(self) -> list[int]:
+        """Returns the columns of dates with times that no role has taken."""
+        spare = (index for index in range(self.width) if index not in self.index.values())
+        return [index for index in spare if self.headings[index] and self._is(index, "moment")]
 
     def _is(self, index: int, kind: str) -> bool:
         return kind in self._kinds[index]
@@ -175,17 +191,14 @@ class Columns:
                     )
                 self._assign(name, index)
 
-    def _pick(
+    def _scores(
         self,
-        role: str,
         wanted: Mapping[str, float],
         allowed: set[str],
-        kinds: tuple[str, ...] | None = None,
-        needs: set[str] | None = None,
-    ) -> None:
-        """Gives a role the best free column with a `wanted` word and no other but `allowed`."""
-        if role in self._settled:
-            return
+        kinds: tuple[str, ...] | None,
+        needs: set[str] | None,
+    ) -> dict[int, float]:
+        """Rates each free column with a `wanted` word and no other but `allowed`, best first."""
         scores = {}
         for index, words in enumerate(self._words):
             fits = words & wanted.keys() and not words - wanted.keys() - allowed - {UNKNOWN}
@@ -194,9 +207,20 @@ class Columns:
             if kinds is None or self._kinds[index] & {*kinds, "empty"}:
                 score = sum(wanted.get(word, 0) for word in words) - 2 * (UNKNOWN in words)
                 scores[index] = score - 10 * self._is(index, "empty") - self._is(index, "date") / 4
-        if not scores:
+        return dict(sorted(scores.items(), key=lambda pair: -pair[1]))
+
+    def _pick(
+        self,
+        role: str,
+        wanted: Mapping[str, float],
+        allowed: set[str],
+        kinds: tuple[str, ...] | None = None,
+        needs: set[str] | None = None,
+    ) -> None:
+        """Gives a role the column that `_scores` rates best."""
+        if role in self._settled or not (scores := self._scores(wanted, allowed, kinds, needs)):
             return
-        best, *rest = sorted(scores, key=lambda index: -scores[index])
+        best, *rest = scores
         self._assign(role, best)
         for rival in rest:
             alike = scores[rival] == scores[best] and self._cells[rival] != self._cells[best]
@@ -263,6 +287,10 @@ class Columns:
                 self._pick("energy", {"amount": 1, "value": 1}, {"total"}, numbers)
         if units and "energy" in self.index and not self.unit["energy"]:
             self._assign("energy_unit", min(units, key=lambda i: abs(i - self.index["energy"] - 1)))
+        peak = None if {"peak", "car_max_kw"} & self._settled else peak_column(self.headings)
+        if peak and peak[0] not in self.index.values():
+            self._assign("peak", peak[0])
+            self.unit["peak"] = peak[1]
 
     def _recognise_names(self) -> None:
         # Beside kWh, `Unit` is no name for a charger.
@@ -273,13 +301,44 @@ class Columns:
         self._pick("port", {"port": 3, "id": 1}, {"charging", "name", "evse"}, None, {"port"})
         if "port" in self.index and "charger_id" not in self._settled:
             self._assign("charger_id", self.index.pop("port"))
+        for role, key in (("session_id", "id"), ("charger_id", "ccs")):
+            if role not in self._settled and (found := self._free(key)):
+                self._assign(role, found[0])
+
+    def _free(self, *keys: str) -> list[int]:
+        """Returns the columns with one of these headings that no role has taken."""
+        found = (i for i, heading in enumerate(self.headings) if heading_key(heading) in keys)
+        return [index for index in found if index not in self.index.values()]
+
+    def _recognise_driver(self) -> None:
         wanted = {"user": 6, "card": 3, "id": 1, "name": 0.5}
-        self._pick("driver_id", wanted, {"charging", "start"}, None, {"user", "card"})
-        for index, heading in enumerate(self.headings):
-            key = heading_key(heading)
-            role = {"id": "session_id", "tag": "driver_id", "tagid": "driver_id"}.get(key)
-            if role and role not in self._settled and index not in self.index.values():
-                self._assign(role, index)
+        scores = self._scores(wanted, {"charging", "start"}, None, {"user", "card"})
+        rivals = [*scores, *self._free("tag", "tagid")]
+        if "driver_id" in self._settled or not rivals:
+            return
+        rows = [
+            [cells[index] if index < len(cells) else "" for index in rivals]
+            for _, cells in islice(self._table.rows(), self.has_unit_row, EVIDENCE_ROWS)
+        ]
+        filled = [
+            (self.headings[index], [row[at] for row in rows if row[at].lower() not in ABSENT])
+            for at, index in enumerate(rivals)
+        ]
+        taken, note = driver_column(filled, len(rows))
+        self._assign("driver_id", rivals[taken])
+        self.assumptions += [note] if note else []
+
+    def _recognise_site(self) -> None:
+        free = [i for i in site_columns(self.headings) if i not in self.index.values()]
+        named = [index for index in free if self._cells[index]]
+        station = None if self.by_hand("charger_id") else self.index.get("charger_id")
+        rows = (cells for _, cells in islice(self._table.rows(), EVIDENCE_ROWS))
+        inner = None if station is None else charger_within(station, self.headings, rows)
+        if station is not None and inner is not None and inner not in self.index.values():
+            self._assign("charger_id", inner)
+            named.append(station)
+        if named and "site" not in self._settled:
+            self._assign("site", named[0])
 
     def _check(self) -> None:
         metered = {"meter_start", "meter_stop"} <= self.index.keys()

@@ -23,6 +23,8 @@ MOST_USUAL_KWH = 300
 USUAL_KW = (0.3, 150)
 
 _UNIT = re.compile(r"\s*([km]?wh)$", re.IGNORECASE)
+NO_CENTURY = re.compile(r"^(\d\d?[-/.]\d\d?[-/.])?00(0[2-9]|[1-6]\d)\b")
+"""A year such as 0015. The years 0000 and 0001 are how databases write that there is no date."""
 _DATE_PART = re.compile(r"\d{4}-\d\d-\d\d|\d+[-/.]\d+[-/.]\d+")
 
 
@@ -35,6 +37,8 @@ class Hints:
     decimal_mark: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    clock: Literal["local", "utc"] | None = None
+    only_site: str | None = None
 
 
 def split_unit(cell: str) -> tuple[str, str | None]:
@@ -64,6 +68,13 @@ class Conventions:
         self._real_dates: dict[str, int] = {}
         shown_mark = decimal_mark(self._survey(), table.separator)
         self.mark = hints.decimal_mark or shown_mark
+        short = sum(bool(NO_CENTURY.match(arrival)) for _, arrival, _ in self._dates)
+        self.lacks_century = 2 * short > sum(bool(arrival) for _, arrival, _ in self._dates)
+        if self.lacks_century:
+            self.warnings.append(
+                "Years are written without their century, as in 0015, and were read as in 2015. "
+                "If that is wrong, so are the weekdays; write the years in full."
+            )
         if not hints.date_order:
             self._settle_dates()
         self._dates = []

@@ -12,6 +12,7 @@ from ampyard.model.errors import InputError
 from ampyard.model.sessions import Session
 from ampyard.model.slots import iso
 from ampyard.readers.sessions.cell_error import CellError
+from ampyard.readers.sessions.clock import Clock, clock_of
 from ampyard.readers.sessions.columns import (
     ABSENT,
     CAR_COLUMNS,
@@ -22,7 +23,10 @@ from ampyard.readers.sessions.columns import (
     by_hand_score,
 )
 from ampyard.readers.sessions.conventions import Conventions, Hints
+from ampyard.readers.sessions.doubts import doubts_of
+from ampyard.readers.sessions.peaks import with_peaks
 from ampyard.readers.sessions.rows import AT_MIDNIGHT, CHARGING_ONLY, NO_END, RowReader
+from ampyard.readers.sessions.sites import chosen_site, several_sites
 from ampyard.readers.sessions.times import ZONELESS
 from ampyard.readers.tables.cells import quoted
 from ampyard.readers.tables.spreadsheet import spreadsheet_text
@@ -36,6 +40,10 @@ UNREADABLE_SHARE = 0.01
 
 _TIMES = ("arrival", "departure", "stated_departure", *REAL_TIMES)
 _RENAMED = "Sessions whose id another has too, and got their line added to it: {}."
+_PEAKED = (
+    "{} is the most that a car takes on DC, in {}, for {:,} sessions; if not, give "
+    "--column peak_kw= with another heading or none."
+)
 
 
 @dataclass(frozen=True)
@@ -55,6 +63,10 @@ class SessionsFile:
     """The region that the file names, if any."""
     zoneless: bool = False
     """Local times stand in for UTC, so only totals can be trusted."""
+    sites: list[str] = field(default_factory=list)
+    """The sites that the sessions are at, if the file names any."""
+    has_peaks: bool = False
+    """The sessions' `car_max_kw` is the highest power that each was seen to draw."""
 
 
 def read_sessions(
@@ -70,13 +82,25 @@ def read_sessions(
     table = Table(Path(path), MAX_BYTES, score, encoding=hints.encoding, sheet=hints.sheet)
     columns = Columns(table, hints.columns)
     conventions = Conventions(table, columns, hints)
-    reader = RowReader(columns, conventions, hints, timezone, needs_zone)
+    clock = Clock(is_utc=hints.clock == "utc")
+    if not hints.clock:
+        clock = clock_of(table, columns, conventions.day_first, timezone)
+    reader = RowReader(columns, conventions, hints, timezone, needs_zone, clock)
+    only_site = None
+    if hints.only_site:
+        named = Counter(filter(None, (_site(cells) for _, cells in conventions.rows())))
+        only_site = chosen_site(table.path, named, hints.only_site)
+    sites: Counter[str] = Counter()
+    peaks: dict[str, str] = {}
     by_id: dict[str, Session] = {}
     skipped = Counter(["row of units"] * columns.has_unit_row)
     ports: dict[str, set[str]] = defaultdict(set)
     first_fault: InputError | None = None
     number = faults = 0
     for number, (line, cells) in enumerate(conventions.rows(), start=1):
+        if only_site and cells and _site(cells) != only_site:
+            skipped["at another site" if _site(cells) else "names no site"] += 1
+            continue
         try:
             session = reader.session(number, cells)
         except CellError as error:
@@ -98,23 +122,40 @@ def read_sessions(
             session = replace(session, session_id=f"{session.session_id}-{line}")
         reader.noted.update([_RENAMED] if namesake else ())
         by_id[session.session_id] = session
+        if site := _site(cells):
+            sites[site] += 1
+        if "peak" in cells:
+            peaks[session.session_id] = cells["peak"]
         if session.charger_id and cells.get("port", "").lower() not in ABSENT:
             ports[session.charger_id].add(cells["port"])
-    if first_fault and faults > number * UNREADABLE_SHARE:
+    if first_fault and faults > (number - skipped["at another site"]) * UNREADABLE_SHARE:
         raise first_fault
 
+    assumptions = [*table.assumptions, *columns.assumptions, *conventions.assumptions]
     warnings = [*table.warnings, *conventions.warnings]
+    peaked: dict[str, Session] = {}
+    if peaks:
+        peaked, unit = with_peaks(by_id, peaks, columns.unit["peak"], conventions.mark)
+        conventions.unit["peak"] = unit
+    if peaked:
+        heading, said = quoted(columns.heading("peak")), {"w": "W", "kw": "kW"}[unit]
+        assumptions.append(_PEAKED.format(heading, said, len(peaked)))
+    sessions = sorted((by_id | peaked).values(), key=lambda session: session.arrival)
+    if len(sites) > 1:
+        warnings.append(several_sites(columns.heading("site"), sites))
+    warnings += doubts_of(sessions)
     if first_fault:
         example = str(first_fault).removeprefix(f"{path}, ")
         warnings.append(f"{faults:,} rows could not be read and were skipped, such as {example}.")
     if reader.noted.pop(AT_MIDNIGHT, 0) == len(by_id) > 2:
         warnings.append("Every arrival is at midnight; try --column arrival_time=HEADING.")
-    assumptions = [*table.assumptions, *conventions.assumptions]
     for note, count in reader.noted.items():
-        is_grave = note in (NO_END, CHARGING_ONLY, ZONELESS)
+        is_grave = note in (NO_END, CHARGING_ONLY, ZONELESS) or (
+            clock.is_grave and note == clock.note
+        )
         (warnings if is_grave else assumptions).append(note.format(f"{count:,}"))
     return SessionsFile(
-        sessions=sorted(by_id.values(), key=lambda session: session.arrival),
+        sessions=sessions,
         skipped=skipped,
         ignored_columns=columns.unused(),
         assumptions=assumptions,
@@ -126,7 +167,14 @@ def read_sessions(
         cables={charger_id: len(seen) for charger_id, seen in ports.items()},
         timezone=reader.named_zone,
         zoneless=ZONELESS in reader.noted,
+        sites=sorted(sites),
+        has_peaks=bool(peaked),
     )
+
+
+def _site(cells: dict[str, str]) -> str | None:
+    cell = cells.get("site", "")
+    return None if cell.lower() in ABSENT else str(cell)
 
 
 def _duplicate(table: Table, conventions: Conventions, line: int, name: str) -> InputError:

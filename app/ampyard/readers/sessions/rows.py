@@ -12,8 +12,10 @@ from ampyard.model.chargers.charger import charger_id_of
 from ampyard.model.sessions import Session
 from ampyard.model.slots import DAY_S, HOUR_S
 from ampyard.readers.sessions.cell_error import cell_error
+from ampyard.readers.sessions.clock import Clock
 from ampyard.readers.sessions.columns import ABSENT, Columns
 from ampyard.readers.sessions.conventions import Conventions, Hints
+from ampyard.readers.sessions.peaks import MAX_CAR_KW
 from ampyard.readers.sessions.times import TimeReader
 from ampyard.readers.tables.durations import read_duration
 from ampyard.readers.tables.numbers import read_number
@@ -24,7 +26,6 @@ MAX_STAY_DAYS = 31
 MAX_KWH = 1000
 MAX_VALUE = 10**9
 MAX_CAR_A = 1000
-MAX_CAR_KW = 4000
 ASSUMED_KW = 7.0
 BRIEF_KWH = 1.0
 """Less than this can flow within the minute that an export rounds both its times to."""
@@ -53,9 +54,10 @@ class RowReader:
         hints: Hints,
         zone: ZoneInfo | None,
         needs_zone: bool,
+        clock: Clock,
     ) -> None:
         self._columns, self._conventions = columns, conventions
-        self._times = TimeReader(columns, conventions, hints, zone, needs_zone)
+        self._times = TimeReader(columns, conventions, hints, zone, needs_zone, clock)
         self._error = partial(cell_error, columns)
         self._has_end = conventions.has_end
         self._charging_only = not self._has_end and columns.says("duration", "charging")
@@ -245,7 +247,8 @@ class RowReader:
             else:
                 amount = self._conventions.kwh(role, cells)
             if not least <= amount <= most:
-                raise ValueError(f"is not between 0 and {most:.0f}")
+                option = "; if it is in Wh, give --column energy_wh=HEADING" * (role == "energy")
+                raise ValueError(f"is not between 0 and {most:.0f}{option}")
         except ValueError as error:
             raise self._error(role, cells, error) from None
         return amount

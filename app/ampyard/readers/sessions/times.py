@@ -6,8 +6,9 @@ from functools import partial
 from zoneinfo import ZoneInfo
 
 from ampyard.readers.sessions.cell_error import ZoneError, cell_error
+from ampyard.readers.sessions.clock import Clock
 from ampyard.readers.sessions.columns import ABSENT, REAL_TIMES, Columns
-from ampyard.readers.sessions.conventions import Conventions, Hints
+from ampyard.readers.sessions.conventions import NO_CENTURY, Conventions, Hints
 from ampyard.readers.sessions.date_swaps import swapped
 from ampyard.readers.tables.times import NO_ZONE, at_time_of_day, read_date, read_datetime
 from ampyard.readers.tables.zones import goes_by, read_zone, zone_in_heading
@@ -33,8 +34,10 @@ class TimeReader:
         hints: Hints,
         zone: ZoneInfo | None,
         needs_zone: bool,
+        clock: Clock,
     ) -> None:
         self._conventions, self._zone, self._needs_zone = conventions, zone, needs_zone
+        self._clock = clock
         self._error = partial(cell_error, columns)
         self._year_first = hints.date_order == "ymd"
         self._heading_zones = _heading_zones(columns, zone)
@@ -64,6 +67,8 @@ class TimeReader:
         day_first, blamed = self._conventions.day_first, role
         if cell and self._year_first and re.match(r"\d\d[-/.]", cell):
             cell = f"20{cell}"
+        if cell and self._conventions.lacks_century:
+            cell = NO_CENTURY.sub(r"\g<1>20\2", cell)
         try:
             if clock is None:
                 when = read_datetime(cell or "", day_first)
@@ -92,7 +97,12 @@ class TimeReader:
             self.notes.update(note)
             return zone
         name = cells.get(f"{role}_zone") or cells.get("arrival_zone", "")
+        if self._clock.is_utc:  # a column of zones then says only where the site is
+            self.notes.update(filter(None, [self._clock.note]))
+            self.named_zone = self.named_zone or (_region(name) if "/" in name else None)
+            return UTC
         if name.lower() in ABSENT:
+            self.notes.update(filter(None, [self._clock.note]))
             return self._zone
         try:
             named = read_zone(name)

@@ -10,7 +10,9 @@ import numpy as np
 
 from ampyard.model.chargers.charger import Charger, Phase, charger_id_of
 from ampyard.model.sessions import Session
+from ampyard.model.site import Circuit, Site
 from ampyard.model.slots import HOUR_S, SLOT_S
+from ampyard.readers.site.cabinets import Cabinet
 
 CIRCUIT = "main"
 MAX_CABLES = 64
@@ -45,9 +47,19 @@ def numbered(count: int, kw: float, voltage_v: float) -> list[Charger]:
 
 
 def chargers_of(
-    sessions: Sequence[Session], ports: Mapping[str, int], kw: float | None, voltage_v: float
+    sessions: Sequence[Session],
+    ports: Mapping[str, int],
+    kw: float | None,
+    voltage_v: float,
+    *,
+    has_peaks: bool = False,
 ) -> list[Charger]:
     """Returns a charger for each that is named, and enough more for sessions that name none."""
+
+    def kw_of(stays: Sequence[Session]) -> float:
+        peaks = [stay.car_max_kw for stay in stays if has_peaks and stay.car_max_kw]
+        return kw or max(_kw(stays, voltage_v), math.ceil(np.quantile(peaks or [0], 0.98)))
+
     stays_at: dict[str | None, list[Session]] = defaultdict(list)
     for session in sessions:
         stays_at[session.charger_id].append(session)
@@ -55,14 +67,31 @@ def chargers_of(
     chargers = []
     for position, name in enumerate(sorted(filter(None, stays_at))):
         stays = stays_at[name]
-        charger = rated(charger_id_of(name), position, kw or _kw(stays, voltage_v), voltage_v)
+        charger = rated(charger_id_of(name), position, kw_of(stays), voltage_v)
         cables = ports.get(name) or _most_at_once(stays, CLOCK_SLACK_S)
         chargers.append(replace(charger, cables=min(cables, MAX_CABLES)))
     if unnamed:
         count = _most_at_once(sessions, 0) - sum(charger.cables for charger in chargers)
-        spare = numbered(count + len(chargers), kw or _kw(unnamed, voltage_v), voltage_v)
+        spare = numbered(count + len(chargers), kw_of(unnamed), voltage_v)
         chargers += [charger for charger in spare if charger.id not in stays_at][: max(count, 0)]
     return chargers
+
+
+def with_cabinets(site: Site, cabinets: Sequence[Cabinet], *, lossless: bool) -> Site:
+    """Returns the site with a self-limiting circuit for each cabinet.
+
+    With `lossless`, the sessions' powers are taken as drawn from the grid.
+    """
+    circuits, chargers = list(site.circuits), list(site.chargers)
+    for number, cabinet in enumerate(cabinets, start=1):
+        name = f"cabinet-{number}"
+        own = [at for at, charger in enumerate(chargers) if charger.id in cabinet.charger_ids]
+        efficiency = 1.0 if lossless else chargers[own[0]].efficiency
+        for at in own:
+            chargers[at] = replace(chargers[at], circuit=name, efficiency=efficiency)
+        kw = math.ceil(cabinet.kw / efficiency)
+        circuits.append(Circuit(id=name, parent=CIRCUIT, max_kw=kw, self_limiting=True))
+    return replace(site, circuits=tuple(circuits), chargers=tuple(chargers))
 
 
 def even_peak_kw(sessions: Sequence[Session]) -> float:

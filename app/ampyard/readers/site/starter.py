@@ -32,12 +32,16 @@ def starter(site: Site, tariff: str, guesses: Mapping[str, str]) -> str:
 
     above, root = "\n  ", site.circuits[0]
     chargers = "\n".join(f"  - {_charger(charger)}" for charger in site.chargers)
+    cabinets = mark("cabinets", above) + "".join(
+        f"{above}- {{id: {c.id}, parent: {c.parent}, max_kw: {c.max_kw:g}, self_limiting: true}}"
+        for c in site.circuits[1:]
+    )
     example = mark("tariff", "\n")
     return f"""\
 # yaml-language-server: $schema={SCHEMA_NAME}
 # A starting point, good for replays. Before it controls real chargers, check every marked guess:
 # limits and wiring with the electrician. `ampyard check` lists the marks that remain.
-id: {_text(site.id)}
+id: {_text(site.id)}{mark("id")}
 timezone: {site.timezone.key}{mark("timezone")}
 currency: {_text(site.currency)}{mark("currency")}
 voltage_v: {site.voltage_v:g}{mark("voltage_v")}
@@ -46,7 +50,7 @@ voltage_v: {site.voltage_v:g}{mark("voltage_v")}
 # below it, as in {{id: garage, parent: {root.id}, max_a: 63}}. max_a is for each phase, and
 # only max_a protects a fuse from an uneven load.
 circuits:{mark("circuits", above)}
-  - {{id: {root.id}, max_kw: {root.max_kw:.10g}}}
+  - {{id: {root.id}, max_kw: {root.max_kw:.10g}}}{cabinets}
 
 # `id` is the name that the charger gives over OCPP, and that a replay finds in the sessions.
 # `phases` is the grid phase on each of its terminals. max_kw makes it a DC charger.
@@ -63,6 +67,7 @@ access: {{chargers: password, drivers: known}}
 def _charger(charger: Charger) -> str:
     rating = f"max_a: {charger.max_a:g}, phases: [{', '.join(charger.phases)}]"
     rating = f"max_kw: {charger.max_kw:g}" if charger.dc else rating
+    rating += ", efficiency: 1" * (charger.efficiency == 1)
     cables = f", cables: {charger.cables}" if charger.cables > 1 else ""
     return f"{{id: {_text(charger.id)}, circuit: {charger.circuit}, {rating}{cables}}}"
 

@@ -4,7 +4,6 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from types import SimpleNamespace
 from typing import Any, TextIO
 
 import ijson
@@ -15,6 +14,7 @@ from ampyard.readers.tables.text import Source
 
 MAX_DEPTH = 32
 MAX_LISTS = 1000
+MAX_VALUE_CHARS = 4_000_000
 _GROUPED = re.compile(
     r"(session|transaction|cdr|charge|record|item|event)s$|(history|data|vorg(ä|ae)nge)$", re.I
 )
@@ -25,6 +25,21 @@ Record = dict[str, Any]
 
 class _LimitError(Exception):
     pass
+
+
+class _Feed:
+    """Gives the parser UTF-8. It stops at a huge value, whose time to parse grows as its square."""
+
+    def __init__(self, file: TextIO) -> None:
+        self._file = file
+        self.unparsed = 0
+
+    def read(self, size: int) -> bytes:
+        if self.unparsed > MAX_VALUE_CHARS:
+            raise _LimitError(f"a value is longer than the limit of {MAX_VALUE_CHARS:,} characters")
+        text = self._file.read(size)
+        self.unparsed += len(text)
+        return text.encode()
 
 
 def read_json(source: Source, encoding: str) -> dict[str, TypedRows]:
@@ -61,10 +76,11 @@ def _records(file: TextIO) -> Iterator[tuple[str, Record]]:
     """Yields each object that is in a list or on a line of its own, with the path to its list."""
     by_line = _has_an_object_a_line(file)
     file.seek(0)
-    utf8 = SimpleNamespace(read=lambda size: file.read(size).encode())
+    utf8 = _Feed(file)
     keys: list[str | None] = []  # one for each open object, and None for each open list
     builder, level = None, 0
     for event, value in ijson.basic_parse(utf8, multiple_values=True):
+        utf8.unparsed = 0
         if not builder and event == "start_map" and (keys[-1] is None if keys else by_line):
             builder, level = ijson.ObjectBuilder(), len(keys)
         if builder:

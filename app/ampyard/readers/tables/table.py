@@ -49,6 +49,7 @@ class Table:
         data: bytes | None = None,
     ) -> None:
         self.path = path
+        self.is_json = False
         self.assumptions: list[str] = []
         self.warnings: list[str] = []
         sheets = self._read(Source(path, max_bytes, data), max_bytes, encoding, score)
@@ -95,6 +96,7 @@ class Table:
             return read_xlsx(source, max_bytes)
         encoding = self._encoding_of(source, encoding)
         if _JSON.match(start := source.start.decode(encoding, "ignore")):
+            self.is_json = True
             return read_json(source, encoding)
         if _JSON_BELOW.search(start):
             raise self.fault(1, "text stands above the JSON; remove it")

@@ -9,6 +9,8 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from ampyard.control.policies import is_guarded, policy_for
 from ampyard.control.policy import Policy
 from ampyard.engine.planning.battery import SiteBattery
@@ -99,7 +101,10 @@ class _Run:
             self.planner.guard_the_peak()
         self.market = Market(site, admission, history) if admission else None
         self.feed = Feed(series)
-        self._unlimited = policy == "uncontrolled"
+        rows = self.planner.wiring.rows
+        is_ignored = [not site.circuit[row.circuit_id].self_limiting for row in rows]
+        self._ignored = np.array(is_ignored) & (policy == "uncontrolled")
+        """The rows whose limits do not hold."""
         self.outcome = Outcome()
         self._need_kwh: dict[str, float] = {}
         self._takes: dict[str, tuple[float, int]] = {}
@@ -171,7 +176,7 @@ class _Run:
             until = min(until, self._departures[0][0])
         if not planner.battery and all(car.full for car in planner.parked.values()):
             return until
-        room = self.feed.room(planner.wiring, now) + (math.inf if self._unlimited else 0.0)
+        room = np.where(self._ignored, math.inf, self.feed.room(planner.wiring, now))
         if planner.plan_due_at <= now:
             self._plan(now, room)
         planner.set_points(now, room)

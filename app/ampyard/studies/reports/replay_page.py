@@ -32,12 +32,18 @@ class Short:
 
 
 def replay_page(
-    runs: Runs, *, notes: Sequence[str], files: Sequence[str], doubtful: bool, guessed: bool
+    runs: Runs,
+    *,
+    notes: Sequence[str],
+    files: Sequence[str],
+    doubtful: bool,
+    guessed: bool,
+    doubts: Sequence[str] = (),
 ) -> str:
     """Returns a replay's report as HTML.
 
     `doubtful` says that the sessions were read with warnings, and `guessed` that the site file is a
-    guess.
+    guess. `doubts` question the result itself, and stand at the top.
     """
     study, site, zone = runs.study, runs.study.site, runs.study.site.timezone
     billing, limit_kw = Billing(site, study.sessions, study.series), Wiring(site).limit_kw
@@ -71,9 +77,10 @@ def replay_page(
         causes=Counter(each.cause for each in short),
         short_drivers=Counter(filter(None, (each.session.driver_id for each in short))),
         stays_of=Counter(filter(None, (session.driver_id for session in study.sessions))),
-        notes=[note for note in notes if note != period.caution],
+        notes=[note for note in notes if note not in (period.caution, *doubts)],
         files=files,
         doubtful=doubtful,
+        doubts=doubts,
         guessed=guessed,
     )
 
