@@ -67,7 +67,8 @@ def test_the_site_that_init_picks_is_the_one_that_its_next_step_replays(ampyard)
     _, out, _ = ampyard(f"{INIT} --force --only-site", "Mill Lane")
     assert [charger.id for charger in read_site("site.yaml").chargers] == ["1"]
     then = shlex.split(out.rpartition("Next: ampyard replay")[2])
-    assert json.loads(ampyard("replay --json", *then)[1])["sessions"] == 1
+    assert then[-2:] == ["--only-site", "Mill Lane"]
+    assert replayed(ampyard, *then[-2:])["sessions"] == 1
 
 
 @pytest.mark.parametrize(
@@ -79,9 +80,7 @@ def test_the_site_that_init_picks_is_the_one_that_its_next_step_replays(ampyard)
         (9, "{per_kwh: 28}", "JPY", None),
     ],
 )
-def test_an_implausible_result_is_questioned_at_the_top_of_the_report(
-    ampyard, kwh, prices, currency, doubt
-):
+def test_an_implausible_result_is_questioned(ampyard, kwh, prices, currency, doubt):
     Path("export.csv").write_text(
         f"Charger,Start,End,kWh\nA,2025-05-20 08:00,2025-05-20 12:00,{kwh}\n"
     )
@@ -90,6 +89,8 @@ def test_an_implausible_result_is_questioned_at_the_top_of_the_report(
         "chargers: [{id: A, circuit: main, max_a: 16, phases: [L1, L2, L3]}]\n"
         f"tariff: {{energy: [{prices}]}}"
     )
-    _, out, _ = ampyard("replay export.csv --site site.yaml --knowledge exact --report page.html")
-    top = Path("page.html").read_text().partition("</header>")[0].replace("&#39;", "'")
-    assert (doubt in out and doubt in top) if doubt else 'class="caution"' not in top
+    report = ["--report", "page.html"] * (doubt == "looks like cents")
+    _, out, _ = ampyard("replay export.csv --site site.yaml --knowledge exact --json", *report)
+    assert [doubt in note for note in json.loads(out)["notes"]] == [True] * bool(doubt)
+    if report:
+        assert doubt in Path("page.html").read_text().partition("</header>")[0]

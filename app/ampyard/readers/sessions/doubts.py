@@ -21,7 +21,8 @@ def doubts_of(sessions: Sequence[Session]) -> list[str]:
     if sessions and (usual := median(s.energy_kwh for s in sessions)) < LEAST_USUAL_KWH:
         doubts.append(
             f"The usual session has only {usual:.2g} kWh. If the unit is wrong, give "
-            "--column energy_kwh=HEADING, or energy_mwh."
+            "--column energy_kwh=HEADING, or energy_mwh; if points mark thousands, "
+            "--decimal comma."
         )
     if (fast := sum(mean_kw(s) > MOST_USUAL_KW for s in sessions)) > STRAY_SHARE * len(sessions):
         doubts.append(
