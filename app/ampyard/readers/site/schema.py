@@ -34,7 +34,8 @@ def site_schema() -> dict[str, Any]:
         "examples": list(POLICIES),
     }
     keys["Admission"]["pricing"]["enum"] = list(PRICINGS)
-    for name in ("EnergyRule", "DemandRule"):  # pydantic drops an inherited field's description
+    # Pydantic drops an inherited field's description.
+    for name in ("EnergyRule", "DemandRule", "Fee"):
         keys[name].update(keys["Rule"])
     for base, name in (
         *((Broker, name) for name in ("Mqtt", "BatteryMqtt", "MqttContact")),
