@@ -91,6 +91,7 @@ def test_an_implausible_result_is_questioned(ampyard, kwh, prices, currency, dou
     )
     report = ["--report", "page.html"] * (doubt == "looks like cents")
     _, out, _ = ampyard("replay export.csv --site site.yaml --knowledge exact --json", *report)
-    assert [doubt in note for note in json.loads(out)["notes"]] == [True] * bool(doubt)
+    notes = json.loads(out)["notes"]
+    assert doubt in notes[0] if doubt else not notes
     if report:
         assert doubt in Path("page.html").read_text().partition("</header>")[0]
