@@ -102,7 +102,7 @@ async def test_a_plan_that_holds_back_says_when_more_comes(open_yard, monkeypatc
     assert (session["reason_code"], session["setpoint_a"]) == (code, 10)
     assert session["reason"].endswith("more is planned from 08:15.")
     assert [period["kw"] for period in session["plan"]] == [2.3, 7, 0]
-    assert session["driver_reason"].endswith("More is planned from 08:15.")
+    assert session["driver_reason"].endswith("More is planned from 08:15.") == (code == "planned")
     assert session["expected_finish"] is None  # since nobody has said what it needs
 
 
@@ -193,3 +193,28 @@ async def test_a_fault_of_the_whole_charger_shows_on_each_cable(open_yard):
     for said, shown in (("Faulted", ["faulted"] * 2), ("Available", ["available", None])):
         await peer.status(said, cable=0)
         assert [each["status"] for each in (await yard.get("/chargers/A"))["cables"]] == shown
+
+
+async def test_a_car_on_a_faulted_cable_is_told_so_and_gets_no_finish_time(open_yard):
+    yard = await open_yard(site("A"))
+    peer = await yard.peer("A")
+    await peer.start()
+    await yard.api.patch("/sessions/1", json={"energy_kwh": 10, "departure": iso(START + 14400)})
+    await asyncio.sleep(10)
+    assert (await yard.get("/sessions/1"))["expected_finish"]
+    await peer.status("Faulted")
+    session = await yard.get("/sessions/1")
+    assert (session["reason_code"], session["expected_finish"]) == ("charger_fault", None)
+
+
+async def test_under_a_cap_the_expected_energy_is_what_the_cars_own_plan_gives(open_yard):
+    yard = await open_yard(site(control={"policy": "mpc"}))
+    lot = await parked(yard)
+    await lot.plug("B", Car(100), "E")
+    await yard.api.post("/sites/yard/caps", json={"max_kw": 4.6, "end": iso(START + 14400)})
+    for number in (1, 2):
+        stated = {"energy_kwh": 30, "departure": iso(START + 7200)}
+        await yard.api.patch(f"/sessions/{number}", json=stated)
+    await asyncio.sleep(60)
+    expected = [(await yard.get(f"/sessions/{number}"))["expected_kwh"] for number in (1, 2)]
+    assert 6 < sum(expected) <= 9.4

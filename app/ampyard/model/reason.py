@@ -23,6 +23,7 @@ class Code(StrEnum):
     CAR_TAKES_LESS = "car_takes_less"
     FULL = "full"
     TAG_REFUSED = "tag_refused"
+    CHARGER_FAULT = "charger_fault"
     CHARGER_OFFLINE = "charger_offline"
     UNCONTROLLED = "uncontrolled"
 
@@ -32,3 +33,14 @@ class Reason(NamedTuple):
 
     code: Code
     sentence: str
+
+
+SCARCE = frozenset(
+    (
+        *(Code.HOLDING_PEAK, Code.CIRCUIT_FULL, Code.EXTERNAL_CAP),
+        *(Code.METER_STALE, Code.SUSPECT_CHARGERS),
+    )
+)
+"""The car shares too little power with others, so what it gets later hangs on when they leave."""
+OFF_PLAN = frozenset((Code.CHARGER_FAULT, Code.CHARGER_OFFLINE, Code.UNCONTROLLED))
+"""No plan says what the car will get."""

@@ -8,6 +8,7 @@ _WHOLE = {
     Code.CAR_TAKES_LESS: "Charging as fast as your car allows.",
     Code.FULL: "Your car has stopped taking energy. It gets more if it asks.",
     Code.TAG_REFUSED: "Your card was refused, so the car is not charging.",
+    Code.CHARGER_FAULT: "The charger reports a fault. If it lasts, move to another one.",
     Code.CHARGER_OFFLINE: (
         "The charger is out of reach, so these figures may be old. It may slow down or pause."
     ),

@@ -12,8 +12,9 @@ from ampyard.engine.planning.parked import Parked
 from ampyard.engine.supply.supply import Supply
 from ampyard.engine.view.driver_reasons import driver_sentence
 from ampyard.model.cap import Cap
+from ampyard.model.chargers.charger import Cable
 from ampyard.model.chargers.messages import Status
-from ampyard.model.reason import Code, Reason
+from ampyard.model.reason import OFF_PLAN, SCARCE, Code, Reason
 from ampyard.model.slots import DAY_S, Period, slot_of, slots_between
 
 NEAR = 0.95
@@ -57,7 +58,7 @@ class Reasons:
         code, why = found or self._of_plan(car)
         if code == Code.CAR_TAKES_LESS and self._is_idle(car):
             return Reason(code, f"The car is offered {car.offered_a:g} A, but takes nothing.")
-        if code in (Code.CHARGER_OFFLINE, Code.UNCONTROLLED, Code.FULL, Code.TAG_REFUSED):
+        if code in OFF_PLAN or code in (Code.FULL, Code.TAG_REFUSED):
             return Reason(code, f"{why}.")
         doing = f"Charging at {car.offered_a:g} A" if car.offered_a else "Waiting"
         if car.offered_a and self._leases.cable(car.place).switch.shown:
@@ -72,7 +73,7 @@ class Reasons:
         rise = self._cheaper(periods) if code == Code.CHEAPER_LATER else None
         rise = rise or next(iter(_rises(periods)), None)
         promised = (owed.energy_kwh, self._clock(owed.departure)) if owed else None
-        more_from = self._clock(rise.start) if rise else None
+        more_from = self._clock(rise.start) if rise and code not in SCARCE else None
         return driver_sentence(code, car.offered_a > 0, more_from, promised)
 
     def _of_itself(self, car: Parked) -> tuple[Code, str] | None:
@@ -84,6 +85,9 @@ class Reasons:
                 "The charger is offline, so it keeps its last limit for a while "
                 "and then its fallback until it is back"
             )
+        places = car.place, Cable(charger.id, 0)
+        if any(self._links.live_status(place) == Status.FAULTED for place in places):
+            return Code.CHARGER_FAULT, "The charger reports a fault"
         if not state.writable:
             return Code.UNCONTROLLED, "The charger takes no limits, so the car draws as it likes"
         cable = self._leases.cable(car.place)

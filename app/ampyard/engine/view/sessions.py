@@ -6,11 +6,12 @@ from types import MappingProxyType
 from typing import NamedTuple
 
 from ampyard.engine.parts import Parts
+from ampyard.engine.planning.parked import Parked
 from ampyard.engine.view.prospects import Prospect, prospect
 from ampyard.engine.view.reasons import Reasons
 from ampyard.model.chargers.charger import Cable
 from ampyard.model.rate import Published, Rate
-from ampyard.model.reason import Code, Reason
+from ampyard.model.reason import OFF_PLAN, SCARCE, Code, Reason
 from ampyard.model.records.idle import IdleSpan
 from ampyard.model.records.receipt import Receipt
 from ampyard.model.records.record import Record
@@ -93,11 +94,18 @@ class SessionsView:
             return None
         periods = planner.planned.of_car(car, self._now) if planner.planned else []
         sample = self._parts.metering.samples.get(car.place)
+        return Charging(car.offered_a, sample.kw if sample else None, periods, self._prospect(car))
+
+    def _prospect(self, car: Parked) -> Prospect:
+        """Where power is scarce, a car that stays cannot count on all that it would be offered."""
+        planner, periods = self._parts.planner, []
+        if car.stated_kwh and not car.full:
+            if (code := self._reasons.of(car).code) in OFF_PLAN:
+                return Prospect()
+            if planner.planned:
+                periods = planner.planned.of_car(car, self._now, if_it_stays=code not in SCARCE)
         most_kw = car.takes_a * planner.site.kw_per_a(car.charger, car.phases)
-        planned = planner.planned if car.stated_kwh else None
-        staying = planned.of_car(car, self._now, if_it_stays=True) if planned else []
-        ahead = prospect(car, staying, most_kw if car.may_charge else 0.0, self._now)
-        return Charging(car.offered_a, sample.kw if sample else None, periods, ahead)
+        return prospect(car, periods, most_kw if car.may_charge else 0.0, self._now)
 
     def reason(self, session_id: int | None) -> Reason | None:
         """Returns why a session's car gets what it gets, or None unless it is plugged in."""
