@@ -26,6 +26,7 @@ def read(tmp_path):
     [
         HEADER + "a,X,23:30,24:15,12.5",
         HEADER + "a,X,23:30,24:15,12.5 km",
+        HEADER + "a,X,23h30,00:15 Uhr,12.5KM",
         HEADER + "a,X,23:30:00,00:15:00,12.5\nTotal,,,,12.5",
         HEADER + "a,X,11:30 PM,12:15 AM,12.5",
         HEADER + "a,X,2027-03-01 23:30,2027-03-02T08:15Z,12.5",
@@ -36,6 +37,29 @@ def test_a_trip_over_midnight_reads_the_same_however_it_is_written(read, text):
     [trip] = read(text)
     start = datetime(2027, 3, 1, 23, 30, tzinfo=DEPOT.timezone).timestamp()
     assert (trip.id, trip.start, trip.end, trip.energy_kwh) == ("a", start, start + 2700, 15)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "kwh"),
+    [
+        ("distance_km", ["10 mi", "1 Mile", "2\u00a0km"], [19.312, 1.931, 2.4]),
+        ("Distance (miles)", ["10", "5 mi."], [19.312, 9.656]),
+        ("Distance", ["14,5 km", "1,250 km", "800 m"], [17.4, 1.5, 0.96]),
+        ("distance_m", ["14500", "800"], [17.4, 0.96]),
+        ("distance", ["5280 ft", "900 metres"], [1.931, 1.08]),
+        ("Energy", ["12 kW·h", "9500 Wh", "0.1 MWh"], [12, 9.5, 100]),
+        ("distance_km;miles;energy", ["10;6;electric"], [12]),
+        ("energy_kwh;miles", ["5;10", ";10"], [5, 19.312]),
+    ],
+)
+def test_a_unit_may_be_in_the_heading_or_in_the_cell(read, heading, cells, kwh):
+    trips = read("\n".join([f"start;end;{heading}", *(f"6:00;7:00;{cell}" for cell in cells)]))
+    assert [trip.energy_kwh for trip in trips] == pytest.approx(kwh, abs=1e-3)
+
+
+def test_degrees_may_have_a_compass_point(read):
+    [trip] = read("start,end,km,start_lat,start_lon\n6:00,7:00,1,37.44° N,122.16 W")
+    assert trip.origin == (37.44, -122.16)
 
 
 def test_a_guessed_encoding_is_noted(tmp_path):
@@ -61,6 +85,12 @@ def test_routes_can_be_chosen(read):
         (HEADER + "a,X,soon,6:00,1", "line 2: start 'soon' is not a time"),
         (HEADER + "a,X,2026-03-01 06:00,7:00,1", "is not on 2027-03-01 or the day after"),
         (HEADER + "a,X,6:00,7:00,-1", "line 2: distance_km '-1' is not from 0"),
+        (HEADER + "a,X,6:00,7:00,1500 mi", "'1500 mi' is not from 0 to 2,000 km"),
+        (HEADER + "a,X,6:00,7:00,9 kWh", "'9 kWh' is not in km, mi, metres or ft"),
+        (HEADER + "a,X,6:00,7:00,9 m", "'9 m' could be in metres or in miles"),
+        (HEADER + "a,X,6:00,7:00,9 mi\nb,X,8:00,9:00,9", "line 3: .* could be in km, .* or in mi"),
+        ("start,end,distance\n6:00,7:00,9", "line 2: distance '9' has no unit"),
+        ("start,end,km,end_lat,end_lon\n6:00,7:00,1,5,-9 W", "a minus sign and a compass point"),
         (HEADER + "a,X,6:00,7:00,1\na,X,8:00,9:00,1", "line 3: trip_id 'a' is also on line 2"),
     ],
 )

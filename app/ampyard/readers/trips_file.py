@@ -1,7 +1,7 @@
 """A plain table of trips: CSV, TSV, xlsx or JSON."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import islice
@@ -13,33 +13,44 @@ from ampyard.model.slots import DAY_S, HOUR_S
 from ampyard.readers.depot_file import DepotFile
 from ampyard.readers.tables.cells import quoted
 from ampyard.readers.tables.named_columns import NamedColumns
-from ampyard.readers.tables.numbers import decimal_mark, read_number
+from ampyard.readers.tables.numbers import decimal_mark
 from ampyard.readers.tables.spreadsheet import plain_text
 from ampyard.readers.tables.table import is_total
 from ampyard.readers.tables.times import at_time_of_day, read_time
 from ampyard.readers.timetable import (
     MAX_HOURS,
-    MAX_TRIP_KM,
     Timetable,
     check_count,
     day_start,
     listed,
     unknown_route,
 )
+from ampyard.readers.trip_amounts import DISTANCE, ENERGY, LATITUDE, LONGITUDE, Amounts, split_unit
 
 MAX_BYTES = 16 * 2**20
 MAX_ROWS = 100_000
 _ENDS = {"start": ("start_lat", "start_lon"), "end": ("end_lat", "end_lon")}
-_RANGES = {
-    "distance_km": (0, MAX_TRIP_KM),
-    "energy_kwh": (0, 10_000),
-    **dict.fromkeys(("start_lat", "end_lat"), (-90, 90)),
-    **dict.fromkeys(("start_lon", "end_lon"), (-180, 180)),
+_ENERGIES = {
+    **{f"energy_{unit}": (ENERGY, unit) for unit in ENERGY.units},
+    "kwh": (ENERGY, "kwh"),
+    "energy": (ENERGY, ""),
 }
-_UNITS = {"distance_km": "km", "energy_kwh": "kWh"}
-COLUMNS = ("trip_id", "route", "block_id", "start", "end", *_RANGES)
+_DISTANCES = {
+    **{f"distance_{unit}": (DISTANCE, unit) for unit in DISTANCE.units},
+    "km": (DISTANCE, "km"),
+    "miles": (DISTANCE, "mi"),
+    "distance": (DISTANCE, ""),
+}
+_DEGREES = {
+    **dict.fromkeys(("start_lat", "end_lat"), (LATITUDE, "°")),
+    **dict.fromkeys(("start_lon", "end_lon"), (LONGITUDE, "°")),
+}
+_AMOUNTS = _ENERGIES | _DISTANCES | _DEGREES
+"""The quantity and the unit that each heading stands for."""
+_TEXTS = ("trip_id", "route", "block_id", "start", "end")
+COLUMNS = (*_TEXTS, *_AMOUNTS)
 _NO_SUCH_OPTION = re.compile(r"(, or|; if not,) name its --encoding|; choose with --sheet")
-_CLOCK = re.compile(r"(\d\d?)[:.]([0-5]\d)(?:[:.]([0-5]\d))?")
+_CLOCK = re.compile(r"(\d\d?)[:.h]([0-5]\d)(?:[:.]([0-5]\d))?(?:\s?(?:h|hrs?|uhr))?", re.IGNORECASE)
 
 
 def read_trips(path: Path, day: date, depot: DepotFile, routes: Sequence[str]) -> Timetable:
@@ -50,33 +61,50 @@ def read_trips(path: Path, day: date, depot: DepotFile, routes: Sequence[str]) -
         table = NamedColumns(path, COLUMNS, ("start", "end"), MAX_BYTES)
     except InputError as error:
         raise InputError(_NO_SUCH_OPTION.sub("", str(error))) from None
-    if not table.columns.keys() & {"distance_km", "energy_kwh"}:
-        raise InputError(f"{path}: the table needs a column distance_km or energy_kwh")
+    if not (sizes := _size_columns(table.columns)):
+        raise InputError(
+            f"{path}: the table needs a column distance_km or energy_kwh, or one such as "
+            "distance_mi that names another unit"
+        )
     rows = [
-        (line, dict.fromkeys(COLUMNS, "") | cells)
+        (line, dict.fromkeys((*_TEXTS, *_DEGREES), "") | cells)
         for line, cells in islice(table.rows(), MAX_ROWS + 1)
         if cells["end"] or not is_total(list(cells.values()))
     ]
     if len(rows) > MAX_ROWS:
         raise InputError(f"{path}: more than the limit of {MAX_ROWS:,} rows")
-    mark = decimal_mark((row[name] for _, row in rows for name in _RANGES), table.separator)
+    columns = {name: [row[name] for _, row in rows] for name in (*sizes, *_DEGREES)}
+    numbers = (split_unit(cell)[0] for column in columns.values() for cell in column)
+    mark = decimal_mark(numbers, table.separator)
+    amounts = {name: Amounts(*_AMOUNTS[name], column, mark) for name, column in columns.items()}
     if routes:
         rows = _on_routes(path, rows, routes)
     check_count(path, len(rows))
     trips, lines = [], dict[str, int]()
     for line, cells in rows:
         try:
-            trip = _Row(cells, mark, day, depot).trip(f"line-{line}")
+            trip = _Row(cells, amounts, day, depot).trip(f"line-{line}")
         except ValueError as error:
             raise table.fault(line, str(error)) from None
         if (first := lines.setdefault(trip.id, line)) != line:
             raise table.fault(line, f"trip_id {quoted(trip.id)} is also on line {first}")
         trips.append(trip)
     notes = [_NO_SUCH_OPTION.sub("", note) for note in table.notes]
-    if table.other_columns:
-        notes.append(f"Columns not read: {listed(table.other_columns)}.")
+    spare = [name for name in table.columns if name not in (*_TEXTS, *amounts)]
+    if unread := [*table.other_columns, *spare]:
+        notes.append(f"Columns not read: {listed(unread)}.")
     trips.sort(key=lambda trip: (trip.start, trip.id))
     return Timetable(path=path, day=day, trips=trips, notes=notes)
+
+
+def _size_columns(found: Collection[str]) -> list[str]:
+    """Returns the column of energy and the column of distance to read, where there are any.
+
+    Beside `distance_km`, only `energy_kwh` counts as energy.
+    """
+    energies = ["energy_kwh"] if "distance_km" in found else list(_ENERGIES)
+    firsts = (next((n for n in names if n in found), "") for names in (energies, _DISTANCES))
+    return [name for name in firsts if name]
 
 
 def _on_routes(
@@ -95,7 +123,7 @@ class _Row:
     """A row of trips, whose methods raise ValueError with a cause that names the cell."""
 
     cells: dict[str, str]
-    mark: str | None
+    amounts: dict[str, Amounts]
     day: date
     depot: DepotFile
 
@@ -105,22 +133,24 @@ class _Row:
             end += DAY_S
         if end <= start:
             raise self._fault("end", f"is not after the start, {quoted(self.cells['start'])}")
-        if self.cells["energy_kwh"]:
-            energy_kwh = self._number("energy_kwh")
-        elif self.cells["distance_km"]:
-            energy_kwh = self._number("distance_km") * self.depot.driving.kwh_per_km
-        else:
-            raise ValueError("the trip has neither distance_km nor energy_kwh")
         return Trip(
             id=plain_text(self.cells["trip_id"]) or default_id,
             route=plain_text(self.cells["route"]),
             start=start,
             end=end,
-            energy_kwh=energy_kwh,
+            energy_kwh=self._energy_kwh(),
             origin=self._place("start"),
             destination=self._place("end"),
             block=str(self.cells["block_id"]),
         )
+
+    def _energy_kwh(self) -> float:
+        for name in self.amounts:
+            if name in _ENERGIES and self.cells[name]:
+                return self._number(name)
+            if name in _DISTANCES and self.cells[name]:
+                return self._number(name) * self.depot.driving.kwh_per_km
+        raise ValueError("the trip has neither a distance nor an energy")
 
     def _time(self, name: str) -> float:
         cell, zone = self.cells[name], self.depot.timezone
@@ -149,13 +179,9 @@ class _Row:
 
     def _number(self, name: str) -> float:
         try:
-            value = read_number(self.cells[name], self.mark, _UNITS.get(name, ""))
+            return self.amounts[name].read(self.cells[name])
         except ValueError as error:
             raise self._fault(name, str(error)) from None
-        low, high = _RANGES[name]
-        if not low <= value <= high:
-            raise self._fault(name, f"is not from {low:,} to {high:,}")
-        return value
 
     def _fault(self, name: str, cause: str) -> ValueError:
         cell = self.cells[name]
