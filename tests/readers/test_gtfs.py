@@ -146,6 +146,26 @@ def test_rows_whose_id_leads_nowhere_are_noted(read):
     assert found.notes[-1].endswith("not in calendar.txt or calendar_dates.txt: 'wk'.")
 
 
+FLEX = CALLS.replace("\n", ",location_id,start_pickup_drop_off_window\n")
+TIMED = "007,8:00:00,,A,1\n007,,,B,2,,8:00:00\n007,8:30:00,,C,3\n"
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "late,,,,1,zone,9:00:00\nlate,,,,2,zone,9:00:00\n",
+        "late,9:00:00,,A,1\nlate,,,,2,zone,9:00\nlate,9:30:00,,C,3\n",
+        "late,9:00:00,,A,1\nlate,,,zone,2,,9:00:00\nlate,9:30:00,,C,3\n",
+        "late,,,A,1,,9:00:00\nlate,,,C,2,,9:00:00\n",
+    ],
+)
+def test_an_on_demand_trip_is_left_out_with_a_note(read, rows):
+    found = read(stop_times=FLEX + TIMED + rows)
+    assert times(found) == {"007": "01 08:00 to 01 08:30"}
+    [note] = (note for note in found.notes if "'late'" in note)
+    assert "on demand" in note
+
+
 def changed(name, old, new):
     return {name: FEED[name].replace(old, new)}
 
@@ -157,6 +177,10 @@ def changed(name, old, new):
         ({"day": date(2028, 3, 2)}, "runs from 2027-01-01 to 2027-12-31"),
         ({"routes": ["Rings"]}, "no route 'Rings'; did you mean 'Ring'"),
         ({"stop_times": None}, "no stop_times.txt"),
+        (
+            {"stop_times": "trip_id,location_id,stop_sequence\n007,z,1\nlate,z,1", "stops": None},
+            "no trip of these routes on 2027-03-01 can be planned, as they run on demand",
+        ),
         ({"stops": None}, "stops.txt: this file is missing"),
         ({"calendar": None, "calendar_dates": None}, "neither calendar.txt nor"),
         (changed("calendar", "20271231", "2027-12-31"), "line 2: end_date '2027-12-31' is not"),

@@ -66,9 +66,13 @@ class FeedFiles:
         optional: Sequence[str] = (),
         *,
         among: Collection[str] | None = None,
+        as_text: Sequence[str] = (),
     ) -> pl.DataFrame:
-        """Returns these columns and `LINE`, for rows whose first required cell is in `among`."""
-        text = self._text(name, required, optional)
+        """Returns these columns and `LINE`, for rows whose first required cell is in `among`.
+
+        The columns `as_text` are optional too, and are neither typed nor checked.
+        """
+        text = self._text(name, required, [*optional, *as_text])
         if among is not None:
             text = text.filter(pl.col(required[0]).is_in(list(among)))
         # GTFS asks for seconds, but a spreadsheet drops them.
@@ -77,7 +81,8 @@ class FeedFiles:
         # A data frame with a blank in a column writes its whole numbers as 3.0.
         counts = pl.selectors.ends_with("_sequence", "_type", "_secs", "day", "date")
         text = text.with_columns(counts.str.strip_suffix(".0"))
-        typed = parse_gtfs_file(text.write_csv().encode(), name).with_columns(text[LINE])
+        typed = parse_gtfs_file(text.drop(as_text).write_csv().encode(), name)
+        typed = typed.with_columns(text.select(LINE, *as_text))
         for column in (*required, *optional):
             sound, expected = _sound(text[column], typed[column])
             given = text[column].is_not_null()

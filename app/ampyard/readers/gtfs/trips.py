@@ -11,6 +11,7 @@ import polars as pl
 from gtfs_parquet.geo import haversine_m
 
 from ampyard.fleet.depot.values import Place, Trip
+from ampyard.model.errors import InputError
 from ampyard.model.slots import DAY_S, HOUR_S
 from ampyard.readers.depot_file import DepotFile, Driving
 from ampyard.readers.gtfs.feed import LINE, FeedFiles
@@ -20,6 +21,8 @@ from ampyard.readers.timetable import MAX_TRIP_KM, Timetable, check_count, day_s
 
 SHORTEST_SHAPE_SHARE = 0.9
 """Of the straight lines from stop to stop. A shape that is shorter misses part of the trip."""
+_WINDOW = ("start_pickup_drop_off_window", "start_pickup_dropoff_window")
+"""Marks a call that is booked within a window. The second spelling is from GTFS-Flex's drafts."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,14 @@ def read_gtfs(path: Path, day: date, depot: DepotFile, routes: Sequence[str]) ->
     names = route_names(files, routes or depot.gtfs_routes, notes, all_needed=bool(routes))
     rows = trips_on(files, day, names)
     check_count(path, len(rows))
-    runs = _runs(files, rows["trip_id"].to_list(), depot.driving)
+    calls, on_demand = _calls(files, rows["trip_id"].to_list())
+    if on_demand:
+        cause = "they run on demand (GTFS-Flex) or have a row with no stop_id"
+        if len(on_demand) == len(rows):
+            raise InputError(f"{path}: no trip of these routes on {day} can be planned, as {cause}")
+        notes.append(f"Left out, as {cause}: trips {listed(on_demand)}.")
+        rows = rows.filter(~pl.col("trip_id").is_in(on_demand))
+    runs = _runs(files, calls, depot.driving)
     starts = _repeats(files, list(runs))
     check_count(path, sum(sum(map(len, starts[key])) if key in starts else 1 for key in runs))
     shape_km = _shape_km(files, rows["shape_id"].drop_nulls().to_list())
@@ -93,17 +103,34 @@ def read_gtfs(path: Path, day: date, depot: DepotFile, routes: Sequence[str]) ->
     return Timetable(path=path, day=day, trips=trips, notes=notes)
 
 
-def _runs(files: FeedFiles, trip_ids: Sequence[str], driving: Driving) -> dict[str, _Run]:
+def _calls(files: FeedFiles, trip_ids: Sequence[str]) -> tuple[pl.DataFrame, list[str]]:
+    """Returns the calls of timetabled trips with their places, and the other trips' ids.
+
+    A trip with a zone in place of a stop has no length. One with a window at an end has no times.
+    """
     calls = files.table(
         "stop_times.txt",
-        ["trip_id", "stop_id", "stop_sequence"],
+        ["trip_id", "stop_sequence"],
         ["arrival_time", "departure_time"],
         among=trip_ids,
+        as_text=["stop_id", *_WINDOW],
     )
-    stops = files.table(
-        "stops.txt", ["stop_id", "stop_lat", "stop_lon"], among=set(calls["stop_id"])
-    )
+    if (named := calls["stop_id"].drop_nulls()).is_empty():
+        return calls.clear(), calls["trip_id"].unique(maintain_order=True).to_list()
+    stops = files.table("stops.txt", ["stop_id", "stop_lat", "stop_lon"], among=set(named))
     calls = calls.join(stops.drop(LINE).unique("stop_id", keep="first"), on="stop_id", how="left")
+    trip, order = pl.col("trip_id"), pl.col("stop_sequence")
+    is_end = (order == order.min().over(trip)) | (order == order.max().over(trip))
+    is_untimed = pl.coalesce("arrival_time", "departure_time").is_null()
+    is_open = pl.col("stop_lat").is_null() | (is_end & is_untimed)
+    is_flexible = pl.col("stop_id").is_null() | (pl.coalesce(_WINDOW).is_not_null() & is_open)
+    on_demand = sorted(set(calls.filter(is_flexible)["trip_id"]))
+    return calls.filter(~trip.is_in(on_demand)), on_demand
+
+
+def _runs(files: FeedFiles, calls: pl.DataFrame, driving: Driving) -> dict[str, _Run]:
+    if calls.is_empty():
+        return {}
     for line, name in calls.filter(pl.col("stop_lat").is_null()).select(LINE, "stop_id").rows():
         raise files.fault("stop_times.txt", line, f"stop_id {quoted(name)} is not in stops.txt")
     calls = calls.sort("trip_id", "stop_sequence", LINE).with_columns(
