@@ -24,7 +24,9 @@ def cases(depot):
     )
     return {
         "as given": depot,
+        "free buses": replace(depot, cost_per_bus=0),
         "demand charge": replace(depot, tariff=demand),
+        "demand charge, dear buses": replace(depot, tariff=demand, cost_per_bus=50),
         "solar": replace(depot, solar=solar),
         "6 ports": replace(depot, ports=replace(depot.ports, count=6)),
     }
@@ -39,16 +41,17 @@ def main():
     args = parser.parse_args()
     given = read_depot(args.depot)
     trips = read_gtfs(args.feed, args.date, given, ()).trips
-    print("| Depot | Trips served | Cost | Gap | Of the baseline | CPU seconds |")
-    print("|---|--:|--:|--:|--:|--:|")
+    print("| Depot | Trips served | Buses | Bill | Gap | Of the baseline | CPU seconds |")
+    print("|---|--:|--:|--:|--:|--:|--:|")
     for name, depot in cases(given).items():
         if args.only in (None, name):
             day, began = depot.day(trips), time.process_time()
             plan = plan_day(day, clock=time.process_time)
             seconds = time.process_time() - began
             print(
-                f"| {name} | {len(trips) - len(plan.unserved)} of {len(trips)} | {plan.cost:.2f} "
-                f"| {plan.gap:.1%} | {plan.cost / first_bus(day).cost:.0%} | {seconds:.0f} |",
+                f"| {name} | {len(trips) - len(plan.unserved)} of {len(trips)} | {plan.buses_used} "
+                f"| {plan.cost:.2f} | {plan.gap:.1%} | {plan.cost / first_bus(day).cost:.0%} "
+                f"| {seconds:.0f} |",
                 flush=True,
             )
 

@@ -11,6 +11,8 @@ buses:
   - {id: K7, count: 10, battery_kwh: 197, min_share: 0.2, max_share: 0.9}
   - {id: K9, count: 28, battery_kwh: 324, min_share: 0.2, max_share: 0.9}
 
+# cost_per_bus: 50            # one more bus goes out only if it cuts the day's bill by this much
+
 # These buses can take two ports at once (per_bus: 2), but a site books one cable for a stay.
 ports: {count: 46, max_kw: 40}
 

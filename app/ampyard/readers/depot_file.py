@@ -90,6 +90,8 @@ class DepotFile(Section):
     currency: Annotated[str, Len(3, 3)] = "EUR"
     location: Location | None = None
     buses: Annotated[tuple[Buses, ...], Len(1, MAX_BUSES)]
+    cost_per_bus: Annotated[float, Ge(0), Le(10_000_000)] = 1.0
+    """What it costs to put one more bus to work for the day. It is no part of the bill."""
     ports: Ports
     max_kw: Positive | None = None
     """The limit on all the ports together."""
@@ -114,6 +116,7 @@ class DepotFile(Section):
             speed_kmh=self.driving.speed_kmh,
             kwh_per_km=self.driving.kwh_per_km,
             detour=self.driving.detour,
+            cost_per_bus=self.cost_per_bus,
         )
 
     def day(self, trips: Sequence[Trip]) -> Day:

@@ -45,6 +45,7 @@ def test_the_example_runs_alone_and_its_schedule_adds_up(depot):
     plan, rows = json.loads(out), rows_of("plan.csv")
     assert (code, err, plan["trips"], plan["unserved"]) == (0, "", 35, 0)
     assert plan["gap"] <= 0.05
+    assert plan["buses_used"] == len({row["bus_id"] for row in rows}) == 4
     assert plan["cost"] <= 0.8 * plan["baseline_cost"]
     assert len({row["trip_id"] for row in rows if row["activity"] == "trip"}) == 35
     for bus in (each for each in plan["buses"] if each["trip_ids"]):

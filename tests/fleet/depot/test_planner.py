@@ -131,6 +131,31 @@ def test_few_ports_are_shared_out_in_whole_quarter_hours(monkeypatch):
     assert (sum(duty.charge_kw > 0 for duty in made.duties) <= 1).all()
 
 
+@pytest.mark.parametrize(("cost_per_bus", "buses", "bill"), [(5, 2, 11), (7, 1, 17), (1e7, 1, 17)])
+def test_a_second_bus_goes_out_only_if_it_saves_its_cost(either_way, cost_per_bus, buses, bill):
+    # One bus alone must buy 30 kWh at 0.30 between the trips, and not at 0.10 by night.
+    trips = [trip(9, 12, 60), trip(15, 18, 50)]
+    made = plan(day_of(trips, fleet(100, 100, 100), cost_per_bus=cost_per_bus))
+    assert (made.buses_used, made.cost, made.bound) == pytest.approx((buses, bill, bill))
+    assert made.total_bound == pytest.approx(bill + buses * cost_per_bus, abs=1e-3)
+
+
+def test_a_bus_is_added_where_the_relaxation_counts_too_few(either_way):
+    # Two buses hold enough for all three trips together, but neither can run two of them.
+    trips = [trip(8, 9, 50), trip(9, 10, 50), trip(10, 11, 50)]
+    day = day_of(trips, fleet(*[100] * 4), port_kw=15, ports=4, cost_per_bus=100)
+    made = plan(day)
+    assert (made.unserved, made.buses_used) == ((), 3)
+    assert 0.9 * made.cost < made.bound <= made.cost
+
+
+def test_a_trip_that_no_bus_can_run_puts_no_more_buses_to_work(either_way):
+    trips = [trip(8, 9, 90), trip(9, 10, 10), trip(11, 12, 10)]
+    made = plan(day_of(trips, fleet(100, 100, 100), cost_per_bus=50))
+    assert (len(made.unserved), made.buses_used, made.impossible) == (1, 1, True)
+    assert made.total_bound == pytest.approx(52)
+
+
 def test_a_busy_day_is_served_near_its_bound_and_well_under_the_baseline():
     day, seen = drawn_day(1, 80, 14, stops=4, ports=6, per_kw=15, solar_kw=0, limit_kw=None), []
     made = plan(day, target_gap=0.05, progress=seen.append)
@@ -140,8 +165,9 @@ def test_a_busy_day_is_served_near_its_bound_and_well_under_the_baseline():
     assert seen[-1].bound == made.bound
 
 
-def test_with_no_time_there_is_still_a_sound_plan():
-    day, seen = drawn_day(1, 80, 14, stops=4, solar_kw=0), []
+@pytest.mark.parametrize("cost_per_bus", [0, 50])
+def test_with_no_time_there_is_still_a_sound_plan(cost_per_bus):
+    day, seen = drawn_day(1, 80, 14, stops=4, solar_kw=0, cost_per_bus=cost_per_bus), []
     made = plan(day, clock=count().__next__, time_limit_s=0, progress=seen.append)
     assert faults(day, made) == []
     assert 0 < made.bound < made.cost

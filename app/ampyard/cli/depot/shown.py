@@ -30,6 +30,8 @@ def as_json(outcome: Outcome, submission: "Submission | None") -> dict[str, Any]
         "impossible": plan.impossible,
         "bound": plan.bound,
         "gap": plan.gap,
+        "cost_per_bus": outcome.depot.cost_per_bus,
+        "total_bound": plan.total_bound,
         **{f"baseline_{key}": value for key, value in _figures(outcome.baseline).items()},
         "unserved_trips": [
             {
@@ -76,6 +78,7 @@ def as_json(outcome: Outcome, submission: "Submission | None") -> dict[str, Any]
 def _figures(of: Schedule) -> dict[str, float]:
     return {
         "unserved": len(of.unserved),
+        "buses_used": of.buses_used,
         "cost": of.cost,
         "demand_cost": of.demand_cost,
         "energy_kwh": of.energy_kwh,
@@ -124,7 +127,10 @@ def _summary(outcome: Outcome, working: int) -> Iterator[str]:
         f"They charge {plan.energy_kwh:,.0f} kWh{solar}, with a peak of {plan.peak_kw:,.0f} kW, "
         f"for {plan.cost:z,.2f} {money}{demand}."
     )
-    yield f"No plan for the same trips costs less than {plan.bound:z,.2f}: a gap of {plan.gap:.1%}."
+    yield (
+        f"No plan for {outcome.bounded} costs less than {plan.bound:z,.2f}: "
+        f"a gap of {plan.gap:.1%}."
+    )
     ending = ""
     if baseline.unserved:
         ending = f", and leaves {len(baseline.unserved):,} of the trips unserved"

@@ -15,7 +15,7 @@ _TINY = 1e-7
 
 class Charged(NamedTuple):
     cost: float
-    """With a penalty on `over_kwh`."""
+    """The bill and the buses' cost, with a penalty on `over_kwh`."""
     over_kwh: float
     """Drawn beyond what the ports or the site's limit can give."""
     charge_kw: Floats
@@ -85,7 +85,7 @@ class Charging:
         over_kwh = float(found.values[self._over].sum()) * SLOT_H
         charge_kw = found.values[self._kw]
         return Charged(
-            found.cost,
+            found.cost + self._network.bus_cost(self._runs),
             over_kwh if over_kwh > _TINY else 0.0,
             np.where(charge_kw > _TINY, charge_kw, 0.0),
             found.duals[self._balance] / SLOT_H,

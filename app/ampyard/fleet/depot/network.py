@@ -41,6 +41,10 @@ class Tour(NamedTuple):
     kwh: float
 
 
+def buses_used(runs: Iterable[Run]) -> int:
+    return sum(map(bool, runs))
+
+
 class Network:
     def __init__(self, day: Day, jobs: Iterable[Job] | None = None) -> None:
         """Links all the day's jobs, or only those that are given."""
@@ -76,6 +80,9 @@ class Network:
 
     def left_out(self, runs: Iterable[Run]) -> list[int]:
         return sorted(set(range(len(self.jobs))).difference(*runs))
+
+    def bus_cost(self, runs: Iterable[Run]) -> float:
+        return self.day.depot.cost_per_bus * buses_used(runs)
 
     def _job(self, trips: Sequence[Trip]) -> Job:
         out_s, out_kwh = self._travel(None, trips[0].origin)

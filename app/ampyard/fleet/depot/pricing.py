@@ -1,4 +1,4 @@
-"""What one bus's run costs to charge at fixed prices, with the depot to itself."""
+"""What one bus's run costs: the bus, and its charging at fixed prices with the depot to itself."""
 
 from collections import Counter
 from math import inf
@@ -30,7 +30,8 @@ class Pricing:
             return inf
         end = len(self._prices)
         offers: list[tuple[float, float]] = []
-        cost, level, since, floor = 0.0, bus.start_kwh, 0, bus.min_kwh
+        cost = self._network.day.depot.cost_per_bus if run else 0.0
+        level, since, floor = bus.start_kwh, 0, bus.min_kwh
         for leave, back, kwh in (*tours, (end, end, bus.start_kwh - floor)):
             room, need = bus.max_kwh - level, floor + kwh - level
             kept = []

@@ -3,7 +3,7 @@
 It departs from the printed one in these ways. A trip has one variable for each bus, which makes
 (5.1d) needless. Ports are alike, so a bus holds a number of them, and may draw less than they
 give. A bus may drive from one trip straight to the next. The bill has demand charges, and the
-site has a limit.
+site has a limit. Each bus that is used may have a cost.
 """
 
 from typing import Literal, NamedTuple
@@ -20,6 +20,7 @@ class Solved(NamedTuple):
     runs: list[Run]
     charge_kw: Floats
     cost: float
+    """The bill and the buses' cost, as is the bound."""
     bound: float
 
 
@@ -71,9 +72,16 @@ def solve_exactly(
         program.add(used[:, start_slot], columns, each_kwh)
     program.add(used[:, start_slot[then]], link, [arc[2] for arc in arcs])
 
+    if depot.cost_per_bus:
+        in_use = program.columns(np.full((buses, 1), depot.cost_per_bus), high=1, whole=True)
+        program.rows(0, (serves, 1), (in_use, -1))
+        program.rows(np.inf, (parked, 1), (in_use, 1), low=1)  # implied, but it shortens the solve
+
     add_bill(program, day, charge_kw)  # (5.1a), (5.1h), (5.1m)
     if not (found := program.try_solve(time_limit_s)):
         return "impossible" if program.is_infeasible() else "undecided"
     runs = [tuple(np.flatnonzero(row > 0.5).tolist()) for row in found.values[serves]]
-    held_kw = found.values[ports].round() * depot.port_kw
-    return Solved(runs, found.values[charge_kw].clip(0, held_kw), found.cost, found.bound)
+    held_kw, cost = found.values[ports].round() * depot.port_kw, found.cost
+    if depot.cost_per_bus:  # a solve that stops early may pay for a bus that it gives no job
+        cost += network.bus_cost(runs) - depot.cost_per_bus * found.values[in_use].sum()
+    return Solved(runs, found.values[charge_kw].clip(0, held_kw), cost, found.bound)

@@ -5,21 +5,28 @@ they lack, against their charge at the start. Every real plan is such a pair of 
 program allows more: fractions of a bus, and buses that share charge where they meet.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from math import ceil, floor
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ampyard.fleet.depot.bill import add_bill, dearest_per_kwh
+from ampyard.fleet.depot.explain import busiest
 from ampyard.fleet.depot.network import Network, Run
 from ampyard.lp.program import Program
 from ampyard.model.slots import SLOT_H, Floats, Ints
 
+_NEAR_WHOLE = 1e-6
+
 
 class Relaxed(NamedTuple):
     bound: float
-    """On any plan that serves every job."""
+    """On the bill and the buses' cost, for any plan that serves every job."""
+    buses: int
+    """How many are used."""
     per_kwh: Floats
     """What one more kWh from the ports would cost, by slot."""
     flow: Floats
@@ -29,7 +36,14 @@ class Relaxed(NamedTuple):
 class _Flow:
     """The columns and rows that move buses. On their own, their corners are whole numbers."""
 
-    def __init__(self, program: Program, network: Network, cost: ArrayLike, drop: Floats) -> None:
+    def __init__(
+        self, program: Program, network: Network, cost: ArrayLike, drop: Floats, buses: int | None
+    ) -> None:
+        """Moves this many buses, or with None as many as are worth their cost.
+
+        The depot's other buses never leave, and so never charge.
+        """
+        depot = network.day.depot
         jobs, slots = network.jobs, len(network.day.slots)
         pairs = [(first, then) for first, links in enumerate(network.links) for then in links]
         self.first, self.then = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
@@ -44,8 +58,12 @@ class _Flow:
         """Buses that were at the depot in the slot before, and do not leave in this one."""
         self.parked = program.columns(np.zeros(slots + 1))
         """Those, and the ones that have just come back."""
-        fleet = np.append(len(network.day.depot.buses), np.zeros(slots))
-        rows = program.equations(fleet, (self.staying, 1))
+        if buses is None:
+            self.buses = program.columns(depot.cost_per_bus, high=len(depot.buses))
+        else:
+            self.buses = program.columns(0.0, high=buses, low=buses)
+        rows = program.equations(0, (self.staying, 1))
+        program.add(rows[0], self.buses, -1)
         program.add(rows[1:], self.parked[:-1], -1)
         program.add(rows[self.leave], out, 1)
         program.add(program.equations(0, (self.parked, -1), (self.staying, 1))[self.back], home, 1)
@@ -54,26 +72,48 @@ class _Flow:
         return np.split(arcs, [len(self.first), len(self.first) + len(self.leave)])
 
 
-def relax(network: Network, time_limit_s: float) -> Relaxed | None:
-    """Solves the relaxation, or returns None if the time runs out."""
-    program, flow, balance = _model(network, _drop_penalty(network))
+def relax(network: Network, left_s: Callable[[], float]) -> Relaxed | None:
+    """Solves the relaxation for the best number of buses, or returns None if the time runs out.
+
+    Its cost is convex in that number, so the best whole one is next to the best fraction.
+    """
+    depot = network.day.depot
+    if not depot.cost_per_bus:
+        return relax_for(network, len(depot.buses), left_s())
+    program, flow, _ = _model(network, _drop_penalty(network), None)
+    if not (found := program.try_solve(left_s())):
+        return None
+    buses = float(found.values[flow.buses])
+    counts = sorted({floor(buses + _NEAR_WHOLE), ceil(buses - _NEAR_WHOLE)})
+    each = [relax_for(network, count, left_s()) for count in counts]
+    return min(filter(None, each), key=lambda one: one.bound) if all(each) else None
+
+
+def relax_for(network: Network, buses: int, time_limit_s: float) -> Relaxed | None:
+    """Solves the relaxation with this many buses paid for, of which some may stand idle."""
+    program, flow, balance = _model(network, _drop_penalty(network), buses)
     if not (found := program.try_solve(time_limit_s)):
         return None
-    return Relaxed(found.bound, found.duals[balance] / SLOT_H, found.values[flow.arcs])
+    # The solver's error grows with the objective, so the buses' cost is added afterwards.
+    bound = found.bound + buses * network.day.depot.cost_per_bus
+    return Relaxed(bound, buses, found.duals[balance] / SLOT_H, found.values[flow.arcs])
 
 
 def is_impossible(network: Network, time_limit_s: float) -> bool:
     """Returns whether even the relaxation must drop a job. False if the time runs out."""
     day, free = network.day, np.zeros(len(network.day.slots))
     unbilled = replace(day, per_kwh=free, solar_per_kwh=free, demand=())
-    found = _model(Network(unbilled, network.jobs), 1.0)[0].try_solve(time_limit_s)
+    program = _model(Network(unbilled, network.jobs), 1.0, len(day.depot.buses))[0]
+    found = program.try_solve(time_limit_s)
     return found is not None and found.bound > 1e-4
 
 
-def _model(network: Network, per_dropped_job: float) -> tuple[Program, _Flow, Ints]:
+def _model(
+    network: Network, per_dropped_job: float, used: int | None
+) -> tuple[Program, _Flow, Ints]:
     day, depot, jobs = network.day, network.day.depot, network.jobs
     program = Program(solver="ipm", run_crossover="off")
-    flow = _Flow(program, network, 0.0, np.full(len(jobs), per_dropped_job))
+    flow = _Flow(program, network, 0.0, np.full(len(jobs), per_dropped_job), used)
     # Counted from the fullest that any bus can be, what a bus lacks is never negative.
     headroom = max(bus.max_kwh - bus.start_kwh for bus in depot.buses)
     deepest = np.array([headroom + bus.start_kwh - bus.min_kwh for bus in depot.buses])
@@ -97,15 +137,15 @@ def _model(network: Network, per_dropped_job: float) -> tuple[Program, _Flow, In
     most_kw = depot.port_kw * min(depot.ports_per_bus, depot.ports)
     program.rows(0, (charge_kw, 1), (flow.parked[:-1], -most_kw))
     staying_lack, parked_lack = program.columns(np.zeros((2, slots + 1)))
-    at_start = np.append(headroom * len(depot.buses), np.zeros(slots))
-    rows = program.equations(at_start, (staying_lack, 1))
+    rows = program.equations(0, (staying_lack, 1))
+    program.add(rows[0], flow.buses, -headroom)
     program.add(rows[1:], parked_lack[:-1], -1)
     program.add(rows[flow.leave], out_lack, 1)
     rows = program.equations(0, (staying_lack, 1), (parked_lack, -1))
     program.add(rows[flow.back], home_lack, 1)
     program.add(rows[flow.back], home, in_kwh)
     program.add(rows[:-1], charge_kw, -SLOT_H * depot.efficiency)
-    program.equations(at_start[0], (parked_lack[-1], 1))
+    program.equations(0, (parked_lack[-1], 1), (flow.buses, -headroom))
     for buses, pool in ((flow.staying, staying_lack), (flow.parked, parked_lack)):
         _hold(program, buses, pool, 1, deepest)
         _hold(program, buses, pool, -1, -shallowest)
@@ -119,13 +159,19 @@ def _hold(program: Program, buses: Ints, pool: Ints, sign: int, each: Floats) ->
 
 
 def _drop_penalty(network: Network) -> float:
-    """Returns more than serving any one job should add to the bill."""
+    """Returns more than serving any one job should add to the cost."""
     most_kwh = max(job.out_kwh + job.kwh + job.in_kwh for job in network.jobs)
-    return 10 * dearest_per_kwh(network.day) * (1 + most_kwh)
+    return 10 * (dearest_per_kwh(network.day) * (1 + most_kwh) + network.day.depot.cost_per_bus)
 
 
 def plain_bound(network: Network) -> float:
-    """Returns a quick, weak bound: the jobs' energy, bought at any hours of the day."""
+    """Returns a quick, weak bound, with a bus for each trip of the busiest moment."""
+    buses, _ = busiest([trip for job in network.jobs for trip in job.trips])
+    return plain_bill(network) + buses * network.day.depot.cost_per_bus
+
+
+def plain_bill(network: Network) -> float:
+    """Returns a weak bound on the bill: the jobs' energy, bought at any hours of the day."""
     day, program = network.day, Program()
     charge_kw = program.columns(np.zeros(len(day.slots)))
     enough = program.rows(np.inf, low=sum(job.kwh for job in network.jobs))
@@ -135,10 +181,10 @@ def plain_bound(network: Network) -> float:
     return found.bound if found else 0.0  # with no plan at all, any figure is a bound
 
 
-def chain(network: Network, relaxed: Relaxed | None) -> list[Run]:
+def chain(network: Network, relaxed: Relaxed | None, buses: int) -> list[Run]:
     """Strings jobs into tours, as near to the relaxed flow as whole buses allow.
 
-    They hold as many trips as the fleet has time for, and heed no battery.
+    They hold as many trips as this many buses have time for, and heed no battery.
     """
     jobs = network.jobs
     if relaxed:
@@ -149,7 +195,7 @@ def chain(network: Network, relaxed: Relaxed | None) -> list[Run]:
         cost = np.array(empty) / (1 + max(empty))
     trips = np.array([len(job.trips) for job in jobs])
     program = Program(solver="simplex")
-    flow = _Flow(program, network, cost, (2.0 * len(jobs) + 2) * trips)
+    flow = _Flow(program, network, cost, (2.0 * len(jobs) + 2) * trips, buses)
     found = program.solve()  # dropping every job is a solution
     link, out, _ = (found.values[arcs] > 0.5 for arcs in flow.split(flow.arcs))
     after = dict(zip(flow.first[link].tolist(), flow.then[link].tolist(), strict=True))

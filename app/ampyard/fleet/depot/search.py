@@ -13,26 +13,30 @@ from random import Random
 from ampyard.fleet.depot.charging import Charged, Charging
 from ampyard.fleet.depot.moves import Move, exchanges, insertions, removals
 from ampyard.fleet.depot.network import Network, Run
+from ampyard.fleet.depot.packing import widest_first
 from ampyard.fleet.depot.ports import Ports, ports_used
 from ampyard.fleet.depot.pricing import Pricing
 from ampyard.fleet.depot.values import gap
-from ampyard.model.slots import Floats
 
 _TINY = 1e-6
 _MOST_EXCHANGES = 60
 """Tried for one pair of buses in one sweep."""
 
 
-def assign(network: Network, tours: Iterable[Run], per_kwh: Floats) -> list[Run]:
-    """Gives each tour in turn to the bus that adds least cost, in pieces if none can do it all."""
-    buses, pricing = network.day.depot.buses, Pricing(network, per_kwh)
+def assign(network: Network, tours: Iterable[Run], pricing: Pricing, count: int) -> list[Run]:
+    """Gives each tour in turn to the bus that adds least cost, in pieces if none can do it all.
+
+    Only the `count` buses with the widest bands get any.
+    """
+    buses = network.day.depot.buses
+    chosen = sorted(widest_first(buses)[:count])
     runs: list[Run] = [()] * len(buses)
     costs = [0.0] * len(buses)
     waiting = [(network.jobs[tour[0]].leave, tour) for tour in tours]
     heapify(waiting)
     while waiting:
         _, tour = heappop(waiting)
-        free = [b for b, run in enumerate(runs) if not run or network.follows(run[-1], tour[0])]
+        free = [b for b in chosen if not runs[b] or network.follows(runs[b][-1], tour[0])]
         for length in range(len(tour), 0, -1):
             extra = {b: pricing.cost(buses[b], runs[b] + tour[:length]) - costs[b] for b in free}
             bus = min(free, key=lambda b: (round(extra[b], 6), costs[b]), default=None)
@@ -94,7 +98,8 @@ class Search:
         ports = Ports(self.network, self.runs)
         held, short = ports.allot(shared.charge_kw)
         found = [self._charging.on_ports(self.runs, held)]
-        is_close = found[0] and gap(found[0].cost, shared.cost) <= 0.01
+        buses = self.network.bus_cost(self.runs)
+        is_close = found[0] and gap(found[0].cost - buses, shared.cost - buses) <= 0.01
         if not is_close and time_limit_s > 0 and (kw := ports.recharge(time_limit_s)) is not None:
             found.append(self._charging.on_ports(self.runs, ports.allot(kw)[0]))
         if any(found):

@@ -40,7 +40,7 @@ def tidy(network: Network, best: Solved) -> Solved:
         found = charging.on_ports(runs, Ports(network, runs).allot(found.charge_kw)[0])
     if not found or found.over_kwh:
         return best
-    cost = spell_out(network, runs, found.charge_kw, ()).cost
+    cost = spell_out(network, runs, found.charge_kw, ()).cost + network.bus_cost(runs)
     if cost > best.cost + 1e-4:
         return best
     return best._replace(charge_kw=found.charge_kw, cost=cost)

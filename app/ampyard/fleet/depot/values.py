@@ -55,6 +55,8 @@ class Depot:
     kwh_per_km: float = 1.2
     detour: float = 1.3
     """Road distance over straight-line distance."""
+    cost_per_bus: float = 0.0
+    """For each bus that runs a trip. It is weighed against the bill, and is no part of it."""
 
     def travel(self, origin: Place | None, destination: Place | None) -> tuple[float, float]:
         """Returns the seconds and kWh of an empty run."""
@@ -164,13 +166,23 @@ class Schedule:
 
     @property
     def cost(self) -> float:
+        """Returns the electricity bill."""
         return self.energy_cost + self.demand_cost
+
+    @property
+    def buses_used(self) -> int:
+        return sum(bool(duty.trips) for duty in self.duties)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Plan(Schedule):
     bound: float
-    """No plan that serves the same trips costs less."""
+    """No plan that serves the same trips with as few buses has a lower bill.
+
+    If buses cost nothing, that holds for any number of them.
+    """
+    total_bound: float
+    """No plan that serves the same trips costs less, with `cost_per_bus` added to its bill."""
     impossible: bool = False
     """It is proven that no plan serves every trip. If not, a longer search might find one."""
 

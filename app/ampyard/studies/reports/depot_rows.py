@@ -73,6 +73,11 @@ class Outcome:
         return 1 - self.plan.cost / self.baseline.cost
 
     @property
+    def bounded(self) -> str:
+        """Returns the words for the plans that the bound on the bill holds for."""
+        return f"the same trips{' with as few buses' if self.depot.cost_per_bus else ''}"
+
+    @property
     def notes(self) -> list[str]:
         notes, trips = list(self.timetable.notes), self.day.trips
         if self.depot.location is None and any(t.origin or t.destination for t in trips):
