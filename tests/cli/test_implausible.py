@@ -76,7 +76,7 @@ def test_the_site_that_init_picks_is_the_one_that_its_next_step_replays(ampyard)
     [
         (90, "{per_kwh: 0.2}", "EUR", "delivers only 49% of the sessions' energy"),
         (9, "{per_kwh: 28}", "EUR", "looks like cents"),
-        (9, '{hours: "08:00-10:00", per_kwh: 2}, {per_kwh: 0.1}', "EUR", "saving of over 75%"),
+        (9, '{hours: "08:00-10:00", per_kwh: 1.5}, {per_kwh: 0.1}', "EUR", "saving of over 75%"),
         (9, "{per_kwh: 28}", "JPY", None),
     ],
 )

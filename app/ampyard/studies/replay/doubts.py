@@ -5,13 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ampyard.model.slots import calendar
+from ampyard.readers.series.prices import DEAR_PER_KWH
 from ampyard.studies.replay.billing import Billing
 from ampyard.studies.replay.comparison import OPTIMUM, Comparison, Study
 
 LEAST_DELIVERED_SHARE = 0.8
 MOST_SAVED_SHARE = 0.75
-MOST_PER_KWH = 3
-LIKE_THE_EURO = ("EUR", "USD", "GBP", "CHF", "CAD", "AUD", "NZD", "SGD")
 
 
 def doubts_of(study: Study, comparisons: Sequence[Comparison]) -> list[str]:
@@ -27,7 +26,7 @@ def doubts_of(study: Study, comparisons: Sequence[Comparison]) -> list[str]:
         )
     slots = Billing(site, study.sessions, study.series).slots
     usual = float(np.median(site.tariff.per_kwh(calendar(site.timezone, slots))))
-    if "price" not in study.series and site.currency in LIKE_THE_EURO and usual > MOST_PER_KWH:
+    if "price" not in study.series and usual > DEAR_PER_KWH.get(site.currency, np.inf):
         doubts.append(
             f"The tariff's usual price is {usual:g} {site.currency} a kWh, which looks like cents "
             "or a price per MWh. Check per_kwh and currency in the site file."
