@@ -27,7 +27,7 @@ def cpu_s(work: Callable[[], object]) -> float:
 def offline(scenario: str) -> None:
     ours_s = cvxpy_s = gap = cars_a_day = 0.0
     for day in range(DAYS):
-        cars = draw_day(scenario, np.random.default_rng(day))
+        cars = draw_day(scenario, np.random.default_rng(day), horizon_h=np.inf)
         schedule = flatten(cars)
         ours_s += cpu_s(partial(flatten, cars)) / DAYS
         start = time.process_time()

@@ -16,13 +16,15 @@ def test_the_papers_findings_hold(run):
     assert 0 < changing["online"]["excess"] < 0.1 < changing["none"]["excess"]
     daily, one_shot = fixed["daily"], fixed["one-shot"]
     assert 0 < daily["last_quarter_excess"] < min(daily["excess"], one_shot["last_quarter_excess"])
+    assert fixed["one-shot-fifth"]["excess"] < fixed["none"]["excess"] < one_shot["excess"]
+    assert json.loads(out)["sample_cars"] == {"one-shot": 7, "one-shot-fifth": 13}
     assert Path("charger-prices.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_the_smallest_study_prints_a_table(run):
     code, out, _ = run("--cars 1 --chargers 1 --days 1 --plot small.svg")
     assert code == 0
-    assert out.count(" 0.0%") == 8 * 3
+    assert out.count(" 0.0%") == 9 * 3
     assert "<svg" in Path("small.svg").read_text()
 
 

@@ -1,6 +1,10 @@
 import json
 
+import numpy as np
 import pytest
+
+from ampyard.control.flattening.online import optimal_available, orchard, run_online
+from ampyard.studies.papers.flattening import draw_day
 
 
 @pytest.fixture
@@ -16,10 +20,23 @@ def test_it_reports_each_scenario_beside_the_book(run, tmp_path):
     assert scenarios["light"]["policies"]["orchard"]["printed"] == 1.068
     for of in scenarios.values():
         ratio = {name: cost["ratio"] for name, cost in of["policies"].items()}
-        assert 1 < ratio["oa"] < ratio["avg"] < ratio["eager"]
+        assert 1 < ratio["avg"] < ratio["eager"]
+        assert 1 < ratio["oa"] < 2
         assert 1 < ratio["orchard"] < 2.39
         assert 1 < ratio["elf"] < 1.2
     assert (tmp_path / "flattening.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_books_horizon_decides_between_orchard_and_oa():
+    def orchard_over_oa(**horizon):
+        days = [draw_day("light", np.random.default_rng(day), **horizon) for day in range(3)]
+        ahead, plain = (
+            sum(run_online(cars, rule).cost() for cars in days)
+            for rule in (orchard, optimal_available)
+        )
+        return ahead / plain
+
+    assert orchard_over_oa() < 1 < orchard_over_oa(horizon_h=np.inf)
 
 
 @pytest.mark.parametrize("words", ["--days 0", "--plot missing/plot.png"])

@@ -53,7 +53,12 @@ def _print_table(report: dict[str, Any]) -> None:
             cells = f"{of['cost']:,.2f}", *(f"{share:z.1%}" for share in excess)
             table.add_row("" if row else preferences, name, *cells)
     Console(width=100).print(table)
+    tenth, fifth = report["sample_cars"].values()
     print(
-        "\nCars {cars:,}, chargers {chargers:,}, days {days:,}, seed {seed}. "
+        f"\nOne-shot prices learn from the first {tenth:,} of a day's cars, and one-shot-fifth "
+        f"from the first {fifth:,}.\nA small sample misleads them, so try more --cars too."
+    )
+    print(
+        "Cars {cars:,}, chargers {chargers:,}, days {days:,}, seed {seed}. "
         "The plots are in {plot}.".format(**report)
     )

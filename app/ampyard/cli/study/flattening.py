@@ -13,6 +13,9 @@ def flattening(
     days: Annotated[
         int, typer.Option(envvar="AMPYARD_DAYS", min=1, max=3650, help="Days of each scenario.")
     ] = 12,
+    uncut: Annotated[
+        bool, typer.Option("--uncut", help="Let stays run on past the book's 24 hours.")
+    ] = False,
     seed: Seed = 0,
     plot: Plot = Path("flattening.png"),
     as_json: AsJson = False,
@@ -24,11 +27,12 @@ def flattening(
 
     check_plot(plot)
     with job_progress("Charging") as progress:
-        results = study_flattening(days, seed, progress)
+        results = study_flattening(days, seed, progress, uncut=uncut)
         save(figure_of(results), plot)
     report = report_of(results)
     if as_json:
-        print(json.dumps({"days": days, "seed": seed, "scenarios": report, "plot": str(plot)}))
+        asked = {"days": days, "seed": seed, "uncut": uncut}
+        print(json.dumps(asked | {"scenarios": report, "plot": str(plot)}))
         return
     rows = []
     for scenario, of in report.items():
@@ -43,6 +47,9 @@ def flattening(
     print_table(("Traffic", "Policy", "Measured", "Printed"), rows)
     print(
         "\nEach figure is a mean cost over that of the offline optimum.",
+        "Stays run on past midnight, which the book's do not."
+        if uncut
+        else "Stays end by midnight, as in the book. With --uncut they run on, which favours oa.",
         f"Days {days:,}, seed {seed}. The plots are in {plot}.",
         sep="\n",
     )

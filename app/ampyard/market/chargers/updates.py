@@ -29,8 +29,8 @@ def after_day(prices: Floats, levels: Floats, slope: Floats, step: float) -> Flo
     return prices + step * (slope * levels - prices)
 
 
-def sample_size(cars: float) -> int:
-    return max(math.ceil(round(SAMPLE_SHARE * cars, 9)), 1)
+def sample_size(cars: float, share: float = SAMPLE_SHARE) -> int:
+    return max(math.ceil(round(share * cars, 9)), 1)
 
 
 def from_sample(sample: Cars, slope: Floats, cars: float) -> Floats:

@@ -10,18 +10,27 @@ import numpy as np
 
 from ampyard.market.chargers.choice import Cars, choose, draw
 from ampyard.market.chargers.optimum import cost, least_cost
-from ampyard.market.chargers.updates import after_arrival, after_day, from_sample, sample_size
+from ampyard.market.chargers.updates import (
+    SAMPLE_SHARE,
+    after_arrival,
+    after_day,
+    from_sample,
+    sample_size,
+)
 from ampyard.model.slots import Floats, Ints
 
 MEAN_KWH, KWH_SHAPE = 11.0, 4.0
 """Of a gamma distribution."""
-SLOPE = 0.01
+SLOPE, SLOPE_CARS = 0.01, 61
+"""How a charger's cost rises with its energy, for so many cars. More cars get larger chargers."""
 WALK_PER_SPOT = 0.25
 LOYALTY = 0.5
 REACH = 2
 """With changing preferences, a car takes any charger this near to its favourite."""
 APPEAL_FADES = 3.0
 """A charger at the far end of the row is the favourite e to this power times less often."""
+SAMPLE_SHARES = {"one-shot": SAMPLE_SHARE, "one-shot-fifth": 0.2}
+"""The share of a day's cars from which one-shot prices learn: the paper's, and twice that."""
 
 Round = Callable[[Floats, slice], Floats]
 """Turns the shares of some of a day's cars into where they park."""
@@ -47,12 +56,12 @@ class Comparison(NamedTuple):
 def compare(
     cars: int, chargers: int, days: int, seed: int, step: Callable[[], None] = lambda: None
 ) -> Comparison:
-    random, slope = np.random.default_rng(seed), np.full(chargers, SLOPE)
+    random, slope = np.random.default_rng(seed), np.full(chargers, SLOPE * (SLOPE_CARS / cars))
     appeal = np.exp(-APPEAL_FADES * np.arange(chargers) / chargers)
     appeal /= appeal.sum()
     favourite = random.choice(chargers, cars, p=appeal)
     changing = _Run(("none", "online"), slope, days)
-    fixed = _Run(("none", "online", "daily", "one-shot"), slope, days)
+    fixed = _Run(("none", "online", "daily", *SAMPLE_SHARES), slope, days)
     for day in range(days):
         kwh, luck = random.gamma(KWH_SHAPE, MEAN_KWH / KWH_SHAPE, cars), random.random(cars)
         today = random.choice(chargers, cars, p=random.permutation(appeal))
@@ -83,7 +92,11 @@ def report_of(comparison: Comparison) -> dict[str, Any]:
             for name, costs in ({"optimum": of.optimum} | of.rounded).items()
         }
 
-    return {"preferences": {"changing": rows(comparison.changing), "fixed": rows(comparison.fixed)}}
+    cars = int(comparison.favourites.sum())
+    return {
+        "preferences": {"changing": rows(comparison.changing), "fixed": rows(comparison.fixed)},
+        "sample_cars": {name: sample_size(cars, share) for name, share in SAMPLE_SHARES.items()},
+    }
 
 
 def online_day(cars: Cars, slope: Floats, park: Round) -> Floats:
@@ -95,9 +108,9 @@ def online_day(cars: Cars, slope: Floats, park: Round) -> Floats:
     return parked
 
 
-def one_shot_day(cars: Cars, slope: Floats, park: Round) -> Floats:
+def one_shot_day(cars: Cars, slope: Floats, park: Round, share: float = SAMPLE_SHARE) -> Floats:
     """Parks a day's cars at prices learned from the first ones, which park where they like."""
-    first = slice(sample_size(len(cars.kwh)))
+    first = slice(sample_size(len(cars.kwh), share))
     shares = choose(cars, from_sample(cars.part(first), slope, len(cars.kwh)))
     shares[first] = cars.preferred[first]
     return park(shares, slice(None))
@@ -128,8 +141,10 @@ class _Run:
 
         if method == "none":
             return cars.preferred
-        if method != "daily":
-            return (online_day if method == "online" else one_shot_day)(cars, self._slope, park)
+        if method == "online":
+            return online_day(cars, self._slope, park)
+        if method in SAMPLE_SHARES:
+            return one_shot_day(cars, self._slope, park, SAMPLE_SHARES[method])
         prices = self.daily_prices[whole]
         parked = park(choose(cars, prices[day]), slice(None))
         prices[day + 1] = after_day(prices[day], cars.kwh @ parked, self._slope, 1 / (day + 1))

@@ -16,6 +16,7 @@ _LINES = {
     "online": ("online", BLUE),
     "daily": ("daily", ORANGE),
     "one-shot": ("one-shot", GREEN),
+    "one-shot-fifth": ("one-shot from a fifth", "tab:purple"),
 }
 
 

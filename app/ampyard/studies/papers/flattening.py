@@ -23,6 +23,8 @@ PRINTED_ELF = 1.07
 SPEED_UPS = (1.0, 1.1, 1.2, 1.3, online.SAFEST_Q, 1.8, 2.3)
 HOURS = 8 + SLOT_H * np.arange(SLOTS_PER_DAY + 1)
 """A day's slots. It starts at 08:00, with the first arrivals."""
+HORIZON_H = 24.0
+"""Section 2.5 runs for 24 hours, so its stays end by midnight."""
 
 # Tables 2.3 and 3.1, which differ in the arrivals an hour at noon and in the evening.
 _BANDS_H = np.array([8, 10, 12, 14, 18, 20, 24])
@@ -44,24 +46,28 @@ class Result(NamedTuple):
     """The same for chapter 3's cars, which are different ones."""
 
 
-def draw_day(scenario: str, random: np.random.Generator) -> Cars:
-    """Draws a day's cars as section 2.5 of the book does."""
+def draw_day(scenario: str, random: np.random.Generator, horizon_h: float = HORIZON_H) -> Cars:
+    """Draws a day's cars as section 2.5 of the book does, with stays cut at the horizon."""
     arrival, stay_h = _stays(_RUSH[scenario], random)
+    stay_h = np.minimum(stay_h, horizon_h - arrival)
     max_kw, battery_kwh = random.choice([(3.3, 35.0), (1.4, 16.0)], len(arrival)).T
     energy_kwh = random.uniform(0, np.minimum(max_kw * stay_h, battery_kwh))
     return Cars(arrival, arrival + stay_h, energy_kwh, max_kw)
 
 
-def study_flattening(days: int, seed: int, progress: Progress | None = None) -> dict[str, Result]:
+def study_flattening(
+    days: int, seed: int, progress: Progress | None = None, *, uncut: bool = False
+) -> dict[str, Result]:
+    horizon_h = np.inf if uncut else HORIZON_H
     with all_cores(one_day, progress) as run:
-        results = run((name, seed, day) for name in SCENARIOS for day in range(days))
+        results = run((name, seed, day, horizon_h) for name in SCENARIOS for day in range(days))
     return {name: _mean(results[i * days : (i + 1) * days]) for i, name in enumerate(SCENARIOS)}
 
 
-def one_day(job: tuple[str, int, int]) -> Result:
-    scenario, seed, day = job
+def one_day(job: tuple[str, int, int, float]) -> Result:
+    scenario, seed, day, horizon_h = job
     random = np.random.default_rng([seed, day])
-    cars = draw_day(scenario, random)
+    cars = draw_day(scenario, random, horizon_h)
     by_q = {q: online.run_online(cars, partial(online.orchard, q=q)) for q in SPEED_UPS}
     schedules = {
         "optimum": flatten(cars),
