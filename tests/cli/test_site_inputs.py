@@ -138,3 +138,27 @@ def test_the_report_repeats_the_caveats_that_init_wrote(encoding):
     Path("other.json").write_text(json.dumps(rate()))
     other = run("replay export.csv --site site.yaml --policy edf --tariff other.json --json")
     assert "minimum charge" not in other
+
+
+def test_a_replay_bills_each_day_by_its_version_and_init_writes_the_same(ampyard):
+    def flat(label, start, per_kwh, per_kw):
+        energy = [[{"rate": per_kwh, "max": 10}, {"rate": 2 * per_kwh}]]
+        demand = [[{"rate": per_kw}]]
+        prices = {"energyratestructure": energy, "flatdemandstructure": demand}
+        return {"label": label, "name": "Flat", "startdate": start, **prices}
+
+    rates = [flat("a", "2024-01-01", 0.1, 3), flat("b", "2024-06-11", 0.3, 6)]
+    Path("dated.json").write_text(json.dumps(rates))
+    stays = (f"2024-06-{day} 20:00,2024-06-{day} 23:59,10" for day in (10, 11))
+    Path("stays.csv").write_text("\n".join(("arrival,departure,energy_kwh", *stays)))
+    run("init stays.csv --timezone America/Denver --tariff dated.json")
+
+    def bill(more):
+        words = f"replay stays.csv --site site.yaml --policy uncontrolled --json {more}"
+        got = json.loads(ampyard(words)[1])
+        return got["energy_cost"], got["demand_cost"] / got["peak_kw"]
+
+    # Half the month's energy is above the bound, and ten of its thirty days are at the old price.
+    assert bill("--tariff dated.json") == pytest.approx((1.5 * (1 + 3), 5), abs=0.01)
+    assert bill("") == bill("--tariff dated.json")
+    assert bill("--tariff dated.json --tariff-version a") == pytest.approx((3, 3), abs=0.01)

@@ -112,7 +112,7 @@ def test_the_record_the_bill_the_replay_and_the_optimum_agree(kind):
     assert billed == pytest.approx(replayed, abs=0.1) and replayed.all()
 
     program = Program()
-    add_demand_charge(program, billing, rule, [program.columns(0, kwh, kwh)])
+    add_demand_charge(program, billing, 0, [program.columns(0, kwh, kwh)])
     before = 0 if "earlier" not in kind else 120 * 21 * 9 / 12
     assert program.solve().cost - before == pytest.approx(replayed.sum())
 

@@ -9,8 +9,8 @@ from ampyard.model.errors import InputError
 from ampyard.model.sessions import Session
 from ampyard.model.slots import slot_of
 from ampyard.readers.site.file import read_site
-from ampyard.readers.tariffs.file import choose, read_versions
-from ampyard.readers.tariffs.rate import read_rate
+from ampyard.readers.tariffs.file import in_force, read_versions
+from ampyard.readers.tariffs.rate import joined, read_rate
 from ampyard.readers.tariffs.rules import tariff_block
 from ampyard.studies.replay.billing import Billing
 from tests.support.rates import rate
@@ -80,6 +80,36 @@ def test_a_period_is_billed_once_on_its_highest_peak(versions, tmp_path):
     assert rule.window != replace(rule, also=()).window
 
 
+@pytest.mark.parametrize(
+    ("terms", "months"),
+    [
+        ({"lookbackpercent": 0.8, "lookbackrange": 6, "lookbackmonths": [True] * 12}, 6),
+        ({"demandratchetpercentage": [80] * 12}, 11),
+    ],
+)
+def test_a_ratchet_and_a_window_are_carried_over(versions, terms, months):
+    found = read_rate(versions(rate(flatdemandmonths=[1] * 12, demandwindow=30, **terms))[0])
+    flat, timed = found.tariff.demand
+    assert (flat.ratchet.share, flat.ratchet.months, timed.ratchet) == (0.8, months, None)
+    assert (flat.interval_minutes, timed.interval_minutes, found.not_modelled) == (30, 30, [])
+
+
+def test_versions_and_tiers_survive_the_site_file(versions, tmp_path):
+    daily = [{"rate": 0.1, "max": 10, "unit": "kWh daily"}, {"rate": 0.25}]
+    tiered = rate(
+        energyratestructure=[daily, [{"rate": 0.3}]],
+        flatdemandstructure=[[{"rate": 0, "max": 20}, {"rate": 9}]] * 2,
+        lookbackpercent=0.5,
+        demandwindow=60,
+    )
+    days = date(2024, 1, 1), date(2024, 3, 1), date(2024, 5, 1)
+    rates = [read_rate(versions(data)[0]) for data in (rate(), tiered, rate())]
+    tariff = joined(list(zip(days, rates, strict=True))).tariff
+    assert site_with(tmp_path, tariff).tariff.each_version == tuple(r.tariff for r in rates)
+    tiers = {(t.above_kwh, t.per_day, t.adds_per_kwh) for t in rates[1].tariff.tiers}
+    assert (tiers, rates[1].not_modelled) == ({(10, True, 0.15)}, [])
+
+
 def test_monthly_fuel_adjustments_and_sell_rates_count(versions):
     structure = [[{"rate": 0.1, "sell": 0.03}], [{"rate": 0.2, "sell": 0.08}]]
     data = rate(energyratestructure=structure, fueladjustmentsmonthly=[0.05] + [0] * 11)
@@ -91,7 +121,16 @@ def test_monthly_fuel_adjustments_and_sell_rates_count(versions):
 @pytest.mark.parametrize(
     ("changes", "named"),
     [
-        ({"flatdemandstructure": [[{"rate": 5, "max": 50}, {"rate": 3}], [{"rate": 7}]]}, "tiers"),
+        ({"flatdemandstructure": [[{"rate": 5}, {"rate": 3}], [{"rate": 7}]]}, "missing or do not"),
+        (
+            {
+                "energyratestructure": [
+                    [{"rate": 2, "max": 9, "unit": "kWh/kW"}, {"rate": 1}],
+                    [{"rate": 1}],
+                ]
+            },
+            "bounds are in kwh/kw",
+        ),
         ({"demandratchetpercentage": [0.8] * 12}, "ratchet"),
         ({"lookbackpercent": 0.5}, "ratchet"),
         ({"fixedchargefirstmeter": 20, "fixedchargeunits": "$/day"}, "is 20 $/day"),
@@ -99,7 +138,7 @@ def test_monthly_fuel_adjustments_and_sell_rates_count(versions):
         ({"demandreactivepowercharge": 0.5}, "reactive"),
         ({"demandrateunit": "kVA"}, "per kVA"),
         ({"flatdemandunit": "kW daily"}, "per kW daily"),
-        ({"demandwindow": 30}, "is 30"),
+        ({"demandwindow": 5}, "is 5"),
         ({"coincidentratestructure": [[{"rate": 4}]]}, "utility's own peak"),
         ({"dgrules": "Net Metering"}, "Net Metering"),
         ({"flatdemandstructure": [[{"rate": -5}], [{"rate": 7}]]}, "credit"),
@@ -119,15 +158,15 @@ def test_what_is_not_modelled_is_named(versions, changes, named):
     [
         (None, "2024-07-10", "2024-07-10", "a1", ""),
         (None, "2024-07-11", "2024-07-31", "b", ""),
-        (None, "2024-07-01", "2024-07-31", "b", "2 versions"),
+        (None, "2024-07-01", "2024-07-31", "a1 b", "2 versions"),
         (None, "2019-07-01", "2019-07-31", "a1", "not in force"),
         ("2024-02-01", "2024-07-01", "2024-07-31", "a1", ""),
         ("a1", "2024-07-01", "2024-07-31", "a1", "not in force on 21"),
     ],
 )
 def test_the_version_in_force_is_chosen(versions, wanted, first, last, label, note):
-    chosen, notes = choose(versions(DATED), wanted, *map(date.fromisoformat, (first, last)))
-    assert (chosen.label, len(notes)) == (label, bool(note))
+    chosen, notes = in_force(versions(DATED), wanted, *map(date.fromisoformat, (first, last)))
+    assert (" ".join(version.label for _, version in chosen), len(notes)) == (label, bool(note))
     assert note in "".join(notes)
 
 
@@ -151,4 +190,4 @@ def test_the_version_in_force_is_chosen(versions, wanted, first, last, label, no
 )
 def test_a_fault_is_named(versions, data, wanted, cause):
     with pytest.raises(InputError, match=cause):
-        read_rate(choose(versions(data), wanted, date(2024, 7, 1), date(2024, 7, 1))[0])
+        read_rate(in_force(versions(data), wanted, date(2024, 7, 1), date(2024, 7, 1))[0][0][1])

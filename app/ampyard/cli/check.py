@@ -87,7 +87,9 @@ def _check_site(site: Path) -> None:
         "site": f"{found.id} ({found.timezone}, {found.currency}, {found.voltage_v:g} V)",
         "circuits": f"{len(found.circuits)}, fed with up to {Wiring(found).limit_kw:.1f} kW",
         "chargers": f"{len(found.chargers)} (cables: {cables}), able to draw {installed_kw:.1f} kW",
-        "tariff": f"{len(found.tariff.energy)} energy and {len(found.tariff.demand)} demand rules",
+        "tariff": f"{len(found.tariff.energy)} energy and {len(found.tariff.demand)} demand rules"
+        + (", with tiers" if found.tariff.has_tiers else "")
+        + "".join(f"; new from {version.since}" for version in found.tariff.versions[-3:]),
         "control": f"policy {policy}, pricing {pricing}",
         "access": f"chargers {found.access.chargers}, drivers {found.access.drivers}",
     }

@@ -172,15 +172,15 @@ def _tariff(
     path: Path, wanted: str | None, stays: "Sequence[Session]", zone: ZoneInfo
 ) -> tuple[str, str | None]:
     """Returns the tariff block under its comments, and its currency."""
-    from ampyard.readers.tariffs.file import choose, read_versions
-    from ampyard.readers.tariffs.rate import read_rate
+    from ampyard.readers.tariffs.file import in_force, read_versions
+    from ampyard.readers.tariffs.rate import joined, read_rate
     from ampyard.readers.tariffs.rules import tariff_block
 
     days = [datetime.fromtimestamp(stay.arrival, zone) for stay in (*stays[:1], *stays[-1:])]
     days = days or [datetime.now(zone)]
-    version, notes = choose(read_versions(path), wanted, days[0].date(), days[-1].date())
-    rate = read_rate(version)
-    comments = [*tariff_comments(version, rate), *notes]
+    dated, notes = in_force(read_versions(path), wanted, days[0].date(), days[-1].date())
+    rate = joined([(day, read_rate(version)) for day, version in dated])
+    comments = [*tariff_comments([version for _, version in dated], rate), *notes]
     typer.echo("\n".join(comments))
     return "".join(f"# {line}\n" for line in comments) + tariff_block(rate.tariff), rate.currency
 

@@ -27,7 +27,7 @@ def prices(
     import asyncio
 
     from ampyard.model.bidding_zones import ONE_DAY, market_day, market_slots
-    from ampyard.model.slots import SLOT_S, calendar
+    from ampyard.model.slots import SLOT_S
     from ampyard.readers.site.file import read_site
     from ampyard.service.price_feed.fetching import FetchFailed, fetch, read_token
     from ampyard.service.price_feed.sources import SOURCES
@@ -48,7 +48,7 @@ def prices(
         slots = market_slots(each)
         starts = (datetime.fromtimestamp(s * SLOT_S, site.timezone).isoformat() for s in slots)
         paid = feed.per_kwh(market, slots, site.timezone)
-        tariff = site.tariff.per_kwh(calendar(site.timezone, slots)).tolist()
+        tariff = site.tariff.prices(site.timezone, slots).tolist()
         rows += zip(starts, market, paid, tariff, strict=True)
     credit = SOURCES[feed.source].credit
     missing = [str(each) for each in days if each not in found.days]

@@ -26,7 +26,7 @@ TariffFile = Annotated[
     Path | None, _option("tariff", "FILE", "JSON from the OpenEI Utility Rate Database.")
 ]
 TariffVersion = Annotated[
-    str | None, _option("tariff-version", "DATE|LABEL", "Which of its versions to use.")
+    str | None, _option("tariff-version", "DATE|LABEL", "Use this version on every day.")
 ]
 SeriesFile = Annotated[
     Path | None,
@@ -70,12 +70,10 @@ def apply(
             raise InputError(f"{option} needs {needs}")
     slots = slots_between(start, end)
     notes: list[str] = []
-    sell: dict[int, float] = {}
-    if tariff:
-        site, sell = _priced(site, start, end, tariff, tariff_version, notes)
-    recorded = _series(site, start, end, series, price_unit, notes) if series else {}
-    if sell:
-        recorded["export_price"] = sell | recorded.get("export_price", {})
+    recorded = {}
+    if series:  # its prices are judged by the tariff's, and in the tariff's currency
+        priced = _priced(site, start, end, {}, tariff, tariff_version)[0] if tariff else site
+        recorded = _series(priced, start, end, series, price_unit, notes)
     for kind, path, scale in (("load", load, load_scale), ("solar", solar, solar_scale)):
         if path and kind in recorded:
             raise InputError(f"{series}: it has {kind}_kw too, so leave out that or --{kind}")
@@ -83,6 +81,11 @@ def apply(
             check_scale(f"--{kind}-scale", scale)
             kw = _metered(site, start, end, path, "load" if kind == "load" else "solar", notes)
             recorded[kind] = {slot: value * scale for slot, value in kw.items()}
+    if tariff:
+        site, sell, of_tariff = _priced(site, start, end, recorded, tariff, tariff_version)
+        notes = [*of_tariff, *notes]
+        if sell:
+            recorded["export_price"] = sell | recorded.get("export_price", {})
     notes += doubts(site, recorded, slots)
     return site, recorded, notes
 
@@ -92,9 +95,9 @@ def check_scale(option: str, scale: float) -> None:
         raise InputError(f"{option}: {scale:g} must be above 0 and at most 1000000")
 
 
-def tariff_comments(version: "Version", rate: "Rate") -> list[str]:
+def tariff_comments(versions: list["Version"], rate: "Rate") -> list[str]:
     """Returns the comments that belong above a rate's block in a site file."""
-    lines = [": ".join(filter(None, (version.utility, str(version))))]
+    lines = [_title(version) for version in versions]
     lines.append(f"Prices are in {rate.currency or 'a currency that the file does not name'}.")
     if rate.sell_per_kwh is not None and rate.sell_per_kwh.max() > rate.tariff.export_per_kwh:
         lines.append(
@@ -111,36 +114,48 @@ def tariff_caveats(site_lines: list[str]) -> list[str]:
 
 
 def _priced(
-    site: "Site", start: float, end: float, path: Path, wanted: str | None, notes: list[str]
-) -> tuple["Site", dict[int, float]]:
-    """Applies a tariff file to the site.
+    site: "Site", start: float, end: float, recorded: "Recorded", path: Path, wanted: str | None
+) -> tuple["Site", dict[int, float], list[str]]:
+    """Applies a tariff file to the site, with the version in force on each day that is billed.
 
-    It also gives the sell rate by slot where that varies, which a site's tariff cannot say.
+    It also gives notes, and the sell rate by slot where that varies, which a tariff cannot say.
     """
-    from ampyard.model.slots import DAY_S, calendar, slots_between
-    from ampyard.readers.tariffs.file import choose, read_versions
-    from ampyard.readers.tariffs.rate import read_rate
+    import numpy as np
 
-    first, last = (datetime.fromtimestamp(at, site.timezone).date() for at in (start, end))
-    version, of_choice = choose(read_versions(path), wanted, first, last)
-    rate = read_rate(version)
-    notes += [f"Tariff: {': '.join(filter(None, (version.utility, str(version))))}.", *of_choice]
+    from ampyard.model.slots import DAY_S, SLOT_S, calendar, slot_of, slots_between
+    from ampyard.readers.tariffs.file import in_force, read_versions
+    from ampyard.readers.tariffs.rate import joined, read_rate
+    from ampyard.studies.replay.recorded import first_metered_slot
+
+    zone = site.timezone
+    metered_from = first_metered_slot(recorded, slot_of(start)) * SLOT_S
+    billed_from = max(site.tariff.billing_month(start, zone)[0], metered_from)
+    first, last = (datetime.fromtimestamp(at, zone).date() for at in (billed_from, end))
+    dated, of_choice = in_force(read_versions(path), wanted, first, last)
+    rates = [(day, read_rate(version)) for day, version in dated]
+    rate = joined(rates)
+    notes = [*(f"Tariff: {_title(version)}." for _, version in dated), *of_choice]
     notes += [f"Not modelled: {what}." for what in rate.not_modelled]
     if rate.currency is None:
         notes.append(f"The tariff names no currency, so its prices are taken as {site.currency}.")
-    if site.timezone.key == "UTC":
+    if zone.key == "UTC":
         notes.append("The tariff's hours are taken in UTC; set timezone in the site file.")
-    tariff = replace(rate.tariff, billing_day=site.tariff.billing_day)
+    own = np.full((12, 7, 24), site.tariff.export_per_kwh)
+    sells = np.array([own if each.sell_per_kwh is None else each.sell_per_kwh for _, each in rates])
+    tariff = replace(
+        rate.tariff, billing_day=site.tariff.billing_day, export_per_kwh=float(sells.min())
+    )
     sell: dict[int, float] = {}
-    if rate.sell_per_kwh is None:
-        tariff = replace(tariff, export_per_kwh=site.tariff.export_per_kwh)
-    elif rate.sell_per_kwh.max() > tariff.export_per_kwh:
+    if np.ptp(sells):
         slots = slots_between(start - LEARN_FROM_DAYS * DAY_S, end + DAY_S)
-        month, weekday, quarter = calendar(site.timezone, slots)
-        sell = dict(
-            zip(slots, rate.sell_per_kwh[month, weekday, quarter // 4].tolist(), strict=True)
-        )
-    return replace(site, tariff=tariff, currency=rate.currency or site.currency), sell
+        month, weekday, quarter = calendar(zone, slots)
+        by_slot = sells[tariff.version_by_slot(zone, slots), month, weekday, quarter // 4]
+        sell = dict(zip(slots, by_slot.tolist(), strict=True))
+    return replace(site, tariff=tariff, currency=rate.currency or site.currency), sell, notes
+
+
+def _title(version: "Version") -> str:
+    return ": ".join(filter(None, (version.utility, str(version))))
 
 
 def _series(

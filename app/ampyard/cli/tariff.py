@@ -27,13 +27,13 @@ def tariff(
     """Read a utility's tariff, and print it as a site file's tariff block."""
     from dataclasses import asdict
 
-    from ampyard.readers.tariffs.file import choose, read_versions
+    from ampyard.readers.tariffs.file import in_force, read_versions
     from ampyard.readers.tariffs.rate import read_rate
     from ampyard.readers.tariffs.rules import tariff_block
 
     when = _wall_clock(at) if at else datetime.now(UTC)
     versions = read_versions(file)
-    version, notes = choose(versions, tariff_version, when.date(), when.date())
+    [(_, version)], notes = in_force(versions, tariff_version, when.date(), when.date())
     rate = read_rate(version)
     hour = when.month - 1, when.weekday(), when.hour
     quarter = *hour[:2], when.hour * 4 + when.minute // 15
@@ -41,6 +41,11 @@ def tariff(
         "time": when.isoformat(),
         "per_kwh": next(rule.per_kwh for rule in rate.tariff.energy if rule.applies[quarter]),
         "export_per_kwh": None if rate.sell_per_kwh is None else float(rate.sell_per_kwh[hour]),
+        "tiers": [
+            {"above_kwh": t.above_kwh, "per_day": t.per_day, "adds_per_kwh": t.adds_per_kwh}
+            for t in rate.tariff.tiers
+            if t.applies[quarter]
+        ],
         "demand": [
             {"window": rule.window, "per_kw": rule.per_kw}
             for rule in rate.tariff.demand
@@ -67,11 +72,16 @@ def tariff(
         notes.append(f"The file has {len(versions)} versions; --tariff-version picks one.")
     if at:
         notes.append(f"On {when:%A %Y-%m-%d at %H:%M}, a kWh costs {prices['per_kwh']:g}")
+        notes += [
+            f"  and {t['adds_per_kwh']:+g} above {t['above_kwh']:,g} kWh "
+            + ("a day" if t["per_day"] else "a month")
+            for t in prices["tiers"]
+        ]
         notes += [f"  and a kW of peak {d['per_kw']:g} ({d['window']})" for d in prices["demand"]]
         if prices["export_per_kwh"] is not None:
             notes.append(f"  and a kWh exported earns {prices['export_per_kwh']:g}")
     # All but the block is a comment, so that the whole output can go into a site file.
-    for line in (*tariff_comments(version, rate), *notes):
+    for line in (*tariff_comments([version], rate), *notes):
         typer.echo(f"# {line}")
     typer.echo(tariff_block(rate.tariff))
 

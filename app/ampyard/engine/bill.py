@@ -16,6 +16,7 @@ from ampyard.model.slots import (
     HOUR_S,
     SLOT_H,
     SLOT_S,
+    Bools,
     Floats,
     Period,
     calendar,
@@ -23,6 +24,7 @@ from ampyard.model.slots import (
     slots_between,
 )
 from ampyard.model.tariff import DemandRule
+from ampyard.model.tiers import tier_cost
 
 
 class Metered(NamedTuple):
@@ -39,6 +41,8 @@ class Metered(NamedTuple):
     battery_kwh: Floats
     peaks: Mapping[str, Peaks] = MappingProxyType({})
     """Each month's peak on record, by a demand rule's `peak_name`."""
+    pushed: Bools | None = None
+    """Whether the price was pushed, and so outranks the tariff's tiers."""
 
     @property
     def cars_kwh(self) -> Floats:
@@ -77,10 +81,13 @@ class Bill(NamedTuple):
 
 def demand_rates(site: Site, slots: range) -> Floats:
     """For each slot, the sum of the rates whose windows hold it."""
-    when = calendar(site.timezone, slots)
-    rates = np.zeros(len(slots))
-    for rule in site.tariff.demand:
-        rates[rule.applies[when]] += rule.monthly_per_kw
+    when, rates = calendar(site.timezone, slots), np.zeros(len(slots))
+    at, starts = float(slots.start * SLOT_S), np.array(slots) * SLOT_S
+    while at < slots.stop * SLOT_S:
+        begins, at = site.tariff.billing_month(at, site.timezone)
+        within = (starts >= begins) & (starts < at)
+        for rule in site.tariff.demand_at(begins, site.timezone):
+            rates[rule.applies[when] & within] += rule.monthly_per_kw
     return rates
 
 
@@ -92,13 +99,15 @@ def bill(site: Site, metered: Metered, net_kwh: Floats) -> Bill:
             return 0.0, None
         return float(kwh.max() / SLOT_H), metered.slots[int(kwh.argmax())] * SLOT_S
 
+    in_tiers = tier_cost(site.tariff, site.timezone, metered.slots, taken, metered.pushed)
+    rules = site.tariff.charged_at(metered.slots.start * SLOT_S, site.timezone)
     return Bill(
         float(taken.sum()),
         float(given.sum()),
         *peak(taken),
-        energy_cost=float(taken @ metered.per_kwh),
+        energy_cost=float(taken @ metered.per_kwh) + in_tiers,
         export_credit=float(given @ metered.export_per_kwh),
-        demand=[_charge(site, rule, metered, net_kwh) for rule in site.tariff.demand],
+        demand=[_charge(site, rule, metered, net_kwh) for rule in rules],
     )
 
 

@@ -40,7 +40,7 @@ class Demand:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        rules = {rule.peak_name: rule for rule in (ANY_HOUR, *site.tariff.demand)}
+        rules = {rule.peak_name: rule for rule in (ANY_HOUR, *site.tariff.peak_rules)}
         self._rules = {name: r for name, r in rules.items() if r.slots == r.mean_of == 1}
         self._by_day = {name: rule for name, rule in rules.items() if name not in self._rules}
         """The rules whose peak is no single quarter hour. Theirs is worked out when it is read."""
@@ -87,7 +87,8 @@ class Demand:
     def commitments(self, now: float) -> dict[str, Commitment]:
         """Returns by window what is committed under each rule that is not the plain one."""
         site, zone, found = self._site, self._site.timezone, {}
-        for rule in (r for r in site.tariff.demand if not r.is_plain or r.earlier_peaks):
+        rules = site.tariff.demand_at(now, zone)
+        for rule in (r for r in rules if not r.is_plain or r.earlier_peaks):
             self._settle()
             start, slot = site.tariff.billing_month(now, zone)[0], slot_of(now)
             own = ((at, kw) for (at, name), kw in self.peak_kw.items() if name == rule.peak_name)

@@ -7,11 +7,12 @@ from typing import Literal, NamedTuple, get_args
 import numpy as np
 
 from ampyard.forecast.solar import clear_sky_kw, solar_band
+from ampyard.forecast.tiers import TierPrices
 from ampyard.forecast.usual import Usual
 from ampyard.model.cap import Cap
 from ampyard.model.net_schedule import NetSchedule
 from ampyard.model.site import Site
-from ampyard.model.slots import SLOT_S, Floats, calendar, hours_in_slots
+from ampyard.model.slots import SLOT_S, Floats, hours_in_slots
 
 SeriesName = Literal[
     "price", "export_price", "load", "solar", "load_intraday", "solar_intraday", "arrivals"
@@ -56,6 +57,7 @@ class Outlook:
     usual: Usual | None = None
     members: NetSchedule | None = None
     """What is booked of a shared battery. No plan can move it, so it counts as other load."""
+    tiers: TierPrices | None = None
 
     def over(self, site: Site, slots: range, now: float) -> Conditions:
         site_kw, chargers_kw = np.full((2, len(slots)), np.inf)
@@ -73,7 +75,11 @@ class Outlook:
         return Conditions(self.per_kwh(site, slots), export, other, site_kw, chargers_kw)
 
     def per_kwh(self, site: Site, slots: range) -> Floats:
-        return self._priced("price", slots, site.tariff.per_kwh(calendar(site.timezone, slots)))
+        """Returns what one more kWh costs in each slot."""
+        prices = site.tariff.prices(site.timezone, slots)
+        return self._priced(
+            "price", slots, prices + self.tiers.over(slots) if self.tiers else prices
+        )
 
     def load_kw(self, slots: range) -> Band:
         band = self.usual.load_kw(slots) if self.usual else np.zeros((3, len(slots)))

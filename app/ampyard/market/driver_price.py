@@ -7,7 +7,7 @@ from ampyard.market.posted import fill_cheapest, payment
 from ampyard.model.rate import Published, Rate, unit_price
 from ampyard.model.records.receipt import NOTHING, cents, whole_wh
 from ampyard.model.site import Site
-from ampyard.model.slots import Floats, calendar, hours_in_slots, slots_between
+from ampyard.model.slots import Floats, hours_in_slots, slots_between
 
 
 class Payer(NamedTuple):
@@ -32,7 +32,7 @@ def costs_of(site: Site, payer: Payer, start: float, end: float, kw: float, kwh:
     hours that the site would choose count instead, if they are dearer to the driver.
     """
     (rate, published), slots = payer, slots_between(start, max(end, start + 1))
-    own: Floats = site.tariff.per_kwh(calendar(site.timezone, slots))
+    own: Floats = site.tariff.prices(site.timezone, slots)
     for index, slot in enumerate(slots if published.pushed else ()):
         own[index] = pushed[1] if (pushed := published.pushed.get(slot)) else own[index]
     bought = fill_cheapest(own[None], kw * hours_in_slots(start, end, slots)[None], kwh)[0]

@@ -23,7 +23,7 @@ from ampyard.market.threshold import spare_solar_kwh, tariff_level
 from ampyard.market.usage import Usage
 from ampyard.model.sessions import Request, Session
 from ampyard.model.site import Site
-from ampyard.model.slots import DAY_S, HOUR_S, SLOT_H, Floats, Ints, calendar
+from ampyard.model.slots import DAY_S, HOUR_S, SLOT_H, Floats, Ints
 
 LEAST_REQUESTS = 30
 SENSITIVITY, SLACK = 1.2, 0.2
@@ -50,7 +50,6 @@ class Learned(Pricing):
 
     def post(self, usage: Usage, now: float) -> Posted:
         site, slots = self._site, usage.slots
-        local = calendar(site.timezone, slots)
         share = usage.site / self._capacity
         per_cable_h = np.array([[PRIOR_KW], [1]])
         if "duals" in self.state:
@@ -68,7 +67,7 @@ class Learned(Pricing):
             # With nothing learned, only a site that is nearly full asks much more than its cost.
             margins = self._level * per_cable_h * np.minimum(share, 1) ** CROWD_POWER / 2
         margins = margins + TOKEN * self._level * per_cable_h * share
-        tariff = site.tariff.per_kwh(local)
+        tariff = site.tariff.prices(site.timezone, slots)
         solar_kwh = np.maximum(spare_solar_kwh(site, slots, now) - usage.site[1], 0)
         solar = np.minimum(tariff, site.tariff.export_per_kwh)
         return Posted(margins[:1] * SLOT_H, margins[1:], tariff, solar, solar_kwh)
@@ -119,7 +118,7 @@ class FirstCome(Pricing):
         self._site, self.state = site, {}
 
     def post(self, usage: Usage, now: float) -> Posted:
-        tariff = self._site.tariff.per_kwh(calendar(self._site.timezone, usage.slots))
+        tariff = self._site.tariff.prices(self._site.timezone, usage.slots)
         nothing = np.zeros((1, len(tariff)))
         return Posted(nothing, nothing, tariff, tariff, nothing[0])
 

@@ -63,7 +63,7 @@ def hindsight(
     last = np.ceil(departure / (SLOT_S * step)).astype(np.int64)
     slots = range(first.min() * step, last.max() * step)
     edges = np.arange(slots.start, slots.stop + 1, step, dtype=float) * SLOT_S
-    price = site.tariff.per_kwh(calendar(site.timezone, slots)).reshape(-1, step).mean(axis=1)
+    price = site.tariff.prices(site.timezone, slots).reshape(-1, step).mean(axis=1)
     who = np.arange(len(kwh)).repeat(last - first)
     period = np.concatenate(list(map(np.arange, first, last))) - first.min()
     parked_s = np.minimum(departure[who], edges[period + 1]) - np.maximum(
@@ -125,7 +125,7 @@ def _demand_charges(
         begins, at = site.tariff.billing_month(at, site.timezone)
         within = (starts >= begins) & ((starts < at) | (at > last_arrival))
         share = within.sum() * step * SLOT_S / (at - begins) if pro_rata else 1.0
-        for rule in site.tariff.demand:
+        for rule in site.tariff.demand_at(begins, site.timezone):
             yield (
                 rule.monthly_per_kw * share,
                 within & rule.applies[local].reshape(-1, step).any(axis=1),

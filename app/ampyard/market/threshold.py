@@ -25,7 +25,7 @@ from ampyard.market.pricing import Posted, Pricing, Vacancy
 from ampyard.market.usage import Usage
 from ampyard.model.sessions import Request
 from ampyard.model.site import Site
-from ampyard.model.slots import DAY_S, SLOT_H, SLOTS_PER_DAY, Floats, Ints, calendar
+from ampyard.model.slots import DAY_S, SLOT_H, SLOTS_PER_DAY, Floats, Ints
 from ampyard.model.wiring import LINES, Wiring
 
 MIN_MARGIN_OF_TARIFF = 0.01
@@ -85,7 +85,7 @@ class Threshold(Pricing):
         for season in range(4):
             slots = range(first := season * 91 * SLOTS_PER_DAY, first + 7 * SLOTS_PER_DAY)
             low_kwh, high_kwh = np.array(solar_band(site.solar, slots, -DAY_S)) * SLOT_H
-            tariff = np.maximum(site.tariff.per_kwh(calendar(site.timezone, slots)), margin.low)
+            tariff = np.maximum(site.tariff.prices(site.timezone, slots), margin.low)
             widening = (high_kwh + self._grid_kwh) / (low_kwh + self._grid_kwh)
             on_solar = high_kwh / np.maximum(low_kwh, 1e-12) * np.log(tariff / margin.low)
             ratios += [2 * np.max(widening * np.log(margin.high / margin.low)), 2 * on_solar.max()]
@@ -93,7 +93,7 @@ class Threshold(Pricing):
 
     def post(self, usage: Usage, now: float) -> Posted:
         site, margin = self._site, self._margin
-        tariff = site.tariff.per_kwh(calendar(site.timezone, usage.slots))
+        tariff = site.tariff.prices(site.timezone, usage.slots)
         solar_kwh = spare_solar_kwh(site, usage.slots, now)
         sold_kwh = usage.kwh.sum(axis=0)
         grid = tariff + margin.at(sold_kwh / (solar_kwh + self._grid_kwh))

@@ -10,7 +10,7 @@ from ampyard.market.offers import Offer, Refusal
 from ampyard.market.offline import pooled
 from ampyard.model.sessions import Request, Session
 from ampyard.model.site import Site
-from ampyard.model.slots import HOUR_S, Floats, calendar, slots_between
+from ampyard.model.slots import HOUR_S, Floats, slots_between
 
 
 class Seller(Protocol):
@@ -34,8 +34,8 @@ def welfare(site: Site, market: Seller, requests: Sequence[Session]) -> Floats:
         if isinstance(offer, Offer):
             market.book(session.session_id, request, offer)
             cars.add(session.session_id, offer.charger_id, request)
-            prices = site.tariff.per_kwh(
-                calendar(site.timezone, slots_between(request.arrival, request.departure))
+            prices = site.tariff.prices(
+                site.timezone, slots_between(request.arrival, request.departure)
             )
             gains[index] = request.value - request.energy_kwh * float(prices.mean())
     return gains

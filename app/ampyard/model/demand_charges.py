@@ -90,7 +90,8 @@ def billed_kw(rule: DemandRule, month: Month, peaks: Peaks) -> float:
 def price(rule: DemandRule, kw: float) -> float:
     """Returns the charge for one whole period with this billed peak."""
     fees = (step.fee for step in rule.steps if round(kw, 6) <= (step.up_to_kw or np.inf))
-    return rule.per_kw * kw + next(fees, 0.0)
+    in_tiers = sum(tier.adds_per_kw * max(kw - tier.above_kw, 0.0) for tier in rule.tiers)
+    return rule.per_kw * kw + in_tiers + next(fees, 0.0)
 
 
 def twelfths(rule: DemandRule, month: Month, peaks: Peaks) -> int:

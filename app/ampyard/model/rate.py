@@ -49,8 +49,10 @@ class Rate:
     tax_percent: float = 0.0
 
     @classmethod
-    def of(cls, site: Site, group_id: str | None = None) -> "Rate":
-        """Returns the rate of a driver in that group, as the site file has it now."""
+    def of(cls, site: Site, group_id: str | None = None, at: float | None = None) -> "Rate":
+        """Returns the rate of a driver in that group, under the tariff's version at that time."""
+        version = 0 if at is None else site.tariff.version_at(at, site.timezone)
+        tariff = site.tariff.each_version[version]
         billing, admission = site.billing, site.admission
         own = site.group(group_id) or billing or Charges()
         priced = next((each for each in (own, billing) if each and each.prices_energy), None)
@@ -62,7 +64,7 @@ class Rate:
             margin = 0.0 if flat is None else None
         return cls(
             currency=site.currency,
-            energy=(rules or site.tariff.energy) if flat is None else (EnergyRule(per_kwh=flat),),
+            energy=(rules or tariff.energy) if flat is None else (EnergyRule(per_kwh=flat),),
             margin_per_kwh=margin,
             from_billing=priced is not None,
             unpaid=unpaid,

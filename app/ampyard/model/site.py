@@ -191,7 +191,7 @@ class Site(Section):
                 )
         yield from self.billing.doubts(self.tariff) if self.billing else ()
         for index, rule in enumerate(self.tariff.demand):
-            if not (rule.per_kw or rule.steps):
+            if not (rule.per_kw or rule.steps or rule.tiers):
                 yield f"tariff.demand[{index}] charges nothing; give it per_kw or steps"
         if self.battery:
             yield from (f"battery: {doubt}" for doubt in self.battery.doubts(self.safety.lease_s))

@@ -1,19 +1,22 @@
-"""What the site pays: time-of-use energy prices and demand charges."""
+"""What the site pays: time-of-use energy prices, tiers and demand charges, in dated versions."""
 
 import re
+from bisect import bisect_right
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
-from datetime import datetime
+from dataclasses import dataclass, replace
+from datetime import date, datetime, time, timedelta
 from functools import cached_property, reduce
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from annotated_types import Ge, Le, MaxLen, MinLen
+from annotated_types import Ge, Gt, Le, MaxLen, MinLen
 
 from ampyard.model.fields import NonNegative, Positive, Price, Section, Share
-from ampyard.model.slots import SLOTS_PER_DAY, Bools, Calendar, Floats
+from ampyard.model.month import Month
+from ampyard.model.slots import SLOT_S, SLOTS_PER_DAY, Bools, Calendar, Floats, Ints, calendar
 
 MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
@@ -83,6 +86,26 @@ class EnergyRule(Rule):
 
 
 @dataclass(frozen=True, kw_only=True)
+class EnergyTier(Rule):
+    """A change of price once a billing month's imports pass a bound. `tiers.py` works it out."""
+
+    above_kwh: Annotated[float, Gt(0), Le(1e9)]
+    """The bound, on the imports of all hours together."""
+    per_day: bool = False
+    """The bound is so much for each day of the billing month."""
+    adds_per_kwh: Price
+    """On top of the price below the bound. A discount is negative."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemandTier(Section):
+    above_kw: Positive
+    """The bound, on the billed peak."""
+    adds_per_kw: Price
+    """For each kW above the bound, on top of the price below it. A discount is negative."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class Step(Section):
     up_to_kw: Positive | None = None
     """The highest peak that pays this fee. The last step has none."""
@@ -130,6 +153,8 @@ class DemandRule(Rule):
     """The month's peak is the mean of so many highest intervals, each on another day."""
     steps: Annotated[tuple[Step, ...], MaxLen(50)] = ()
     """Fixed fees by the size of the peak, the lowest first."""
+    tiers: Annotated[tuple[DemandTier, ...], MaxLen(500)] = ()
+    """Changes of `per_kw` for the part of the peak above a bound."""
     min_kw: NonNegative = 0.0
     """The least peak that is billed."""
     ratchet: Ratchet | None = None
@@ -152,6 +177,16 @@ class DemandRule(Rule):
         for low, high in pairwise(self.steps):
             if (high.up_to_kw or np.inf) <= (low.up_to_kw or 0) or high.fee < low.fee:
                 raise ValueError("steps: each must reach higher and cost no less than the last")
+        if min(self._tier_prices) < -1e-6:
+            raise ValueError("tiers: a discount takes the price of a kW below zero")
+
+    @cached_property
+    def _tier_prices(self) -> list[float]:
+        """The price of a kW in each tier."""
+        adds: dict[float, float] = {}
+        for tier in sorted(self.tiers, key=lambda tier: tier.above_kw):
+            adds[tier.above_kw] = adds.get(tier.above_kw, 0.0) + tier.adds_per_kw
+        return list(accumulate(adds.values(), initial=self.per_kw))
 
     @cached_property
     def applies(self) -> Bools:
@@ -175,6 +210,7 @@ class DemandRule(Rule):
         kinds = {
             ", yearly": self.period == "year",
             ", in steps": self.steps,
+            ", in tiers": self.tiers,
             ", with a ratchet": self.ratchet,
             f", at least {self.min_kw:g} kW": self.min_kw,
         }
@@ -190,18 +226,34 @@ class DemandRule(Rule):
         """About what a kW costs a month, for methods that know only the plain kind of charge."""
         tops = [step.up_to_kw for step in self.steps if step.up_to_kw]
         in_steps = (self.steps[-1].fee - self.steps[0].fee) / tops[-1] if tops else 0.0
-        return (self.per_kw + in_steps) / (12 if self.period == "year" else 1)
+        return (max(self._tier_prices) + in_steps) / (12 if self.period == "year" else 1)
 
     @cached_property
     def steepest_per_kw(self) -> float:
         """The most that a plan is charged for one more kW. A step counts over a tenth of a kW."""
         jumps = (high.fee - low.fee for low, high in pairwise(self.steps))
         later = self.ratchet.share * self.ratchet.months if self.ratchet else 0.0
-        return (self.per_kw + 10 * max(jumps, default=0.0)) * (1 + later)
+        return (max(self._tier_prices) + 10 * max(jumps, default=0.0)) * (1 + later)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TariffVersion(Section):
+    """The rules from a day on. A list that is left out stays as it was."""
+
+    since: date
+    """Such as 2027-03-01. It takes effect at local midnight."""
+    energy: Annotated[tuple[EnergyRule, ...], MinLen(1)] | None = None
+    """Replaces the energy rules."""
+    tiers: tuple[EnergyTier, ...] | None = None
+    """Replaces the tiers."""
+    demand: tuple[DemandRule, ...] | None = None
+    """Replaces the demand rules."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Tariff(Section):
+    """`energy`, `tiers` and `demand` hold until the first of `versions`, if there is one."""
+
     energy: Annotated[tuple[EnergyRule, ...], MinLen(1)] = (EnergyRule(per_kwh=0.0),)
     """The first rule that matches applies, and every hour needs one."""
     demand: tuple[DemandRule, ...] = ()
@@ -210,6 +262,10 @@ class Tariff(Section):
     """What a kWh sent to the grid earns."""
     billing_day: Annotated[int, Ge(1), Le(28)] = 1
     """A billing month starts at local midnight on this day."""
+    tiers: tuple[EnergyTier, ...] = ()
+    """Every tier that matches adds to the price of energy."""
+    versions: Annotated[tuple[TariffVersion, ...], MaxLen(1000)] = ()
+    """Later rules, the earliest first."""
 
     def __post_init__(self) -> None:
         if gaps := np.argwhere(np.isnan(self._per_kwh)).tolist():
@@ -219,6 +275,51 @@ class Tariff(Section):
                 f"{DAYS[day].title()}s in {MONTHS[month].title()}; "
                 "end the list with a rule that has no conditions"
             )
+        if any(old.since >= new.since for old, new in pairwise(self.versions)):
+            raise ValueError("versions: each must have a later since than the last")
+        lasting = {
+            tuple(rule for rule in each.demand if rule.steps or rule.period == "year")
+            for each in self.each_version
+        }
+        if len(lasting) > 1:
+            raise ValueError("versions: a demand rule with steps or period: year cannot change")
+
+    @cached_property
+    def each_version(self) -> tuple["Tariff", ...]:
+        """The first rules and each later version, as tariffs that never change."""
+        found = [replace(self, versions=()) if self.versions else self]
+        for new in self.versions:
+            old = found[-1]
+            tiers = old.tiers if new.tiers is None else new.tiers
+            demand = old.demand if new.demand is None else new.demand
+            try:
+                found.append(
+                    replace(old, energy=new.energy or old.energy, tiers=tiers, demand=demand)
+                )
+            except ValueError as error:
+                raise ValueError(f"versions: since {new.since}, {error}") from None
+        return tuple(found)
+
+    @cached_property
+    def has_tiers(self) -> bool:
+        return any(each.tiers for each in self.each_version)
+
+    @cached_property
+    def dearest_tier_adds(self) -> float:
+        """The most that the first version's tiers can add to the price of a kWh."""
+        return float(np.max(sum(tier.applies * max(tier.adds_per_kwh, 0) for tier in self.tiers)))
+
+    def version_by_slot(self, zone: ZoneInfo, slots: range) -> Ints:
+        """Returns each slot's place in `each_version`."""
+        starts = [datetime.combine(new.since, time(), zone).timestamp() for new in self.versions]
+        return np.searchsorted(starts, np.arange(slots.start, slots.stop) * SLOT_S, side="right")
+
+    def version_at(self, at: float, zone: ZoneInfo) -> int:
+        """Returns the place in `each_version` of the one in force at this time."""
+        return self._version_on(datetime.fromtimestamp(at, zone).date()) if self.versions else 0
+
+    def _version_on(self, day: date) -> int:
+        return bisect_right(self.versions, day, key=lambda version: version.since)
 
     @cached_property
     def _per_kwh(self) -> Floats:
@@ -228,7 +329,57 @@ class Tariff(Section):
         return table
 
     def per_kwh(self, slots: Calendar) -> Floats:
+        """Returns the first version's prices. `prices` knows the later ones too."""
         return self._per_kwh[slots]
+
+    def prices(self, zone: ZoneInfo, slots: range) -> Floats:
+        """Returns the price of a kWh in each slot, by the version in force and before any tier."""
+        when = calendar(zone, slots)
+        prices = self.per_kwh(when)
+        if self.versions:
+            version = self.version_by_slot(zone, slots)
+            for index in np.unique(version).tolist():
+                prices = np.where(version == index, self.each_version[index].per_kwh(when), prices)
+        return prices
+
+    def demand_in(self, month: Month) -> tuple[DemandRule, ...]:
+        """Returns the demand rules at one billing month's prices.
+
+        Each version counts for its share of the month's days. Every month has the rules of all
+        versions, in the order of `peak_rules`, and those that are not in force cost nothing.
+        """
+        if not self.versions:
+            return self.demand
+        if month not in self._demand_by_month:
+            days = self.days_of(month)
+            counts = Counter(map(self._version_on, days))
+            shares = {index: count / len(days) for index, count in counts.items()}
+            self._demand_by_month[month] = _shared_out(self.each_version, shares)
+        return self._demand_by_month[month]
+
+    def demand_at(self, at: float, zone: ZoneInfo) -> tuple[DemandRule, ...]:
+        """Returns `demand_in` for the billing month that holds this time."""
+        if not self.versions:
+            return self.demand
+        return self.demand_in(Month.at(self.billing_month(at, zone)[0], zone))
+
+    def charged_at(self, at: float, zone: ZoneInfo) -> list[DemandRule]:
+        """Returns those rules of `demand_at` that are in force."""
+        return [r for r in self.demand_at(at, zone) if r.monthly_per_kw or not self.versions]
+
+    @cached_property
+    def peak_rules(self) -> tuple[DemandRule, ...]:
+        """The demand rules of all versions, for their hours and kinds but not for their prices."""
+        return _shared_out(self.each_version, {}) if self.versions else self.demand
+
+    @cached_property
+    def _demand_by_month(self) -> dict[Month, tuple[DemandRule, ...]]:
+        return {}
+
+    def days_of(self, month: Month) -> list[date]:
+        """Returns the days of the billing month that begins in this month."""
+        first, end = (date(*each, self.billing_day) for each in (month, month.next))
+        return [first + timedelta(day) for day in range((end - first).days)]
 
     def billing_month(self, at: float, zone: ZoneInfo) -> tuple[float, float]:
         """The start and end of the billing month that holds `at`."""
@@ -239,6 +390,29 @@ class Tariff(Section):
             for i in (index, index + 1)
         )
         return start, end
+
+
+def _shared_out(versions: Iterable[Tariff], shares: dict[int, float]) -> tuple[DemandRule, ...]:
+    """Joins the versions' demand rules that differ only in price, each version at its share."""
+    alike: dict[tuple[DemandRule, bool], list[tuple[DemandRule, float]]] = {}
+    for index, version in enumerate(versions):
+        for rule in version.demand:
+            kind = replace(rule, per_kw=0.0, tiers=()), bool(rule.tiers)
+            alike.setdefault(kind, []).append((rule, shares.get(index, 0.0)))
+    joined = []
+    for (unpriced, _), rules in alike.items():
+        tiers: dict[float, float] = {}
+        for rule, share in rules:
+            for tier in rule.tiers:
+                tiers[tier.above_kw] = tiers.get(tier.above_kw, 0.0) + share * tier.adds_per_kw
+        joined.append(
+            replace(
+                unpriced,
+                per_kw=round(sum(share * rule.per_kw for rule, share in rules), 9),
+                tiers=tuple(DemandTier(above_kw=kw, adds_per_kw=add) for kw, add in tiers.items()),
+            )
+        )
+    return tuple(joined)
 
 
 def in_any(rules: Iterable[Rule], slots: Calendar) -> Bools:

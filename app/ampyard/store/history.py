@@ -10,7 +10,7 @@ import sqlalchemy as sa
 from ampyard.engine.bill import Metered, Stay
 from ampyard.model.month import Month
 from ampyard.model.site import Site
-from ampyard.model.slots import Floats, calendar
+from ampyard.model.slots import Floats
 from ampyard.store.database import Db
 from ampyard.store.tables import observations, peaks, quarter_hours, series, sessions
 
@@ -25,19 +25,21 @@ async def metered(db: Db, site: Site, slots: range) -> Metered:
         return values
 
     tariff, by_name = site.tariff, defaultdict[str, dict[Month, float]](dict)
-    if not all(rule.is_plain for rule in tariff.demand):
+    if not all(rule.is_plain for rule in tariff.peak_rules):
         for row in await db.execute(peaks.select().filter_by(site_id=site.id)):
             by_name[row.hours][Month.at(row.month, site.timezone)] = row.peak_kw
+    pushed = await column(series.c.mid, np.nan, name="price")
     return Metered(
         slots,
         await column(quarter_hours.c.energy_kwh),
         await column(observations.c.hours),
         await column(observations.c.load_kwh),
         await column(observations.c.solar_kwh),
-        await column(series.c.mid, tariff.per_kwh(calendar(site.timezone, slots)), name="price"),
+        np.where(np.isnan(pushed), tariff.prices(site.timezone, slots), pushed),
         await column(series.c.mid, tariff.export_per_kwh, name="export_price"),
         await column(quarter_hours.c.battery_kwh),
         by_name,
+        ~np.isnan(pushed),
     )
 
 

@@ -18,7 +18,7 @@ _BY_GROUP = TypeAdapter(dict[str, Rate])
 async def take_up(db: Db, site: Site, now: float) -> list[EarlierRates]:
     """Records the site file's rates if they are new, and returns those before, the latest last."""
     groups = [group.id for group in site.billing.groups] if site.billing else []
-    present = {name: Rate.of(site, name) for name in ("", *groups)}
+    present = {name: Rate.of(site, name, now) for name in ("", *groups)}
     text = _BY_GROUP.dump_json(present, exclude_defaults=True).decode()
     query = sa.select(rates.c.since, rates.c.by_group).filter_by(site_id=site.id)
     found = [(row.since, row.by_group) for row in await db.execute(query.order_by(rates.c.since))]

@@ -85,11 +85,12 @@ async def read_history(
                 item.solar_kw = round(metered.solar_kwh.item(i) / hours, 3)
                 item.net_kw = round(item.net_kw + item.load_kw - item.solar_kw, 3)
         items.append(item)
+    rules = site.tariff.charged_at(items[0].start.timestamp(), site.timezone)
     return History(
         day=items[0].start.date(),
         currency=site.currency,
         limit_kw=live.view().supply.limit_kw,
-        demand_windows=[DemandWindow(window=r.window, per_kw=r.per_kw) for r in site.tariff.demand],
+        demand_windows=[DemandWindow(window=r.window, per_kw=r.per_kw) for r in rules],
         items=items,
     )
 

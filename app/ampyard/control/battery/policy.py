@@ -142,7 +142,7 @@ class _Learned:
 
 
 def _reached_kw(situation: Situation) -> Floats:
-    rules = situation.site.tariff.demand
+    rules = situation.site.tariff.peak_rules
     return np.array([situation.peaks_kw.get(rule.window, 0.0) for rule in rules], dtype=float)
 
 
@@ -152,7 +152,8 @@ def _learn(situation: Situation, state: BatteryState, eager: bool) -> _Learned:
     ahead = situation.outlook.over(site, week, situation.now)
     reach = lasting_reach(state, situation.now)
     cases_kw = net_cases_kw(situation, week, ahead.other_kw, eager)
-    rules, local = site.tariff.demand, calendar(site.timezone, week)
+    rules = site.tariff.demand_at(situation.now, site.timezone)
+    local = calendar(site.timezone, week)
     # Shaving a quiet day saves nothing, so the level is what it could hold through a busy week.
     # Not the busiest case: a level that is too low only costs wear, and the month soon raises it.
     levels_kw = [holdable_kw(cases_kw[:, -2], rule.applies[local], reach) for rule in rules]

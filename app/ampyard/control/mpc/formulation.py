@@ -44,9 +44,8 @@ def formulate(
     expected_h[:, later] *= _taken_share(loads)[:, None]
 
     # The lowest rank already outbids every demand charge.
-    dearest = (
-        horizon.per_kwh.max() + 2 * sum(rule.steepest_per_kw for rule in tariff.demand) / SLOT_H
-    )
+    per_kw = max(sum(rule.steepest_per_kw for rule in each.demand) for each in tariff.each_version)
+    dearest = horizon.per_kwh.max() + 2 * per_kw / SLOT_H
     rank = RANK_STEP * loads.priority.max() + max(dearest, 0) / worth
     terms = [
         energy,

@@ -76,7 +76,7 @@ def horizon(situation: Situation) -> Horizon:
     slots = slots_between(now, max([now + DAY_S, *(promise.departure for promise in promises)]))
     local = calendar(zone, slots)
     ahead = situation.outlook.over(situation.site, slots, now)
-    applies = np.array([rule.applies[local] for rule in tariff.demand], dtype=bool)
+    applies = np.array([rule.applies[local] for rule in tariff.peak_rules], dtype=bool)
     applies = applies.reshape(-1, len(slots))
 
     index = np.arange(slots.start, slots.stop)

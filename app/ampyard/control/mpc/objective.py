@@ -35,12 +35,12 @@ def worth_per_kwh(site: Site, prices_ahead: Floats) -> float:
     """
     if site.control.worth_per_kwh is not None:
         return site.control.worth_per_kwh
-    tariff = site.tariff
-    prices = [rule.per_kwh for rule in tariff.energy] + [float(prices_ahead.max())]
+    versions = site.tariff.each_version
+    prices = [each.dearest_tier_adds + rule.per_kwh for each in versions for rule in each.energy]
+    prices.append(float(prices_ahead.max()))
+    per_kw = max(sum(rule.monthly_per_kw for rule in each.demand) for each in versions)
     # Where the bill is mostly demand charges they set the scale, spread over a month's work.
-    scale = max(
-        *map(abs, prices), sum(rule.monthly_per_kw for rule in tariff.demand) / KWH_PER_PEAK_KW
-    )
+    scale = max(*map(abs, prices), per_kw / KWH_PER_PEAK_KW)
     return max(*prices, 0.0) + (scale or 1.0)
 
 

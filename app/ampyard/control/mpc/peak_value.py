@@ -64,7 +64,7 @@ def daily_value(situation: Situation, worth: float, foresight: bool) -> DailyVal
     site, history, now = situation.site, situation.history, situation.now
     slots = range(slot_of(now - DAY_S), slot_of(now + 8 * DAY_S) + DAY_SLOTS)
     ahead = situation.outlook.over(site, slots, now)
-    windows = [rule.applies[calendar(site.timezone, slots)] for rule in site.tariff.demand]
+    windows = [rule.applies[calendar(site.timezone, slots)] for rule in site.tariff.peak_rules]
     installed_kw = sum(site.max_kw(charger) * charger.live_cables for charger in site.chargers)
     other_kw = np.maximum(ahead.other_kw.mid, 0)
     top_kw = min(situation.wiring.limit_kw, installed_kw + other_kw.max())

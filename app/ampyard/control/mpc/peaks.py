@@ -1,6 +1,7 @@
 """What it costs a plan to raise each of the month's peaks."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def peaks(
     situation: Situation, horizon: Horizon, loads: Loads, worth: float, value: DailyValue
 ) -> Iterator[Peak]:
     site = situation.site
-    if not site.tariff.demand:
+    if not site.tariff.peak_rules:
         return
     metered_h = np.append(SLOT_H, horizon.hours[1:])
     base_kw = horizon.billed_kw * horizon.hours / metered_h
@@ -44,7 +45,7 @@ def peaks(
     for month in np.unique(horizon.month):
         start = max(situation.now, horizon.edges[np.argmax(horizon.month == month)] + 1)
         gains = value.over(start, site.tariff.billing_month(start, site.timezone)[1], situation)
-        for index, rule in enumerate(site.tariff.demand):
+        for index, rule in enumerate(site.tariff.demand_at(start, site.timezone)):
             periods = np.flatnonzero(horizon.demand_applies[index] & (horizon.month == month))
             if not (len(periods) and rule.monthly_per_kw):
                 continue
@@ -56,6 +57,8 @@ def peaks(
             least_kw = max(floors_kw[index], least_kw)
             if committed:
                 committed = committed.next_month() if month else committed
+                if site.tariff.versions:
+                    committed = replace(committed, rule=rule)
                 level_kw, net = level_and_prices(
                     situation, committed, value, index, start, edges_kw, least_kw
                 )

@@ -123,7 +123,7 @@ def _paid_kw(situation: Situation) -> float:
 
     Power up to the month's peak so far adds to no demand charge, and leaves less for later.
     """
-    rules = situation.site.tariff.demand
+    rules = situation.site.tariff.charged_at(situation.now, situation.site.timezone)
     return min((situation.peaks_kw.get(rule.window, 0.0) for rule in rules), default=0.0)
 
 

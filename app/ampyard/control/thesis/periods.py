@@ -52,7 +52,7 @@ def periods(situation: Situation) -> Periods:
     when = calendar(site.timezone, slots)
     this_month = each * SLOT_S < site.tariff.billing_month(now, site.timezone)[1]
     peaks = []
-    for rule in site.tariff.demand:
+    for rule in site.tariff.demand_at(now, site.timezone):
         so_far_kw = situation.peaks_kw.get(rule.window, 0.0)
         for month, paid_kw in ((this_month, so_far_kw), (~this_month, 0.0)):
             if (billed := month & rule.applies[when]).any():

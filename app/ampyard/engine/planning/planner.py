@@ -18,6 +18,7 @@ from ampyard.engine.planning.peak_guard import GuardedDay
 from ampyard.engine.planning.planned import Planned
 from ampyard.forecast.history import History
 from ampyard.forecast.outlook import SERIES_NAMES, Outlook, Series
+from ampyard.forecast.tiers import TierPrices, tier_prices
 from ampyard.forecast.usual import Observed
 from ampyard.model.cap import CableCap, Cap
 from ampyard.model.chargers.charger import Cable
@@ -65,6 +66,7 @@ class Planner:
         """When the plan stops being good: at the quarter hour, or sooner after an event."""
         self._batch_until, self._may_have_spare = -math.inf, False
         self._other_at, self._other_kw = -math.inf, 0.0
+        self._tiers: tuple[int, TierPrices] | None = None
 
     def guard_the_peak(self) -> None:
         """For a policy that has the peak guard around it."""
@@ -130,7 +132,17 @@ class Planner:
 
     def outlook(self, now: float) -> Outlook:
         caps = tuple(cap for cap in self.caps.values() if cap.end > now)
-        return Outlook(caps=caps, series=self.series, usual=self.observed.usual(now))
+        usual = self.observed.usual(now)
+        return Outlook(caps=caps, series=self.series, usual=usual, tiers=self._tier_prices(now))
+
+    def _tier_prices(self, now: float) -> TierPrices | None:
+        """Returns what tiers add to the price of energy, which is worked out once a slot."""
+        if not self.site.tariff.has_tiers:
+            return None
+        slot = slot_of(now)
+        if self._tiers is None or self._tiers[0] != slot:
+            self._tiers = slot, tier_prices(self.site, self.demand.slot_kwh, slot)
+        return self._tiers[1]
 
     def book_battery(self, schedule: NetSchedule) -> None:
         """Replace what members have booked of the battery."""

@@ -27,7 +27,7 @@ class Receipts:
     ) -> None:
         self._site, self._planner, self._records = planner.site, planner, records
         self._reservations = reservations
-        self._rates: dict[str | None, Rate] = {}
+        self._rates: dict[tuple[str | None, int], Rate] = {}
         self.earlier: Sequence[EarlierRates] = ()
         self.daily: Mapping[int, float] = {}
         """The daily prices that have been posted, by slot."""
@@ -36,23 +36,24 @@ class Receipts:
     def published(self) -> Published:
         return Published(self._site.timezone, self._planner.series.get("price", {}), self.daily)
 
-    def rate(self, group_id: str | None) -> Rate:
-        """Returns the rate that a driver in this group would begin a session with."""
-        if group_id not in self._rates:
-            self._rates[group_id] = Rate.of(self._site, group_id)
-        return self._rates[group_id]
+    def rate(self, group_id: str | None, at: float) -> Rate:
+        """Returns the rate that a driver in this group would begin a session with at that time."""
+        key = group_id, self._site.tariff.version_at(at, self._site.timezone)
+        if key not in self._rates:
+            self._rates[key] = Rate.of(self._site, group_id, at)
+        return self._rates[key]
 
     def rate_at(self, group_id: str | None, at: float) -> Rate:
         """Returns the rate for a session that began then, which may be under an earlier file."""
         if rates := next((each.by_group for each in self.earlier if at < each.until), None):
             return rates.get(group_id or "") or rates[""]
-        return self.rate(group_id)
+        return self.rate(group_id, at)
 
     def count(
         self, record: Record, car: Parked | None, start: float, end: float, kwh: float
     ) -> None:
         """Prices energy that was drawn between two times, before the car is told of it."""
-        rate = record.rate or self.rate(None)
+        rate = record.rate or self.rate(None, record.started_at)
         if car and car.promise:
             promised_kwh = min(kwh, unkept_kwh) if (unkept_kwh := car.unkept_kwh()) else 0.0
         else:
@@ -66,7 +67,10 @@ class Receipts:
 
     def terms(self, record: Record, ended_at: float) -> ReceiptTerms:
         """Returns the terms of a session that ends at this time."""
-        rate, terms = record.rate or self.rate(None), self._energy_terms(record, ended_at)
+        rate, terms = (
+            record.rate or self.rate(None, record.started_at),
+            self._energy_terms(record, ended_at),
+        )
         if record.priced_kwh and record.priced_kwh >= LEAST_PRICED_KWH:
             per_kwh = unit_price((record.priced_cost or 0.0) / record.priced_kwh)
             terms = replace(terms, walk_in_per_kwh=per_kwh)
@@ -78,7 +82,7 @@ class Receipts:
         reservation = self._reservations.get(record.reservation_id or "")
         if record.terms and not reservation:
             return record.terms  # it was taken to be over once before
-        rate = record.rate or self.rate(None)
+        rate = record.rate or self.rate(None, record.started_at)
         per_kwh = unit_price(rate.mean_per_kwh(record.started_at, ended_at, self.published))
         if reservation is None:
             return ReceiptTerms(currency=rate.currency, walk_in_per_kwh=per_kwh)

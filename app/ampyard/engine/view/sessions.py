@@ -151,7 +151,7 @@ class SessionsView:
 
     def rate(self, group_id: str | None) -> Rate:
         """Returns the rate that a driver in this group would begin a session with."""
-        return self._parts.receipts.rate(group_id)
+        return self._parts.receipts.rate(group_id, self._now)
 
     def idle(self, session_id: int) -> IdleSpan | None:
         """Returns the time for which a car has been idle, while it is and that has a fee."""

@@ -30,7 +30,7 @@ def make_day(
     busy = slots_between(first, last)
     slots = range(busy.start, max(busy.stop, busy.start + SLOTS_PER_DAY))
     local = calendar(zone, slots)
-    per_kwh = tariff.per_kwh(local)
+    per_kwh = tariff.prices(zone, slots)
     month_start, month_end = tariff.billing_month(first, zone)
     days = round((month_end - month_start) / DAY_S)
     return Day(
@@ -42,6 +42,7 @@ def make_day(
         solar_per_kwh=np.minimum(tariff.export_per_kwh, per_kwh),
         limit_kw=np.full(len(slots), depot.ports * depot.port_kw if limit_kw is None else limit_kw),
         demand=tuple(
-            Demand(rule.monthly_per_kw / days, rule.applies[local]) for rule in tariff.demand
+            Demand(rule.monthly_per_kw / days, rule.applies[local])
+            for rule in tariff.demand_at(first, zone)
         ),
     )

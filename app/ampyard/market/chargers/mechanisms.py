@@ -55,7 +55,7 @@ class ChargerDaily(Pricing):
         begins = np.flatnonzero(np.diff(local.weekday, prepend=-1))
         by_day = [self._margins((slots.start + first) * SLOT_S, now) for first in begins.tolist()]
         margins = np.repeat(np.transpose(by_day), np.diff(begins, append=len(slots)), axis=1)
-        tariff = site.tariff.per_kwh(local)
+        tariff = site.tariff.prices(site.timezone, slots)
         sunny_kwh = solar_band(site.solar, slots, now).low_kw * SLOT_H
         return Posted(
             cable_per_slot=np.zeros((1, len(slots))),
@@ -160,8 +160,8 @@ class ChargerDaily(Pricing):
         if impossible(request, now, self._site, self._capacity):
             return False
         site, start = self._site, max(request.arrival, now)
-        local = calendar(site.timezone, slots_between(start, request.departure))
-        dearest = site.tariff.per_kwh(local).max() + self._margins(start, now).max()
+        prices = site.tariff.prices(site.timezone, slots_between(start, request.departure))
+        dearest = prices.max() + self._margins(start, now).max()
         return bool(request.value >= round(request.energy_kwh * dearest, 2))
 
     def _warmed_up(self, past: list[Session], trial: Trial, now: float) -> State:

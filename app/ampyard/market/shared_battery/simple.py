@@ -7,7 +7,7 @@ import numpy as np
 from ampyard.market.offers import Refusal
 from ampyard.market.shared_battery.schedule import HORIZON_DAYS, MAX_KW, Schedule, horizon
 from ampyard.model.site import Site
-from ampyard.model.slots import SLOT_H, SLOT_S, Floats, calendar, slot_of
+from ampyard.model.slots import SLOT_H, SLOT_S, Floats, slot_of
 
 PARTS = 4
 """Besides as a whole, a window is tried in so many parts, to get round busy quarter hours."""
@@ -44,7 +44,7 @@ def simple_schedules(
         return Refusal("invalid", "Each window must hold a whole quarter hour on the clock.")
 
     if per_kwh is None:
-        per_kwh = site.tariff.per_kwh(calendar(site.timezone, slots))
+        per_kwh = site.tariff.prices(site.timezone, slots)
     if source == "solar":
         # The sun cannot be moved, and what is stored would otherwise have been exported.
         ways_in = [_evenly(np.ones(into.stop - into.start))]

@@ -1,9 +1,9 @@
 """A file from the OpenEI Utility Rate Database, and which of its dated versions applies."""
 
 import json
-from collections import Counter
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -74,12 +74,13 @@ def read_versions(path: Path) -> list[Version]:
     return sorted(versions, key=lambda version: version.start or date.min)
 
 
-def choose(
+def in_force(
     versions: list[Version], wanted: str | None, first: date, last: date
-) -> tuple[Version, list[str]]:
-    """Returns the version in force on most days from `first` to `last`, and notes on the choice.
+) -> tuple[list[tuple[date, Version]], list[str]]:
+    """Returns the versions that price the days from `first` to `last`, and notes on the choice.
 
-    `wanted` is a label, or a date that stands in for those days.
+    Each comes with the first day that it prices. `wanted` is a label, or a date that stands in for
+    all those days.
     """
     path = versions[0].path
     if labelled := [version for version in versions if version.label == wanted]:
@@ -93,19 +94,21 @@ def choose(
         if all(version.days_from(first) for version in versions):
             raise InputError(f"{path}: no version is in force on {first}:{_listed(versions)}")
     days = [first + timedelta(n) for n in range((last - first).days + 1)]
-    in_force = Counter(_nearest(versions, day) for day in days)
-    chosen = in_force.most_common(1)[0][0]
+    by_day = {day: _nearest(versions, day) for day in days}
+    chosen = [(next(own), version) for version, own in groupby(days, by_day.__getitem__)]
+    outside = sum(version.days_from(day) > 0 for day, version in by_day.items())
     notes = []
-    if len(in_force) > 1:
+    if len(chosen) > 1:
         notes.append(
-            f"{len(in_force)} versions of the tariff apply from {first} to {last}. The one for "
-            f"most days ({in_force[chosen]} of {len(days)}) prices them all; "
-            "--tariff-version picks another."
+            f"{len(chosen)} versions of the tariff apply from {first} to {last}, each on its own "
+            "days; --tariff-version with a date picks one for them all."
         )
-    elif all(chosen.days_from(day) for day in days):
+        if outside:
+            notes.append(f"No version is in force on {outside} of the days, which get the nearest.")
+    elif outside == len(days):
         span = f"on {first}" if first == last else f"from {first} to {last}"
         notes.append(f"This version of the tariff is not in force {span}, but is the nearest.")
-    elif outside := sum(chosen.days_from(day) > 0 for day in days):
+    elif outside:
         notes.append(f"This version of the tariff is not in force on {outside} of the days.")
     return chosen, notes
 

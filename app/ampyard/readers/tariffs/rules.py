@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import groupby
+from dataclasses import replace
+from itertools import groupby, pairwise
 
 import numpy as np
 
 from ampyard.model.slots import Bools, Floats
-from ampyard.model.tariff import DAYS, MONTHS, DemandRule, EnergyRule, Rule, Tariff
+from ampyard.model.tariff import DAYS, MONTHS, DemandRule, EnergyRule, EnergyTier, Rule, Tariff
 
 
 def energy_rules(per_kwh: Floats) -> tuple[EnergyRule, ...]:
@@ -31,18 +32,56 @@ def demand_rule(applies: Bools, per_kw: float) -> DemandRule:
     )
 
 
+def energy_tiers(applies: Bools, above_kwh: float, per_day: bool, adds: float) -> list[EnergyTier]:
+    """Returns one tier as rules whose hours do not overlap."""
+    tier = EnergyTier(above_kwh=above_kwh, per_day=per_day, adds_per_kwh=adds)
+    return [replace(tier, months=r.months, days=r.days, hours=r.hours) for r in _rules(applies)]
+
+
 def tariff_block(tariff: Tariff) -> str:
     """Returns the `tariff:` block of a site file."""
-    lines = ["tariff:", "  energy:"]
-    lines += [f"    - {_flow(rule, f'per_kwh: {_number(rule.per_kwh)}')}" for rule in tariff.energy]
-    lines += ["  demand:"] if tariff.demand else []
-    for rule in tariff.demand:
-        keys = [f"per_kw: {_number(rule.per_kw)}"]
-        keys += [f"also: [{', '.join(map(_flow, rule.also))}]"] if rule.also else []
-        lines.append(f"    - {_flow(rule, *keys)}")
+    lines = ["tariff:", *(f"  {line}" for line in _lists(tariff, None))]
     if tariff.export_per_kwh:
         lines.append(f"  export_per_kwh: {_number(tariff.export_per_kwh)}")
+    lines += ["  versions:"] if tariff.versions else []
+    for version, (old, new) in zip(tariff.versions, pairwise(tariff.each_version), strict=True):
+        lines += [f"    - since: {version.since}", *(f"      {line}" for line in _lists(new, old))]
     return "\n".join(lines)
+
+
+def _lists(tariff: Tariff, before: Tariff | None) -> Iterator[str]:
+    """Yields the lines of those lists of rules that differ from the version before."""
+    for key, rules in (
+        ("energy", [_flow(rule, f"per_kwh: {_number(rule.per_kwh)}") for rule in tariff.energy]),
+        ("tiers", [_flow(tier, *_tier_keys(tier)) for tier in tariff.tiers]),
+        ("demand", [_flow(rule, *_demand_keys(rule)) for rule in tariff.demand]),
+    ):
+        if getattr(tariff, key) != getattr(before, key, ()):
+            yield f"{key}:" if rules else f"{key}: []"
+            yield from (f"  - {rule}" for rule in rules)
+
+
+def _tier_keys(tier: EnergyTier) -> Iterator[str]:
+    yield f"above_kwh: {_number(tier.above_kwh)}"
+    if tier.per_day:
+        yield "per_day: true"
+    yield f"adds_per_kwh: {_number(tier.adds_per_kwh)}"
+
+
+def _demand_keys(rule: DemandRule) -> Iterator[str]:
+    yield f"per_kw: {_number(rule.per_kw)}"
+    if rule.tiers:
+        tiers = (
+            f"{{above_kw: {_number(tier.above_kw)}, adds_per_kw: {_number(tier.adds_per_kw)}}}"
+            for tier in rule.tiers
+        )
+        yield f"tiers: [{', '.join(tiers)}]"
+    if rule.slots > 1:
+        yield f"interval_minutes: {rule.interval_minutes}"
+    if rule.ratchet:
+        yield f"ratchet: {{share: {_number(rule.ratchet.share)}, months: {rule.ratchet.months}}}"
+    if rule.also:
+        yield f"also: [{', '.join(map(_flow, rule.also))}]"
 
 
 def _rules(applies: Bools) -> list[Rule]:

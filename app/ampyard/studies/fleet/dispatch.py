@@ -21,7 +21,6 @@ from ampyard.model.slots import (
     SLOT_S,
     SLOTS_PER_DAY,
     Floats,
-    calendar,
     hours_in_slots,
     slot_of,
     slots_between,
@@ -147,7 +146,7 @@ def _most_kw(case: Case) -> float:
 
 def _tariff(site: Site, slots: range) -> Floats:
     """Returns the site's prices by slot. Nobody is paid to book, so none is below zero."""
-    return np.maximum(site.tariff.per_kwh(calendar(site.timezone, slots)), 0)
+    return np.maximum(site.tariff.prices(site.timezone, slots), 0)
 
 
 def _endless(kwh: Floats) -> Floats:

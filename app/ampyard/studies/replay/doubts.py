@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ampyard.model.slots import calendar
 from ampyard.readers.series.prices import DEAR_PER_KWH
 from ampyard.studies.replay.billing import Billing
 from ampyard.studies.replay.comparison import OPTIMUM, Comparison, Study
@@ -25,7 +24,7 @@ def doubts_of(study: Study, comparisons: Sequence[Comparison]) -> list[str]:
             "and that the sessions are of this site alone (--only-site) and in the right unit."
         )
     slots = Billing(site, study.sessions, study.series).slots
-    usual = float(np.median(site.tariff.per_kwh(calendar(site.timezone, slots))))
+    usual = float(np.median(site.tariff.prices(site.timezone, slots)))
     if "price" not in study.series and usual > DEAR_PER_KWH.get(site.currency, np.inf):
         doubts.append(
             f"The tariff's usual price is {usual:g} {site.currency} a kWh, which looks like cents "

@@ -12,12 +12,15 @@ from ampyard.model.site import Site
 from ampyard.model.slots import SLOT_H, SLOT_S, Floats, Ints, hours_in_slots, slots_between
 from ampyard.model.wiring import Wiring
 from ampyard.studies.replay.billing import Billing
+from ampyard.studies.replay.figures import controlled_by_slot
 from ampyard.studies.replay.optimum_demand import add_demand_charge
+from ampyard.studies.replay.optimum_tiers import add_energy_tiers
 from ampyard.studies.replay.outcome import Draw, Outcome
 from ampyard.studies.replay.recorded import room_beside
 
 TIME_LIMIT_S = 600.0
 NEGLIGIBLE_KWH = 1e-7
+UNEVEN_TIER_SOLVES = 3
 
 
 def optimum(
@@ -31,7 +34,26 @@ def optimum(
 
     Rates are continuous and limits hold for quarter-hour means, so this is a bound, not a
     schedule that chargers could follow. Raises `PlanningError` if the solver gives up.
+
+    Tiers that differ by the hour are stated near the last solution, so with those it is close to
+    the best but no proven bound.
     """
+    like_kwh = np.zeros(len(billing.slots))
+    uneven = any(np.ptp(tier.adds_per_kwh) for _, tier in billing.tiers())
+    for _ in range(UNEVEN_TIER_SOLVES - 1 if uneven else 0):
+        outcome = _solve(site, sessions, parked_at, billing, worth_per_kwh, like_kwh)
+        like_kwh = controlled_by_slot(site, outcome, billing.slots)
+    return _solve(site, sessions, parked_at, billing, worth_per_kwh, like_kwh)
+
+
+def _solve(
+    site: Site,
+    sessions: Sequence[Session],
+    parked_at: Mapping[str, str],
+    billing: Billing,
+    worth_per_kwh: float,
+    like_kwh: Floats,
+) -> Outcome:
     program, wiring, count = Program(), Wiring(site), len(billing.slots)
     room = {kwh: room_beside(wiring, kwh / SLOT_H) for kwh in np.unique(billing.other_kwh)}
     room_kwh = np.array([room[kwh] for kwh in billing.other_kwh]) * SLOT_H
@@ -42,7 +64,7 @@ def optimum(
             battery=site.battery, wiring=wiring, charge_kwh=site.battery.reserve_kwh
         )
         out_kwh = state.limits(billing.slots).discharge_kw * SLOT_H
-    at_meter = _meter(program, billing, room_kwh[:, wiring.grid_row], out_kwh)
+    at_meter = _meter(program, billing, room_kwh[:, wiring.grid_row], out_kwh, like_kwh)
     if site.battery:
         taken, given, served = _battery(program, state, billing, circuits, at_meter)
     turns: dict[str, Ints] = defaultdict(lambda: program.rows(np.full(count, SLOT_H)))
@@ -104,7 +126,9 @@ def _battery(
     return taken, given, served
 
 
-def _meter(program: Program, billing: Billing, room_kwh: Floats, out_kwh: Floats) -> Ints:
+def _meter(
+    program: Program, billing: Billing, room_kwh: Floats, out_kwh: Floats, like_kwh: Floats
+) -> Ints:
     """Two rows a slot, which together make the cars' energy equal surplus solar plus imports.
 
     With a battery that can give `out_kwh`, imports can be negative, and spare the building's.
@@ -120,6 +144,7 @@ def _meter(program: Program, billing: Billing, room_kwh: Floats, out_kwh: Floats
     rows = program.rows(np.zeros(2 * len(paid))).reshape(2, -1)
     for source in (surplus, imported):
         program.add(rows, source, [[-1], [1]])
-    for rule in billing.site.tariff.demand:
-        add_demand_charge(program, billing, rule, (surplus, imported))
+    for index in range(len(billing.site.tariff.peak_rules)):
+        add_demand_charge(program, billing, index, (surplus, imported))
+    add_energy_tiers(program, billing, imported, import_kwh, like_kwh)
     return rows

@@ -11,19 +11,24 @@ from ampyard.model.slots import SLOT_H, Ints
 from ampyard.model.tariff import DemandRule
 from ampyard.model.wiring import Wiring
 from ampyard.studies.replay.billing import Billing
+from ampyard.studies.replay.optimum_tiers import add_tier
 
 BELOW_STEP_KW = 1e-3
 """Keeps a peak at a step's top from passing it by the solver's tolerance."""
 
 
 def add_demand_charge(
-    program: Program, billing: Billing, rule: DemandRule, sources: Sequence[Ints]
+    program: Program, billing: Billing, index: int, sources: Sequence[Ints]
 ) -> None:
-    """Adds a rule's cost. `sources` are columns by slot, which add to the building's energy."""
+    """Adds the cost of one of the tariff's `peak_rules`.
+
+    `sources` are columns by slot, which add to the building's energy.
+    """
+    rule = billing.site.tariff.peak_rules[index]
     peaks = {month: _peak(program, billing, rule, month, sources) for month in billing.spans}
     most_kw = Wiring(billing.site).limit_kw + max(billing.other_kwh.max(), 0) / SLOT_H
     for month in peaks:
-        weight = 1.0
+        rule, weight = billing.site.tariff.demand_in(month)[index], 1.0
         if rule.period == "year":  # the twelfths add up to a share of the last month's charge
             if month.number < 12 and month.plus(1) in peaks:
                 continue
@@ -33,6 +38,10 @@ def add_demand_charge(
         for other, share in counting_months(rule, month):
             if other in peaks:
                 program.rows(0, (peaks[other], share), (billed, -1))
+        for tier in rule.tiers:
+            add_tier(
+                program, billed, tier.above_kw, weight * tier.adds_per_kw, max(most_kw, least_kw)
+            )
         if rule.steps:
             fees = [weight * step.fee for step in rule.steps]
             tops = [step.up_to_kw or 2 * max(most_kw, least_kw) for step in rule.steps]

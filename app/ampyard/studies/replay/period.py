@@ -1,7 +1,7 @@
 """The days that a replay's sessions cover, and how they fill its billing months."""
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 
 from ampyard.model.slots import DAY_S
 from ampyard.studies.replay.billing import Billing
@@ -30,7 +30,7 @@ def period_of(study: Study) -> Period:
         for start, end in Billing(site, study.sessions, study.series).months
     ]
     caution = None
-    if site.tariff.demand and 2 * sum(in_part) >= len(in_part):
+    if site.tariff.peak_rules and 2 * sum(in_part) >= len(in_part):
         caution = (
             "The sessions cover only part of a billing month, which still bears a whole month's "
             "demand charges. Over whole months the saving is likely to be a smaller share."
@@ -38,5 +38,5 @@ def period_of(study: Study) -> Period:
     return Period(name=" to ".join(dict.fromkeys(days)), in_part=in_part, caution=caution)
 
 
-def day_name(at: datetime) -> str:
+def day_name(at: date) -> str:
     return f"{at.day} {at:%b %Y}"

@@ -251,7 +251,7 @@ class _Run:
         if training := market.price_training(now):
             market.learn(training())
         published = Published(self.site.timezone, planner.series.get("price", {}))
-        payer = Payer(Rate.of(self.site), published)
+        payer = Payer(Rate.of(self.site, at=now), published)
         offer = market.quote(request, now, owed_kwh=planner.owed_kwh(now), payer=payer)
         market.observe(session, offer.charger_id if isinstance(offer, Offer) else None, now)
         if not isinstance(offer, Offer):

@@ -66,6 +66,14 @@ def replay_page(
         saving=saving_of(equal.figures, held.figures, billing.without_cars),
         months=months,
         prices=(billing.per_kwh.min(), billing.per_kwh.max()),
+        demand=site.tariff.charged_at(billing.months[0][0], zone),
+        changes=[
+            day_name(new.since)
+            for new in site.tariff.versions
+            if starts[0].date()
+            < new.since
+            < datetime.fromtimestamp(billing.months[-1][1], zone).date()
+        ],
         without_cars=billing.without_cars,
         limit_kw=limit_kw,
         building_kw=billing.other_kwh.max() / SLOT_H,

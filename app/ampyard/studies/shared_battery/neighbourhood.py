@@ -10,7 +10,7 @@ import numpy as np
 from ampyard.market.shared_battery import default_bounds
 from ampyard.model.battery import Battery
 from ampyard.model.options.sharing import ValueBounds
-from ampyard.model.slots import Floats, calendar, slot_of
+from ampyard.model.slots import Floats, slot_of
 from ampyard.model.tariff import Tariff
 from ampyard.studies.shared_battery.compare import HOUR_SLOTS, BatterySetup, Request
 
@@ -44,7 +44,7 @@ class Neighbourhood:
         )
         first = slot_of(setup.start)
         slots = range(first, first + setup.hours * HOUR_SLOTS)
-        per_kwh = tariff.per_kwh(calendar(zone, slots)).reshape(-1, HOUR_SLOTS).mean(axis=1)
+        per_kwh = tariff.prices(zone, slots).reshape(-1, HOUR_SLOTS).mean(axis=1)
         return cls(net_kw, setup, setup.efficiency * per_kwh - tariff.export_per_kwh)
 
     def requests(self) -> list[Request]:
