@@ -56,6 +56,25 @@ def test_the_summary_names_the_peak_guard_and_what_plans_the_battery(tmp_path, c
     assert "20 kWh at 10 kW over REST, planned by value-iteration" in summary
 
 
+@pytest.mark.parametrize("slips", [False, True])
+def test_the_grid_features_are_shown_and_their_slips_warned_of(tmp_path, capsys, slips):
+    host, devices, fee, tax = ("127.0.0.1:502", 1, 18, 0.19) if slips else ("::1", 2, 0.18, 19)
+    meter = f"{{model: sdm630, other_load_a: 9, modbus: {{host: '{host}'}}}}"
+    (path := tmp_path / "site.yaml").write_text(
+        f"id: s\ncircuits: [{{id: m, max_a: 25, max_imbalance_a: 20, meter: {meter}}}]\n"
+        "chargers: [{id: A, circuit: m}, {id: B, circuit: m}]\ntariff: {energy: [{per_kwh: 0.3}]}\n"
+        f"grid_relay: {{devices: {devices}, modbus: {{host: '{host}', address: 0}}}}\n"
+        f"price_feed: {{source: awattar, zone: AT, tax_percent: {tax}, fees: [{{per_kwh: {fee}}}]}}"
+    )
+    check(path)
+    summary, *warnings = capsys.readouterr().out.split("warning: ")
+    assert "m: sdm630 over Modbus" in summary and "m: at most 20 A" in summary
+    assert f"caps the chargers at {4.2 if slips else 7.56} kW" in summary
+    assert f"AT from awattar, plus fees of {fee} EUR a kWh and {tax}% tax" in summary
+    expected = ["19 for 19%", "in cents?", "devices is 1", "meter: host", "grid_relay: host"]
+    assert all(part in each for part, each in zip(expected * slips, warnings, strict=True))
+
+
 def test_help_loads_no_heavy_library():
     done = python("-X", "importtime", "-m", "ampyard", "replay", "--help")
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}

@@ -172,6 +172,7 @@ HOST = {"host": "127.0.0.1"}
     ("meter", "cause"),
     [
         ({"model": "SDM-630", "modbus": HOST}, "meter.model: there is no model .* mean sdm630"),
+        ({"model": "sdm72", "modbus": HOST}, "mean sdm72-v1 or sdm72-v2"),
         ({"model": "sdm630"}, "needs modbus or mqtt"),
         ({"model": "sdm630", "mqtt": HOST}, "read by modbus, not by mqtt"),
         ({"model": "shelly-pro-3em", "mqtt": HOST}, "needs mqtt.prefix"),

@@ -50,6 +50,14 @@ def test_prices_in_another_unit_stop_a_replay_until_it_is_named(ampyard, unit, p
     assert bill(ampyard, f"--series prices.csv --price-unit {unit}") == pytest.approx(1.5)
 
 
+def test_a_replay_says_that_it_leaves_out_the_price_feed(ampyard):
+    feed = "\nprice_feed: {source: awattar, zone: AT, tax_percent: 20, url: 'http://127.0.0.1:1'}"
+    Path("site.yaml").write_text(SITE.format("EUR", 0.2) + feed)
+    assert "does not fetch the site's price_feed" in ampyard(REPLAY)[2]
+    said = ampyard(f"{REPLAY} --series entsoe.csv")[2]
+    assert "tax of price_feed are not added" in said and "does not fetch" not in said
+
+
 def test_a_spike_is_only_questioned_and_yen_are_not(ampyard):
     hourly("prices.csv", "price", 0.1, 9, 0.1, 0.1)
     code, _, err = ampyard(f"{REPLAY} --series prices.csv")

@@ -65,6 +65,7 @@ async def test_a_late_day_raises_an_alarm_and_the_tariff_stands_in(exchange, ope
     assert {FAILED, LATE} & await yard.alarms() == {LATE}
     assert 'ampyard_price_feed_up{site="yard",source="entsoe"} 0.0' in await yard.metrics()
     assert (await prices(yard))["02T13:00"] == 0.2
+    assert "The tariff stands in." in (await yard.api.get("/sites/yard/alarms")).text
     own = {"start": "2030-05-01T20:00:00+02:00", "values": [7]}
     (await yard.api.put("/sites/yard/series/price", json=own)).raise_for_status()
     exchange.until = berlin("2030-05-04")
@@ -114,6 +115,11 @@ async def test_changed_fees_apply_from_now_without_a_request(exchange, open_yard
     held = yard.service.sites["yard"].view().plans.series("price")
     first = int(berlin("2030-05-01T10:00") // 900)
     assert [held[first][1], held[first + 1][1], len(exchange.asked_at)] == [0.001, 1.001, 1]
+    exchange.instead = 500, b""
+    await yard.reload(fed(exchange.feed("awattar", zone="AT")))
+    await asyncio.sleep(5)
+    assert (await prices(yard))["01T10:15"] == 1.001
+    assert "earlier zone or source, still hold." in (await yard.api.get("/sites/yard/alarms")).text
 
 
 async def test_days_of_an_outage_are_fetched_unless_one_is_bad(exchange, open_yard):

@@ -56,6 +56,9 @@ async def test_the_building_takes_nothing_of_the_cap_and_the_sun_comes_on_top(op
     assert 19 <= sunny[-1] <= 20
     reason = (await yard.get("/chargers/A"))["cables"][0]["reason"]
     assert "capped at 2.3 kW plus 2.3 kW of solar until that is lifted" in reason
+    (row,) = await table(yard, f"{REDUCTIONS}.csv")
+    assert float(row["chargers_max_kw"]) > 4
+    assert float(row["chargers_net_max_kw"]) == pytest.approx(2.3, abs=0.2)
     await asyncio.sleep(30)
     assert drawn(lot) == 10
 
@@ -118,7 +121,7 @@ async def test_the_record_follows_a_reduction_through_a_restart_to_its_early_end
     assert later["recorded_s"] == pytest.approx(15, abs=0.5)
     assert earlier["lifted_by"] == earlier["set_by"] == first["set_by"]
     assert earlier["recorded_s"] == pytest.approx(240, abs=12)
-    assert earlier["chargers_max_kw"] == 2.3
+    assert earlier["chargers_max_kw"] == earlier["chargers_net_max_kw"] == 2.3
     assert 0.11 < earlier["chargers_kwh"] < 0.16
     assert (await yard.get(REDUCTIONS, params={"start": earlier["end"]}))["items"] == [later]
 

@@ -154,6 +154,20 @@ async def test_the_safe_state_holds_before_the_first_reading_and_after_the_last(
     await yard.reload(site("A"))
     assert (await yard.get("/sites/yard/caps"))["items"] == []
     assert ((await record(yard))[-1:] == [("no signal", "site file")]) == when_lost
+    assert (("start-up", "contact") in await record(yard)) == at_start
+
+
+async def test_a_module_that_stays_silent_is_named_in_plain_words(open_yard):
+    async def ignore(reader, writer):
+        with contextlib.closing(writer):
+            await reader.read()
+
+    server = await asyncio.start_server(ignore, "127.0.0.1", port := free_port())
+    with contextlib.closing(server):
+        yard = await open_yard(relayed(port, stale_s=5))
+        await asyncio.sleep(7)
+        assert f"{port}: no answer; check unit." in (await yard.api.get("/sites/yard/alarms")).text
+        assert await record(yard) == [("start-up", "no signal"), ("no signal", None)]
 
 
 async def test_the_contact_is_heard_over_mqtt_but_not_from_a_retained_message(tmp_path):
@@ -183,6 +197,6 @@ async def test_the_contact_is_heard_over_mqtt_but_not_from_a_retained_message(tm
                 await until(lambda: after("ON", lambda relay: not relay.cap))
                 await until(lambda: after("false", lambda relay: relay.cap))
                 assert (await yard.get("/sites/yard"))["chargers_cap"]["max_kw"] == 7.56
-                assert await record(yard) == [("no signal", "contact"), ("contact", None)]
+                assert await record(yard) == [("start-up", "contact"), ("contact", None)]
         finally:
             broker.kill()

@@ -9,6 +9,8 @@ import typer
 from ampyard.model.errors import InputError
 
 if TYPE_CHECKING:
+    from ampyard.model.meter import Broker, Device, Meter
+    from ampyard.model.options.grid_relay import GridRelay
     from ampyard.model.site import Site
 
 
@@ -51,7 +53,8 @@ def _check_fleet(path: Path) -> None:
 def _show(path: Path, parts: Mapping[str, str], doubts: Iterable[str]) -> None:
     print(f"{path} is valid.")
     for name, value in parts.items():
-        print(f"  {name:<9} {value}")
+        for index, line in enumerate(value.split("\n")):
+            print(f"  {'' if index else name:<9} {line}")
     for doubt in doubts:
         print(f"warning: {doubt}")
 
@@ -65,6 +68,25 @@ def _back_office(site: "Site") -> str:
     return (
         f"chargers with a back office: {len(endpoints)}, of which {with_password} with a password; "
         f"the first dials {first.url.partition('?')[0]}"
+    )
+
+
+def _route(modbus: "Device | None", mqtt: "Broker | None") -> str:
+    if modbus:
+        return f"over Modbus at {modbus.where}"
+    return f"over MQTT at {mqtt.host}:{mqtt.port}" if mqtt else "over REST"
+
+
+def _meter(meter: "Meter") -> str:
+    inverter = f", with an inverter at {meter.inverter.where}" if meter.inverter else ""
+    return f"{meter.model or 'a meter'} {_route(meter.modbus, meter.mqtt)}{inverter}"
+
+
+def _relay(relay: "GridRelay") -> str:
+    devices = f" (devices: {relay.devices})" if relay.devices else ""
+    return (
+        f"caps the chargers at {relay.cap_kw:g} kW{devices} while {relay.caps_when}, "
+        f"{_route(relay.modbus, relay.mqtt)}; safe state {relay.safe_state}"
     )
 
 
@@ -93,6 +115,14 @@ def _check_site(site: Path) -> None:
         "control": f"policy {policy}, pricing {pricing}",
         "access": f"chargers {found.access.chargers}, drivers {found.access.drivers}",
     }
+    if meters := [f"{c.id}: {_meter(c.meter)}" for c in found.circuits if c.meter]:
+        parts["meters"] = "\n".join(meters)
+    if balanced := [c for c in found.circuits if c.max_imbalance_a]:
+        parts["imbalance"] = "\n".join(
+            f"{c.id}: at most {c.max_imbalance_a:g} A between phases" for c in balanced
+        )
+    if found.grid_relay:
+        parts["relay"] = _relay(found.grid_relay)
     if billing := found.billing:
         groups = ", ".join(group.id for group in billing.groups) or "none"
         parts["billing"] = f"{billing.tax_percent:g}% tax included; groups: {groups}"
@@ -117,9 +147,11 @@ def _check_site(site: Path) -> None:
         )
     doubts = list(found.doubts())
     if feed := found.price_feed:
+        amounts = ", ".join(f"{fee.per_kwh:g}" for fee in feed.fees)
+        fees = f"fees of {amounts} {found.currency} a kWh" if feed.fees else "no fees"
         parts["prices"] = (
-            f"{feed.zone} from {feed.source}, plus {feed.tax_percent:g}% tax "
-            f"(fees: {len(feed.fees)}); `ampyard prices` fetches them"
+            f"a feed of {feed.zone} from {feed.source}, plus {fees} and {feed.tax_percent:g}% tax; "
+            "`ampyard prices` fetches them"
         )
     if found.back_office or any(not isinstance(c.back_office, bool) for c in found.chargers):
         try:

@@ -86,6 +86,13 @@ def apply(
         notes = [*of_tariff, *notes]
         if sell:
             recorded["export_price"] = sell | recorded.get("export_price", {})
+    if site.price_feed and "price" not in recorded:
+        notes.append(
+            "A replay does not fetch the site's price_feed, so the tariff prices the energy. "
+            "Give past prices, with fees and tax included, as --series."
+        )
+    elif site.price_feed and (site.price_feed.fees or site.price_feed.tax_percent):
+        notes.append("The fees and tax of price_feed are not added to the prices of --series.")
     notes += doubts(site, recorded, slots)
     return site, recorded, notes
 

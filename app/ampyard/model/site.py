@@ -11,7 +11,7 @@ from annotated_types import Ge, Le, Len
 from ampyard.model.battery import Battery
 from ampyard.model.chargers.charger import Cable, Charger
 from ampyard.model.fields import DisplayName, Id, Positive, Section
-from ampyard.model.meter import Meter
+from ampyard.model.meter import Broker, Device, Meter
 from ampyard.model.options.admission import Admission
 from ampyard.model.options.back_office import BackOffice, ChargerBackOffice
 from ampyard.model.options.billing import Billing, BillingGroup
@@ -177,6 +177,18 @@ class Site(Section):
             yield "voltage_v is across one phase, so on a 400 V supply it is 230"
         if self.price_feed and not any(rule.per_kwh for rule in self.tariff.energy):
             yield "price_feed: with no tariff.energy, hours that have no price yet count as free"
+        if self.price_feed:
+            yield from (f"price_feed: {doubt}" for doubt in self.price_feed.doubts())
+        if self.grid_relay and (devices := self.grid_relay.devices):
+            most = sum(charger.cables for charger in self.chargers) + bool(self.battery)
+            if not len(self.chargers) <= devices <= most:
+                yield (
+                    f"grid_relay: devices is {devices}, which gives {self.grid_relay.cap_kw:g} kW, "
+                    f"but the site's charge points and batteries number {most}"
+                )
+        for name, host in self._hosts():
+            if host.count(":") == 1 or "/" in host or "]:" in host:  # IPv6 has several colons
+                yield f"{name}: host is {host!r}; give the name or address alone, and port apart"
         for circuit in self.circuits:
             if (circuit.max_kw or 0) > max(3000, 400 * len(self.chargers)):
                 yield f"circuit {circuit.id}: max_kw is {circuit.max_kw:g}; is that in watts?"
@@ -195,6 +207,18 @@ class Site(Section):
                 yield f"tariff.demand[{index}] charges nothing; give it per_kw or steps"
         if self.battery:
             yield from (f"battery: {doubt}" for doubt in self.battery.doubts(self.safety.lease_s))
+
+    def _hosts(self) -> Iterator[tuple[str, str]]:
+        """Yields the host of each Modbus device and MQTT broker, after what it belongs to."""
+        dialled: list[tuple[str, Device | Broker | None]] = []
+        for circuit in self.circuits:
+            if meter := circuit.meter:
+                dialled.append((f"circuit {circuit.id}: meter", meter.source))
+                dialled.append((f"circuit {circuit.id}: inverter", meter.inverter))
+        for name, part in (("battery", self.battery), ("grid_relay", self.grid_relay)):
+            if part:
+                dialled.append((name, part.modbus or part.mqtt))
+        return ((name, each.host) for name, each in dialled if each and each.host)
 
     def faults(self) -> Iterator[tuple[Place, str]]:
         """What is wrong between entries that are each valid alone, and where."""

@@ -49,11 +49,13 @@ async def page(db: Db, span: Span, before: str | None, limit: int) -> list[dict[
         last = caps.alias()
         began = sa.select(last.c.start).filter_by(id=before).scalar_subquery()
         query = query.where(sa.tuple_(c.start, c.id) < sa.tuple_(began, before))
+    net_kw = power.chargers_kw - power.surplus_kw
     sums = sa.select(
         sa.func.coalesce(sa.func.sum(power.seconds), 0).label("recorded_s"),
         (sa.func.sum(power.chargers_kw * power.seconds) / HOUR_S).label("chargers_kwh"),
         sa.func.max(power.chargers_max_kw).label("chargers_max_kw"),
         sa.func.max(power.grid_kw).label("grid_max_kw"),
+        sa.func.max(sa.case((net_kw > 0, net_kw), else_=0.0)).label("chargers_net_max_kw"),
     )
     found = []
     for row in (await db.execute(query.order_by(c.start.desc(), c.id.desc()).limit(limit))).all():

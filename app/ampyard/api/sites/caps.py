@@ -40,7 +40,10 @@ class CapFacts(BaseModel):
     max_kw: float
     scope: Scope
     source: Source = Field(description="The role of the token that set it, or the site's relay.")
-    set_by: str = Field(description="That token's name. For the relay, `contact` or `no signal`.")
+    set_by: str = Field(
+        description="That token's name. For the relay, `contact`, `no signal`, "
+        "or `start-up` before its first reading."
+    )
     start: datetime
 
 

@@ -32,6 +32,9 @@ class Reduction(CapFacts):
     chargers_kwh: float | None
     chargers_max_kw: float | None = Field(description="This includes the time taken to react.")
     grid_max_kw: float | None = Field(description="The grid meter's highest minute.")
+    chargers_net_max_kw: float | None = Field(
+        description="The chargers' highest minute, less the solar surplus in it."
+    )
 
 
 class Reductions(BaseModel):

@@ -7,6 +7,7 @@ from typing import Literal
 
 from pymodbus import ModbusException
 from pymodbus.client.mixin import ModbusClientMixin as Codec
+from pymodbus.exceptions import ConnectionException
 
 from ampyard.gateway import lenient
 from ampyard.gateway.meters import REDIAL_S
@@ -40,8 +41,18 @@ async def keep_dialling(
         except (ModbusException, OSError, NoValue) as error:
             if (task := asyncio.current_task()) and task.cancelling():
                 raise asyncio.CancelledError from None  # pymodbus turns that into an error
-            failed(f"Modbus {noun} {device.where}: {error}")
+            failed(cause_of(noun, device, error))
         await asyncio.sleep(REDIAL_S)
+
+
+def cause_of(noun: str, device: Device, error: Exception) -> str:
+    """Says why a device could not be read, without the Modbus library's own wording."""
+    cause = str(error)
+    if isinstance(error, ConnectionException):
+        cause = "no connection"
+    elif isinstance(error, ModbusException):
+        cause = "no answer; check unit" + ", baud, parity and the wiring" * bool(device.serial)
+    return f"Modbus {noun} {device.where}: {cause}"
 
 
 async def read_number(

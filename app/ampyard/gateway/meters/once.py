@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pymodbus import ModbusException
 
 from ampyard.gateway.meters import mqtt, polling, sunspec
-from ampyard.gateway.meters.modbus import NoValue
+from ampyard.gateway.meters.modbus import NoValue, cause_of
 from ampyard.gateway.meters.modbus_link import connected
 from ampyard.model.meter import Device, Measured, Meter, Modbus, Mqtt
 
@@ -38,7 +38,7 @@ async def poll(meter: Meter, source: Modbus) -> Heard:
             read = await polling.reader_of(client, meter, source, heard.failed)
             heard.numbers = await read()
     except (ModbusException, OSError, NoValue) as error:
-        heard.failed(_cause("meter", source, error))
+        heard.failed(cause_of("meter", source, error))
     return heard
 
 
@@ -49,7 +49,7 @@ async def poll_inverter(inverter: Device) -> Heard:
             block = await sunspec.find_inverter(client, inverter)
             heard.numbers = Measured(await sunspec.read_inverter(client, inverter, block))
     except (ModbusException, OSError, NoValue) as error:
-        heard.failed(_cause("inverter", inverter, error))
+        heard.failed(cause_of("inverter", inverter, error))
     return heard
 
 
@@ -65,10 +65,3 @@ async def listen(source: Mqtt, wait_s: float) -> Heard:
     if heard.numbers is None and not heard.failures:
         heard.failed(f"MQTT broker {source.host}:{source.port}: no reading came in {wait_s:g} s")
     return heard
-
-
-def _cause(noun: str, device: Device, error: Exception) -> str:
-    cause = str(error)
-    if isinstance(error, ModbusException):
-        cause = "no answer; check unit" + ", baud, parity and the wiring" * bool(device.serial)
-    return f"Modbus {noun} {device.where}: {cause}"

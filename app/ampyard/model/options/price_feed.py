@@ -1,6 +1,6 @@
 """Where a site's day-ahead prices come from, and what it pays on top of them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
@@ -16,6 +16,7 @@ from ampyard.model.tariff import Rule
 
 SourceName = Literal["entsoe", "energy-charts", "awattar"]
 MARKET_CURRENCY = "EUR"
+DEAR_FEE_EUR = 1.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +54,14 @@ class PriceFeed(Section):
             raise ValueError(f"{self.source} takes no token, so remove token_env")
         if self.token_env and not self.token_env.isidentifier():
             raise ValueError("token_env must name an environment variable, not hold the token")
+
+    def doubts(self) -> Iterator[str]:
+        """Yields what is allowed, but is more often a slip."""
+        if 0 < self.tax_percent < 1:
+            yield f"tax_percent is {self.tax_percent:g}; write 19 for 19%"
+        for index, fee in enumerate(self.fees):
+            if abs(fee.per_kwh) > DEAR_FEE_EUR * (self.exchange_rate or 1):
+                yield f"fees[{index}].per_kwh is {fee.per_kwh:g}; is that in cents?"
 
     def currency_fault(self, currency: str) -> str | None:
         """Says what is wrong with `exchange_rate` at a site with this currency, if anything."""

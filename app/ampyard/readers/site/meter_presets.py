@@ -62,8 +62,9 @@ def _named_meters(data: object) -> Iterator[tuple[Place, dict[str, Any]]]:
 def _fault(meter: dict[str, Any]) -> str | None:
     model, mqtt = meter["model"], meter.get("mqtt")
     if model not in presets():
-        close = difflib.get_close_matches(model.lower(), presets(), n=1)
-        hint = f"did you mean {close[0]}?" if close else f"use {', '.join(presets())}"
+        close = sorted(name for name in presets() if name.startswith(f"{model.lower()}-"))
+        close = close or difflib.get_close_matches(model.lower(), presets(), n=1)
+        hint = f"did you mean {' or '.join(close)}?" if close else f"use {', '.join(presets())}"
         return f"there is no model {model[:60]!r}; {hint}"
     if mqtt is not None and "mqtt" not in presets()[model].keys:
         return f"{model} is read by modbus, not by mqtt"

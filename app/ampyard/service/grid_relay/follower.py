@@ -20,7 +20,7 @@ from ampyard.store.database import Db
 
 Signal = Literal["awaited", "fresh", "lost"]
 
-CONTACT, NO_SIGNAL = "contact", "no signal"
+CONTACT, NO_SIGNAL, START_UP = "contact", "no signal", "start-up"
 """Why the relay's cap was set or lifted, as the record has it."""
 SHORTEST_S = 5.0
 """The contact's cap lasts at least this long, so that one that bounces makes one record."""
@@ -121,7 +121,9 @@ class RelayFollower(Feature):
         if signal == "awaited" and as_it_is:  # a restart does not end a reduction
             return as_it_is
         is_capped = as_it_is if relay.safe_state == "last" else relay.safe_state == "capped"
-        return NO_SIGNAL if is_capped else None
+        if not is_capped:
+            return None
+        return START_UP if signal == "awaited" else NO_SIGNAL
 
     def _set(self, why: str, now: float) -> None:
         self.cap = cap = Cap(

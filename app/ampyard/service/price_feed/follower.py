@@ -90,8 +90,17 @@ class FeedFollower(Feature):
             yield Alarm("price_feed_failed", site_id, f"{self.state.error} It will be asked again.")
         if late := self.late_days(now):
             days = " and ".join(map(str, late))
-            message = f"{self.source.name} has given no prices for {days}. The tariff stands in."
-            yield Alarm("price_feed_late", site_id, message)
+            message = f"{self.source.name} has given no prices for {days}. "
+            yield Alarm("price_feed_late", site_id, message + self._instead(late, now))
+
+    def _instead(self, days: Sequence[date], now: float) -> str:
+        """Says what prices the rest of those days, which an earlier zone or a push may have."""
+        held = self._live.view().plans.series("price")
+        known = [slot in held for day in days for slot in market_slots(day) if slot >= slot_of(now)]
+        if not any(known):
+            return "The tariff stands in."
+        earlier = "Prices that were pushed, or fetched for an earlier zone or source, still hold"
+        return f"{earlier}." if all(known) else f"{earlier}, and the tariff stands in for the rest."
 
     def gauges(self, now: float) -> Iterator[GaugeValue]:
         source = self.feed.source

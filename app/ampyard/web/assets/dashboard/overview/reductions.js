@@ -12,6 +12,7 @@ export const scopeOf = (cap) => (cap.scope === "chargers" ? "for the chargers " 
 
 export function sourceOf({ source, set_by }) {
   if (source !== "relay") return `Set by ${set_by}${source === "grid" ? " (grid operator)" : ""}`;
+  if (set_by === "start-up") return "Set at a start, until the relay is first read";
   return set_by === "contact" ? "Set by the relay" : "Set while the relay has no signal";
 }
 
