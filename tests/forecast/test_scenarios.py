@@ -130,3 +130,12 @@ def test_a_driver_who_comes_late_is_expected_to_leave_near_the_usual_time():
 def test_two_visits_are_enough_to_tell_a_large_need_from_the_sites_small_ones():
     sessions = habit(MORNING, 9, 40, driver_id="ada")[:2] + habit(MORNING, 9, 8) * 5
     assert forecast(sessions, PlugIn(MORNING, "ada"))[1] > 30
+
+
+def test_with_no_history_a_stay_at_a_fast_charger_is_taken_to_be_short():
+    cars = [PlugIn(0.0, charger_kw=kw) for kw in (11, 150)]
+    slow, fast = (
+        each.departure @ each.weight / 3600
+        for each in likely_stays(History(), ZoneInfo("UTC"), cars)
+    )
+    assert fast < 1 and slow > 4
