@@ -10,14 +10,17 @@ from ampyard.engine.bill import Metered, bill
 from ampyard.engine.demand import Demand
 from ampyard.lp.program import Program
 from ampyard.model.chargers.charger import Charger
-from ampyard.model.demand_charges import Commitment, cost, daily_peaks
+from ampyard.model.demand_charges import Commitment, cost, daily_peaks, described
 from ampyard.model.month import Month
 from ampyard.model.sessions import Session
 from ampyard.model.site import Circuit, Site
 from ampyard.model.slots import SLOT_S, slot_of, slots_between
-from ampyard.model.tariff import DemandRule, EarlierPeak, Ratchet, Step, Tariff
+from ampyard.model.tariff import DemandRule, EarlierPeak, EnergyRule, Ratchet, Step, Tariff
+from ampyard.model.wiring import LINES
 from ampyard.studies.replay.billing import Billing
+from ampyard.studies.replay.figures import figures
 from ampyard.studies.replay.optimum_demand import add_demand_charge
+from ampyard.studies.replay.quick import replay
 
 OSLO = ZoneInfo("Europe/Oslo")
 STEPS = (Step(up_to_kw=10, fee=20), Step(up_to_kw=25, fee=50), Step(fee=120))
@@ -134,3 +137,31 @@ def test_a_rule_that_makes_no_sense_is_refused(keys, cause):
 def test_a_mean_of_days_in_steps_is_not_spent_on_one_day():
     fresh = Commitment(KINDS["three days in steps"], Month(2030, 6), {})
     assert (fresh.free_kw(), fresh.paid_kw) == pytest.approx((30, 10), abs=0.01)
+
+
+def test_a_rule_is_described_by_its_kind():
+    assert described(KINDS["year"], "EUR") == (
+        "120.00 EUR a kW a year on the year's highest quarter hour; each month bills a twelfth."
+    )
+    assert described(KINDS["three days in steps"], "NOK") == (
+        "20.00 to 120.00 NOK in steps a month on the mean of the month's 3 highest hours on "
+        "different days."
+    )
+
+
+@pytest.mark.parametrize("kind", ["three days in steps", "year, with an earlier peak"])
+def test_a_plan_fills_its_cars_within_what_is_paid_for(kind):
+    """Four cars a day need 14 kW in all, and could take 44."""
+    chargers = tuple(Charger(id=name, circuit="main", max_a=16, phases=LINES) for name in "ABCD")
+    tariff = Tariff(energy=(EnergyRule(per_kwh=0.3),), demand=(KINDS[kind],))
+    circuits = (Circuit(id="main", max_kw=100),)
+    site = Site(id="s", timezone=OSLO, circuits=circuits, chargers=chargers, tariff=tariff)
+    first = Month(2030, 4).start(OSLO) + 8 * 3600
+    stays = [
+        Session(session_id=f"{at}{name}", arrival=at, departure=at + 8 * 3600, energy_kwh=28)
+        for at in (first + day * 86_400 for day in range(3))
+        for name in "ABCD"
+    ]
+    got = figures(site, stays, replay(site, stays, knowledge="exact"))
+    assert got.energy_share > 0.99
+    assert got.demand_cost == pytest.approx(50 if "steps" in kind else 210)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ampyard.model.demand_charges import Peaks, billed_kw, cost, daily_peaks, month_peak
+from ampyard.model.demand_charges import Peaks, billed_kw, cost, daily_peaks, described, month_peak
 from ampyard.model.month import Month
 from ampyard.model.site import Site
 from ampyard.model.slots import (
@@ -67,6 +67,7 @@ class DemandCharge(NamedTuple):
     peak_at: float | None
     billed_kw: float
     cost: float
+    description: str
 
 
 class Bill(NamedTuple):
@@ -119,7 +120,9 @@ def _charge(site: Site, rule: DemandRule, metered: Metered, net_kwh: Floats) -> 
     peak_at = max(days, key=lambda day: day[0], default=(0.0, None))[1]
     peaks = {**metered.peaks.get(rule.peak_name, {}), month: round(peak_kw, 3)}
     charged = billed_kw(rule, month, peaks), cost(rule, month, peaks)
-    return DemandCharge(rule.window, rule.per_kw, peak_kw, peak_at, *charged)
+    return DemandCharge(
+        rule.window, rule.per_kw, peak_kw, peak_at, *charged, described(rule, site.currency)
+    )
 
 
 def uncontrolled_kwh(site: Site, metered: Metered, stays: Iterable[Stay], now: float) -> Floats:

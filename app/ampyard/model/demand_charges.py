@@ -96,7 +96,7 @@ def price(rule: DemandRule, kw: float) -> float:
 
 def twelfths(rule: DemandRule, month: Month, peaks: Peaks) -> int:
     """Returns how many months of its year a yearly charge has been due for, by this month's end."""
-    entered = any(each.month.startswith(str(month.year)) for each in rule.earlier_peaks)
+    entered = any(f"{month.year}-01" <= each.month <= str(month) for each in rule.earlier_peaks)
     first = min([month, *peaks])
     return month.number - (0 if entered or first.year < month.year else first.number - 1)
 
@@ -137,13 +137,14 @@ class Commitment:
     def next_month(self) -> "Commitment":
         return Commitment(self.rule, self.month.plus(1), self.peaks)
 
-    def total(self, level_kw: float, days: int) -> float:
+    def total(self, level_kw: float, days: int, today_kw: float = 0.0) -> float:
         """Returns all that it bears on, if the site reaches a level on so many days from today on.
 
-        Under a ratchet, later months are taken to be like the last, or else like this one.
+        Today it may reach more. Under a ratchet, later months are taken to be like the last.
         """
         rule, month = self.rule, self.month
-        reached = max(self.today_kw, level_kw), *[level_kw] * (min(days, rule.mean_of) - 1)
+        today_kw = max(self.today_kw, level_kw, today_kw)
+        reached = today_kw, *[level_kw] * (min(days, rule.mean_of) - 1)
         peak_kw = max(month_peak(rule, (*self.other_days_kw, *reached)), self.peaks.get(month, 0.0))
         peaks = {**self.peaks, month: peak_kw}
         if rule.period == "year":
@@ -164,3 +165,26 @@ class Commitment:
             middle = min((low + high) / 2, 2 * low + 64)
             low, high = (middle, high) if self.total(middle, days) <= paid else (low, middle)
         return low
+
+
+def described(rule: DemandRule, currency: str) -> str:
+    """Returns what a rule charges and on what, as a sentence."""
+    prices = [f"{rule.per_kw:,.2f} {currency} a kW"] if rule.per_kw or not rule.steps else []
+    if rule.steps:
+        prices.append(f"{rule.steps[0].fee:,.2f} to {rule.steps[-1].fee:,.2f} {currency} in steps")
+    interval = {15: "quarter hour", 30: "half hour", 60: "hour"}[rule.interval_minutes]
+    peak = f"the {rule.period}'s highest {interval}"
+    if rule.mean_of > 1:
+        peak = f"the mean of the month's {rule.mean_of} highest {interval}s on different days"
+    text = (
+        f"{' and '.join(prices)} a {rule.period}{', with tiers,' if rule.tiers else ''} on {peak}"
+    )
+    if not rule.applies.all():
+        text += " within its hours"
+    if rule.ratchet:
+        share, count = rule.ratchet.share, rule.ratchet.months
+        text += f", or on {share:.0%} of the highest in the {count} months before"
+    text += f", and on {rule.min_kw:g} kW at least" if rule.min_kw else ""
+    if rule.earlier_peaks:
+        text += f"; earlier peaks of up to {max(p.kw for p in rule.earlier_peaks):g} kW count"
+    return text + ("; each month bills a twelfth." if rule.period == "year" else ".")

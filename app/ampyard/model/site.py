@@ -205,6 +205,13 @@ class Site(Section):
         for index, rule in enumerate(self.tariff.demand):
             if not (rule.per_kw or rule.steps or rule.tiers):
                 yield f"tariff.demand[{index}] charges nothing; give it per_kw or steps"
+            root = next((c for c in self.circuits if c.parent is None), self.circuits[0])
+            most_kw = root.max_kw or 3 * (root.max_a or 0) * self.voltage_v / 1000
+            if any(peak.kw > 2 * most_kw for peak in rule.earlier_peaks):
+                yield f"tariff.demand[{index}]: an earlier peak is far above the connection's limit"
+            dearest = max(each.per_kwh for each in self.tariff.energy)
+            if rule.period == "month" and rule.per_kw > 300 * dearest > 0:
+                yield f"tariff.demand[{index}]: per_kw is {rule.per_kw:g}; is that for a year?"
         if self.battery:
             yield from (f"battery: {doubt}" for doubt in self.battery.doubts(self.safety.lease_s))
 

@@ -22,6 +22,7 @@ class DemandView(DemandWindow):
     peak_at: datetime | None
     billed_kw: float = Field(description="Above `peak_kw` where another month's peak counts.")
     cost: float
+    description: str = Field(description="What the rule charges, and on what.")
 
 
 class BillView(BaseModel):
@@ -99,8 +100,9 @@ def bill_view(bill: Bill, zone: ZoneInfo) -> BillView:
             peak_at=maybe_moment(peak_at, zone),
             billed_kw=round(billed_kw, 3),
             cost=round(cost, 2),
+            description=description,
         )
-        for window, per_kw, peak_kw, peak_at, billed_kw, cost in bill.demand
+        for window, per_kw, peak_kw, peak_at, billed_kw, cost, description in bill.demand
     ]
     energy_cost, export_credit = round(bill.energy_cost, 2), round(bill.export_credit, 2)
     demand_cost = round(sum(charge.cost for charge in demand), 2)

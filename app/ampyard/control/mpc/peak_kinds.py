@@ -33,19 +33,26 @@ def level_and_prices(
     end = committed.last_month.end(site.timezone, site.tariff.billing_day)
     days, widths = max(1, round((end - start) / DAY_S)), np.diff(edges_kw)
     gains = np.append(value.over(start, end, situation)[index], 0) * widths
-    held, once = (
-        np.diff([committed.total(kw, count) for kw in edges_kw.tolist()]) for count in (days, 1)
-    )
-    profit = np.cumsum(np.append(0, gains - held))
-    level_kw = max(edges_kw[np.argmax(profit)], least_kw)
+    held = np.diff([committed.total(kw, days) for kw in edges_kw.tolist()])
+    if rule.steps:
+        best = np.argmax(np.cumsum(np.append(0, gains - held)))
+    else:
+        best = np.argmax(np.append(held[:-1] > gains[:-1] + 1e-9, True))
+    level_kw = max(edges_kw[best], least_kw)
     if (top_kw := committed.free_kw(level_kw, days)) < MOST_KW / 2:
         level_kw = max(level_kw, top_kw * (1 - (STEP_MARGIN if rule.steps else MARGIN)))
     else:  # it is in the last step, which has no top
         level_kw = edges_kw[-1]
+    above = edges_kw[1:] > level_kw
+    costs = np.cumsum(np.maximum(held - gains, 0) * above)
+    if rule.mean_of > 1:
+        paid = committed.total(level_kw, days)
+        once = [committed.total(level_kw, days, kw) - paid for kw in edges_kw[1:].tolist()]
+        costs = np.minimum(costs, once)
     level_kw = max(level_kw, committed.today_kw * (1 - MARGIN))
-    per_kw = np.minimum(np.maximum(held - gains, 0), once) / widths
-    if rule.steps:  # from the margin on, any more may cost the next step's fee
-        per_kw = np.maximum(per_kw, per_kw[edges_kw[1:] > level_kw][:3].max(initial=0))
+    per_kw = np.diff(costs, prepend=0) / widths
+    if rule.steps:  # any more counts toward the next step's fee
+        per_kw = np.maximum(per_kw, per_kw[per_kw > 0][:1].max(initial=0))
     per_kw = np.maximum.accumulate(per_kw * (edges_kw[1:] > level_kw))
     return float(level_kw), np.minimum(per_kw, rule.steepest_per_kw)
 

@@ -54,6 +54,8 @@ def peaks(
                 own_h, own_kw = over_interval(situation, horizon, committed, metered_h, base_kw)
             building_kw = own_kw[periods].max()
             least_kw = value.holdable_kw[index] if situation.battery else building_kw
+            if rule.mean_of > 1:  # what this interval has drawn says nothing of other days
+                least_kw = min(least_kw, horizon.billed_kw[periods].max())
             least_kw = max(floors_kw[index], least_kw)
             if committed:
                 committed = committed.next_month() if month else committed

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from datetime import date, datetime
 
+from ampyard.model.demand_charges import twelfths
+from ampyard.model.month import Month
 from ampyard.model.slots import DAY_S
 from ampyard.studies.replay.billing import Billing
 from ampyard.studies.replay.comparison import Study
@@ -35,6 +37,14 @@ def period_of(study: Study) -> Period:
             "The sessions cover only part of a billing month, which still bears a whole month's "
             "demand charges. Over whole months the saving is likely to be a smaller share."
         )
+    first_month = Month.at(first, site.timezone)
+    for rule in site.tariff.peak_rules:
+        if rule.period == "year" and (earlier := twelfths(rule, first_month, {}) - 1):
+            rebilled = (
+                f"A yearly peak above the one entered also rebills the {earlier} months before "
+                "these sessions, which the demand charges and the saving include."
+            )
+            caution = f"{caution} {rebilled}" if caution else rebilled
     return Period(name=" to ".join(dict.fromkeys(days)), in_part=in_part, caution=caution)
 
 

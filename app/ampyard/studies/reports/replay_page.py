@@ -7,6 +7,7 @@ from datetime import datetime
 
 import numpy as np
 
+from ampyard.model.demand_charges import described
 from ampyard.model.sessions import Session
 from ampyard.model.slots import HOUR_S, SLOT_H
 from ampyard.model.wiring import Wiring
@@ -66,6 +67,7 @@ def replay_page(
         saving=saving_of(equal.figures, held.figures, billing.without_cars),
         months=months,
         prices=(billing.per_kwh.min(), billing.per_kwh.max()),
+        described=described,
         demand=site.tariff.charged_at(billing.months[0][0], zone),
         changes=[
             day_name(new.since)

@@ -4,6 +4,10 @@
 import { h } from "../../base/dom.js";
 import { count, day, kw, kwh, money, time } from "../../base/format.js";
 
+/** One charge on the peak that the table shows needs no more words. */
+const isPlain = ({ demand, peak_kw }) =>
+  demand.length < 2 && demand.every((each) => Math.abs(each.per_kw * peak_kw - each.cost) < 0.05);
+
 export function billTable(month, site) {
   const { bill, equal_shares, equal_shares_short_kwh, uncontrolled } = month;
   const bills = [bill, equal_shares, uncontrolled];
@@ -30,6 +34,10 @@ export function billTable(month, site) {
         row("Total", (each) => sum(each.total), "tr.total"),
       ),
     ),
+    !isPlain(bill) &&
+      bill.demand.map((each) =>
+        h("small.footnote", `${sum(each.cost)} for ${kw(each.billed_kw)}: ${each.description}`),
+      ),
     h(
       "small.footnote",
       `${kwh(month.cars_kwh)} in ${count(month.sessions, "session")} since ${day(month.start)}, `,
