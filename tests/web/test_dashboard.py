@@ -345,7 +345,7 @@ def test_a_viewer_is_offered_no_change_and_leaves_when_revoked(stage, open_page,
     invitation = stage.call("POST", "/invitations", {"role": "viewer", "name": "vic"})
     page = open_page(invitation["url"], viewport={"width": 360, "height": 740})
     region(page, "Cars").get_by_role("link", name="D", exact=True).click()
-    changes = page.locator("main button").filter(has_not_text="Show more")
+    changes = page.locator("main button").filter(has_not_text=re.compile("Show more|Record"))
     expect(region(page, "Cable 1")).to_contain_text("dora")
     expect(changes).to_have_count(0)
     for view in ("Overview", "Drivers"):

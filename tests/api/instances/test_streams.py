@@ -24,7 +24,7 @@ async def test_a_stream_has_every_site_and_only_what_its_token_may_see(pair, lis
 
     for stream in (staff, hers, his):
         await stream.socket.close()
-    await until(lambda: len(north.live.on_reservation) == 1, 10)  # the monitor
+    await until(lambda: len(north.live.on_reservation) == 2, 10)  # the monitor and the notices
     assert not peers_of(north).relay._work
     assert not peers_of(south).relay._calls
     assert not (await listen(south, ada)).of("session")
