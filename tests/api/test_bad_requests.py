@@ -2,7 +2,7 @@
 
 import re
 
-from ampyard.api.ignored_parameters import HEADER
+from ampyard.api.ignored_parameters import HEADER, WARNINGS_HEADER
 
 
 def errors_of(reply):
@@ -43,6 +43,12 @@ async def test_each_faulty_field_is_listed_in_plain_words(open_yard):
         "limit": "Must be at most 1,000.",
         "start": "Must be a time with its timezone offset, such as 2030-05-01T08:00:00+02:00.",
     }
+    reply = await yard.api.get("/reservations?start=2030-05-01T08:00:00+01:00")
+    assert errors_of(reply)["start"].endswith("write its + as %2B.")
+    reply = await yard.api.get("/sites/yard/alarms?kind=nope")
+    assert "'meter_stale'" in errors_of(reply)["kind"]
+    reply = await post("/driver-imports?filename=e.csv", content="driver_id,priority\nbo,99\n")
+    assert errors_of(reply)[None].startswith("e.csv has 1 fault")
 
 
 async def test_every_route_names_a_parameter_that_it_does_not_take(open_yard):
@@ -66,3 +72,15 @@ async def test_a_request_with_an_unknown_parameter_is_still_served(open_yard):
     assert reply.headers[HEADER] == "page, gr%C3%BCn%0A"
     download = await yard.api.get("/sites/yard/sessions.csv?site=yard")
     assert (download.status_code, download.headers[HEADER]) == (200, "site")
+
+    span = {"start": "2030-05-02T00:00:00Z", "end": "2030-05-01T00:00:00Z"}
+    warning = "end: must not be before start"
+    for route in ("/sites/yard/sessions", "/reservations"):
+        assert (await yard.get(route, params=span))["warnings"] == [warning]
+        assert "warnings" not in await yard.get(route, params=span | {"end": span["start"]})
+    download = await yard.api.get("/sites/yard/sessions.csv", params=span)
+    assert (download.status_code, download.headers[WARNINGS_HEADER]) == (200, warning)
+    newer = [f"/sites/yard/{name}" for name in ("alarms", "reductions.csv", "sessions/totals")]
+    for route in (*newer, "/reservations/totals"):
+        reply = await yard.api.get(route, params=span)
+        assert errors_of(reply) == {"end": "Must not be before start."}

@@ -168,8 +168,10 @@ async def test_totals_cover_every_page_and_a_reservation_says_what_it_cost(open_
     assert await totals(f"end={iso(START + 900)[:19]}Z") == (2, 0, 1.4, Decimal("2.70"))
     assert len((await yard.get("/sites/yard/sessions?driver_id=äNN"))["items"]) == 2
     assert len((await yard.get("/reservations?driver_id=BOB"))["items"]) == 1
+    await yard.api.delete(await yard.reserve(bob, kwh=2, in_h=5))
     assert await yard.get("/reservations/totals?site_id=yard") == {
-        "reservations": 2,
+        "reservations": 3,
+        "cancelled": 1,
         "energy_kwh": 5,
         "delivered_kwh": 0.4,
         "price": {"EUR": f"{2 + no_show['price']:.2f}"},
@@ -188,28 +190,28 @@ async def test_alarms_are_kept_from_start_to_end_and_then_thinned(
         return await yard.get("/sites/yard/alarms", params=query)
 
     for subject in ("first", "second"):
-        yard.live.report("trial", subject, "It is wrong.")
+        yard.live.report("firmware", subject, "It is wrong.")
         await asyncio.sleep(60)
-    yard.live.withdraw("trial", "first")
+    yard.live.withdraw("firmware", "first")
     await asyncio.sleep(60)
-    second, first = (await listed(kind="trial"))["items"]
+    second, first = (await listed(kind="firmware"))["items"]
     assert at(first["ended_at"]) - at(first["since"]) == pytest.approx(120, abs=1)
     assert (first["interrupted"], second["ended_at"]) == (False, None)
-    assert (await listed(kind="trial", start=iso(yard.clock.now())))["items"] == [second]
-    assert (await listed(kind="trial", end=second["since"]))["items"] == [first]
+    assert (await listed(kind="firmware", start=iso(yard.clock.now())))["items"] == [second]
+    assert (await listed(kind="firmware", end=second["since"]))["items"] == [first]
     assert (await listed(subject="first"))["items"] == [first]
-    page = await listed(kind="trial", limit=1)
-    assert page["counts"] == {"trial": 2}
+    page = await listed(kind="firmware", limit=1)
+    assert page["counts"] == {"firmware": 2}
     assert (await yard.get(page["next"].removeprefix("/api/v1")))["items"] == [first]
 
     monkeypatch.setattr(thinning, "KEPT_ALARMS", 1)
     await yard.restart()
     await asyncio.sleep(FIRST_AFTER_S + 60)
-    (kept,) = (await listed(kind="trial"))["items"]
+    (kept,) = (await listed(kind="firmware"))["items"]
     assert (kept["id"], kept["interrupted"]) == (second["id"], True)
     await days_later(yard, 401)
     await asyncio.sleep(FIRST_AFTER_S + 60)
-    assert not (await listed(kind="trial"))["items"]
+    assert not (await listed(kind="firmware"))["items"]
 
 
 async def test_an_alarm_outlasts_a_restart_and_goes_with_its_driver(open_yard):
@@ -219,6 +221,8 @@ async def test_an_alarm_outlasts_a_restart_and_goes_with_its_driver(open_yard):
     await yard.restart()
     await asyncio.sleep(200)
     assert (await yard.get("/sites/yard/alarms?kind=meter_stale"))["items"] == [before]
+    standing = {each["kind"]: each["since"] for each in (await yard.get("/sites/yard"))["alarms"]}
+    assert standing["meter_stale"] == before["since"]
 
     booked = await yard.reserve(await yard.driver("ann"), kwh=1, in_h=3)
     yard.live.report("wrong_site", booked.split("/")[-1], "The car is at another site.")

@@ -88,16 +88,23 @@ async def test_only_a_stop_that_the_driver_did_not_bring_about_is_told(open_yard
         if asker is not None:
             (await yard.api.post(f"/sessions/{transaction}/stop", headers=asker)).raise_for_status()
         await peer.stop(transaction, 500, reason=reason)
+    transaction = await peer.start(tag="ANN")
+    await asyncio.sleep(300)
+    await yard.api.post("/chargers/A/actions", json={"action": "remote-stop"})
+    await peer.stop(transaction, 700, reason="Remote")
     await yard.restart()  # a notice is stored with the stop itself
     assert [(each["kind"], each["text"]) for each in await told(yard, ann)] == [
         ("stopped", "The charger lost its power. Your car has had 0.5 kWh at A."),
         ("stopped", "The operator has stopped it. Your car has had 0.5 kWh at A."),
+        ("stopped", "The operator has stopped it. Your car has had 0.7 kWh at A."),
     ]
 
 
 async def test_an_idle_fee_is_announced_before_it_begins_and_again_after_more_charging(open_yard):
     yard = await open_yard(
-        site("A", billing={"per_kwh": 0, "idle_per_hour": 6, "idle_grace_s": 600})
+        site(
+            "A", billing={"per_kwh": 0, "idle_per_hour": 6, "idle_grace_s": 600, "max_idle_fee": 9}
+        )
     )
     ann, peer = await yard.driver("ann"), await yard.peer()
     transaction = await peer.start(tag="ANN")
@@ -111,7 +118,8 @@ async def test_an_idle_fee_is_announced_before_it_begins_and_again_after_more_ch
     (warning,) = await warnings_after(("Charging", 60), ("SuspendedEV", 90))
     fee_from = (await yard.get("/sessions/1"))["idle"]["fee_from"]
     assert warning["title"] == f"Unplug by {fee_from[11:16]} to avoid an idle fee"
-    assert "6.00 EUR an hour" in warning["text"]
+    assert "6.00 EUR an hour. The fee is at most 9.00 EUR." in warning["text"]
+    assert (await yard.get("/sessions/1"))["idle"]["max_fee"] == "9.00"
     steps = ("SuspendedEVSE", 90), ("SuspendedEV", 90), ("Charging", 600)
     assert await warnings_after(*steps) == [warning]
     await peer.meter(sample(2000), transactionId=transaction)

@@ -38,6 +38,7 @@ def allowing(origins: Collection[str], app: ASGIApp) -> ASGIApp:
             "Location",
             "Retry-After",
             ignored_parameters.HEADER,
+            ignored_parameters.WARNINGS_HEADER,
         ],
     )
 

@@ -54,6 +54,8 @@ _BY_PATTERN = {
     r"^[^\x00-\x1f]*$": "must be one line of text",
     r"^[ -~]+$": "must have only ASCII letters, digits, punctuation and spaces",
 }
+_LOST_PLUS = re.compile(r".*:\d\d(\.\d+)? \d\d(:?\d\d)?")
+"""A time whose offset came in a query with a bare plus, which stands for a space there."""
 _NAMED = re.compile(r"([a-z_][\w.]*(?:, [a-z_][\w.]*)*): (.+)", re.DOTALL)
 
 
@@ -78,7 +80,8 @@ def explained(faults: Sequence[Mapping[str, Any]], body: object) -> tuple[str, l
 def named_in(detail: str) -> list[FieldError]:
     """Returns the errors in a route's own refusal, which reads `field: what is wrong`."""
     if not (named := _NAMED.fullmatch(detail)):
-        return [FieldError(field=None, message=_sentence(detail))]
+        # It may begin with the name of a file or a driver, so its letter case stays.
+        return [FieldError(field=None, message=detail.removesuffix(".") + ".")]
     return [FieldError(field=name, message=_sentence(named[2])) for name in named[1].split(", ")]
 
 
@@ -109,6 +112,9 @@ def _words(fault: Mapping[str, Any]) -> str:
         if "://" in context["pattern"]:
             return "must be an HTTP or FTP address with no spaces, such as https://host/file"
         return _BY_PATTERN.get(context["pattern"], "is not in the form that this field takes")
+    is_queried_time = fault["loc"][0] == "query" and kind.startswith("datetime")
+    if is_queried_time and _LOST_PLUS.fullmatch(str(fault["input"])):
+        return f"{_TIME}; in an address, write its + as %2B"
     if context.get("min_length") == 1:
         return "must not be empty"
     if kind in _BY_TYPE:
@@ -121,9 +127,9 @@ def _shown(value: object) -> str:
 
 
 def _sentence(words: str) -> str:
-    """A first word that is the name of a key keeps its letter case."""
-    is_key = "_" in words.partition(" ")[0]
-    return (words if is_key else words[:1].upper() + words[1:]).removesuffix(".") + "."
+    """A first word that is the name of a key or a file keeps its letter case."""
+    is_name = re.match(r"\S*[_.\d]\w", words)
+    return (words if is_name else words[:1].upper() + words[1:]).removesuffix(".") + "."
 
 
 def _printable(text: str) -> str:

@@ -81,7 +81,9 @@ def path_of(request: Request) -> str:
 
 
 def next_page(request: Request, **cursor: object) -> str:
-    return f"{path_of(request)}?{urlencode({**request.query_params, **cursor})}"
+    given = request.query_params
+    kept = {name: given.getlist(name) for name in given}
+    return f"{path_of(request)}?{urlencode(kept | cursor, doseq=True)}"
 
 
 def period_views(periods: list[Period], zone: ZoneInfo) -> list[PeriodView]:

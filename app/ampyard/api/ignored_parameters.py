@@ -1,4 +1,4 @@
-"""Names in each answer the query parameters that its route does not take."""
+"""Names in each answer the faults of its query that did not stop it from being served."""
 
 import json
 from urllib.parse import quote
@@ -9,12 +9,14 @@ from fastapi.routing import APIRoute
 from starlette.datastructures import MutableHeaders, QueryParams
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ampyard.api import cookies
+from ampyard.api import cookies, spans
 from ampyard.api.context import FOR_A_DRIVER, HANDED
 from ampyard.api.permissions import DRIVER_PARAMETER
 
 HEADER = "Ampyard-Ignored-Parameters"
 KEY = "ignored_parameters"
+WARNINGS_HEADER = "Ampyard-Warnings"
+WARNINGS_KEY = "warnings"
 MAX_NAMED, MAX_NAME_CHARS = 10, 32
 """These keep the header within what a proxy takes."""
 
@@ -33,14 +35,17 @@ class NameIgnoredParameters:
             await self._app(scope, receive, send)
             return
         start: Message | None = None
-        names: list[str] = []
+        keys: dict[str, list[str]] = {}
         body = bytearray()
 
         async def answer(message: Message) -> None:
-            nonlocal start, names
-            if message["type"] == "http.response.start" and (names := _ignored(scope)):
+            nonlocal start, keys
+            if message["type"] == "http.response.start" and (keys := _faults(scope, message)):
                 headers = MutableHeaders(scope=message)
-                headers[HEADER] = ", ".join(quote(name, safe="") for name in names)
+                if KEY in keys:
+                    headers[HEADER] = ", ".join(quote(name, safe="") for name in keys[KEY])
+                if WARNINGS_KEY in keys:
+                    headers[WARNINGS_HEADER] = ", ".join(keys[WARNINGS_KEY])
                 is_json = headers.get("content-type", "").endswith("json")
                 if is_json and "content-length" in headers and scope["path"].startswith("/api/"):
                     start = message
@@ -49,7 +54,7 @@ class NameIgnoredParameters:
                 body.extend(message.get("body", b""))
                 if message.get("more_body"):
                     return
-                message = {**message, "body": _with_names(bytes(body), names)}
+                message = {**message, "body": _with_keys(bytes(body), keys)}
                 MutableHeaders(scope=start)["content-length"] = str(len(message["body"]))
                 await send(start)
             await send(message)
@@ -57,10 +62,10 @@ class NameIgnoredParameters:
         await self._app(scope, receive, answer)
 
 
-def _ignored(scope: Scope) -> list[str]:
+def _faults(scope: Scope, start: Message) -> dict[str, list[str]]:
     route, given = scope.get("route"), QueryParams(scope["query_string"])
     if not (isinstance(route, APIRoute) and route.include_in_schema):
-        return []
+        return {}
     taken = {
         field.alias
         for field in get_flat_params(route.dependant)
@@ -70,10 +75,15 @@ def _ignored(scope: Scope) -> list[str]:
         taken.add("page")
     if FOR_A_DRIVER in scope:
         taken.add(DRIVER_PARAMETER)
-    return [name[:MAX_NAME_CHARS] for name in given if name not in taken][:MAX_NAMED]
+    faults = {}
+    if ignored := [name[:MAX_NAME_CHARS] for name in given if name not in taken]:
+        faults[KEY] = ignored[:MAX_NAMED]
+    if start["status"] == 200 and {"start", "end"} <= taken and spans.is_reversed(given):
+        faults[WARNINGS_KEY] = [spans.REVERSED]
+    return faults
 
 
-def _with_names(body: bytes, names: list[str]) -> bytes:
+def _with_keys(body: bytes, keys: dict[str, list[str]]) -> bytes:
     if not body.startswith(b'{"'):
         return body
-    return f'{{"{KEY}":{json.dumps(names)},'.encode() + body[1:]
+    return json.dumps(keys).encode()[:-1] + b"," + body[1:]

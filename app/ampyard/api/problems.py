@@ -93,6 +93,8 @@ def answer_with_problems(app: FastAPI) -> None:
 
     @app.exception_handler(InputError)
     async def unusable(_: Request, error: InputError) -> JSONResponse:
+        if str(error).partition(": ")[0].isidentifier():  # a key, and not a file's name
+            return problem(422, str(error), errors=named_in(str(error)))
         return problem(422, str(error))
 
     @app.exception_handler(WrongState)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ampyard.model.alarm import Alarm, Standing
+from ampyard.model.alarm import Alarm, AlarmKind, Standing
 from ampyard.model.slots import HOUR_S
 
 REPORT_STANDS_S = HOUR_S
@@ -19,7 +19,7 @@ class Alarms:
         """The reports of the event that is being handled, which `raise_reported` gives a time."""
         self._reported_at: dict[tuple[str, str], float] = {}
 
-    def report(self, kind: str, subject: str, message: str) -> None:
+    def report(self, kind: AlarmKind, subject: str, message: str) -> None:
         """Reports a trouble that does not show in the state. It stands for an hour from now."""
         self.reported.append(Alarm(kind, subject, message))
 

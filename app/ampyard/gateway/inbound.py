@@ -9,6 +9,7 @@ from ampyard.gateway.frames import Payload
 from ampyard.gateway.listener import Listener
 from ampyard.gateway.reports import Reports
 from ampyard.gateway.samples import by_moment, reading
+from ampyard.model.alarm import AlarmKind
 from ampyard.model.chargers.charger import Charger
 from ampyard.model.chargers.messages import Reading, SessionMessage, Stamp
 from ampyard.model.clock import Clock
@@ -93,7 +94,7 @@ def acknowledge(_: Inbound, __: Payload) -> Payload:
     return {}
 
 
-def report(kind: str, field: str) -> Handler:
+def report(kind: AlarmKind, field: str) -> Handler:
     """Returns a handler that passes one field of a notification on to the operator."""
 
     def handle(inbound: Inbound, payload: Payload) -> Payload:

@@ -2,6 +2,7 @@
 
 from typing import Protocol
 
+from ampyard.model.alarm import AlarmKind
 from ampyard.model.chargers.messages import (
     CarNeeds,
     Nameplate,
@@ -32,7 +33,7 @@ class Listener(Protocol):
     def metered(self, event: SessionMessage) -> None: ...
     def status_changed(self, event: StatusMessage) -> None: ...
     def clock_changed(self) -> None: ...
-    def noticed(self, kind: str, message: str) -> None:
+    def noticed(self, kind: AlarmKind, message: str) -> None:
         """Something that the operator should hear of. The message holds no tag."""
 
     def counted(self, direction: str, action: str, outcome: str) -> None: ...

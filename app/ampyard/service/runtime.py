@@ -10,7 +10,7 @@ from ampyard.engine.controller import Controller
 from ampyard.engine.view.site import View
 from ampyard.gateway.connection import Connection
 from ampyard.market.market import Market
-from ampyard.model.alarm import Alarm
+from ampyard.model.alarm import Alarm, AlarmKind
 from ampyard.model.events.base import Event
 from ampyard.model.events.site import FeatureAlarms, Reported, Withdrawn
 from ampyard.model.one_time_tag import is_one_time
@@ -79,7 +79,7 @@ class SiteRuntime:
         """Those that still hold something."""
         return self.view().reservations.holding
 
-    def report(self, kind: str, subject: str, message: str) -> None:
+    def report(self, kind: AlarmKind, subject: str, message: str) -> None:
         """Raises an alarm for a trouble that the controller cannot see."""
         self.handle(Reported(Alarm(kind, subject, message)))
 

@@ -77,7 +77,14 @@ async def find(db: Db, driver_id: str) -> Driver | None:
 
 
 async def page(
-    db: Db, search: str, *, in_tags: bool, after: str | None, limit: int, whole_id: bool = False
+    db: Db,
+    search: str,
+    *,
+    in_tags: bool,
+    after: str | None,
+    limit: int,
+    whole_id: bool = False,
+    only: list[str] | None = None,
 ) -> list[Driver]:
     """Returns a page of the drivers that match a search, in order of id.
 
@@ -96,6 +103,7 @@ async def page(
 
     step = READ_AT_ONCE if search or whole_id else limit
     query = sa.select(drivers.c.id, drivers.c.name).order_by(drivers.c.id).limit(step)
+    query = query.where(drivers.c.id.in_(only)) if only else query
     found: list[str] = []
     while len(found) < limit:
         rest = query if after is None else query.where(drivers.c.id > after)

@@ -27,6 +27,7 @@ class OfSessions(NamedTuple):
 
 class OfReservations(NamedTuple):
     reservations: int
+    cancelled: int
     energy_kwh: float
     delivered_kwh: float
     price: Amounts
@@ -53,17 +54,20 @@ async def of_reservations(
     site_ids: Collection[str] | None,
 ) -> OfReservations:
     c, s, query = reservations.c, sessions.c, reservations_matching(columns, start, end, site_ids)
-    sums = query.with_only_columns(sa.func.count(), _sum(c.energy_kwh))
-    count, kwh = (await db.execute(sums)).one()
+    count = (await db.execute(query.with_only_columns(sa.func.count(c.id)))).scalar_one()
+    booked = query.where(c.status != "cancelled")
+    sums = booked.with_only_columns(sa.func.count(), _sum(c.energy_kwh))
+    standing, kwh = (await db.execute(sums)).one()
     theirs = s.reservation_id.in_(query.with_only_columns(c.id))
     wh = await db.scalar(sa.select(_sum(s.energy_wh - s.unpromised_wh)).where(theirs))
     ended = sa.select(sa.cast(s.terms, sa.Text), s.energy_wh, s.unpromised_wh)
     missed = query.where(c.outcome == "missed", c.no_show_fee.is_not(None))
     return OfReservations(
         reservations=count,
+        cancelled=count - standing,
         energy_kwh=kwh,
         delivered_kwh=(wh or 0) / 1000,
-        price=await _amounts(db, query, c.price),
+        price=await _amounts(db, booked, c.price),
         no_show_fees=await _amounts(db, missed, c.no_show_fee),
         terms=(await db.execute(ended.where(theirs, s.ended_at.is_not(None)))).all(),
     )

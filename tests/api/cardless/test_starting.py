@@ -160,6 +160,8 @@ async def test_only_a_cable_that_the_driver_can_use_is_free(open_yard):
     night = await yard.driver("n", group="night")
     assert (await states(yard, night))[0] == 0
     assert await start(yard, staff, "B") == await start(yard, night) == "closed"
+    shown = await yard.get("/sites/yard/availability", headers=night)
+    assert any("only at these times: 22:00-06:00." in (c["detail"] or "") for c in shown["cables"])
     assert [await start(yard, ann, name) for name in ("C", "OFF", "NONE")] == [*out, 404]
     assert await start(yard, ann, cable=5) == await start(yard, ann, cable=None) == 422
     assert not any(peer.got("RemoteStartTransaction") for peer in (a, b, c))

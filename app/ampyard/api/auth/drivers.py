@@ -101,6 +101,7 @@ class Drivers(BaseModel):
 
 @router.get("")
 async def list_drivers(
+    *,
     caller: Staff,
     service: TheService,
     request: Request,
@@ -108,12 +109,15 @@ async def list_drivers(
     limit: Limit = 100,
     after: Annotated[Name | None, Query(description="A driver's id.")] = None,
     whole_id: Annotated[bool, Query(description="`search` is all of an id.")] = False,
+    only: Annotated[
+        list[Name] | None, Query(alias="id", max_length=100, description="Only these drivers.")
+    ] = None,
 ) -> Drivers:
     """By id. `search` is a part of an id, a name or, for an operator, a tag, in any letter case."""
     in_tags = _sees_tags(caller)  # or a tag could be spelled out by searching
     async with service.database.transaction() as db:
         found = await drivers.page(
-            db, search, in_tags=in_tags, after=after, limit=limit + 1, whole_id=whole_id
+            db, search, in_tags=in_tags, after=after, limit=limit + 1, whole_id=whole_id, only=only
         )
     items = [_driver_view(driver, caller) for driver in found[:limit]]
     more = len(found) > limit

@@ -17,6 +17,7 @@ from ampyard.model.tag import judge
 from ampyard.service.back_office import links_of
 from ampyard.service.chargers.handler import ChargerHandler
 from ampyard.service.chargers.local_list import send_local_list
+from ampyard.service.notices import notifier_of
 from ampyard.store import drivers
 
 _SECRET_KEY = re.compile("authorizationkey|password|passphrase|secret", re.IGNORECASE)
@@ -50,6 +51,7 @@ class RemoteStop(Interrupting):
             raise Problem(409, f"No session is running at cable {self.cable}.")
         if not record.transaction_id:
             raise Problem(409, "The charger has not yet named this session's transaction.")
+        notifier_of(handler.live).stop_asked(record.id, by_operator=True)
         return await to.ask(to.commands.remote_stop(record.transaction_id))
 
 

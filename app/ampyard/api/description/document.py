@@ -25,7 +25,9 @@ REFUSING = (
 INTRODUCTION = (
     "Each message of the WebSocket `/api/v1/events` is an `EventMessage`. "
     "A query parameter that a route does not take is named in the header "
-    "`Ampyard-Ignored-Parameters`, and in the key `ignored_parameters` of a JSON answer."
+    "`Ampyard-Ignored-Parameters`, and in the key `ignored_parameters` of a JSON answer. "
+    "A list that is served although its `end` is before its `start` says so in the same way, in "
+    "`Ampyard-Warnings` and `warnings`."
 )
 
 

@@ -10,6 +10,7 @@ from ampyard.api.context import Staff, TheService
 from ampyard.api.driver_filter import spelled
 from ampyard.api.fields import Name, Time
 from ampyard.api.reservations.booking import catch_up_everywhere
+from ampyard.api.spans import refuse_reversed
 from ampyard.model.reservation import Status
 from ampyard.store import totals
 
@@ -18,6 +19,7 @@ router = APIRouter(prefix="/reservations", tags=["reservations"])
 
 class ReservationTotals(BaseModel):
     reservations: int
+    cancelled: int = Field(description="These are not in `energy_kwh` or `price`.")
     energy_kwh: float
     delivered_kwh: float
     price: dict[str, Decimal] = Field(description="What was booked, by currency.")
@@ -37,6 +39,7 @@ async def total_reservations(
     end: Annotated[Time | None, Query(description="Only stays that begin before this.")] = None,
 ) -> ReservationTotals:
     """Sums all that the list has with the same filters, on every page."""
+    refuse_reversed(request)
     columns = {"site_id": site_id, "status": status, "driver_id": await spelled(service, driver_id)}
     await catch_up_everywhere(request, service, site_id)
     async with service.database.transaction() as db:
@@ -49,6 +52,7 @@ async def total_reservations(
         )
     return ReservationTotals(
         reservations=found.reservations,
+        cancelled=found.cancelled,
         energy_kwh=round(found.energy_kwh, 6),
         delivered_kwh=round(found.delivered_kwh, 6),
         price=found.price,

@@ -25,7 +25,7 @@ from ampyard.api.sessions.listing import ReceiptView, SessionView, session_view
 from ampyard.engine.view.site import View
 from ampyard.model.events.sessions import SessionAssigned
 from ampyard.model.reason import Code
-from ampyard.model.records.receipt import exact
+from ampyard.model.records.receipt import cents, exact
 from ampyard.model.records.record import Record, Unit
 from ampyard.model.slots import DAY_S
 from ampyard.service.access import Caller
@@ -95,6 +95,7 @@ class IdleView(BaseModel):
     since: datetime
     fee_from: datetime = Field(description="When the grace time ends, or ended.")
     per_hour: Decimal
+    max_fee: Decimal | None = Field(description="The most that this session pays for idling.")
 
 
 class SessionDetail(SessionView):
@@ -250,6 +251,7 @@ def session_detail(live: SiteRuntime, record: Record, view: View | None = None) 
         detail.so_far = ReceiptView(**receipt._asdict())
     if record.rate and (span := parked.idle(record.id)):
         since, fee_from = (moment(round(at), zone) for at in (span.start, span.fee_from))
-        per_hour = exact(record.rate.idle_per_hour)
-        detail.idle = IdleView(since=since, fee_from=fee_from, per_hour=per_hour)
+        per_hour, most = exact(record.rate.idle_per_hour), record.rate.max_idle_fee
+        max_fee = None if most is None else cents(exact(most))
+        detail.idle = IdleView(since=since, fee_from=fee_from, per_hour=per_hour, max_fee=max_fee)
     return detail

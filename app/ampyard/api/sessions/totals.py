@@ -2,11 +2,12 @@
 
 from decimal import Decimal
 
-from fastapi import APIRouter
+from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 
 from ampyard.api.context import TheService, TheSite, staff_only
 from ampyard.api.sessions.listing import TheFilter
+from ampyard.api.spans import refuse_reversed
 from ampyard.store import totals
 
 router = APIRouter(prefix="/sites/{site}", tags=["sessions"], dependencies=staff_only)
@@ -20,8 +21,11 @@ class SessionTotals(BaseModel):
 
 
 @router.get("/sessions/totals")
-async def total_sessions(live: TheSite, chosen: TheFilter, service: TheService) -> SessionTotals:
+async def total_sessions(
+    live: TheSite, chosen: TheFilter, service: TheService, request: Request
+) -> SessionTotals:
     """Sums all that the list has with the same filters, on every page."""
+    refuse_reversed(request)
     async with service.accounts.held(live), live.database.transaction() as db:
         found = await totals.of_sessions(db, live.site.id, chosen)
     return SessionTotals.model_validate(

@@ -8,6 +8,8 @@ from pydantic import BaseModel, Field
 
 from ampyard.api.context import TheSite, staff_only
 from ampyard.api.fields import Limit, Name, Time, maybe_moment, moment, next_page
+from ampyard.api.spans import refuse_reversed
+from ampyard.model.alarm import AlarmKind
 from ampyard.store import alarms
 
 router = APIRouter(prefix="/sites/{site}", tags=["sites"], dependencies=staff_only)
@@ -38,12 +40,13 @@ async def list_alarms(
     request: Request,
     start: Annotated[Time | None, Query(description="Only those not over by then.")] = None,
     end: Annotated[Time | None, Query(description="Only those that began before then.")] = None,
-    kind: Name | None = None,
+    kind: AlarmKind | None = None,
     subject: Name | None = None,
     limit: Limit = 100,
     before: Annotated[Name | None, Query(description="An alarm's id.")] = None,
 ) -> PastAlarms:
     """Lists those that stand and those that have ended, the latest to begin first."""
+    refuse_reversed(request)
     span = start.timestamp() if start else None, end.timestamp() if end else None
     chosen, zone = alarms.Filter(live.site.id, *span, kind, subject), live.site.timezone
     await live.journal.flush()

@@ -12,6 +12,7 @@ from ampyard.api.context import TheSite, staff_only
 from ampyard.api.downloads import CsvResponse, XlsxResponse, download
 from ampyard.api.fields import Limit, Name, Time, maybe_moment, moment, next_page
 from ampyard.api.sites.caps import CapFacts
+from ampyard.api.spans import refuse_reversed
 from ampyard.readers.tables.writing import Batch, Format
 from ampyard.service.runtime import SiteRuntime
 from ampyard.store import reductions
@@ -44,9 +45,11 @@ class Reductions(BaseModel):
 
 async def _span(
     live: TheSite,
+    request: Request,
     start: Annotated[Time | None, Query(description="Only those not over by then.")] = None,
     end: Annotated[Time | None, Query(description="Only those that had begun by then.")] = None,
 ) -> Span:
+    refuse_reversed(request)
     await live.journal.flush()
     now = live.clock.now()
     until = min(end.timestamp(), now) if end else now

@@ -17,6 +17,7 @@ from ampyard.model.alarm import Standing
 from ampyard.model.chargers.charger import Cable
 from ampyard.model.reason import Code
 from ampyard.service.cluster.peers import Card
+from ampyard.service.past import alarm_log
 from ampyard.service.runtime import SiteRuntime
 
 router = APIRouter(tags=["sites"])
@@ -237,7 +238,8 @@ def site_state(live: SiteRuntime) -> SiteState:
 
 
 def alarm_view(live: SiteRuntime, standing: Standing) -> AlarmView:
-    return AlarmView(**standing.alarm._asdict(), since=moment(standing.since, live.site.timezone))
+    since = moment(alarm_log.log_of(live).began_at(standing), live.site.timezone)
+    return AlarmView(**standing.alarm._asdict(), since=since)
 
 
 def _listed(card: Card) -> SiteName:

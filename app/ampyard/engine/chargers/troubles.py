@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from ampyard.control.leases.state import ChargerState
 from ampyard.engine.chargers.leases import Leases
 from ampyard.engine.chargers.links import Links
-from ampyard.model.alarm import Alarm
+from ampyard.model.alarm import Alarm, AlarmKind
 from ampyard.model.chargers.charger import Cable
 from ampyard.model.chargers.messages import Status
 
@@ -41,7 +41,7 @@ class ChargerTroubles:
             message = f"The site file lacks its cable {place.number}, which counts until {until}."
             yield Alarm("removed_charger", place.charger_id, message)
 
-    def _of_cables(self, state: ChargerState) -> Iterator[tuple[str, str]]:
+    def _of_cables(self, state: ChargerState) -> Iterator[tuple[AlarmKind, str]]:
         for cable in state.cables:
             car = self._leases.car_at(cable)
             if car and car.full and car.offered_a and car.delivered_kwh < 0.1:
@@ -55,7 +55,7 @@ class ChargerTroubles:
                 yield "faulted", f"{part} reports a fault{cause}."
 
 
-def _of_profiles(state: ChargerState, now: float) -> Iterator[tuple[str, str]]:
+def _of_profiles(state: ChargerState, now: float) -> Iterator[tuple[AlarmKind, str]]:
     if not state.seen:
         yield "never_connected", "It has never connected, so it is counted at its full rating."
     elif state.is_suspect(now):

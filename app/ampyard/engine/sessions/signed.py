@@ -1,5 +1,7 @@
 """Asks for checks of sessions' signed readings, and takes their results. The service checks."""
 
+from typing import Final
+
 from ampyard.engine.alarms import Alarms
 from ampyard.engine.sessions.records import Records
 from ampyard.model.chargers.messages import SessionMessage
@@ -7,7 +9,7 @@ from ampyard.model.events.sessions import SignedChecked
 from ampyard.model.records.record import ERASED, Record
 from ampyard.model.site import Site
 
-ALARM = "bad_signed_reading"
+ALARM: Final = "bad_signed_reading"
 
 
 def stop_came(site: Site, records: Records, record: Record, stop: SessionMessage) -> None:

@@ -8,6 +8,7 @@ from ampyard.model.chargers.messages import Status, Verdict
 from ampyard.model.records.record import Record
 from ampyard.model.reservation import Reservation
 from ampyard.model.tag import may_begin, may_use, shut_out
+from ampyard.model.tariff import Rule
 from ampyard.service.back_office import links_of
 from ampyard.service.runtime import SiteRuntime
 from ampyard.store.drivers import Driver
@@ -142,6 +143,12 @@ def _kept(
     return kept
 
 
+def _hours(rule: Rule) -> str:
+    """Returns a rule as `Mon-Fri 08:00-18:00`, without the parts that always hold."""
+    spans = (rule.months, Rule.months), (rule.days, Rule.days), (rule.hours, Rule.hours)
+    return " ".join(span.title() for span, always in spans if span != always)
+
+
 def _closed(
     live: SiteRuntime, charger: Charger, driver: Driver | None, now: float
 ) -> Obstacle | None:
@@ -151,8 +158,9 @@ def _closed(
         return Obstacle("no_usable_tag", why)
     if not may_use(live.site, driver.group, charger.id):
         return Obstacle("closed", "This charger is closed to your group.")
-    if not may_begin(live.site, driver.group, now):
-        return Obstacle("closed", "Your group cannot start a charge at this hour.")
+    if (group := live.site.group(driver.group)) and not may_begin(live.site, group.id, now):
+        hours = "; ".join(map(_hours, group.times))
+        return Obstacle("closed", f"Your group can start a charge only at these times: {hours}.")
     if not driver.tags and has_back_office(live, charger.id):
         detail = "This charger is billed by another service. Start it with their card or app."
         return Obstacle("back_office", detail)

@@ -8,6 +8,7 @@ from ampyard.gateway.dialect import Dialect
 from ampyard.gateway.link import Socket
 from ampyard.gateway.listener import NotStored
 from ampyard.gateway.transcript import Transcribed, Transcript
+from ampyard.model.alarm import AlarmKind
 from ampyard.model.chargers.charger import Cable, Charger
 from ampyard.model.chargers.messages import (
     CarNeeds,
@@ -159,7 +160,7 @@ class ChargerHandler:
     def clock_changed(self) -> None:
         self.setup.clock_changed()
 
-    def noticed(self, kind: str, message: str) -> None:
+    def noticed(self, kind: AlarmKind, message: str) -> None:
         self.live.report(kind, self.charger.id, message)
 
     def counted(self, direction: str, action: str, outcome: str) -> None:

@@ -7,6 +7,7 @@ import asyncio
 import hashlib
 import logging
 from collections.abc import Callable, Sequence
+from typing import Final
 
 from ampyard.model.errors import InputError
 from ampyard.model.site import Site
@@ -16,7 +17,7 @@ from ampyard.store.locks import Locks
 
 GRACE_LEASES = 4
 """Time to tell every instance of a change."""
-ALARM = "standby_differs"
+ALARM: Final = "standby_differs"
 MESSAGE = "A standby has another edition of the site file, and would take over with its limits."
 
 log = logging.getLogger(__name__)

@@ -48,7 +48,7 @@ def of_open_session(record: Record, view: View, say: Wording) -> Iterator[Notice
         if by and car.prospect.kwh is not None:
             yield say.short(record, car.prospect.kwh, needed_kwh, by)
     if record.rate and (span := view.sessions.idle(record.id)):
-        yield say.idle(record, span, record.rate.idle_per_hour)
+        yield say.idle(record, span, record.rate)
 
 
 def of_ended_session(record: Record, by_operator: bool, say: Wording) -> Notice | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from ampyard.model.notice import Kind, Notice
+from ampyard.model.rate import Rate
 from ampyard.model.records.idle import IdleSpan
 from ampyard.model.records.record import Record
 from ampyard.model.reservation import SITES_CAUSES, Reservation
@@ -32,15 +33,17 @@ class Wording:
         mark = f"{needed_kwh:g} {by:.0f}"
         return self._of_session(record, "short", "Your car will fall short", text, mark)
 
-    def idle(self, record: Record, span: IdleSpan, per_hour: float) -> Notice:
+    def idle(self, record: Record, span: IdleSpan, rate: Rate) -> Notice:
         title = "Please unplug: an idle fee applies"
         if self.now < span.fee_from:
             title = f"Unplug by {self._time(span.fee_from)} to avoid an idle fee"
         text = (
             f"Your car at {self._place(record)} takes no more energy. "
-            f"From {self._time(span.fee_from)}, staying costs {per_hour:.2f} "
+            f"From {self._time(span.fee_from)}, staying costs {rate.idle_per_hour:.2f} "
             f"{self.site.currency} an hour."
         )
+        if rate.max_idle_fee is not None:
+            text += f" The fee is at most {rate.max_idle_fee:.2f} {self.site.currency}."
         return self._of_session(record, "idle", title, text, f"{record.energy_kwh:.3f}")
 
     def moved(self, booked: Reservation) -> Notice:

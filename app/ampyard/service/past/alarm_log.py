@@ -3,6 +3,7 @@
 import contextlib
 import uuid
 from collections.abc import Iterable, Sequence
+from typing import cast
 
 from ampyard.model.alarm import LoggedAlarm, Standing
 from ampyard.model.records.record import Record
@@ -33,6 +34,10 @@ class AlarmLog(Feature):
             new = LoggedAlarm(uuid.uuid4().hex, live.site.id, *alarm, standing.since)
             self._standing[key] = self._unstored[new.id] = new
 
+    def began_at(self, standing: Standing) -> float:
+        """Returns when an alarm began, which may be before the controller that now holds it."""
+        return self._standing.get((standing.alarm.kind, standing.alarm.subject), standing).since
+
     def stepped(self) -> None:
         if not self._has_stepped:
             for key in self._standing.keys() - self._live.view().alarms.keys():
@@ -52,6 +57,10 @@ class AlarmLog(Feature):
             self._unstored[known.id] = known._replace(
                 message=message, ended_at=self._live.clock.now(), interrupted=not self._has_stepped
             )
+
+
+def log_of(live: SiteRuntime) -> AlarmLog:
+    return cast(AlarmLog, live.features[NAME])
 
 
 async def set_up(live: SiteRuntime) -> AlarmLog:
