@@ -21,8 +21,9 @@ def stage(open_stage):
     """Ann has left her booked charger early, under a cap, and a guest has charged since."""
     stage = open_stage(site("A", billing={"per_kwh": 0.5}))
     yard = stage.yard
-    peer = stage.do(yard.peer())
+    peer = stage.peer = stage.do(yard.peer())
     stage.booked = stage.do(yard.reserve(stage.do(yard.driver("Ann")), kwh=4))
+    stage.call("PATCH", "/drivers/Ann", {"name": "Van 7"})
     stage.call("POST", "/sites/yard/caps", {"max_kw": 2.3, "end": iso(START + 600)})
     session = stage.do(peer.start(tag="ANN"))
     stage.until("/sessions/1/history", has_been_capped)
@@ -42,6 +43,7 @@ def test_filters_live_in_the_address_and_an_impossible_date_is_named(page):
     page.get_by_role("link", name="Sessions").click()
     totals, end = page.locator(".totals"), page.locator("[name=to]")
     expect(totals).to_have_text(re.compile(r"Sessions2Energy0.2\skWhPrice€0.08"))
+    expect(page.locator("tbody")).to_contain_text("Van 7")
     page.get_by_label("Driver").fill("aNN")
     page.get_by_label("From").fill("2030-05-01")
     page.reload()
@@ -67,17 +69,22 @@ def test_a_reservation_shows_its_charge_and_leads_to_why_the_car_was_slow(page):
     expect(page.get_by_role("dialog")).to_contain_text("Charged€0.05")
     page.get_by_role("dialog").get_by_role("link", name="Session 1").press("Enter")
     expect(page.get_by_role("region", name="Stretches")).to_contain_text("capped at 2.3 kW")
+    expect(page.get_by_role("region", name="Session", exact=True)).to_contain_text("DriverVan 7")
     page.get_by_role("figure").press("ArrowRight")
     expect(page.locator("figcaption")).to_contain_text("08:00 ·")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
-def test_past_months_days_and_alarms_are_reached_from_the_overview(stage, page):
+def test_past_months_days_and_alarms_are_reached_from_the_overview(stage, page, open_page):
     page.get_by_role("link", name="Past months").click()
-    expect(page.get_by_role("region", name="Bill", exact=True)).to_contain_text("0 sessions")
+    expect(page.get_by_role("region", name="Bill", exact=True)).to_contain_text("No records")
+    expect(page.get_by_role("region", name="Power")).to_contain_text(
+        "record for Mon 1 Apr to Tue 30 Apr 2030"
+    )
     page.get_by_role("link", name="Later").click()
     expect(page.get_by_role("region", name="Bill so far")).to_contain_text("2 sessions")
     page.get_by_role("link", name="By day").click()
+    expect(page.locator("figcaption")).to_contain_text("Cap")
     page.get_by_label("Day", exact=True).fill("2030-05-02")
     expect(page.get_by_role("main")).to_contain_text("That day has not begun.")
 
@@ -91,3 +98,12 @@ def test_past_months_days_and_alarms_are_reached_from_the_overview(stage, page):
     page.get_by_label("Kind").select_option("meter_scale")
     expect(page.locator("tbody")).to_contain_text("Still standsIts power is far too high.")
     assert page.url.endswith("/alarms?kind=meter_scale")
+
+    page.get_by_role("link", name="Back to now").click()
+    phone = open_page(stage.link("driver", "Ann"))
+    stage.do(stage.peer.start(tag="ANN", meter=160))
+    badge = phone.get_by_role("region", name="Your car").get_by_role("status")
+    expect(badge).to_have_text("Starting")
+    stage.do(stage.peer.status("Faulted"))
+    expect(badge).to_have_text("Charger fault")
+    expect(page.get_by_role("region", name="Cars")).to_contain_text("Van 7Faulted")

@@ -14,7 +14,11 @@ PHONE = {"viewport": {"width": 390, "height": 844}}
 @pytest.fixture(scope="module")
 def stage(open_stage):
     lift = {"id": "A", "name": "By the lift", "cables": 2, "cable_names": ["Bay 1", "Bay 2"]}
-    keys = {"name": "Head office", "timezone": "Europe/Berlin", "billing": {"per_kwh": 0.45}}
+    keys = {
+        "name": "Head office",
+        "timezone": "Europe/Berlin",
+        "billing": {"per_kwh": 0.45, "per_session": 1},
+    }
     stage = open_stage(site(lift, "B", max_a=100, access={"chargers": "open"}, **keys))
     stage.lot = stage.do(stage.yard.lot(wait=False))
     stage.until("/sites/yard/availability", lambda found: found["free"] == 3)
@@ -105,6 +109,8 @@ def test_an_operator_books_for_a_visitor_who_starts_from_the_link(stage, dashboa
     form.get_by_label("Visitor").fill("Vera Müller")
     form.get_by_label("Energy").fill("10")
     press(form, "Get a price")
+    price = re.compile(r"as a new visitor.*Session fee€1\.00Price€5\.50")
+    expect(named("Book for Vera Müller?")).to_contain_text(price)
     press(named("Book for Vera Müller?"), "Book")
     link = named("Link for Vera Müller")
     phone = open_page(link.get_by_role("textbox").input_value(), **PHONE)
@@ -113,6 +119,18 @@ def test_an_operator_books_for_a_visitor_who_starts_from_the_link(stage, dashboa
     token = next(t for t in stage.call("GET", "/tokens")["items"][::-1] if t["site_ids"])
     assert (token["name"], token["expires_at"][:10]) == (visitor["id"], "2030-05-02")
 
+    expect(phone.get_by_role("region", name="Reservation")).to_contain_text("then start here.")
+    press(dashboard, "Book for a visitor")
+    form.get_by_label("Visitor").fill("vera müller")
+    form.get_by_label("Arrives").fill("2030-05-02T08:00")
+    form.get_by_label("Leaves").fill("2030-05-02T16:00")
+    press(form, "Get a price")
+    press(named("You already have"), "Get a price")
+    expect(named("Book for Vera Müller?")).to_contain_text(f"the driver {visitor['id']}")
+    press(named("Book for Vera Müller?"), "Back")
+    press(form, "Cancel")
+
+    expect(dashboard.locator(".stay")).to_contain_text("Vera Müller")
     dashboard.locator(".stay").click()
     press(dashboard.get_by_role("dialog"), "Change")
     dashboard.get_by_label("Energy").fill("12")

@@ -1,7 +1,5 @@
 // What is wrong with a form's input, in the user's words and for the field that it is about.
 
-import { words } from "./format.js";
-
 /** A fault that the page has found itself. It is shown as the service's are. */
 export class FieldFault extends Error {
   constructor(field, message) {
@@ -22,7 +20,7 @@ export function sortFaults(problem, fields) {
     const parts = field ? field.split(".").filter((part) => !/^\d+$/.test(part)) : [];
     const known = parts.findLast((part) => Object.hasOwn(fields, part));
     if (known) beside[fields[known]] ??= message;
-    else rest.push((parts.length ? `${words(parts.at(-1))}: ` : "") + message);
+    else rest.push((parts.length ? `${field}: ` : "") + message);
   }
   return { beside, rest: rest.join(" ") };
 }

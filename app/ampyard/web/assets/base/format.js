@@ -35,6 +35,9 @@ export const day = shown((at) =>
   dated({ weekday: "short", day: "numeric", month: "short" }).format(ms(at)).replace(",", ""),
 );
 
+/** "Wed 1 May 2030" */
+export const dayAndYear = shown((at) => `${day(at)} ${localDate(at).slice(0, 4)}`);
+
 /** "14:05" today, "tomorrow 07:30", or "Wed 1 May 07:30". */
 export const when = shown((at) => {
   const days = (Date.parse(localDate(at)) - Date.parse(localDate(now()))) / DAY;
@@ -66,9 +69,11 @@ export function midnight(at, days = 0) {
   return fromLocal(`${iso(Date.parse(localDate(at)) + days * DAY).slice(0, 10)}T00:00`);
 }
 
-/** "2 h 05 min", from milliseconds. */
+/** "2 h 05 min" or "40 s", from milliseconds. */
 export const duration = shown((span) => {
-  const minutes = Math.max(0, Math.round(span / MINUTE));
+  const seconds = Math.max(0, Math.round(span / 1000));
+  if (seconds < 60) return `${seconds} s`;
+  const minutes = Math.round(span / MINUTE);
   if (minutes < 60) return `${minutes} min`;
   return `${Math.floor(minutes / 60)} h ${String(minutes % 60).padStart(2, "0")} min`;
 });

@@ -2,6 +2,8 @@
 
 import { h } from "../base/dom.js";
 import { ms, when, words } from "../base/format.js";
+import { chargerWithId, siteCalled } from "../base/names.js";
+import { driverCalled } from "./driver-names.js";
 import { mark } from "./parts.js";
 
 /** Those that bear on a circuit's safety, a promise or the records. */
@@ -65,13 +67,14 @@ export function alarmList(page, alarms) {
 
 export function subject({ things, href, site }, { kind, subject }) {
   if (isOfTheBackOffice({ kind }) && subject === site.id) {
-    return h("a", { href: href("back-office") }, subject);
+    return h("a", { href: href("back-office") }, siteCalled(subject));
   }
   if (OF_A_RESERVATION.includes(kind)) {
-    const name = things.reservation.get(subject)?.driver_id ?? "Ended reservation";
+    const name = driverCalled(things.reservation.get(subject)?.driver_id) ?? "Ended reservation";
     return h("a", { href: href("reservations", subject) }, name);
   }
-  return things.charger.has(subject)
-    ? h("a", { href: href("chargers", subject) }, subject)
-    : subject;
+  if (things.charger.has(subject)) {
+    return h("a", { href: href("chargers", subject) }, chargerWithId(subject));
+  }
+  return subject === site.id ? siteCalled(subject) : subject;
 }

@@ -3,6 +3,7 @@
 import { h } from "../base/dom.js";
 import { kw, kwh, ms, number, when } from "../base/format.js";
 import { cableName, chargerCalled } from "../base/names.js";
+import { driverCalled } from "./driver-names.js";
 import { badge, bar, byName, isTrouble, table } from "./parts.js";
 
 const DRAWING_KW = 0.1;
@@ -49,7 +50,8 @@ function activityOf({ reason_code, power_kw, setpoint_a }) {
 function standing({ promise, session, activity }, charger) {
   const cable = charger?.cables.find((each) => each.session_id === session.id);
   if (promise?.at_risk) return ["bad", "At risk"];
-  if (charger?.online && cable?.status === "faulted") return ["warn", "Faulted"];
+  if (charger?.online && cable?.status === "faulted") return ["bad", "Faulted"];
+  if (session.reason_code === "charger_fault") return ["bad", "Faulted"];
   if (TROUBLES[session.reason_code]) return ["warn", TROUBLES[session.reason_code]];
   if (activity === "full") return ["idle", "Full"];
   if (session.falls_short) return ["warn", "May fall short"];
@@ -60,7 +62,7 @@ function standing({ promise, session, activity }, charger) {
 export function carTable(page, cars) {
   const who = ({ session, place }) => [
     h("a.strong", { href: page.href("chargers", session.charger_id) }, place),
-    h("small", session.driver_id ?? "Guest"),
+    h("small", driverCalled(session.driver_id) ?? "Guest"),
   ];
   const columns = [
     ["Cable", who, "lead"],

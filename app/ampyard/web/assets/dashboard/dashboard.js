@@ -5,6 +5,7 @@ import { h, render } from "../base/dom.js";
 import { useSite } from "../base/format.js";
 import { useNames } from "../base/names.js";
 import { openStream } from "../base/stream.js";
+import { doubtDriverNames, watchDriverNames } from "./driver-names.js";
 import { pollAlarms } from "./other-sites.js";
 import { overview } from "./overview/overview.js";
 import { poll } from "./poll.js";
@@ -41,6 +42,7 @@ const VIEWS = {
 export function openDashboard({ root, me, sites, leave }) {
   const names = Object.keys(VIEWS).filter((name) => name !== "access" || me.role === "operator");
   useNames(sites);
+  watchDriverNames(redraw);
   let stream, draw, pending;
   let polls = [];
   let endings = [];
@@ -83,6 +85,7 @@ export function openDashboard({ root, me, sites, leave }) {
       stream = openStream({ site: site.id, onChange, onSignedOut: api.onSignedOut });
       useSite(site);
     }
+    if (page.name === "drivers") doubtDriverNames();
     leaveView();
     Object.assign(page, { site, name: names.includes(name) ? name : "overview", id, rest });
     const view = page.name === "chargers" && id ? charger : VIEWS[page.name];
@@ -128,6 +131,7 @@ export function openDashboard({ root, me, sites, leave }) {
   return () => {
     removeEventListener("hashchange", onAddress);
     page.siteAlarms.stop();
+    watchDriverNames(null);
     clearInterval(ticking);
     clearTimeout(pending);
     stream.close();

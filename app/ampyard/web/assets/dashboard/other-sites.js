@@ -3,6 +3,7 @@
 import { api, path } from "../base/api.js";
 import { h } from "../base/dom.js";
 import { count } from "../base/format.js";
+import { siteCalled } from "../base/names.js";
 import { toneOf } from "./alarms.js";
 import { state } from "./parts.js";
 import { poll } from "./poll.js";
@@ -34,8 +35,8 @@ export function otherSites({ site, status, siteAlarms }) {
       "a",
       { key: id, href: `#/${encodeURIComponent(id)}/overview` },
       alarms
-        ? state(toneOf(alarms), `${id}: ${count(alarms.length, "alarm")}`)
-        : state("warn", `${id}: no answer`),
+        ? state(toneOf(alarms), `${siteCalled(id)}: ${count(alarms.length, "alarm")}`)
+        : state("warn", `${siteCalled(id)}: no answer`),
     );
   const props = { "aria-label": "Elsewhere" };
   return h("aside.elsewhere", props, h("span.muted", "Elsewhere"), troubled.map(link));

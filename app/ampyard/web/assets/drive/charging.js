@@ -14,12 +14,14 @@ import { past } from "./past.js";
 import { warnings, sessionCard } from "./session.js";
 import { receipt } from "./receipts.js";
 import { mayBegin } from "./start.js";
-import { reservations, enter, isPaid, learn, sessions, siteName } from "./state.js";
+import { reservations, enter, isPaid, learn, sessions, siteName, state } from "./state.js";
 
 const LATELY_MS = 12 * HOUR;
 const MOST_LAPSED = 3;
 
 export const chargingScreen = () => ({ title: "Your charging", view });
+
+const orTag = () => (state.hasTag ? " or show your tag" : "");
 
 function view() {
   const served = new Set(sessions().map((session) => session.reservation_id));
@@ -43,7 +45,7 @@ function view() {
     !cards.length &&
       empty(
         "Nothing booked",
-        "Book to be sure of a charger and your energy, or just plug in, and scan the charger’s label or show your tag.",
+        `Book to be sure of a charger and your energy, or just plug in, and scan the charger’s label${orTag()}.`,
         h("a.button.primary", { href: "#book" }, "Book a charge"),
         h("a.button", { href: "#cables" }, "See free cables"),
       ),
@@ -55,7 +57,7 @@ function reservationCard(reservation) {
   const due = ms(reservation.arrival) <= now();
   const next = reservation.delivered_kwh
     ? `Your car has had ${kwh(reservation.delivered_kwh)}. Plug in again for the rest, or cancel.`
-    : "Plug in, and then start here or show your tag.";
+    : `Plug in, and then start here${orTag()}.`;
   const charger = chargerCalled(reservation.charger_id);
   const which = reservation.cable && cableCalled(reservation.charger_id, reservation.cable);
   const cable = which && h("span.cable", which.replace(/ (?=\d+$)/, "\u00a0"));

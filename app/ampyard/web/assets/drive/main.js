@@ -69,6 +69,7 @@ async function loadSites() {
   ]);
   state.sites = new Map(items.map((site) => [site.id, site]));
   state.ownName = driver.name;
+  state.hasTag = driver.tags.length > 0;
   useNames(items);
 }
 

@@ -13,6 +13,7 @@ import { badge, capital, facts, note, place } from "./parts.js";
 import { reservations, enter, isPaid, learn } from "./state.js";
 
 const DRAWING_KW = 0.1;
+const UNPLANNED = ["uncontrolled", "charger_offline", "charger_fault"];
 const DOUBLE_TAP_MS = 600;
 let tappedAt = -Infinity;
 
@@ -52,7 +53,7 @@ export function sessionCard(session) {
       session.so_far?.price > 0 && ["Cost so far", cost(session.so_far)],
     ),
     reservation && beyondPromise(session),
-    session.reason_code !== "uncontrolled" && isHeard && planChart(session.plan, departure),
+    !UNPLANNED.includes(session.reason_code) && planChart(session.plan, departure),
     h(
       ".buttons",
       h("a.button", { href: changeAt }, departure ? "Change departure" : "Set departure"),
@@ -100,7 +101,8 @@ function beyondPromise({ so_far }) {
 
 function idleWarning({ idle, so_far }) {
   const priced = (price) => cost({ price, currency: so_far?.currency });
-  const fee = `${priced(idle.per_hour)} an hour`;
+  const most = idle.max_fee == null ? "" : `, and at most ${priced(idle.max_fee)}`;
+  const fee = `${priced(idle.per_hour)} an hour${most}`;
   const why = `Your car has taken no energy since ${when(idle.since)}.`;
   if (now() < ms(idle.fee_from)) {
     const title = `Unplug by ${when(idle.fee_from)} to avoid an idle fee.`;
@@ -110,14 +112,20 @@ function idleWarning({ idle, so_far }) {
   return note("bad", "Please unplug: an idle fee applies.", `${why} The fee is ${fee}.${sum}`);
 }
 
-function statusOf({ reason_code, power_kw, falls_short }, done) {
+function statusOf({ reason_code, power_kw, setpoint_a, energy_kwh, falls_short }, done) {
+  if (reason_code === "charger_fault") return ["bad", "Charger fault"];
   if (reason_code === "tag_refused") return ["bad", "Tag refused"];
   if (reason_code === "charger_offline") return ["warn", "Charger offline"];
   if (falls_short) return ["warn", "Will fall short"];
   if (reason_code === "uncontrolled") return ["warn", "Not following the plan"];
   if (power_kw > DRAWING_KW) return ["good", "Charging"];
   if (done) return ["good", "Ready"];
-  return reason_code === "full" ? ["info", "Car has stopped"] : ["idle", "Waiting"];
+  if (reason_code === "full") return ["info", "Car has stopped"];
+  if (!setpoint_a) return ["idle", "Waiting"];
+  // The car is offered power, and no reading shows yet that it takes any.
+  if (reason_code === "car_takes_less" && power_kw != null) return ["info", "Car is not drawing"];
+  if (!energy_kwh) return ["info", "Starting"];
+  return ["info", power_kw == null ? "No reading" : "Resuming"];
 }
 
 function progress(share) {

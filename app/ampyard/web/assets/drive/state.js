@@ -6,6 +6,7 @@ import { siteCalled } from "../base/names.js";
 export const state = {
   me: null,
   ownName: null,
+  hasTag: false,
   sites: new Map(),
   rates: new Map(),
   stream: null,

@@ -99,7 +99,7 @@ function setCap(page, site) {
 function liftCap(page, cap) {
   const route = path`/sites/${page.site.id}/caps/${cap.id}`;
   ask({
-    title: `Lift the cap of ${kw(cap.max_kw)} at ${page.site.id}?`,
+    title: `Lift the cap of ${kw(cap.max_kw)} at ${page.site.name ?? page.site.id}?`,
     body: h("p", `It was to hold ${span(cap)}. Whoever asked for it is not told.`),
     verb: "Lift cap",
     danger: true,

@@ -61,8 +61,10 @@ export function powerChart(page) {
     look = wanted;
     // A step is drawn to the next point, so the last slot needs one after it.
     const closed = [...slots, { ...slots.at(-1), start: slots.at(-1).start + SLOT }];
-    const edges = layers.flatMap(({ value, top = value, bottom = () => 0 }) =>
-      [top, bottom].map((edge) => closed.map((slot) => (value(slot) == null ? null : edge(slot)))),
+    const edges = layers.flatMap(({ value, top = value, bottom = () => 0, isBrief }) =>
+      [top, bottom]
+        .map((edge) => closed.map((slot) => (value(slot) == null ? null : edge(slot))))
+        .map((points) => (isBrief ? points.map((y, i) => y ?? points[i - 1] ?? null) : points)),
     );
     plot.setData([closed.map((slot) => slot.start), ...edges]);
     const label = "Power by quarter hour. The left and right arrow keys move through the day.";

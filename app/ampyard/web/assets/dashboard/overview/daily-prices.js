@@ -34,7 +34,7 @@ function setTarget(page, periods) {
   const route = path`/sites/${page.site.id}/daily-prices/${localDate(tomorrow)}`;
   const power = { type: "number", step: "any", required: true };
   ask({
-    title: `Set the target of ${page.site.id} for ${day(tomorrow)}`,
+    title: `Set the target of ${page.site.name ?? page.site.id} for ${day(tomorrow)}`,
     body: [
       h("p", "The mean power wanted at the grid meter. The prices are posted at once, for good."),
       periods.map((period, index) => field(`${period}, in kW`, { ...power, name: `kw${index}` })),

@@ -8,6 +8,7 @@ const others = (slot) => (slot.load_kw ?? 0) - (slot.solar_kw ?? 0);
 /**
  * `value` is for the legend. The layer is drawn at `top`, by default its value, and an area reaches
  * down to `bottom`, by default zero. It shows if `when` holds for any slot. `colour` names a token.
+ * One that `isBrief` comes and goes, so each of its runs gets a point that ends its last step.
  */
 export const LAYERS = [
   {
@@ -61,4 +62,21 @@ export const LAYERS = [
     when: (slot) => slot.band,
   },
   { name: "Limit", colour: "bad", shape: "dashed", value: (slot) => slot.limit_kw, when: always },
+  {
+    name: "Cap",
+    colour: "warn",
+    shape: "line",
+    value: (slot) => slot.past_cap_kw,
+    when: (slot) => slot.past_cap_kw != null,
+    isBrief: true,
+  },
+  {
+    name: "Chargers’ cap",
+    colour: "info",
+    shape: "line",
+    value: (slot) => slot.past_chargers_cap_kw,
+    top: (slot) => others(slot) + slot.past_chargers_cap_kw,
+    when: (slot) => slot.past_chargers_cap_kw != null,
+    isBrief: true,
+  },
 ];

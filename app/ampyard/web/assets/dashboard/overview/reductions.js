@@ -27,7 +27,7 @@ export async function showReductions(site) {
       fileLink(route, `${name}.xlsx`, `${title} xlsx`),
     );
   ask({
-    title: `Reductions at ${site.id}`,
+    title: `Reductions at ${site.name ?? site.id}`,
     body: reply.items.length
       ? [
           h("ul.caps", reply.items.map(row)),

@@ -2,6 +2,7 @@
 
 import { h } from "../../base/dom.js";
 import { kwh, money, ms, when } from "../../base/format.js";
+import { driverCalled } from "../driver-names.js";
 import { badge, card, loaded, sum } from "../parts.js";
 
 export function sharedBatteryCard(bookings, few) {
@@ -20,7 +21,7 @@ function row({ id, driver_id, start, end, kw, price, at_risk }) {
   return h(
     "li",
     { key: id },
-    h("span", h("strong", driver_id), " ", h("span.muted", terms)),
+    h("span", h("strong", driverCalled(driver_id)), " ", h("span.muted", terms)),
     at_risk && badge("bad", "At risk"),
   );
 }

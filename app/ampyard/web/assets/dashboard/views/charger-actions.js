@@ -5,6 +5,7 @@ import { ask, field, notify } from "../../base/dialogs.js";
 import { h } from "../../base/dom.js";
 import { when, words } from "../../base/format.js";
 import { cableCalled, chargerWithId } from "../../base/names.js";
+import { driverCalled } from "../driver-names.js";
 import { button, select } from "../parts.js";
 import { secret } from "./secrets.js";
 
@@ -50,7 +51,7 @@ const meantFor = (sessions) => ({ expected_sessions: sessions.map(({ id }) => id
 
 function atStake(sessions, fate) {
   const line = ({ id, driver_id, started_at }) =>
-    h("p", `Session ${id} of ${driver_id ?? "a guest"}, from ${when(started_at)}, ${fate}.`);
+    h("p", `Session ${id} of ${driverCalled(driver_id) ?? "a guest"}, from ${when(started_at)}, ${fate}.`);
   return sessions.length ? sessions.map(line) : h("p", "No session is running there.");
 }
 

@@ -6,6 +6,7 @@ import { amps, kw, when, words } from "../../base/format.js";
 import { chargerWithId } from "../../base/names.js";
 import { alarmList, sortedAlarms } from "../alarms.js";
 import { carOf, leaves, progress, why } from "../cars.js";
+import { driverCalled } from "../driver-names.js";
 import { badge, card, empty, facts, heading, loaded, shortened, table } from "../parts.js";
 import { cableButtons, chargerButtons, clearProfileButton, ocppUrl } from "./charger-actions.js";
 import { linkCard, setAside } from "./charger-link.js";
@@ -86,7 +87,7 @@ function cable(page, charger, each) {
       h("p", why(car)),
       h(
         "dl.figures",
-        figure("Driver", session.driver_id ?? "Guest"),
+        figure("Driver", driverCalled(session.driver_id) ?? "Guest"),
         figure("Power", kw(session.power_kw)),
         figure("Setpoint", amps(session.setpoint_a)),
         figure("Energy", progress(car)),

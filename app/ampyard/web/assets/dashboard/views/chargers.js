@@ -4,6 +4,7 @@ import { h } from "../../base/dom.js";
 import { count, kw, when, words } from "../../base/format.js";
 import { chargerWithId } from "../../base/names.js";
 import { sortedAlarms, titleOf, toneOf } from "../alarms.js";
+import { driverCalled } from "../driver-names.js";
 import { byName, card, empty, heading, loaded, select, state, sum, table } from "../parts.js";
 
 const STATES = {
@@ -25,7 +26,7 @@ const GRAVEST_FIRST = [...TROUBLES, "charging", "occupied", "reserved", "availab
 function cableState({ things }, charger, { status, session_id }) {
   const session = things.session.get(session_id);
   if (!charger.online) return "offline";
-  if (status === "faulted") return status;
+  if (status === "faulted" || session?.reason_code === "charger_fault") return "faulted";
   if (session?.reason_code === "uncontrolled") return "uncontrolled";
   if (session?.falls_short) return "short";
   return status === "paused" || status === "car_idle" ? "occupied" : (status ?? "unknown");
@@ -129,7 +130,7 @@ function detailedTile(page, charger) {
     const [tone, text] = cableStanding(page, charger, cable);
     const session = page.things.session.get(cable.session_id);
     const driver = session && [
-      h("small", session.driver_id ?? "Guest"),
+      h("small", driverCalled(session.driver_id) ?? "Guest"),
       h("span", kw(cable.power_kw)),
     ];
     return h("span", { class: tone }, text, driver);

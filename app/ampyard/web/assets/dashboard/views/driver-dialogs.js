@@ -9,13 +9,7 @@ import { button, select } from "../parts.js";
 import { offerToStop } from "./running-sessions.js";
 import { invite, showInvitation } from "./secrets.js";
 
-export const NAME = {
-  name: "id",
-  required: true,
-  maxlength: 128,
-  pattern: "[^\\/]+",
-  title: "No slashes",
-};
+export const NAME = { name: "id", required: true, maxlength: 128 };
 const tagPath = (id, tag) => path`/drivers/${id}/tags/${tag}`;
 const giveTag = (id, tag) => api.post(path`/drivers/${id}/tags`, { tag });
 

@@ -5,6 +5,7 @@ import { DAY, now } from "../../base/clock.js";
 import { h } from "../../base/dom.js";
 import { iso, kwh, ms, number, when, words } from "../../base/format.js";
 import { causeOf, isSitesDoing, outcomeTone } from "../../base/reservations.js";
+import { driverCalled } from "../driver-names.js";
 import { badge, card, loaded, quiet, shortened, table } from "../parts.js";
 
 const DAYS = 7;
@@ -27,7 +28,7 @@ export function outcomesCard(page, show) {
   const recent = page.poll(() => `/reservations${query({ ...within(), limit: 1000 })}`, 60);
   const few = shortened(page, 5);
   const columns = [
-    ["Driver", (each) => h("span.strong", each.driver_id), "lead"],
+    ["Driver", (each) => h("span.strong", driverCalled(each.driver_id)), "lead"],
     ["Outcome", (each) => badge(outcomeTone(each), words(each.outcome)), "bare"],
     ["Booked until", (each) => when(each.departure), "tight"],
     ["Lacking", (each) => kwh(each.lacking_kwh), "figure"],

@@ -3,6 +3,7 @@
 import { query } from "../../base/api.js";
 import { h } from "../../base/dom.js";
 import { kwh, money, number, when } from "../../base/format.js";
+import { driverAndId } from "../driver-names.js";
 import { amounts, current, filters, totals } from "../filters.js";
 import { badge, card, empty, loaded, quiet, table } from "../parts.js";
 import { pager } from "./pager.js";
@@ -25,7 +26,7 @@ export function sessionLinks(page, { session_ids }) {
 /** `standing(reservation)` gives its tone and label, and `show(reservation)` opens it. */
 export function reservationList(page, standing, show) {
   const others = [
-    ["driver_id", "Driver"],
+    ["driver_id", "Driver’s id"],
     ["status", "Status", () => STATUSES],
   ];
   const bar = filters(page, others, () => (pages.restart(), sums.reload()), ["at"]);
@@ -33,7 +34,7 @@ export function reservationList(page, standing, show) {
   const pages = pager(page, () => `/reservations${narrowed({ limit: 20 })}`, 15);
   const sums = page.poll(() => `/reservations/totals${narrowed()}`, 60);
   const columns = [
-    ["Driver", (each) => h("span.strong", each.driver_id), "lead"],
+    ["Driver", (each) => driverAndId(each.driver_id, "span.strong"), "lead"],
     ["State", (each) => badge(...standing(each)), "bare"],
     ["Arrives", (each) => when(each.arrival), "tight"],
     ["Delivered", (each) => `${number(each.delivered_kwh)} of ${kwh(each.energy_kwh)}`, "figure"],
@@ -50,7 +51,9 @@ export function reservationList(page, standing, show) {
     all.reservations > 0 &&
     totals(
       ["Reservations", number(all.reservations, 0)],
-      ["Delivered", `${number(all.delivered_kwh)} of ${kwh(all.energy_kwh)}`],
+      all.cancelled > 0 && ["Cancelled, and not counted as booked", number(all.cancelled, 0)],
+      ["Booked energy", kwh(all.energy_kwh)],
+      ["Delivered", kwh(all.delivered_kwh)],
       ["Booked price", amounts(all.price)],
       ["Charged", amounts(all.charged)],
     );

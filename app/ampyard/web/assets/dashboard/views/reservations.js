@@ -21,6 +21,7 @@ import {
 } from "../../base/format.js";
 import { cableName, chargerCalled, chargerWithId } from "../../base/names.js";
 import { expected, noticeKind, outcomeTone } from "../../base/reservations.js";
+import { driverCalled } from "../driver-names.js";
 import { button, byName, card, empty, facts, heading, loaded, shortened } from "../parts.js";
 import { outcomeFacts, outcomesCard } from "./outcomes.js";
 import { priceCard } from "./prices.js";
@@ -125,11 +126,12 @@ function row(page, id, stays, start) {
       "--level": level,
     };
     const had = stay.outcome === "short" ? `${number(stay.delivered_kwh)} of ` : "";
-    const title = `${stay.driver_id}, ${when(stay.arrival)} to ${when(stay.departure)}, ${label}`;
+    const driver = driverCalled(stay.driver_id);
+    const title = `${driver}, ${when(stay.arrival)} to ${when(stay.departure)}, ${label}`;
     return h(
       "button.stay",
       { key: stay.id, class: tone, style, title, onclick: () => show(page, stay) },
-      h("strong", stay.driver_id),
+      h("strong", driver),
       `${label} · ${had}${kwh(stay.energy_kwh)}`,
     );
   });
@@ -174,7 +176,7 @@ function show(page, stay) {
   function cancel({ currentTarget }) {
     currentTarget.closest("dialog").close();
     ask({
-      title: `Cancel the reservation of ${stay.driver_id}?`,
+      title: `Cancel the reservation of ${driverCalled(stay.driver_id)}?`,
       body: [
         h("p", `${kwh(stay.energy_kwh)} at ${charger}, from ${when(stay.arrival)}.`),
         h("p", "They lose their charger and the energy that was promised. It cannot be undone."),
@@ -224,5 +226,5 @@ function show(page, stay) {
         button("Cancel reservation", cancel, { type: "button" }),
       ),
   ];
-  ask({ title: `Reservation of ${stay.driver_id}`, body });
+  ask({ title: `Reservation of ${driverCalled(stay.driver_id)}`, body });
 }

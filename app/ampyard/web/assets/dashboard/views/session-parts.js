@@ -4,11 +4,19 @@ import { api, path } from "../../base/api.js";
 import { ask } from "../../base/dialogs.js";
 import { h } from "../../base/dom.js";
 import { duration, kwh, money, when, words } from "../../base/format.js";
+import { cableName, placeCalled } from "../../base/names.js";
+import { driverCalled } from "../driver-names.js";
 import { badge, facts, quiet } from "../parts.js";
 import { outcomeFacts } from "./outcomes.js";
 import { signedFacts } from "./signed-readings.js";
 
 export const sessionHref = (page, id) => `${page.href("sessions")}?id=${id}`;
+
+/** The charger, with the cable if that has a name or is one of several. */
+export function placeOf({ things }, { charger_id, cable }) {
+  const hasSeveral = cable > 1 || things.charger.get(charger_id)?.cables.length > 1;
+  return placeCalled({ charger_id, cable: (hasSeveral || cableName(charger_id, cable)) && cable });
+}
 
 export function price(page, session) {
   const { receipt } = session;
@@ -33,8 +41,8 @@ async function showReceipt(page, { id, receipt, ...session }) {
     (await api.get(path`/reservations/${session.reservation_id}`).catch(() => null));
   const part = (energy, price) => `${kwh(Number(energy))} for ${money(Number(price))}`;
   const body = facts(
-    ["Driver", session.driver_id ?? "Guest"],
-    ["Charger", `${session.charger_id}, cable ${session.cable ?? "unknown"}`],
+    ["Driver", driverCalled(session.driver_id) ?? "Guest"],
+    ["Charger", placeOf(page, session)],
     ["Started", when(session.started_at)],
     ["Ended", when(session.ended_at)],
     session.stop_reason && ["Stop reason", words(session.stop_reason)],

@@ -4,10 +4,11 @@ import { path } from "../../base/api.js";
 import { now } from "../../base/clock.js";
 import { h } from "../../base/dom.js";
 import { count, duration, kw, kwh, localDate, ms, time, when } from "../../base/format.js";
+import { driverCalled } from "../driver-names.js";
 import { bar, button, card, empty, facts, heading, loaded, shortened, table } from "../parts.js";
 import { offerChart } from "./offer-chart.js";
 import { review } from "./session-dialogs.js";
-import { price, sessionStanding } from "./session-parts.js";
+import { placeOf, price, sessionStanding } from "./session-parts.js";
 
 const REASONS = {
   promise: "Keeping a promise",
@@ -26,13 +27,13 @@ const REASONS = {
   car_takes_less: "Car takes less",
   full: "Car stopped drawing",
   tag_refused: "Tag refused",
+  charger_fault: "Charger fault",
   charger_offline: "Charger offline",
   uncontrolled: "Uncontrolled",
 };
 
 const titleOf = ({ reason_code }) => REASONS[reason_code] ?? reason_code ?? "Unknown";
 const length = ({ start, end }) => ms(end) - ms(start);
-const lasting = (span) => (span < 59_500 ? `${Math.round(span / 1000)} s` : duration(span));
 
 export function session(page, id) {
   const detail = page.poll(() => path`/sessions/${id}`, 15);
@@ -93,7 +94,7 @@ function list(stretches) {
   ];
   const columns = [
     ["From", (each) => from(each), "tight"],
-    ["For", (each) => lasting(length(each)), "figure"],
+    ["For", (each) => duration(length(each)), "figure"],
     ["Offered", (each) => kw(each.offered_kw), "figure"],
     ["Drawn", (each) => kw(each.drawn_kw), "figure"],
     ["Why", why, "why bare whole"],
@@ -111,21 +112,21 @@ function shares({ stretches }) {
     h(
       "li",
       h("span", title),
-      h("b", lasting(span)),
+      h("b", duration(span)),
       bar(span / whole, title === "Unknown" && "idle"),
     );
   return h("ul.shares", [...spans].sort((a, b) => b[1] - a[1]).map(share));
 }
 
 function about(page, found) {
-  const link = (view, id, text = id) => h("a", { href: page.href(view, id) }, text);
+  const link = (view, id, text) => h("a", { href: page.href(view, id) }, text);
   const site = `${page.href("overview", "past")}?day=${localDate(found.started_at)}`;
   return card(
     "Session",
     h("a", { href: site }, "The site that day"),
     facts(
-      ["Driver", found.driver_id ?? "Guest"],
-      ["Charger", [link("chargers", found.charger_id), `, cable ${found.cable ?? "unknown"}`]],
+      ["Driver", driverCalled(found.driver_id) ?? "Guest"],
+      ["Charger", link("chargers", found.charger_id, placeOf(page, found))],
       ["Started", when(found.started_at)],
       found.ended_at && ["Ended", when(found.ended_at)],
       ["Stay", duration(ms(found.ended_at ?? now()) - ms(found.started_at))],

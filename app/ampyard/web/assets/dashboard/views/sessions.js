@@ -4,12 +4,14 @@ import { PAGE, path, query } from "../../base/api.js";
 import { now } from "../../base/clock.js";
 import { h } from "../../base/dom.js";
 import { duration, kwh, ms, number, when } from "../../base/format.js";
+import { chargerWithId } from "../../base/names.js";
+import { driverAndId } from "../driver-names.js";
 import { amounts, current, filters, totals } from "../filters.js";
 import { byName, empty, heading, loaded, quiet, table } from "../parts.js";
 import { pager } from "./pager.js";
 import { session } from "./session.js";
 import { review } from "./session-dialogs.js";
-import { price, sessionHref, sessionStanding } from "./session-parts.js";
+import { placeOf, price, sessionHref, sessionStanding } from "./session-parts.js";
 
 const STATES = [
   ["open", "Open"],
@@ -23,10 +25,11 @@ export function sessions(page) {
     history.replaceState(null, "", page.href("sessions"));
     page.setFilters({ charger_id: page.id });
   }
-  const chargers = () => [...page.things.charger.keys()].sort(byName).map((id) => [id, id]);
+  const chargers = () =>
+    [...page.things.charger.keys()].sort(byName).map((id) => [id, chargerWithId(id)]);
   const others = [
     ["charger_id", "Charger", chargers],
-    ["driver_id", "Driver"],
+    ["driver_id", "Driver’s id"],
     ["state", "State", () => STATES],
     page.filters.reservation_id && ["reservation_id", "Reservation"],
   ];
@@ -70,14 +73,14 @@ function summed(all) {
 }
 
 function list(page, items) {
-  const charger = ({ charger_id }) =>
-    h("a.strong", { href: page.href("chargers", charger_id) }, charger_id);
+  const charger = (each) =>
+    h("a.strong", { href: page.href("chargers", each.charger_id) }, placeOf(page, each));
   const started = ({ id, started_at }) =>
     h("a", { href: sessionHref(page, id), title: `Open session ${id}` }, when(started_at));
   const columns = [
     ["Charger", charger, "lead"],
     ["State", sessionStanding, "bare"],
-    ["Driver", (each) => each.driver_id ?? h("span.muted", "Guest")],
+    ["Driver", (each) => (each.driver_id ? driverAndId(each.driver_id) : h("span.muted", "Guest"))],
     ["Started", started, "tight"],
     ["Stay", (each) => duration(ms(each.ended_at ?? now()) - ms(each.started_at)), "figure"],
     ["Energy", (each) => kwh(each.energy_kwh), "figure"],

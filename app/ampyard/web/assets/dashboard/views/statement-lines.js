@@ -12,6 +12,7 @@ import {
   monthName,
   monthRoute,
 } from "../../base/statements.js";
+import { driverCalled } from "../driver-names.js";
 import { badge, button, card, empty, facts, heading, loaded, quiet, table } from "../parts.js";
 import { pager } from "./pager.js";
 import { review } from "./session-dialogs.js";
@@ -86,7 +87,7 @@ export function lineTable(page, month, lines, { closed = false, toReview = false
   };
   const columns = [
     ["Item", item, "lead whole"],
-    toReview && ["Driver", (line) => line.driver_id ?? h("span.muted", "Unknown")],
+    toReview && ["Driver", (line) => driverCalled(line.driver_id) ?? h("span.muted", "Unknown")],
     ["Date", (line) => `${day(line.at)} ${time(line.at)}`, "tight"],
     ["kWh", (line) => line.session_id && number(line.energy_kwh, 3), "figure"],
     ["Amount", (line) => figure(line, "amount"), "figure"],

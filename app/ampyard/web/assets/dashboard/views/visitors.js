@@ -7,11 +7,13 @@ import { h } from "../../base/dom.js";
 import { FieldFault } from "../../base/faults.js";
 import { fromLocal, iso, kwh, money, ms, toLocal, when } from "../../base/format.js";
 import { chargerWithId, placeCalled, siteCalled } from "../../base/names.js";
-import { facts } from "../parts.js";
+import { driverCalled } from "../driver-names.js";
+import { facts, select } from "../parts.js";
 import { loopbackWarning, qrImage, secret } from "./secrets.js";
 
 const USUAL = { stayMs: 4 * HOUR, kwh: 20 };
 const PREFIX = "visitor-";
+const DECLINED = "Nothing has been booked or changed.";
 const forDriver = (id) => query({ driver_id: id });
 
 export const isVisitor = (id) => id.startsWith(PREFIX);
@@ -21,7 +23,7 @@ function random(length) {
   return digits.map((each) => (each % 36).toString(36)).join("");
 }
 
-/** Such as "visitor-ann-lee-k3x9", since the dashboard's lists show ids. */
+/** Such as "visitor-ann-lee-k3x9", so that exports, which have only ids, can be read. */
 function visitorId(name) {
   const parts = name.toLowerCase().match(/[\p{L}\p{N}]{1,20}/gu) ?? [];
   return PREFIX + [...parts.slice(0, 2), random(4)].join("-");
@@ -67,18 +69,38 @@ async function quoted(route, body) {
   }
 }
 
-/** Shows a price above the form, which stays open if it is declined. */
-async function confirmed(title, verb, quote, submit) {
-  const body = facts(
+/** Offers the drivers who have that name. Resolves with one of them, or null for a new visitor. */
+async function namesake(name, drivers) {
+  const options = drivers.map(({ id, name }) => [id, `${name} (${id})`]);
+  const choice = select({ name: "id" }, [...options, ["", "A new visitor with the same name"]]);
+  const chosen = await ask({
+    title: `You already have ${name}`,
+    body: field("Book for", choice),
+    verb: "Get a price",
+    dismissal: "Back",
+    submit: (fields) => fields,
+  });
+  if (!chosen) throw new Error(DECLINED);
+  return drivers.find(({ id }) => id === chosen.id) ?? null;
+}
+
+/** Shows a driver's price above the form, which stays open if it is declined. */
+async function confirmed({ title, verb, remark, driverId, quote, submit }) {
+  const { rate } = await api.get(path`/sites/${quote.site_id}/availability` + forDriver(driverId));
+  const fee = Number(rate.per_session);
+  const terms = facts(
     ["Site", siteCalled(quote.site_id)],
     ["Charger", chargerWithId(quote.charger_id)],
     ["Arrives", when(quote.arrival)],
     ["Leaves", when(quote.departure)],
     ["Energy", kwh(quote.energy_kwh)],
-    ["Price", money(quote.price)],
+    fee > 0 && ["Energy price", money(quote.price)],
+    fee > 0 && ["Session fee", money(fee)],
+    ["Price", money(quote.price + fee)],
   );
+  const body = [remark && h("p", remark), terms];
   const done = await ask({ title, body, verb, dismissal: "Back", submit });
-  if (!done) throw new Error("Nothing has been booked or changed.");
+  if (!done) throw new Error(DECLINED);
   return done;
 }
 
@@ -87,16 +109,22 @@ export async function bookForVisitor(page) {
   let visitor = null;
   const usual = { arrival: now(), departure: now() + USUAL.stayMs, energy_kwh: USUAL.kwh };
 
-  /** The driver who has that id, or else a new one by that name. A quote needs one. */
+  /** The driver who has that id or that name, or else a new one. A quote needs one. */
   async function driverFor(name) {
     const { items } = await api.get(`/drivers${query({ search: name, whole_id: true })}`);
-    if (items.length) return (items.find((each) => each.id === name) ?? items[0]).id;
+    if (items.length) return items.find((each) => each.id === name) ?? items[0];
+    const alike = await api.get(`/drivers${query({ search: name, limit: 1000 })}`);
+    const same = alike.items.filter(
+      (each) => each.id !== visitor?.id && each.name?.toLowerCase() === name.toLowerCase(),
+    );
+    const known = same.length > 0 && (await namesake(name, same));
+    if (known) return known;
     if (visitor?.name !== name) {
       await discard(visitor);
       visitor = null;
       visitor = await api.post("/drivers", { id: visitorId(name), name });
     }
-    return visitor.id;
+    return visitor;
   }
 
   async function submit(fields) {
@@ -104,19 +132,26 @@ export async function bookForVisitor(page) {
     if (!name) throw new FieldFault("name", "Fill this in.");
     // The form's own first arrival means now, however long it took to fill in.
     if (fields.arrival === toLocal(usual.arrival)) stay.arrival = iso(now());
-    const id = await driverFor(name);
+    const { id, name: called } = await driverFor(name);
     const quote = await quoted(`/quotes${forDriver(id)}`, { ...stay, offers: [{ site_id }] });
     const offers = [{ site_id, max_price: quote.price, preferred_chargers: [quote.charger_id] }];
     const once = { "Idempotency-Key": random(16) };
-    const whom = id === visitor?.id ? name : `the driver ${id}`;
-    const booked = await confirmed(`Book for ${whom}?`, "Book", quote, () =>
-      api.post(`/reservations${forDriver(id)}`, { ...stay, offers }, once),
-    );
-    return { booked, name };
+    const booked = await confirmed({
+      title: `Book for ${called ?? id}?`,
+      verb: "Book",
+      remark:
+        id === visitor?.id
+          ? `This adds ${name} as a new visitor, with no tag.`
+          : `This is the driver ${id}, whom you already have.`,
+      driverId: id,
+      quote,
+      submit: () => api.post(`/reservations${forDriver(id)}`, { ...stay, offers }, once),
+    });
+    return { booked, name: called ?? id };
   }
 
   const input = { name: "name", required: true, maxlength: 128 };
-  const hint = "A new visitor’s name, or the id of a driver whom you already have.";
+  const hint = "A new visitor’s name, or the name or id of a driver whom you already have.";
   const { booked, name } =
     (await ask({
       title: "Book for a visitor",
@@ -129,7 +164,7 @@ export async function bookForVisitor(page) {
   if (!booked) return;
   page.reload();
   if (isVisitor(booked.driver_id)) showLink(booked, name);
-  else notify(`Booked for ${booked.driver_id} at ${placeCalled(booked)}.`);
+  else notify(`Booked for ${name} at ${placeCalled(booked)}.`);
 }
 
 export function changeFor(page, stay) {
@@ -140,11 +175,15 @@ export function changeFor(page, stay) {
     const isNew = ([key]) => key === "energy_kwh" || fields[key] !== toLocal(stay[key]);
     const change = Object.fromEntries(Object.entries(stayIn(fields)).filter(isNew));
     const quote = await quoted(`${route}/quote${driver}`, change);
-    return confirmed("Change the reservation?", "Change", quote, () =>
-      api.patch(route + driver, { ...change, max_price: quote.price }),
-    );
+    return confirmed({
+      title: "Change the reservation?",
+      verb: "Change",
+      driverId: stay.driver_id,
+      quote,
+      submit: () => api.patch(route + driver, { ...change, max_price: quote.price }),
+    });
   }
-  const title = `Change the reservation of ${stay.driver_id}`;
+  const title = `Change the reservation of ${driverCalled(stay.driver_id)}`;
   ask({ title, body: stayFields(stay), verb: "Get a price", submit }).then((changed) => {
     if (!changed) return;
     page.reload();
@@ -154,7 +193,7 @@ export function changeFor(page, stay) {
 }
 
 /** Makes a link that signs the visitor in at this site, until a day after their stay. */
-export async function showLink(stay, name = stay.driver_id) {
+export async function showLink(stay, name = driverCalled(stay.driver_id)) {
   const until = ms(stay.departure) + DAY;
   const most = ms((await api.get("/me").catch(() => ({}))).token_expires_at) ?? until;
   const limits = { site_ids: [stay.site_id], expires_at: iso(Math.min(until, most)) };
