@@ -58,7 +58,9 @@ async def store_past(database: Database, site: Site, visits: Sequence[Visit], no
         groups: dict[str | None, str | None] = {}
         for number, tag in enumerate(sorted({visit.tag for visit in visits})):
             group = groups[tag.lower()] = None if number % 3 else GROUP
-            await drivers.add_driver(db, tag.lower(), now - DAYS * DAY_S, group=group)
+            kind, _, digits = tag.partition("-")
+            name = f"{kind.title()} {int(digits)}"
+            await drivers.add_driver(db, tag.lower(), now - DAYS * DAY_S, group=group, name=name)
             await drivers.put_tag(db, Tag(tag, tag.lower()))
         for stay in stays:
             if charger_id := outcome.parked_at.get(stay.session_id):

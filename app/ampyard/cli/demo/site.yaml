@@ -1,5 +1,6 @@
 # The demo's workplace garage: 18 cables that could draw 147 kW, on the offices' 60 kW connection.
 id: demo
+name: Demo garage
 timezone: Europe/Berlin
 currency: EUR
 voltage_v: 230
@@ -8,16 +9,20 @@ circuits:
   - {id: level-1, parent: main, max_a: 63}
   - {id: level-2, parent: main, max_a: 40}
 chargers:
-  - {id: A1, circuit: level-1, max_a: 32, phases: [L1, L2, L3]}
-  - {id: A2, circuit: level-1, max_a: 32, phases: [L2, L3, L1]}
-  - {id: A3, circuit: level-1, max_a: 32, phases: [L3, L1, L2], ocpp: "2.0.1"}
-  - {id: B1, circuit: level-1, max_a: 16, phases: [L1, L2, L3], cables: 2}
-  - {id: B2, circuit: level-1, max_a: 16, phases: [L2, L3, L1], cables: 2}
-  - {id: C1, circuit: level-2, max_a: 32, phases: [L3]}
-  - {id: C2, circuit: level-2, max_a: 32, phases: [L2]}
-  - {id: C3, circuit: level-2, max_a: 32, phases: [L1]}
-  - {id: M1, circuit: level-2, max_a: 32, phases: [L1], cables: 4, one_at_a_time: true}
-  - {id: M2, circuit: level-2, max_a: 32, phases: [L2], cables: 4, one_at_a_time: true}
+  - {id: A1, name: Entrance 1, circuit: level-1, max_a: 32, phases: [L1, L2, L3]}
+  - {id: A2, name: Entrance 2, circuit: level-1, max_a: 32, phases: [L2, L3, L1]}
+  - {id: A3, name: Entrance 3, circuit: level-1, max_a: 32, phases: [L3, L1, L2], ocpp: "2.0.1"}
+  - {id: B1, name: Lift, circuit: level-1, max_a: 16, phases: [L1, L2, L3], cables: 2,
+     cable_names: [Bay 1, Bay 2]}
+  - {id: B2, name: Stairs, circuit: level-1, max_a: 16, phases: [L2, L3, L1], cables: 2,
+     cable_names: [Bay 3, Bay 4]}
+  - {id: C1, name: Ramp 1, circuit: level-2, max_a: 32, phases: [L3]}
+  - {id: C2, name: Ramp 2, circuit: level-2, max_a: 32, phases: [L2]}
+  - {id: C3, name: Ramp 3, circuit: level-2, max_a: 32, phases: [L1]}
+  - {id: M1, name: North wall, circuit: level-2, max_a: 32, phases: [L1], cables: 4,
+     cable_names: [Bay 5, Bay 6, Bay 7, Bay 8], one_at_a_time: true}
+  - {id: M2, name: South wall, circuit: level-2, max_a: 32, phases: [L2], cables: 4,
+     cable_names: [Bay 9, Bay 10, Bay 11, Bay 12], one_at_a_time: true}
 tariff:
   energy:
     - {days: mon-fri, hours: "16:00-20:00", per_kwh: 0.36}
