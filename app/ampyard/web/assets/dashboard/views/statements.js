@@ -144,7 +144,8 @@ function revenueCards({ revenue, bill, cars_cost, margin }, { tax_name }) {
       h("p.margin", money(margin, 2)),
       note(
         "The bill is an estimate at the present tariff, for the billing month that begins in " +
-          "this month. The cars’ part is what they added to it.",
+          "this month. The cars’ part is what they added to it. Early in a month, it already " +
+          "has the whole demand charge.",
       ),
     ),
   );
