@@ -369,3 +369,73 @@ HOUR = "13/01/2025 08:00 - 13/01/2025 09:00"
 def test_a_fault_in_prices_is_named(tmp_path, lines, cause):
     with pytest.raises(InputError, match=cause):
         prices(tmp_path, *lines)
+
+
+HOURS = [f"2025-01-13 {hour:02}:00" for hour in range(24)]
+
+
+@pytest.mark.parametrize("meter", ["6430000001", "6.43E+17", "55501"])
+def test_a_meters_number_is_not_the_load(read, meter):
+    assert set(read(["Tunnus,Aika,Arvo", *(row(meter, at, 4) for at in HOURS)]).kw) == {4}
+
+
+def test_an_impossible_load_is_refused_unless_it_is_scaled(read):
+    lines = ["Time,MW", *(row(at, 60000) for at in HOURS)]
+    with pytest.raises(InputError, match="'MW', read in MW, comes to 60,000,000 kW"):
+        read(lines)
+    assert read(lines, scale=1e-6).unit == "MW"
+
+
+@pytest.mark.parametrize("header", ["Import kWh,Export kWh,x", "Consumption kWh,Generation,Net"])
+def test_two_columns_are_netted_as_rows_are(read, header):
+    lines = [f"Time,{header}", *(row(at, 4, 1, 3) for at in HOURS)]
+    labelled = [row(at, *each) for at in HOURS for each in (("Import", 4), ("Export", 1))]
+    columns, rows = read(lines), read(["Time,Type,kWh", *labelled])
+    assert (list(columns.kw), columns.notes) == ([3] * 96, rows.notes)
+    assert set(read(lines, column="import").kw) == {4}
+
+
+def test_a_solar_monitors_consumption_is_the_whole_load(read):
+    lines = ["Time,Consumption kW,Production kW,Export kW", *(row(at, 4, 5, 1) for at in HOURS)]
+    assert set(read(lines).kw) == {4}
+
+
+def test_an_export_total_that_stands_still_is_no_export(read):
+    totals = [row(f"2025-01-13 {clock(30 * n)}", 900 + n, 500) for n in range(48)]
+    assert set(read(["Time,Import kWh,Export kWh", *totals]).kw) == {2}
+
+
+def test_facts_about_the_meter_may_have_a_header_of_their_own(read):
+    facts = ["PRM,Date de debut,Date de fin,Unite", "123,13/01/2025,14/01/2025,W"]
+    assert set(read([*facts, "Horodate,Valeur", *(row(at, 4000) for at in HOURS)]).kw) == {4}
+
+
+@pytest.mark.parametrize(
+    ("heading", "day", "count", "per_hour"),
+    [("Hora", "2025-03-30", 23, 1), ("Settlement Period", "2025-10-26", 50, 2)],
+)
+def test_numbered_periods_count_on_through_a_clock_change(read, heading, day, count, per_hour):
+    power = read([f"Date,{heading},kW", *(row(day, n, n % 7) for n in range(1, count + 1))])
+    assert power.time_of(power.first_slot).startswith(f"{day}T00:00")
+    assert list(power.kw[:: 4 // per_hour]) == [n % 7 for n in range(1, count + 1)]
+
+
+def test_obis_codes_name_the_direction(read):
+    codes = (("1-1:1.29.0", 4), ("1-1:2.29.0", 1), ("1-1:5.29.0", 9))
+    assert set(read(["Zeit,OBIS,kWh", *(row(at, *c) for at in HOURS for c in codes)]).kw) == {3}
+
+
+def test_ausgrids_circuits_add_up_and_its_generation_is_solar(read):
+    days = [row(1, c, "2025-01-13", *[kwh] * 48) for c, kwh in (("GC", 2), ("CL", 1), ("GG", 4))]
+    lines = [row("Customer", "Consumption Category", "date", *ENDS), *days]
+    assert (set(read(lines).kw), set(read(lines, kind="solar").kw)) == ({6}, {8})
+
+
+def test_a_column_that_was_not_understood_is_named(read, tmp_path):
+    with pytest.raises(InputError, match="'Kanal', with 'X' and 'Y', was not understood"):
+        read(["Time,Kanal,kW", *(row(at, *c) for at in HOURS for c in (("X", 1), ("Y", 2)))])
+    with pytest.raises(InputError, match="'Tunti' was not understood"):
+        read(["Date,Tunti,kWh", *(row("2025-01-13", n, 4) for n in range(1, 25))])
+    (tmp_path / "prices").write_text(f"Datum von;DE [EUR/MWh]\n{HOURS[0]};120\n")
+    with pytest.raises(InputError, match=r"MWh\]' seems to hold prices.*--price-unit MWh"):
+        read_series_file(tmp_path / "prices", ZoneInfo("UTC"))

@@ -79,6 +79,7 @@ def series(
         decimal_mark={"point": ".", "comma": ","}.get(decimal or ""),
         encoding=encoding,
         sheet=sheet,
+        scale=scale,
     )
     zone = ReadOptions(timezone).zone
     try:

@@ -79,7 +79,9 @@ def apply(
             raise InputError(f"{series}: it has {kind}_kw too, so leave out that or --{kind}")
         if path:
             check_scale(f"--{kind}-scale", scale)
-            kw = _metered(site, start, end, path, "load" if kind == "load" else "solar", notes)
+            kw = _metered(
+                site, start, end, path, "load" if kind == "load" else "solar", scale, notes
+            )
             recorded[kind] = {slot: value * scale for slot, value in kw.items()}
     if tariff:
         site, sell, of_tariff = _priced(site, start, end, recorded, tariff, tariff_version)
@@ -109,7 +111,7 @@ def tariff_comments(versions: list["Version"], rate: "Rate") -> list[str]:
     if rate.sell_per_kwh is not None and rate.sell_per_kwh.max() > rate.tariff.export_per_kwh:
         lines.append(
             f"Not modelled: exports earn up to {rate.sell_per_kwh.max():g} by the hour; the "
-            "block has the lowest rate. A replay with --tariff uses each hour's own."
+            "block has the lowest price. A replay with --tariff uses each hour's own."
         )
     return [*lines, *(f"Not modelled: {what}" for what in rate.not_modelled)]
 
@@ -193,6 +195,7 @@ def _metered(
     end: float,
     path: Path,
     kind: Literal["load", "solar"],
+    scale: float,
     notes: list[str],
 ) -> dict[int, float]:
     from ampyard.model.slots import DAY_S, SLOT_H, slots_between
@@ -201,7 +204,7 @@ def _metered(
 
     command = f"`ampyard series {path.name} --out CLEAN.csv`"
     try:
-        power = read_power(path, site.timezone, PowerHints(kind=kind))
+        power = read_power(path, site.timezone, PowerHints(kind=kind, scale=scale))
     except InputError as error:
         raise InputError(f"{error}\nOptions for reading this file go to {command}.") from None
     kw = power.on(slots_between(start - LEARN_FROM_DAYS * DAY_S, end), site.timezone)

@@ -10,6 +10,7 @@ from ampyard.model.errors import InputError
 from ampyard.readers.series.power_clock import Clock
 from ampyard.readers.series.power_columns import Kind, words_of
 from ampyard.readers.tables.cells import quoted
+from ampyard.readers.tables.table import Table
 
 MAX_READINGS = 600_000
 MAX_CHANNELS = 1000
@@ -20,11 +21,18 @@ METER_HEADING = re.compile(
     r"(mpan|mprn|nmi|esiid|ean|meter|site|location|account|m1 code ?1)"
     r"([ -](id|no\.?|number|name|core|code|point|reference))?"
 )
-NOT_ACTIVE_POWER = re.compile(r"reactive|\bk?var?h?\b|\bgas\b|\bwater\b|^(r[ie]|[qk]\d)$")
-_EXPORT = re.compile(
-    r"\b(export(ed)?|received|generation|production|feed.?in|einspeisung|inject\w+)\b|^(ae|b\d)$"
+_OBIS = r"(?<![\d.])%s\.(29|[589])\.0(?![\d.])"
+"""An OBIS code, whose first number is 1 for import, 2 for export and 3 to 8 for reactive power."""
+NOT_ACTIVE_POWER = re.compile(
+    r"reactive|\bk?var?h?\b|\bgas\b|\bwater\b|^(r[ie]|[qk]\d)$|" + _OBIS % "[3-8]"
 )
-_IMPORT = re.compile(r"\b(import(ed)?|delivered|consumption|bezug|afname)\b|^(ai|e\d)$")
+_EXPORT = re.compile(
+    r"\b(export(ed)?|received|generation|production|feed.?in|einspeisung|inject\w+)\b|^(ae|b\d)$|"
+    + _OBIS % 2
+)
+_IMPORT = re.compile(
+    r"\b(import(ed)?|delivered|consumption|bezug|afname)\b|^(ai|e\d)$|" + _OBIS % 1
+)
 
 
 @dataclass(kw_only=True)
@@ -66,6 +74,8 @@ class Metered:
     """Whether a meter's channels in one direction are separate circuits."""
     place: str = "line"
     """What a channel's `lines` count."""
+    table: Table | None = None
+    """The table whose rows those lines are, if there is one."""
     _by_name: dict[tuple[str, str], Channel] = field(default_factory=dict)
     _readings: int = 0
 
@@ -89,6 +99,16 @@ class Metered:
         to.values.append(value)
         if length_s:
             to.lengths_s.append(length_s)
+
+    def label_between(self, first: int, second: int) -> str | None:
+        """Returns a clause about the column of text in which two rows differ, if there is one."""
+        if self.table is None:
+            return None
+        rows = [row for line, row in self.table.rows() if line in (first, second)]
+        for heading, *cells in zip(self.table.headings, *rows, strict=False):
+            if len(set(cells)) == 2 and all(re.search(r"[^\W\d]|:", cell) for cell in cells):
+                return f"{quoted(heading)}, with {' and '.join(map(quoted, cells))}"
+        return None
 
     def fault(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.path}, {self.place} {line}: {cause}")

@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo
 from ampyard.model.errors import InputError
 from ampyard.model.slots import SLOT_S, SLOTS_PER_DAY, iso, slot_of
 from ampyard.readers.series.formats import entsoe_csv
+from ampyard.readers.series.power_columns import header_score
 from ampyard.readers.tables.cells import quoted
 from ampyard.readers.tables.named_columns import NamedColumns
 from ampyard.readers.tables.numbers import decimal_mark, read_number
@@ -54,8 +55,21 @@ def read_series_file(path: Path, zone: ZoneInfo) -> SeriesFile:
     try:
         clean = NamedColumns(path, ("start", *SERIES), ("start",), MAX_BYTES, data=piped)
     except InputError as error:
+        _check_known_prices(Table(path, MAX_BYTES, header_score, data=piped))
         raise InputError(f"{error}\nA meter export goes to --load or --solar instead.") from None
     return _read_clean(clean, zone)
+
+
+def _check_known_prices(table: Table) -> None:
+    """Raises InputError for a table of prices under headings other than the clean form's."""
+    for heading in table.headings:
+        if per := re.search(r"/ ?([km])wh", heading, re.IGNORECASE):
+            option = ", and give --price-unit MWh" * (per[1].lower() == "m")
+            raise table.fault(
+                table.header_line,
+                f"the column {quoted(heading)} seems to hold prices, but this layout is not known. "
+                f"Name it price and the column of start times start{option}",
+            )
 
 
 def _read_clean(table: NamedColumns, zone: ZoneInfo) -> SeriesFile:

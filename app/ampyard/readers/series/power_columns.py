@@ -23,6 +23,7 @@ _NOT_POWER = re.compile(
     r"|number|account|^(meter|interval|period|duration|index|unnamed.*)$"
     r"|^(mprn|mpan|nmi|esiid|ean|(meter )?serial)([ -](core|code|no\.?))?$"
 )
+_CODE = re.compile(r"\d{8,}|\d[.,]\d+E\+\d\d")
 _SOLAR = re.compile(r"solar|\bpv|photovolt|generat|produc|yield|output|erzeug|inverter")
 _LOAD = re.compile(r"load|demand|consum|usage|import|facility|building|verbrauch|bezug")
 _WHOLE = re.compile(r"total|facility|\bac\b|actual")
@@ -77,12 +78,15 @@ def power_column(
         for index in range(width)
         if index not in taken
         and not _NOT_POWER.search(words_of(given[index]))
+        and (unit_in(given[index]) or not _holds_ids(cells[index]))
         and (any(map(_is_number, cells[index])) or unit_in(given[index]))
     ]
     if wanted is not None:
         chosen = _named(table, names, wanted)
     elif usable:
-        chosen = max(usable, key=lambda index: _merit(words_of(given[index]), kind))
+        chosen = max(
+            usable, key=lambda i: (_merit(words_of(given[i]), kind), not _is_one_code(cells[i]))
+        )
     else:
         raise InputError(f"{table.path}: no column holds power or energy; name one with --column")
     places = (
@@ -100,6 +104,17 @@ def power_column(
         unit=next(iter(units)) if len(units) == 1 else None,
         others=[names[index] for index in usable if index != chosen],
     )
+
+
+def _holds_ids(cells: list[str]) -> bool:
+    """Tells whether a column repeats long whole numbers, as one of meters or products does."""
+    codes = [cell for cell in cells if _is_number(cell)]
+    return all(map(_CODE.fullmatch, codes)) and 0 < len(set(codes)) <= max(len(codes) / 10, 1)
+
+
+def _is_one_code(cells: list[str]) -> bool:
+    """Tells whether a column has one whole number throughout, which may be a shorter id."""
+    return len(set(cells)) == 1 and bool(re.fullmatch(r"\d{4,}", cells[0]))
 
 
 def _merit(words: str, kind: Kind | None) -> int:

@@ -14,8 +14,10 @@ from ampyard.readers.series.power_formats import read_metered
 from ampyard.readers.series.power_gaps import LONG_GAP_SLOTS, filled, gaps_in
 from ampyard.readers.series.power_rows import PowerHints
 from ampyard.readers.series.power_steps import MAX_YEARS, Steps, read_steps
+from ampyard.readers.tables.cells import quoted
 
 MAX_GAPS_NAMED = 5
+MAX_SITE_KW = 10**6
 
 
 def read_power(path: Path, zone: tzinfo | None, hints: PowerHints) -> Power:
@@ -28,6 +30,13 @@ def read_power(path: Path, zone: tzinfo | None, hints: PowerHints) -> Power:
     parts = [read_steps(metered, channel, kind, zone, hints) for channel in channels]
     signs = [1 if each.flow == channels[0].flow else -1 for each in channels]
     first_slot, kw = _net(metered, parts, signs)
+    # A lone spike is a meter's error, and gets a note below.
+    if (high_kw := np.nanpercentile(np.abs(kw), 95) * hints.scale) > MAX_SITE_KW:
+        raise InputError(
+            f"{path}: {quoted(channels[0].name)}, read in {parts[0].unit}, comes to {high_kw:,.0f} "
+            "kW, which no site has. It may be a meter's number or in another unit; "
+            "`ampyard series` takes --column, --unit and --scale"
+        )
     zone = zone or channels[0].times[0].tzinfo
 
     gaps = gaps_in(kw)
@@ -90,6 +99,6 @@ def _net(metered: Metered, parts: list[Steps], signs: list[int]) -> tuple[int, F
         imported = sum(np.nansum(part.kw) for part in adding) * SLOT_H
         metered.notes.append(
             f"The load is {imported:,.1f} kWh of import less {exported:,.1f} kWh of export; "
-            "--column import reads the import alone."
+            "`ampyard series --column import` reads the import alone."
         )
     return first, np.where(known, kw.round(6), np.nan)

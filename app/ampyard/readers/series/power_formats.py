@@ -1,6 +1,7 @@
 """Tells a file of load or solar by its header, and hands it to the reader of that format."""
 
 from datetime import tzinfo
+from itertools import islice
 from pathlib import Path
 
 from ampyard.model.errors import InputError
@@ -8,10 +9,12 @@ from ampyard.readers.series.channels import Metered
 from ampyard.readers.series.formats import entsoe_csv, green_button_csv, nem12, pvgis
 from ampyard.readers.series.formats.day_columns import day_columns
 from ampyard.readers.series.formats.day_rows import read_day_rows
+from ampyard.readers.series.formats.flow_columns import read_one_or_both
 from ampyard.readers.series.formats.flow_rows import flow_column, read_flow_rows
 from ampyard.readers.series.formats.green_button_xml import is_xml, read_green_button_xml
 from ampyard.readers.series.power_columns import header_score
-from ampyard.readers.series.power_rows import PowerHints, PowerRows
+from ampyard.readers.series.power_rows import PowerHints, holds_readings
+from ampyard.readers.series.power_stamps import find_stamps
 from ampyard.readers.tables.rows import Score
 from ampyard.readers.tables.table import Table
 from ampyard.readers.tables.text import Source
@@ -45,6 +48,8 @@ def read_metered(path: Path, zone: tzinfo | None, hints: PowerHints) -> Metered:
         )
 
     table = table_by(_score)
+    if below := _header_below(table):
+        table = table_by(lambda cells: list(filter(None, cells)) == below)
     header = table.headings or [""]
     if entsoe_csv.is_header(header):
         raise HoldsPricesError(table)
@@ -57,11 +62,23 @@ def read_metered(path: Path, zone: tzinfo | None, hints: PowerHints) -> Metered:
     elif columns := day_columns(header):
         metered = read_day_rows(table, columns, zone, hints)
     elif (label_column := flow_column(table)) is not None:
-        metered = read_flow_rows(table, label_column, hints)
+        metered = read_flow_rows(table, label_column, zone, hints)
     else:
-        metered = PowerRows(table, hints).metered()
+        metered = read_one_or_both(table, zone, hints)
     metered.notes[:0] = [*table.assumptions, *table.warnings]
     return metered
+
+
+def _header_below(table: Table) -> list[str] | None:
+    """Returns the readings' own header, if a wider one heads a row of facts about the meter."""
+    if not 0 < _score(table.headings) < 100:
+        return None
+    rows = [row for _, row in islice(table.rows(), 3)]
+    if len(rows) < 3 or not holds_readings(rows[0]):
+        return None
+    header, first = (list(filter(None, row)) for row in rows[1:])
+    is_narrower = len(first) <= len(header) < len(list(filter(None, table.headings)))
+    return header if is_narrower and header_score(header) and find_stamps(header, first) else None
 
 
 def _score(cells: list[str]) -> float:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime, timedelta, tzinfo
 from itertools import islice, pairwise
 
 import numpy as np
@@ -18,12 +18,13 @@ from ampyard.readers.series.power_columns import (
     Kind,
     power_column,
 )
+from ampyard.readers.series.power_periods import find_periods
 from ampyard.readers.series.power_stamps import TYPICAL_YEAR, Stamps, find_stamps
 from ampyard.readers.tables.cells import TypedCell, quoted
 from ampyard.readers.tables.numbers import decimal_mark, read_number
 from ampyard.readers.tables.rows import HEADER_WITHIN_ROWS
 from ampyard.readers.tables.table import Table, is_total
-from ampyard.readers.tables.times import day_comes_first
+from ampyard.readers.tables.times import at_time_of_day, day_comes_first, read_date
 from ampyard.readers.tables.zones import zone_in_heading
 
 MAX_VALUE = 1e12
@@ -42,15 +43,20 @@ class PowerHints:
     decimal_mark: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    scale: float = 1.0
+    """What the caller will multiply the power by, which decides whether it is possible."""
 
 
 class PowerRows:
     """The reader of any table that has one reading a row."""
 
-    def __init__(self, table: Table, hints: PowerHints) -> None:
+    def __init__(self, table: Table, hints: PowerHints, zone: tzinfo | None = None) -> None:
         self.table, self._hints = table, hints
         self.stamps, above, sample = self._layout()
         taken = set(self.stamps.parts.values())
+        self._periods = find_periods(table, self.stamps, sample)
+        self._zone = None if hints.clock == "standard" else zone
+        taken |= {self._periods.index} if self._periods else set()
         self.column = power_column(self.table, above, sample, taken, hints.kind, hints.column)
         self._above, self._width = len(above), max(*taken, self.column.index) + 1
 
@@ -97,7 +103,8 @@ class PowerRows:
             notes=notes,
             kind=column.kind,
             zone_named=zone_in_heading("".join(self.table.headings[when : when + 1])),
-            stamps_end=self.stamps.says_end,
+            table=self.table,
+            stamps_end=False if self._periods else self.stamps.says_end,
             has_24=self.has_24,
             typical=self.stamps.typical,
         )
@@ -129,10 +136,16 @@ class PowerRows:
 
     def _time(self, line: int, row: list[str], day_first: bool | None) -> datetime:
         try:
-            return self.stamps.read(row, day_first)
+            if not self._periods:
+                return self.stamps.read(row, day_first)
+            day = at_time_of_day(read_date(self.stamps.date_cell(row), day_first), "00:00")
         except ValueError as error:
             cells = " ".join(row[index] for index in self.stamps.parts.values())
             raise self.table.fault(line, f"the time {quoted(cells)} {error}") from None
+        try:
+            return self._periods.start(day, row, self._zone)
+        except ValueError as error:
+            raise self.table.fault(line, str(error)) from None
 
     def _value(self, line: int, row: list[str], mark: str | None) -> float:
         if (cell := self._number(row)).lower() in ABSENT or cell.startswith("#"):  # as #N/A does

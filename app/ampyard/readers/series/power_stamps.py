@@ -67,8 +67,11 @@ def find_stamps(headings: list[str], row: list[str]) -> Stamps | None:
         return Stamps(named, "", "year" not in named)
     # Where a row has both its start and its end, the start is the plainer to use.
     order = sorted(range(len(row)), key=lambda index: bool(_END.search(words[index])))
+    # A bare number in the first column may be a meter's, so any other date goes before it.
+    first_is_id = bool(headings) and row[0].isdigit() and not _TIMED.search(words[0])
+    tried = sorted(order, key=lambda index: first_is_id and not index)
     dated = (
-        i for i in order if _is_date(row[i], bool(headings and _TIMED.search(words[i])) or not i)
+        i for i in tried if _is_date(row[i], bool(headings and _TIMED.search(words[i])) or not i)
     )
     if (day := next(dated, None)) is None:
         return None

@@ -53,7 +53,8 @@ def read_steps(
     elif stamps_end is None and (stamps_end := _stamps_end(metered, channel, step_s)):
         notes.append("Each time is taken as the end of its step; if not, give --stamps start.")
 
-    is_register = not channel.lengths_s and _is_register(values) and (unit or "h").endswith("h")
+    is_register = not channel.lengths_s and (unit or "h").endswith("h")
+    is_register = is_register and (_is_register(values) or _is_idle_register(metered, channel))
     if is_register and not unit:
         cause = "the values never fall; for a running total, give --unit kWh"
         raise InputError(f"{metered.path}: {cause}")
@@ -144,6 +145,14 @@ def _is_register(values: Floats) -> bool:
     return bool(steady and (rises > 0).mean() > 0.25)
 
 
+def _is_idle_register(metered: Metered, channel: Channel) -> bool:
+    """Tells whether a channel never falls while the meter's other direction is a running total."""
+    others = (c for c in metered.channels if c.meter == channel.meter and c.flow != channel.flow)
+    values = np.array(channel.values)
+    never_falls = (np.diff(values[~np.isnan(values)]) >= 0).all()
+    return bool(never_falls) and any(_is_register(np.array(each.values)) for each in others)
+
+
 def _in_order(metered: Metered, channel: Channel, starts: Floats, zone_known: bool) -> Ints:
     """Returns the rows that have a time and a value, in order of time and each time once."""
     values, notes = np.array(channel.values), metered.notes
@@ -165,6 +174,12 @@ def _in_order(metered: Metered, channel: Channel, starts: Floats, zone_known: bo
         if wrong.any():
             before, line = (channel.lines[row] for row in order[wrong.argmax() :][:2])
             other = f"{metered.place} {before}"
+            if not apart_s[wrong.argmax()] and (label := metered.label_between(before, line)):
+                raise metered.fault(
+                    line,
+                    f"this reading has the time of {other}, but another value. The column {label}, "
+                    "was not understood; keep the rows of one meter or channel",
+                )
             raise metered.fault(line, f"this reading {cause.format(other)}")
     if apart_s.sum() > MAX_YEARS * 366 * DAY_S:
         raise InputError(f"{metered.path}: the readings span more than {MAX_YEARS} years")

@@ -21,6 +21,8 @@ _DATE_HEADING = re.compile(r"date|\bday\b|datum|\btag\b|fecha|\bdat[ao]\b|\bjour
 _LABEL_HEADING = re.compile(
     r"type|unit|uom|channel|direction|flow|measure|quantity|register|suffix|fuel|utility|import|^$"
 )
+_AUSGRID_HEADING = "consumption category"
+"""Its cells are GC for general consumption, CL for controlled load and GG for gross generation."""
 _UTC = re.compile(r"\b(utc|gmt)\b(?! ?([+-]\d|/))")
 
 
@@ -32,6 +34,9 @@ def read_day_rows(
     dated = _date_column(table, others)
     meters = [index for index, words in others.items() if METER_HEADING.fullmatch(words)]
     labelled = [index for index, words in others.items() if _LABEL_HEADING.search(words)]
+    category = next((index for index, words in others.items() if words == _AUSGRID_HEADING), None)
+    if category is not None:
+        meters += [index for index, words in others.items() if words == "customer"]
     around = [*table.headings, *(cell for row in table.title for cell in row)]
     file_unit = _unit([table.headings[index] for index in columns.starts_s]) or _unit(around)
     in_utc = any(_UTC.search(words_of(text)) for text in around) and not hints.clock
@@ -41,8 +46,9 @@ def read_day_rows(
     numbers = (row[index] for _, row in table.rows() for index in columns.starts_s)
     mark = hints.decimal_mark or decimal_mark(numbers, table.separator)
 
-    metered = Metered(path=table.path, wanted=hints.column)
+    metered = Metered(path=table.path, wanted=hints.column, table=table)
     days: dict[date, bool] = {}
+    passed_over: set[str] = set()
     local = None if in_utc or hints.clock == "standard" else zone
     for line, row in table.rows():
         labels = [row[index] for index in labelled]
@@ -51,6 +57,14 @@ def read_day_rows(
             continue
         if any(NOT_ACTIVE_POWER.search(words_of(text)) for text in labels):
             continue
+        circuit = "" if category is None else row[category].upper()
+        if circuit not in ("GC", "CL", "GG"):
+            circuit = ""
+        elif (circuit == "GG") != (hints.kind == "solar"):
+            passed_over.add(circuit)
+            continue
+        else:
+            metered.adds_up = True
         try:
             day = _day(row[dated], day_first)
             values = [read_value(row[index], mark) for index in columns.starts_s]
@@ -67,9 +81,11 @@ def read_day_rows(
                 "give --unit."
             )
         meter = " ".join(row[index] for index in meters)
-        channel = metered.channel(f"{flow} {unit or 'kWh'}", unit or "kWh", flow, meter)
+        channel = metered.channel(circuit or f"{flow} {unit or 'kWh'}", unit or "kWh", flow, meter)
         for start, value in readings:
             metered.add(channel, line, start, columns.step_s, value)
+    if "GG" in passed_over:
+        metered.notes.append("The rows of GG are solar output, which is no part of the load.")
     if local and not hints.clock:
         _settle_clock(metered, days, local)
     return metered

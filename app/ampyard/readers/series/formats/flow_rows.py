@@ -1,6 +1,7 @@
 """Reads meter exports that give import and export a row each, as Ireland's ESB Networks does."""
 
 from dataclasses import replace
+from datetime import tzinfo
 from itertools import islice
 from zoneinfo import ZoneInfo
 
@@ -28,7 +29,9 @@ def flow_column(table: Table) -> int | None:
     return None
 
 
-def read_flow_rows(table: Table, label_column: int, hints: PowerHints) -> Metered:
+def read_flow_rows(
+    table: Table, label_column: int, zone: tzinfo | None, hints: PowerHints
+) -> Metered:
     """Takes `--column` as a heading if it is one, and otherwise as a meter or a direction."""
     headings = list(map(words_of, table.headings))
     places = [str(index + 1) for index in range(len(headings))]
@@ -41,7 +44,7 @@ def read_flow_rows(table: Table, label_column: int, hints: PowerHints) -> Metere
     is_esb = set(headings) >= ESB_HEADINGS
     if is_esb and hints.day_first is None:
         hints = replace(hints, day_first=True)
-    rows = PowerRows(table, hints)
+    rows = PowerRows(table, hints, zone)
     zone = ZoneInfo("Europe/Dublin") if is_esb else None
     metered = replace(rows.metered(), channels=[], kind=None, wanted=wanted, zone=zone)
     meters = [index for index, words in enumerate(headings) if METER_HEADING.fullmatch(words)]
