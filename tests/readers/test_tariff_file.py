@@ -9,7 +9,7 @@ from ampyard.model.errors import InputError
 from ampyard.model.sessions import Session
 from ampyard.model.slots import slot_of
 from ampyard.readers.site.file import read_site
-from ampyard.readers.tariffs.file import in_force, read_versions
+from ampyard.readers.tariffs.file import count_tariffs, in_force, read_versions
 from ampyard.readers.tariffs.rate import joined, read_rate
 from ampyard.readers.tariffs.rules import tariff_block
 from ampyard.studies.replay.billing import Billing
@@ -178,7 +178,7 @@ def test_the_version_in_force_is_chosen(versions, wanted, first, last, label, no
         ("{", None, "line 1: not valid JSON"),
         pytest.param("[" * 100_000, None, "nested too deep", id="deep"),
         ({"items": [{"label": "a"}]}, None, "detail=full"),
-        ([rate(), rate(label="b", name="Flat")], None, "2 rates could apply"),
+        ([rate(), rate(label="b", name="Flat")], None, "2 tariffs could.*names differ"),
         (DATED, "2020-01-01", "no version is in force"),
         (DATED, "zz", "nor one of its labels"),
         (rate(startdate="soon"), None, "startdate 'soon'"),
@@ -191,3 +191,11 @@ def test_the_version_in_force_is_chosen(versions, wanted, first, last, label, no
 def test_a_fault_is_named(versions, data, wanted, cause):
     with pytest.raises(InputError, match=cause):
         read_rate(in_force(versions(data), wanted, date(2024, 7, 1), date(2024, 7, 1))[0][0][1])
+
+
+@pytest.mark.parametrize(
+    ("later", "count"),
+    [({}, 1), ({"name": "Lights"}, 2), ({"name": "Renamed", "supersedes": "old"}, 1)],
+)
+def test_entries_with_other_names_are_other_tariffs(versions, later, count):
+    assert count_tariffs(versions([rate(label="old"), rate(label="new", **later)])) == count

@@ -119,3 +119,9 @@ def test_a_fault_in_the_depot_file_is_named_with_its_key(tmp_path, old, new, mes
     (tmp_path / "depot.yaml").write_text(EXAMPLE.read_text().replace(old, new))
     with pytest.raises(InputError, match=rf"depot.yaml:\d+: .*{message}"):
         read_depot(tmp_path / "depot.yaml")
+
+
+def test_a_trip_that_is_too_fast_is_questioned(tmp_path):
+    (tmp_path / "trips.csv").write_text(HEADER + "a,1,05:00,06:00,90\nb,1,06:00,06:10,90\n")
+    [note] = read_trips(tmp_path / "trips.csv", date(2027, 3, 1), DEPOT, ()).notes
+    assert note.startswith("The trip on line 3 averages 540 km/h.")

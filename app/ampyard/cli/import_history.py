@@ -11,6 +11,7 @@ from ampyard.cli.database import in_database
 from ampyard.cli.options import DEFAULT_DATABASE_URL, DatabaseUrl, with_option_groups
 from ampyard.cli.reading import ReadOptions
 from ampyard.model.errors import InputError
+from ampyard.model.plurals import counted
 
 if TYPE_CHECKING:
     from ampyard.store.database import Db
@@ -45,7 +46,7 @@ def import_history(
         return await imported.add(db, place.id, stays)
 
     new, held = in_database(database_url, work)
-    print(f"Read {len(found.sessions):,} sessions; {new:,} are new to {place.id}.")
+    print(f"Read {counted(len(found.sessions), 'session')}; {new:,} are new to {place.id}.")
     left_out = found.skipped | Counter({"not yet ended": len(found.sessions) - len(stays)})
     for reason, count in left_out.most_common():
         print(f"Skipped {count:,}: {reason}")

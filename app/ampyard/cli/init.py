@@ -15,6 +15,7 @@ from ampyard.cli.options import with_option_groups
 from ampyard.cli.reading import ReadOptions
 from ampyard.cli.site_inputs import TariffFile, TariffVersion, tariff_comments
 from ampyard.model.errors import InputError
+from ampyard.model.plurals import counted
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -116,7 +117,9 @@ def init(
         fleet = guess.numbered(chargers or DEFAULT_CHARGERS, kw, voltage_v)
         guesses["chargers"] = f"made-up ids, a common rating, and phases in turn. {_ASK}"
     if len(fleet) > MAX_CHARGERS:
-        raise InputError(f"{export}: {len(fleet):,} chargers, but a site holds {MAX_CHARGERS:,}")
+        raise InputError(
+            f"{export}: {counted(len(fleet), 'charger')}, but a site holds {MAX_CHARGERS:,}"
+        )
     site = Site(
         id=site_id,
         timezone=zone,
@@ -144,7 +147,10 @@ def init(
     if force or not out.with_name(SCHEMA_NAME).exists():
         _write(out.with_name(SCHEMA_NAME), _schema_text(), force)
     cables = sum(charger.cables for charger in fleet)
-    typer.echo(f"Wrote {out}: {len(fleet):,} chargers, {cables:,} cables, limit {limit_kw:g} kW.")
+    typer.echo(
+        f"Wrote {out}: {counted(len(fleet), 'charger')}, {counted(cables, 'cable')}, "
+        f"limit {limit_kw:g} kW."
+    )
     for key, basis in guesses.items():
         typer.echo(f"{GUESS} {key}: {basis}")
     then = ["check", str(out)]

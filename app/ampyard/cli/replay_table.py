@@ -6,6 +6,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ampyard.model.plurals import counted
+
 
 def _cell(key: str, value: float | None, form: str) -> str:
     if value is None:
@@ -67,7 +69,10 @@ def print_table(report: dict[str, Any], lead: str, period: str) -> None:
     print(_saving(led), end="\n\n")
     # Wide enough for any number of policies: a line may wrap, but no figure is cut short.
     Console(width=36 + 20 * len(columns)).print(table)
-    print(f"\n{report['sessions']:,} sessions, {period}, knowledge {report['knowledge']}.", end="")
+    print(
+        f"\n{counted(report['sessions'], 'session')}, {period}, knowledge {report['knowledge']}.",
+        end="",
+    )
     if led["bill_share"] is not None and led["bill_share"] >= 0:
         whose = f" under {lead}" if len(policies) > 1 else ""
         print(f" The bill{whose} is {led['bill_share']:.1%} of the uncontrolled one.", end="")

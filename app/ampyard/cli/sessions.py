@@ -10,6 +10,7 @@ import typer
 from ampyard.cli.options import with_option_groups
 from ampyard.cli.outputs import emptied, output
 from ampyard.cli.reading import ReadOptions
+from ampyard.model.plurals import counted
 
 if TYPE_CHECKING:
     from ampyard.readers.sessions.file import SessionsFile
@@ -42,10 +43,13 @@ def sessions(
     if as_json:
         typer.echo(json.dumps(summary))
         return
-    typer.echo(f"Read {summary['read']:,} sessions with {summary['energy_kwh']:,.2f} kWh")
+    typer.echo(f"Read {counted(summary['read'], 'session')} with {summary['energy_kwh']:,.2f} kWh")
     if found.sessions:
         typer.echo(f"From {summary['first_arrival']} to {summary['last_departure']}")
-        typer.echo(f"Named: {summary['chargers']:,} chargers, {summary['drivers']:,} drivers")
+        typer.echo(
+            f"Named: {counted(summary['chargers'], 'charger')}, "
+            f"{counted(summary['drivers'], 'driver')}"
+        )
     if found.sites:
         typer.echo(f"Sites: {', '.join(map(repr, found.sites))}")
     for reason, count in found.skipped.most_common():

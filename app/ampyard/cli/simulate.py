@@ -13,6 +13,7 @@ import typer
 from ampyard.cli.options import DEFAULT_PORT, with_option_groups
 from ampyard.cli.reading import ReadOptions
 from ampyard.model.errors import InputError
+from ampyard.model.plurals import counted
 
 if TYPE_CHECKING:
     import httpx
@@ -144,7 +145,7 @@ def simulate(
                 metering.cancel()
                 kwh = sum(session.energy_kwh for session in lot.sessions)
                 print(
-                    f"{label}{len(lot.sessions)} sessions, {kwh:.3f} kWh, "
+                    f"{label}{counted(len(lot.sessions), 'session')}, {kwh:.3f} kWh, "
                     f"{len(lot.meter.overloads)} overloads"
                 )
 

@@ -27,7 +27,7 @@ def tariff(
     """Read a utility's tariff, and print it as a site file's tariff block."""
     from dataclasses import asdict
 
-    from ampyard.readers.tariffs.file import in_force, read_versions
+    from ampyard.readers.tariffs.file import count_tariffs, in_force, read_versions
     from ampyard.readers.tariffs.rate import read_rate
     from ampyard.readers.tariffs.rules import tariff_block
 
@@ -68,8 +68,17 @@ def tariff(
         }
         typer.echo(json.dumps(summary, default=str))
         return
-    if len(versions) > 1:
+    if (count := count_tariffs(versions)) > 1:
+        notes.append(
+            f"The file has {count} tariffs with different names, which are not taken as versions "
+            "of one. Only the one above is shown; --tariff-version with a label picks another."
+        )
+    elif len(versions) > 1:
         notes.append(f"The file has {len(versions)} versions; --tariff-version picks one.")
+        notes.append(
+            "Give the file to `ampyard init` or a replay as --tariff to get every version that "
+            "is in force during the sessions."
+        )
     if at:
         notes.append(f"On {when:%A %Y-%m-%d at %H:%M}, a kWh costs {prices['per_kwh']:g}")
         notes += [

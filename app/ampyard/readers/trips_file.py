@@ -29,6 +29,7 @@ from ampyard.readers.trip_amounts import DISTANCE, ENERGY, LATITUDE, LONGITUDE, 
 
 MAX_BYTES = 16 * 2**20
 MAX_ROWS = 100_000
+LIKELY_KM_H = 130
 _ENDS = {"start": ("start_lat", "start_lon"), "end": ("end_lat", "end_lon")}
 _ENERGIES = {
     **{f"energy_{unit}": (ENERGY, unit) for unit in ENERGY.units},
@@ -80,16 +81,27 @@ def read_trips(path: Path, day: date, depot: DepotFile, routes: Sequence[str]) -
     if routes:
         rows = _on_routes(path, rows, routes)
     check_count(path, len(rows))
+    too_fast: list[tuple[int, float]] = []
     trips, lines = [], dict[str, int]()
     for line, cells in rows:
         try:
-            trip = _Row(cells, amounts, day, depot).trip(f"line-{line}")
+            row = _Row(cells, amounts, day, depot)
+            trip = row.trip(f"line-{line}")
         except ValueError as error:
             raise table.fault(line, str(error)) from None
         if (first := lines.setdefault(trip.id, line)) != line:
             raise table.fault(line, f"trip_id {quoted(trip.id)} is also on line {first}")
         trips.append(trip)
+        if (km_h := row.distance_km() * HOUR_S / (trip.end - trip.start)) > LIKELY_KM_H:
+            too_fast.append((line, km_h))
     notes = [_NO_SUCH_OPTION.sub("", note) for note in table.notes]
+    if too_fast:
+        (line, km_h), more = too_fast[0], len(too_fast) - 1
+        others = f", and {more:,} more over {LIKELY_KM_H} km/h" * bool(more)
+        notes.append(
+            f"The trip on line {line} averages {km_h:,.0f} km/h{others}. Check the times, and the "
+            "distance and its unit."
+        )
     spare = [name for name in table.columns if name not in (*_TEXTS, *amounts)]
     if unread := [*table.other_columns, *spare]:
         notes.append(f"Columns not read: {listed(unread)}.")
@@ -143,6 +155,14 @@ class _Row:
             destination=self._place("end"),
             block=str(self.cells["block_id"]),
         )
+
+    def distance_km(self) -> float:
+        """Returns the distance, or 0 if there is none that can be read."""
+        name = next((name for name in self.amounts if name in _DISTANCES), None)
+        try:
+            return self._number(name) if name else 0
+        except ValueError:
+            return 0
 
     def _energy_kwh(self) -> float:
         for name in self.amounts:

@@ -12,6 +12,7 @@ from ampyard.cli.options import with_option_groups
 from ampyard.cli.study import options
 from ampyard.cli.study.output import AsJson, Plot, check_plot, job_progress, print_table
 from ampyard.cli.study_inputs import Inputs
+from ampyard.model.plurals import counted
 
 if TYPE_CHECKING:
     from ampyard.studies.replay.comparison import Study
@@ -62,7 +63,9 @@ def limit(
         print(json.dumps(report))
     else:
         _print_table(limits, site.currency)
-        closing = f"{len(study.sessions):,} sessions under {policy}. The plots are in {plot}."
+        closing = (
+            f"{counted(len(study.sessions), 'session')} under {policy}. The plots are in {plot}."
+        )
         print("", *_answer(limits), *notes, closing, sep="\n")
 
 

@@ -28,7 +28,7 @@ class Version:
 
     def __str__(self) -> str:
         dates = f"from {self.start or 'an unknown day'}" + (f" to {self.end}" if self.end else "")
-        return f"{self.name or 'a rate with no name'}, {dates} (label {self.label or 'none'})"
+        return f"{self.name or 'a tariff with no name'}, {dates} (label {self.label or 'none'})"
 
     def days_from(self, day: date) -> int:
         """Returns how many days this version's dates lie from the day, or 0 if they hold it."""
@@ -54,11 +54,11 @@ def read_versions(path: Path) -> list[Version]:
     rates = [rate for rate in data if isinstance(rate, dict)] if isinstance(data, list) else []
     if not any(rate.get(key) for rate in rates for key in _PRICED):
         raise InputError(
-            f"{path}: no rate with an energyratestructure or a demand structure; "
+            f"{path}: no tariff with an energyratestructure or a demand structure; "
             "ask the Utility Rate Database for JSON with detail=full"
         )
     if len(rates) > MAX_VERSIONS:
-        raise InputError(f"{path}: more than the limit of {MAX_VERSIONS:,} rates")
+        raise InputError(f"{path}: more than the limit of {MAX_VERSIONS:,} tariffs")
     versions = (
         Version(
             path=path,
@@ -113,6 +113,17 @@ def in_force(
     return chosen, notes
 
 
+def count_tariffs(versions: list[Version]) -> int:
+    """Counts the tariffs. The versions of one share a name, or supersede each other."""
+    names = {version.label: version.name for version in versions if version.label}
+    tariff_of = {version.name: version.name for version in versions}
+    for version in versions:
+        earlier = names.get(plain(version.fields.get("supersedes")), version.name)
+        old, new = tariff_of[earlier], tariff_of[version.name]
+        tariff_of = {name: new if own == old else own for name, own in tariff_of.items()}
+    return len(set(tariff_of.values()))
+
+
 def plain(text: object) -> str:
     """Returns a file's own words on one short line, safe for a terminal or a YAML comment."""
     return " ".join("".join(c if c.isprintable() else " " for c in str(text or "")).split())[:120]
@@ -123,9 +134,15 @@ def _nearest(versions: list[Version], day: date) -> Version:
     near = [version for version in versions if version.days_from(day) == least]
     near = [version for version in near if not any(other.replaces(version) for other in near)]
     if len(near) > 1 and (least == 0 or len({version.name for version in near}) > 1):
+        why = ""
+        if count_tariffs(near) > 1:
+            why = (
+                ". Their names differ, so they are not taken as versions of one. If the tariff was "
+                "only renamed, give them one name in the file"
+            )
         raise InputError(
-            f"{near[0].path}: {len(near)} rates could apply on {day}; "
-            f"give one's label to --tariff-version:{_listed(near)}"
+            f"{near[0].path}: {len(near)} tariffs could apply on {day}{why}; "
+            f"{'otherwise ' * bool(why)}give one's label to --tariff-version:{_listed(near)}"
         )
     return near[-1]
 

@@ -105,7 +105,7 @@ class _Reader:
     def energy(self) -> tuple[Floats, tuple[EnergyTier, ...], Floats | None]:
         key = "energyratestructure"
         if not self._fields.get(key):
-            self.left_out.append(f"the price of energy: the rate has no {key}, so energy is free")
+            self.left_out.append(f"the price of energy: the tariff has no {key}, so energy is free")
             return np.zeros((12, 7, 24)), (), None
         prices, later = self._prices(key)
         periods = self._schedule("energy", len(prices))
