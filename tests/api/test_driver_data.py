@@ -5,6 +5,7 @@ import logging
 import types
 
 import pytest
+from fastapi import APIRouter
 
 from ampyard.model.sessions import Session
 from ampyard.store import imported
@@ -33,6 +34,7 @@ def traces(texts):
 def texts_held_by(*roots):
     """Every string that can be reached through data."""
     code = types.ModuleType, type, types.FunctionType, logging.Logger, asyncio.AbstractEventLoop
+    code += (APIRouter,)  # tests share their routes, which lead to an earlier test's service
     seen, left = {}, list(roots)
     while left:
         if id(each := left.pop()) not in seen and not isinstance(each, code):

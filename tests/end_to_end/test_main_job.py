@@ -81,6 +81,7 @@ async def test_a_kill_in_mid_charge_loses_no_reservation_price_or_kwh(tmp_path, 
                     assert ended["ended_at"]
                     assert ended["energy_kwh"] == pytest.approx(car.delivered_kwh, abs=0.001)
                     outcome = {"status": "admitted", "delivered_kwh": ended["energy_kwh"]}
+                    outcome |= {"session_ids": [1], "charged": float(ended["receipt"]["price"])}
                     assert await get(f"/reservations/{booked['id']}") == booked | outcome
                     assert not lot.meter.overloads
 

@@ -13,6 +13,7 @@ export function useNames(items) {
   }
 }
 
+export const knownSites = () => [...sites].map(([id, name]) => ({ id, name }));
 export const siteCalled = (id) => sites.get(id) ?? id;
 export const chargerCalled = (id) => chargers.get(id)?.name ?? id;
 

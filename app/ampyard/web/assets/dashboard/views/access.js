@@ -4,6 +4,7 @@ import { api, path } from "../../base/api.js";
 import { ask, field } from "../../base/dialogs.js";
 import { h } from "../../base/dom.js";
 import { toLocal, when, words } from "../../base/format.js";
+import { knownSites } from "../../base/names.js";
 import {
   button,
   byName,
@@ -34,8 +35,7 @@ const expiry = ({ expires_at: at }) => (at ? toLocal(at).replace("T", " ") : "Ne
 
 export function access(page) {
   const tokens = page.poll(() => "/tokens", 30);
-  const sites = page.poll(() => "/sites", 300);
-  const limits = () => limitFields(sites.value?.items ?? []);
+  const limits = () => limitFields(knownSites());
   const few = shortened(page, 50);
 
   async function inviteColleague() {
