@@ -10,12 +10,12 @@ from ampyard.engine.bill import Metered, bill
 from ampyard.engine.demand import Demand
 from ampyard.lp.program import Program
 from ampyard.model.chargers.charger import Charger
-from ampyard.model.demand_charges import Commitment, cost, daily_peaks, described
 from ampyard.model.month import Month
 from ampyard.model.sessions import Session
 from ampyard.model.site import Circuit, Site
 from ampyard.model.slots import SLOT_S, slot_of, slots_between
 from ampyard.model.tariff import DemandRule, EarlierPeak, EnergyRule, Ratchet, Step, Tariff
+from ampyard.model.tariff.demand_charges import Commitment, cost, daily_peaks, described
 from ampyard.model.wiring import LINES
 from ampyard.studies.replay.billing import Billing
 from ampyard.studies.replay.figures import figures

@@ -11,7 +11,7 @@ from ampyard.model.errors import InputError
 from ampyard.model.rate import Rate
 from ampyard.model.sessions import Session
 from ampyard.model.slots import DAY_S, HOUR_S, slot_of
-from ampyard.model.tiers import tier_cost, tiers_of
+from ampyard.model.tariff.tiers import tier_cost, tiers_of
 from ampyard.readers.site.file import read_site
 from ampyard.studies.replay.billing import Billing
 from ampyard.studies.replay.comparison import Study

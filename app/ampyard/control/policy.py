@@ -12,11 +12,11 @@ from ampyard.forecast.outlook import Outlook
 from ampyard.lp import PlanningError as PlanningError
 from ampyard.model.battery_state import BatteryState
 from ampyard.model.chargers.charger import Charger
-from ampyard.model.demand_charges import Commitment
 from ampyard.model.peak_band import PeakBand
 from ampyard.model.sessions import Promise
 from ampyard.model.site import Site
 from ampyard.model.slots import SLOT_S, Floats, slot_of
+from ampyard.model.tariff.demand_charges import Commitment
 from ampyard.model.wiring import Wiring
 
 

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ampyard.model.demand_charges import Peaks, billed_kw, cost, daily_peaks, described, month_peak
 from ampyard.model.month import Month
 from ampyard.model.site import Site
 from ampyard.model.slots import (
@@ -24,7 +23,15 @@ from ampyard.model.slots import (
     slots_between,
 )
 from ampyard.model.tariff import DemandRule
-from ampyard.model.tiers import tier_cost
+from ampyard.model.tariff.demand_charges import (
+    Peaks,
+    billed_kw,
+    cost,
+    daily_peaks,
+    described,
+    month_peak,
+)
+from ampyard.model.tariff.tiers import tier_cost
 
 
 class Metered(NamedTuple):

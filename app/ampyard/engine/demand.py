@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ampyard.model.demand_charges import Commitment, daily_peaks, intervals, month_peak
 from ampyard.model.month import Month
 from ampyard.model.site import Site
 from ampyard.model.slots import (
@@ -20,6 +19,7 @@ from ampyard.model.slots import (
     slots_between,
 )
 from ampyard.model.tariff import DemandRule
+from ampyard.model.tariff.demand_charges import Commitment, daily_peaks, intervals, month_peak
 
 PeakKey = tuple[float, str]
 """The start of a billing month, and a demand rule's `peak_name`."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from ampyard.model.site import Site
 from ampyard.model.slots import SLOT_S, SLOTS_PER_DAY, Floats, slots_between
-from ampyard.model.tiers import tiers_of
+from ampyard.model.tariff.tiers import tiers_of
 
 RECENT_SLOTS = 14 * SLOTS_PER_DAY
 """The rest of a month is taken to import at the mean rate of this much time before now."""

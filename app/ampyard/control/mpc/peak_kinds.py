@@ -5,8 +5,8 @@ import numpy as np
 from ampyard.control.mpc.horizon import Horizon
 from ampyard.control.mpc.peak_value import DailyValue
 from ampyard.control.policy import Situation
-from ampyard.model.demand_charges import MOST_KW, Commitment
 from ampyard.model.slots import DAY_S, SLOT_H, SLOT_S, Floats, calendar, slot_of
+from ampyard.model.tariff.demand_charges import MOST_KW, Commitment
 
 MARGIN = 0.005
 """Real draws stray from a plan. Aiming at the peak itself would raise it with each miss."""

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ampyard.model.demand_charges import cost, daily_peaks, month_peak
 from ampyard.model.month import Month
 from ampyard.model.sessions import Session
 from ampyard.model.site import Site
 from ampyard.model.slots import SLOT_H, SLOT_S, Floats, slot_of, slots_between
-from ampyard.model.tiers import MonthsTier, tier_cost, tiers_of
+from ampyard.model.tariff.demand_charges import cost, daily_peaks, month_peak
+from ampyard.model.tariff.tiers import MonthsTier, tier_cost, tiers_of
 from ampyard.studies.replay.recorded import Recorded, first_metered_slot
 
 

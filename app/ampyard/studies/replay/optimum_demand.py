@@ -1,14 +1,14 @@
-"""A demand rule as part of the optimum's program. A test holds it to `model/demand_charges.py`."""
+"""A demand rule as part of the optimum's program. A test holds it to the bill's own definition."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ampyard.lp.program import Program
-from ampyard.model.demand_charges import billed_kw, counting_months, intervals, twelfths
 from ampyard.model.month import Month
 from ampyard.model.slots import SLOT_H, Ints
 from ampyard.model.tariff import DemandRule
+from ampyard.model.tariff.demand_charges import billed_kw, counting_months, intervals, twelfths
 from ampyard.model.wiring import Wiring
 from ampyard.studies.replay.billing import Billing
 from ampyard.studies.replay.optimum_tiers import add_tier

@@ -1,4 +1,4 @@
-"""Tiers as part of the optimum's program. A test holds them to `model/tiers.py`."""
+"""Tiers as part of the optimum's program. A test holds them to `model/tariff/tiers.py`."""
 
 import numpy as np
 

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from datetime import date, datetime
 
-from ampyard.model.demand_charges import twelfths
 from ampyard.model.month import Month
 from ampyard.model.slots import DAY_S
+from ampyard.model.tariff.demand_charges import twelfths
 from ampyard.studies.replay.billing import Billing
 from ampyard.studies.replay.comparison import Study
 

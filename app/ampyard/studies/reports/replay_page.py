@@ -7,9 +7,9 @@ from datetime import datetime
 
 import numpy as np
 
-from ampyard.model.demand_charges import described
 from ampyard.model.sessions import Session
 from ampyard.model.slots import HOUR_S, SLOT_H
+from ampyard.model.tariff.demand_charges import described
 from ampyard.model.wiring import Wiring
 from ampyard.studies.page import render
 from ampyard.studies.replay.billing import Billing

@@ -12,7 +12,7 @@ import numpy as np
 
 from ampyard.model.month import Month
 from ampyard.model.slots import SLOT_S, Bools, Floats, calendar
-from ampyard.model.tariff import Tariff
+from ampyard.model.tariff.whole import Tariff
 
 
 class MonthsTier(NamedTuple):

@@ -15,7 +15,7 @@ import numpy as np
 
 from ampyard.model.month import Month
 from ampyard.model.slots import SLOT_H, SLOT_S, Floats, Ints, calendar
-from ampyard.model.tariff import DemandRule
+from ampyard.model.tariff.demand_rules import DemandRule
 
 Peaks = Mapping[Month, float]
 """Each billing month's own peak in kW, as far as it is on record."""
