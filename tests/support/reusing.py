@@ -5,6 +5,7 @@ the tests of real processes use the plain `Database`.
 """
 
 import contextlib
+import sqlite3
 
 import sqlalchemy as sa
 
@@ -22,8 +23,8 @@ class _ByDialect(dict):
         super().__setitem__((key[0].name, *key[1:]), compiled)
 
 
-_migrations = {}
-"""The statements that the first migration of an empty database ran."""
+_migrations, _templates = {}, {}
+"""What the first migration of an empty database ran on PostgreSQL, and left on SQLite."""
 
 
 class ReusingDatabase(WatchedDatabase):
@@ -38,7 +39,26 @@ class ReusingDatabase(WatchedDatabase):
             sa.event.listen(self._engine.sync_engine, "connect", _without_fsync)
 
     async def migrate(self):
-        key, empty = (self.is_shared, database.alembic_config), False
+        await (self._migrate_shared() if self.is_shared else self._migrate_file())
+
+    async def _migrate_file(self):
+        """Copies an empty SQLite database from the first one that was migrated."""
+        key, path = database.alembic_config, self._engine.url.database
+        empty = False
+        with contextlib.suppress(sqlite3.Error), contextlib.closing(sqlite3.connect(path)) as own:
+            empty = not own.execute("SELECT 1 FROM sqlite_master").fetchone()
+            if empty and key in _templates:
+                own.execute("PRAGMA synchronous=OFF")
+                _templates[key].backup(own)
+                return
+        await super().migrate()
+        if empty:
+            with contextlib.closing(sqlite3.connect(path)) as own:
+                _templates[key] = sqlite3.connect(":memory:", check_same_thread=False)
+                own.backup(_templates[key])
+
+    async def _migrate_shared(self):
+        key, empty = database.alembic_config, False
         # Whatever fails here is left for the real migration to meet and report.
         with standing_still(), contextlib.suppress(*database.FAILURES):
             async with self._engine.begin() as db:

@@ -35,7 +35,7 @@ def site_schema() -> dict[str, Any]:
     }
     keys["Admission"]["pricing"]["enum"] = list(PRICINGS)
     # Pydantic drops an inherited field's description.
-    for name in ("EnergyRule", "DemandRule", "Fee"):
+    for name in ("EnergyRule", "EnergyTier", "DemandRule", "Fee"):
         keys[name].update(keys["Rule"])
     for base, name in (
         *((Broker, name) for name in ("Mqtt", "BatteryMqtt", "MqttContact")),

@@ -35,8 +35,18 @@ export const api = {
   delete: (route) => request("DELETE", route),
 };
 
-async function request(method, route, body, headers = {}) {
+/** Goes up when a sign-in begins and when it ends, and so is odd during one. */
+let signIns = 0;
+
+async function request(method, route, body, headers) {
+  if (route !== "/sign-in") return send(method, route, body, headers);
+  signIns += 1;
+  return send(method, route, body, headers).finally(() => (signIns += 1));
+}
+
+async function send(method, route, body, headers = {}) {
   let reply;
+  const before = signIns;
   const isFile = body instanceof Blob;
   const type = isFile ? "application/octet-stream" : "application/json";
   try {
@@ -51,7 +61,8 @@ async function request(method, route, body, headers = {}) {
   }
   const document = await reply.json().catch(() => null);
   if (reply.ok) return document;
-  if (reply.status === 401 && route !== "/sign-in") api.onSignedOut();
+  // A request that overlaps a sign-in may carry the cookie which that has just ended.
+  if (reply.status === 401 && signIns === before && before % 2 === 0) api.onSignedOut();
   const unexplained = { detail: `The request failed with status ${reply.status}.` };
   throw new Problem(reply.status, document?.detail ? document : unexplained);
 }

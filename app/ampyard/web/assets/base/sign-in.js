@@ -43,15 +43,17 @@ async function accept(invitation) {
     if (!invited) throw problem;
     const who = ({ name, role }) => `${name} (${role})`;
     const text = `You are signed in as ${who(signed_in)}. This link is for ${who(invited)}. `;
-    const other = await ask({
+    let signingIn;
+    await ask({
       title: `Sign in as ${invited.name}?`,
       body: h("p", text, "It works once, and using it signs you out."),
       verb: "Use the link",
       dismissal: "Stay signed in",
       danger: true,
-      submit: () => signIn({ invitation }),
+      submit: () => (signingIn = signIn({ invitation })),
     });
-    return other ?? known();
+    // The end of the old sign-in may close the dialog before the new one is answered.
+    return (await signingIn?.catch(() => null)) ?? known();
   }
 }
 
