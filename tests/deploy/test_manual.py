@@ -1,5 +1,6 @@
 """The manual's commands for the container, run with no program that the slim image lacks."""
 
+import functools
 import re
 import shlex
 import shutil
@@ -49,7 +50,9 @@ def test_every_command_starts_a_program_that_the_image_has():
 
 def test_the_reload_command_sends_the_signal(container):
     waiting = [sys.executable, "-c", "input()"]
-    with subprocess.Popen(waiting, stdin=subprocess.PIPE) as first:
+    # Under nohup a child would inherit that the signal is ignored.
+    heed = functools.partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)
+    with subprocess.Popen(waiting, stdin=subprocess.PIPE, preexec_fn=heed) as first:
         container(re.sub(r"\b1\b", str(first.pid), command_with("HUP")))
         assert first.wait(10) == -signal.SIGHUP
 

@@ -27,8 +27,9 @@ def test_the_fast_path_reaches_the_reference_optimum(situation):
     kw, model = reference(problem)
     best = model.solve(solver=cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND)
 
+    # HiGHS's presolve may call a band as narrow as its own tolerance, 1e-7, infeasible.
     fast = cp.Problem(
-        model.objective, [*model.constraints, cp.abs(kw - solve(problem, 60)) <= 1e-7]
+        model.objective, [*model.constraints, cp.abs(kw - solve(problem, 60)) <= 1e-6]
     )
     reached = fast.solve(solver=cp.HIGHS, canon_backend=cp.SCIPY_CANON_BACKEND)
     assert reached == pytest.approx(best, rel=1e-6, abs=1e-2)
