@@ -25,7 +25,10 @@ TELLING_STAYS = 60
 PRIOR_STAY_H = 5.0
 PRIOR_KWH = 14.0
 FAST_KW, FAST_PRIOR_KWH = 45.0, 30.0
-"""At a charger above any on AC, a driver stays for about twice the time that this much takes."""
+"""At a charger above any on AC, a driver stays for about twice the time that this much takes.
+
+That is assumed only until the site's own stays can tell.
+"""
 
 LIKE_H, OWN_LIKE_H = 1.5, 2.5
 """Arrivals this far apart are still alike. A driver has fewer stays to choose from."""
@@ -191,7 +194,7 @@ def _prior(plug_in: _Beginning, stays: int, statements: int) -> Floats:
     """Returns a log-normal grid: narrow around a stated figure, and wide without one."""
     stated_h, stated_kwh = plug_in.stated_stay_h, plug_in.stated_kwh
     usual_h, usual_kwh = PRIOR_STAY_H, PRIOR_KWH
-    if (kw := plug_in.charger_kw or 0.0) > FAST_KW:
+    if stays < TELLING_STAYS and (kw := plug_in.charger_kw or 0.0) > FAST_KW:
         usual_h, usual_kwh = 2 * FAST_PRIOR_KWH / kw, FAST_PRIOR_KWH
     stay_h = (stated_h or usual_h) * np.exp(_QUINTILES * (0.25 if stated_h else 0.8))
     kwh = (stated_kwh or usual_kwh) * np.exp(_QUINTILES * (0.3 if stated_kwh else 0.8))
