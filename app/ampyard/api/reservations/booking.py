@@ -31,6 +31,9 @@ from ampyard.service.runtime import SiteRuntime
 from ampyard.service.service import Service
 from ampyard.store import dispatches, reservations, sessions
 
+EndsAfter = Annotated[Time | None, Query(description="Only stays that end after this.")]
+BeginsBefore = Annotated[Time | None, Query(description="Only stays that begin before this.")]
+
 router = APIRouter(prefix="/reservations", tags=["reservations"])
 
 IdempotencyKey = Annotated[
@@ -114,8 +117,8 @@ async def list_reservations(
     site_id: Name | None = None,
     driver_id: Name | None = None,
     status: Status | None = None,
-    start: Annotated[Time | None, Query(description="Only stays that end after this.")] = None,
-    end: Annotated[Time | None, Query(description="Only stays that begin before this.")] = None,
+    start: EndsAfter = None,
+    end: BeginsBefore = None,
     limit: Limit = 100,
     before: Annotated[Name | None, Query(description="A reservation's id.")] = None,
 ) -> Reservations:

@@ -1,15 +1,14 @@
 """The sums under the list of reservations."""
 
 from decimal import Decimal
-from typing import Annotated
 
-from fastapi import APIRouter, Query, Request
+from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 
 from ampyard.api.context import Staff, TheService
 from ampyard.api.driver_filter import spelled
-from ampyard.api.fields import Name, Time
-from ampyard.api.reservations.booking import catch_up_everywhere
+from ampyard.api.fields import Name
+from ampyard.api.reservations.booking import BeginsBefore, EndsAfter, catch_up_everywhere
 from ampyard.api.spans import refuse_reversed
 from ampyard.model.reservation import Status
 from ampyard.store import totals
@@ -35,8 +34,8 @@ async def total_reservations(
     site_id: Name | None = None,
     driver_id: Name | None = None,
     status: Status | None = None,
-    start: Annotated[Time | None, Query(description="Only stays that end after this.")] = None,
-    end: Annotated[Time | None, Query(description="Only stays that begin before this.")] = None,
+    start: EndsAfter = None,
+    end: BeginsBefore = None,
 ) -> ReservationTotals:
     """Sums all that the list has with the same filters, on every page."""
     refuse_reversed(request)
