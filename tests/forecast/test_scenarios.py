@@ -139,3 +139,12 @@ def test_with_no_history_a_stay_at_a_fast_charger_is_taken_to_be_short():
         for each in likely_stays(History(), ZoneInfo("UTC"), cars)
     )
     assert fast < 1 and slow > 4
+
+
+def test_a_long_history_replaces_the_guess_that_fast_stays_are_short():
+    history = History(habit(MORNING, 8, 20) * 3)
+    cars = [PlugIn(MORNING, charger_kw=kw) for kw in (11, 150)]
+    slow, fast = likely_stays(history, ZoneInfo("UTC"), cars)
+    assert fast.departure @ fast.weight - MORNING == pytest.approx(
+        slow.departure @ slow.weight - MORNING
+    )
